@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Installs what the tests need, then runs the linter, the type checker and the tests.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+missing=()
+command -v gcc >/dev/null || missing+=(gcc libc6-dev)
+command -v avr-gcc >/dev/null || missing+=(gcc-avr binutils-avr)
+echo '#include <avr/io.h>' | avr-gcc -mmcu=atmega328p -E - >/dev/null 2>&1 || missing+=(avr-libc)
+
+if ((${#missing[@]})); then
+  if ! command -v apt-get >/dev/null; then
+    echo "The tests need these Debian packages, or your system's equivalents: ${missing[*]}" >&2
+    exit 1
+  fi
+  echo "Installing Debian packages with apt-get: ${missing[*]}"
+  as_root=()
+  ((EUID == 0)) || as_root=(sudo)
+  "${as_root[@]}" apt-get update -qq
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+fi
+
+node scripts/install-packages.js
+npm run lint
+npm run typecheck
+npm test
