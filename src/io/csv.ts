@@ -1,0 +1,125 @@
+import { parse } from 'csv-parse/sync';
+import { counted, MinloopError } from '../errors.js';
+import { quoted } from './schema.js';
+
+export interface NumberRow {
+  readonly line: number;
+  /** One value for each column asked for; undefined where the cell is empty. */
+  readonly values: (number | undefined)[];
+}
+
+export interface NumberTable {
+  readonly hasHeader: boolean;
+  readonly rows: NumberRow[];
+}
+
+interface Line {
+  readonly line: number;
+  readonly cells: string[];
+}
+
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?$/i;
+/** A cell that is meant as a value, even if it is not a valid one, and so cannot be a column's name. */
+const VALUE_LIKE = /^([+\u2212-]?[.,]?\d|[+-]?(nan|inf|infinity)$|#[a-z/0]+[!?]?$)/i;
+
+/** The separator is told from the last line, which holds only data. */
+function delimiterOf(text: string): string {
+  const lines = text.split('\n').filter((line) => /\d/.test(line) && !line.startsWith('#'));
+  const last = (lines.at(-1) ?? '').replace(/"[^"]*"/g, '0');
+  return ['\t', ';', '|', ','].find((delimiter) => last.includes(delimiter)) ?? (/\S +\S/.test(last) ? ' ' : ',');
+}
+
+function splitLines(text: string, name: string): { lines: Line[]; delimiter: string } {
+  const declared = /^sep=(.)\n/i.exec(text);
+  const delimiter = declared?.[1] ?? delimiterOf(text);
+  let body = declared ? text.slice(declared[0].length - 1) : text;
+  if (delimiter === ' ') body = body.replace(/^ +| +$/gm, '').replace(/ +/g, ' ');
+  try {
+    const options = { delimiter, relax_column_count: true, relax_quotes: true, info: true };
+    const records = parse(body, options) as unknown as { record: string[]; info: { lines: number } }[];
+    const lines = records.map(({ record, info }) => ({ line: info.lines, cells: record.map((cell) => cell.trim()) }));
+    return { lines: lines.filter(({ cells }) => !/^#( |$)/.test(cells[0])), delimiter };
+  } catch (error) {
+    throw new MinloopError('input', `${name}: ${(error as Error).message}.`);
+  }
+}
+
+function isBlank({ cells }: Line): boolean {
+  return cells.every((cell) => cell === '');
+}
+
+/** Where each wanted column is: by name if the header has them all, and else by position. */
+function findColumns(header: Line | undefined, wanted: readonly string[], name: string): number[] | undefined {
+  if (!header) return undefined;
+  const where = `${name}:${header.line}`;
+  const found = wanted.map((column) => {
+    const exact = header.cells.includes(column);
+    const matches = header.cells.flatMap((cell, k) =>
+      (exact ? cell === column : cell.toLowerCase() === column.toLowerCase()) ? [k] : [],
+    );
+    if (matches.length > 1) throw new MinloopError('input', `${where}: Two columns are named ${quoted(column)}.`);
+    return matches.at(0) ?? -1;
+  });
+  if (!found.includes(-1)) return found;
+  // Headers that count from 1, as y1, y2, are positions in another notation, not misplaced names.
+  const countsFromOne = header.cells.every((cell, k) => cell.toLowerCase() === `y${k + 1}`);
+  if (countsFromOne || found.every((index, k) => index < 0 || index === k)) return undefined;
+  throw new MinloopError('input', `${where}: The header has no column ${quoted(wanted[found.indexOf(-1)])}.`);
+}
+
+/**
+ * Reads the columns named `wanted` from CSV text. The header is optional, and titles above it are passed over. Empty
+ * lines between rows are dropped, unless there is one column, where they may be missing values.
+ */
+export function parseNumberTable(text: string, name: string, wanted: readonly string[]): NumberTable {
+  const { lines, delimiter } = splitLines(text, name);
+  const holdsValues = ({ cells }: Line): boolean => cells.some((cell) => VALUE_LIKE.test(cell));
+  const isNamed = ({ cells }: Line): boolean => wanted.length > 0 && wanted.every((column) => cells.includes(column));
+  const named = lines.findIndex(isNamed);
+  let first = named >= 0 ? named + 1 : lines.findIndex(holdsValues);
+  if (first < 0 || lines.slice(first).every(isBlank))
+    throw new MinloopError('input', `${name}: There is no row of numbers.`);
+  const headerIndex = lines.slice(0, first).findLastIndex((line) => !isBlank(line));
+  const header = lines[headerIndex] as Line | undefined;
+  // Empty lines before the first row are dropped, but a row of empty cells is a step that reads nothing.
+  first = lines.findIndex((line, k) => k > headerIndex && (line.cells.length > 1 || !isBlank(line)));
+  const columns = findColumns(header, wanted, name);
+  const width = columns && header ? header.cells.findLastIndex((cell) => cell !== '') + 1 : wanted.length;
+  const last = lines.findLastIndex((line) => line.cells.length > 1 || !isBlank(line));
+  const body = lines.slice(first, last + 1).filter((line) => width === 1 || line.cells.length > 1 || !isBlank(line));
+
+  const hasPoints = body.some(({ cells }) => cells.some((cell) => cell.includes('.') && NUMBER.test(cell)));
+  const rows = body.map(({ line, cells }): NumberRow => {
+    const complain = (complaint: string): MinloopError => new MinloopError('input', `${name}:${line}: ${complaint}`);
+    if (cells.slice(width).some((cell) => cell !== '') || (cells.length < width && cells.some((cell) => cell !== ''))) {
+      const hint =
+        delimiter === ',' && cells.length > width
+          ? ' Write decimals with a point, or name the columns in a header.'
+          : '';
+      throw complain(`This row has ${counted(cells.length, 'value')}, not ${width} (${wanted.join(', ')}).${hint}`);
+    }
+    const values = wanted.map((column, k) => {
+      const cell = cells.at(columns?.[k] ?? k) ?? '';
+      if (cell === '') return undefined;
+      // A comma is a decimal mark only in a semicolon file with no decimal points, or where it cannot group thousands.
+      const mayGroup = /^[+-]?[1-9]\d{0,2},\d{3}$/.test(cell);
+      if (mayGroup && (hasPoints || delimiter !== ';')) {
+        throw complain(
+          `${column} is ${quoted(cell)}, where the comma may mark decimals or thousands. Use a decimal point.`,
+        );
+      }
+      const plain = cell.replace('\u2212', '-').replace(',', '.');
+      const value = NUMBER.test(plain) ? Number(plain.replace(/d/i, 'e')) : NaN;
+      if (!Number.isFinite(value)) throw complain(`${column} is ${quoted(cell)}, which is not a finite number.`);
+      return value;
+    });
+    return { line, values };
+  });
+  return { hasHeader: header !== undefined, rows };
+}
+
+/** A name as a CSV cell. One that a spreadsheet would run as a formula gets a leading apostrophe. */
+export function csvText(text: string): string {
+  const inert = /^[=+\-@\t\r]/.test(text) ? `'${text}` : text;
+  return /[",;\n\r\t]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+}

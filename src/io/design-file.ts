@@ -1,0 +1,104 @@
+import { z } from 'zod';
+import { badKey, counted, MinloopError, type KeyPath } from '../errors.js';
+import { fromRows, toRows, type Matrix } from '../linalg/matrix.js';
+import type { Design } from '../lqg/design.js';
+import { ordersOf, type CompensatorStep } from '../model/compensator.js';
+import type { Problem } from '../model/problem.js';
+import { interpretText } from './document.js';
+import { readText, writeWhole } from './files.js';
+import { parseProblem } from './problem-file.js';
+import { checkShape, finiteNumber, keys, oneOf, quoted, wholeNumber } from './schema.js';
+
+const FORMAT = 'minloop-design-1';
+
+const rows = z.array(z.unknown(), 'a list of rows');
+const designSchema = keys({
+  format: z.literal(FORMAT),
+  time: oneOf('discrete'),
+  cost: finiteNumber,
+  fullOrderCost: finiteNumber.optional(),
+  problem: z.unknown(),
+  orders: z.array(wholeNumber(0, 10_000), 'a list of orders'),
+  initialState: z.array(finiteNumber, 'a list of numbers'),
+  steps: z.array(keys({ F: rows, K: rows, L: rows, D: rows.optional() }), 'a list of steps'),
+});
+
+/** A step with its matrices as lists of rows. */
+export type StepRows = { F: number[][]; K: number[][]; L: number[][]; D?: number[][] };
+
+export function stepRows({ F, K, L, D }: CompensatorStep): StepRows {
+  return { F: toRows(F), K: toRows(K), L: toRows(L), ...(D && { D: toRows(D) }) };
+}
+
+/** JSON with one key on each line, and one line for each of the `steps`. */
+export function jsonWithSteps(fields: object, steps: readonly object[]): string {
+  const lines = Object.entries(fields)
+    .filter(([, value]) => value !== undefined)
+    .map(([key, value]) => `  ${JSON.stringify(key)}: ${JSON.stringify(value)},\n`);
+  return `{\n${lines.join('')}  "steps": [\n${steps.map((step) => `    ${JSON.stringify(step)}`).join(',\n')}\n  ]\n}\n`;
+}
+
+/** The text of a design file. */
+export function formatDesign(design: Design): string {
+  const { cost, fullOrderCost, initialState, problem, steps } = design;
+  const fields = { format: FORMAT, time: 'discrete', cost, fullOrderCost, problem: problem.document };
+  return jsonWithSteps({ ...fields, orders: ordersOf(design), initialState }, steps.map(stepRows));
+}
+
+function readSized(content: unknown[], height: number, width: number, path: KeyPath): Matrix {
+  if (content.length !== height || !content.every((row) => Array.isArray(row) && row.length === width)) {
+    throw badKey(path, `must be ${height} by ${width}, to match the orders and the plant.`);
+  }
+  for (const [i, row] of (content as unknown[][]).entries()) {
+    const j = row.findIndex((entry) => !Number.isFinite(entry));
+    if (j >= 0) throw badKey([...path, i, j], `must be a finite number, but it is ${quoted(row[j])}.`);
+  }
+  return fromRows(content as number[][], width);
+}
+
+function embeddedProblem(content: unknown): Problem {
+  try {
+    return parseProblem(content);
+  } catch (error) {
+    if (!(error instanceof MinloopError)) throw error;
+    throw new MinloopError(error.kind, `In problem: ${error.message}`, ['problem', ...(error.path ?? [])]);
+  }
+}
+
+/** Checks the content of a design file. */
+export function parseDesign(content: unknown): Design {
+  const format = (content as { format?: unknown } | null)?.format;
+  if (format === undefined) throw badKey([], 'is not a design file. Make one with: minloop design PROBLEM -o DESIGN');
+  if (format !== FORMAT)
+    throw badKey(['format'], `is ${quoted(format)}, but this minloop reads "${FORMAT}". Upgrade it.`);
+  const file = checkShape(designSchema, content);
+  const problem = embeddedProblem(file.problem);
+  const { orders, initialState, cost, fullOrderCost } = file;
+  const horizon = problem.stages.length;
+  for (const [key, wanted] of [
+    ['steps', horizon],
+    ['orders', horizon + 1],
+    ['initialState', orders[0]],
+  ] as const) {
+    if (file[key].length !== wanted)
+      throw badKey([key], `has ${counted(file[key].length, 'entry', 'entries')}, not ${wanted}.`);
+  }
+  const steps = file.steps.map(({ F, K, L, D }, i) => {
+    const [sensors, actuators] = [problem.stages[i].C.rows, problem.stages[i].B.cols];
+    return {
+      F: readSized(F, orders[i + 1], orders[i], ['steps', i, 'F']),
+      K: readSized(K, orders[i + 1], sensors, ['steps', i, 'K']),
+      L: readSized(L, actuators, orders[i], ['steps', i, 'L']),
+      ...(D && { D: readSized(D, actuators, sensors, ['steps', i, 'D']) }),
+    };
+  });
+  return { problem, cost, fullOrderCost, initialState, steps };
+}
+
+export function loadDesign(path: string): Design {
+  return interpretText(readText(path), path, parseDesign);
+}
+
+export function saveDesign(path: string, design: Design): void {
+  writeWhole(path, formatDesign(design));
+}

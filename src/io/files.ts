@@ -1,0 +1,80 @@
+import { randomBytes } from 'node:crypto';
+import * as fs from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { MinloopError } from '../errors.js';
+
+const CAUSES: Record<string, string> = {
+  ENOENT: 'there is no such file or folder',
+  ENOTDIR: 'a part of its path is not a folder',
+  EISDIR: 'it is a folder',
+  EACCES: 'permission is denied',
+  EROFS: 'the disk is read-only',
+  ENOSPC: 'the disk is full',
+};
+
+function fileError(verb: string, path: string, error: unknown): MinloopError {
+  const { code, message } = error as NodeJS.ErrnoException;
+  return new MinloopError(
+    code === 'ENOSPC' ? 'failed' : 'input',
+    `Cannot ${verb} ${path}: ${CAUSES[code ?? ''] ?? message}.`,
+  );
+}
+
+export function readBytes(path: string): Uint8Array {
+  try {
+    return fs.readFileSync(path);
+  } catch (error) {
+    throw fileError('read', path, error);
+  }
+}
+
+function encodingOf(bytes: Uint8Array): string {
+  // Without a byte-order mark, UTF-16 shows in the zero byte of its first character.
+  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0)) return 'utf-16le';
+  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] !== 0)) return 'utf-16be';
+  return 'utf-8';
+}
+
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with `\n`. */
+export function decodeText(bytes: Uint8Array, name: string): string {
+  const text = new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, '\n');
+  const damage = [text.indexOf('\uFFFD'), text.indexOf('\0')].find((index) => index >= 0);
+  if (damage === undefined) return text;
+  const line = text.slice(0, damage).split('\n').length;
+  throw new MinloopError('input', `${name}:${line}: This is not UTF-8 or UTF-16 text. Save the file as UTF-8.`);
+}
+
+export function readText(path: string): string {
+  return decodeText(readBytes(path), path);
+}
+
+/** Refuses an output path that is a folder, lies in no folder or is one of the inputs, before any work is spent. */
+export function checkOutputPath(path: string, ...inputs: string[]): void {
+  try {
+    fs.accessSync(dirname(path));
+    const existing = fs.statSync(path, { throwIfNoEntry: false });
+    if (existing?.isDirectory()) throw new Error(CAUSES.EISDIR);
+    const isInput = (input: string): boolean =>
+      fs.existsSync(input) && fs.realpathSync(input) === fs.realpathSync(path);
+    if (existing && inputs.some(isInput)) throw new Error('it is also an input, which would be lost');
+  } catch (error) {
+    throw fileError('write', path, error);
+  }
+}
+
+/** Writes a file whole or not at all: beside its place first, then renamed into it. */
+export function writeWhole(path: string, content: string | Uint8Array): void {
+  let temporary: string | undefined;
+  try {
+    const existing = fs.statSync(path, { throwIfNoEntry: false });
+    // A rename would replace a device or a pipe, such as /dev/stdout.
+    if (existing && !existing.isFile()) return fs.writeFileSync(path, content);
+    const target = existing ? fs.realpathSync(path) : path;
+    temporary = join(dirname(target), `.${basename(target).slice(0, 100)}.${randomBytes(4).toString('hex')}`);
+    fs.writeFileSync(temporary, content, { flag: 'wx', flush: true, mode: existing?.mode });
+    fs.renameSync(temporary, target);
+  } catch (error) {
+    if (temporary && fs.existsSync(temporary)) fs.rmSync(temporary);
+    throw fileError('write', path, error);
+  }
+}

@@ -1,0 +1,95 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { afterAll, describe } from 'vitest';
+import { parse } from 'yaml';
+
+export const root = fileURLToPath(new URL('../..', import.meta.url));
+
+const cases = join(root, '../shared/cases');
+export const hasCases = existsSync(cases);
+/** A suite on the published cases. It shows as skipped where the folder `../shared` is absent. */
+export const describeCases = describe.skipIf(!hasCases);
+export const readCase = (name) => JSON.parse(readFileSync(join(cases, `${name}.json`), 'utf8'));
+export const caseNames = (folder, pattern = /./) =>
+  hasCases
+    ? readdirSync(join(cases, folder))
+        .filter((file) => file.endsWith('.json') && pattern.test(file))
+        .map((file) => `${folder}/${file.slice(0, -5)}`)
+    : [`${folder} (absent)`];
+
+export const example = (name, changes = {}) => ({
+  ...parse(readFileSync(join(root, 'examples', `${name}.yaml`), 'utf8')),
+  ...changes,
+});
+
+/** A mass on a spring, the smallest whole problem. */
+export const spring = (changes = {}) => ({
+  plant: {
+    time: 'continuous',
+    A: [
+      [0, 1],
+      [-4, -0.1],
+    ],
+    B: [[0], [1]],
+    C: [[1, 0]],
+  },
+  noise: {
+    V: [
+      [0, 0],
+      [0, 1],
+    ],
+    W: 0.01,
+  },
+  cost: {
+    Q: [
+      [1, 0],
+      [0, 0],
+    ],
+    R: 0.1,
+  },
+  initial: {
+    mean: [1, 0],
+    covariance: [
+      [0.1, 0],
+      [0, 0.1],
+    ],
+  },
+  sampling: { period: 0.01 },
+  horizon: 30,
+  ...changes,
+});
+
+/** A temporary folder for one test file, with the built command line running in it. */
+export function workspace() {
+  const folder = mkdtempSync(join(tmpdir(), 'minloop-test-'));
+  afterAll(() => rmSync(folder, { recursive: true }));
+  const path = (name) => join(folder, name);
+  const run = (...args) =>
+    spawnSync(process.execPath, [join(root, 'dist/cli/main.js'), ...args.map(String)], {
+      cwd: folder,
+      encoding: 'utf8',
+      maxBuffer: 1e9,
+    });
+  return {
+    folder,
+    path,
+    run,
+    read: (name) => readFileSync(path(name), 'utf8'),
+    write(name, content) {
+      writeFileSync(
+        path(name),
+        typeof content === 'string' || ArrayBuffer.isView(content) ? content : JSON.stringify(content),
+      );
+      return name;
+    },
+    json(...args) {
+      const result = run(...args, '--json');
+      if (result.status !== 0)
+        throw new Error(`minloop ${args.join(' ')} exited with ${result.status}: ${result.stderr}`);
+      return JSON.parse(result.stdout);
+    },
+  };
+}
