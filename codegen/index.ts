@@ -1,0 +1,11 @@
+export { buildTable, type BuildOptions, type BuiltTable } from './build.js';
+export {
+  canonicalForm,
+  expandCanonical,
+  type CanonicalCompensator,
+  type CanonicalOptions,
+  type CanonicalStep,
+} from './canonical.js';
+export { decodeTable, type DecodedTable } from './decode.js';
+export { fromNumberArray, leftToRightForm, toNumberArray } from './paper-form.js';
+export { replay, type Replay } from './replay.js';

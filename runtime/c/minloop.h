@@ -1,0 +1,119 @@
+/*
+ * The minloop runtime: runs a compensator table in place, straight from its bytes.
+ *
+ *     u = -L x - D y        x+ = F x + K y
+ *
+ * C99, with no heap, no library calls and no global state. The caller owns all memory.
+ */
+#ifndef MINLOOP_H
+#define MINLOOP_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define MINLOOP_FORMAT_VERSION 1
+
+/* A measurement, a state or an output, in the plant's units. */
+typedef float minloop_value;
+
+/* How many values of memory a table needs. `minloop inspect` prints both numbers. */
+#define MINLOOP_MEMORY(work_values, actuators) ((work_values) + 4 * (actuators))
+/* How many bytes of buffer a source with a read callback needs. */
+#define MINLOOP_BUFFER(largest_block) ((largest_block) < 28 ? 36 : (largest_block) + 8)
+
+/* A negative status is a fault: the outputs are safe, and the loop stays stopped until it is restarted. */
+enum {
+    MINLOOP_OK = 0,
+    MINLOOP_DONE = 1,               /* The horizon has ended. */
+    MINLOOP_ERROR_NOT_A_TABLE = -1,
+    MINLOOP_ERROR_UNSUPPORTED = -2, /* It needs a later runtime, or one built for another number format. */
+    MINLOOP_ERROR_TRUNCATED = -3,
+    MINLOOP_ERROR_CHECKSUM = -4,
+    MINLOOP_ERROR_MALFORMED = -5,   /* The checksums hold, but the content breaks the format. */
+    MINLOOP_ERROR_MEMORY = -6,      /* The memory or the block buffer is too small for this table. */
+    MINLOOP_ERROR_NOT_FINITE = -7,  /* An output came out as NaN or infinity. */
+    MINLOOP_ERROR_SEQUENCE = -8     /* The calls of a step came in the wrong order. */
+};
+typedef int8_t minloop_status;
+
+enum { MINLOOP_END_SAFE, MINLOOP_END_HOLD, MINLOOP_END_RESTART };
+enum { MINLOOP_START_SIGNAL, MINLOOP_START_IMMEDIATE };
+enum { MINLOOP_SECTION_SCALES = 5, MINLOOP_SECTION_PINS = 6 };
+#define MINLOOP_NO_PIN 255
+
+enum {
+    MINLOOP_IN_MEMORY, /* `bytes` is an ordinary pointer. */
+    MINLOOP_IN_FLASH,  /* `bytes` is in an AVR's program memory. Elsewhere this is the same as in memory. */
+    MINLOOP_STORED,    /* `read` can fetch any part, as from an EEPROM. */
+    MINLOOP_STREAMED   /* `read` gets each byte once and in order, so the table cannot be verified whole first. */
+};
+
+/* Where a table is. It must outlive the loop. */
+typedef struct {
+    uint8_t kind;
+    /* The table and the room that it may fill; or, with `read`, a writable buffer for one block and its size. */
+    const uint8_t *bytes;
+    uint32_t size;
+    /* Copies `count` bytes from `offset` in the table. Returns 0 if they are not to be had. */
+    int (*read)(void *context, uint32_t offset, uint8_t *into, uint16_t count);
+    void *context;
+} minloop_source;
+
+/* The fields down to `start_mode` may be read. The rest are the runtime's own. */
+typedef struct {
+    /* The step that minloop_prepare reached: a bit for each channel that it uses, and its length in seconds. */
+    uint32_t reads, writes;
+    float interval;
+    uint8_t sensors, actuators;
+    uint8_t end_action, start_mode;
+
+    minloop_status status;
+    uint8_t phase, flags, mode;
+    uint8_t order, next_order, max_order, mark_order, read_count;
+    const minloop_source *source;
+    minloop_value *work, *outputs;
+    const uint8_t *at, *end, *mark_at, *mark_end;
+    uint16_t work_values, largest_block, next_number, mark_number;
+    uint32_t length, checksum, next_offset, mark_offset, runs_left;
+    float period;
+} minloop;
+
+/*
+ * Opens a table and readies its first step. Unless it is streamed, every byte is verified first. `memory` holds `count`
+ * values, at least MINLOOP_MEMORY. After a failure the other calls return the same fault and write nothing.
+ */
+minloop_status minloop_open(minloop *loop, const minloop_source *source, minloop_value *memory, size_t count);
+
+/* Returns to the first step and the initial state, and clears a fault. */
+minloop_status minloop_restart(minloop *loop);
+
+/*
+ * A whole step. `y` has a value for each sensor and `u` one for each actuator. Entries of `u` that the step does not
+ * write are left alone, so start `u` at zero and keep it between steps.
+ */
+minloop_status minloop_step(minloop *loop, const minloop_value *y, minloop_value *u);
+
+/* The same step in three parts, so that the outputs can go out on time. Without feedthrough `u` is final after
+ * minloop_prepare, and with it after minloop_measure. minloop_advance changes `u` only on a fault. */
+minloop_status minloop_prepare(minloop *loop, minloop_value *u);
+minloop_status minloop_measure(minloop *loop, const minloop_value *y, minloop_value *u);
+minloop_status minloop_advance(minloop *loop, minloop_value *u);
+
+/* Whether the prepared step's outputs wait for its measurements. */
+#define minloop_has_feedthrough(loop) (((loop)->flags & 0x08) != 0)
+
+/* Writes the table's safe values to `u`. */
+void minloop_safe_outputs(const minloop *loop, minloop_value *u);
+
+/* Copies a section of exactly `size` bytes, and restarts the loop. Returns 0 if there is none such. */
+int minloop_read_section(minloop *loop, uint8_t tag, void *into, uint16_t size);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

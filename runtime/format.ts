@@ -1,0 +1,75 @@
+// The constants of the table format, which docs/table.md specifies and c/minloop.c mirrors.
+
+/** "MLTB", read as a little-endian word. */
+export const MAGIC = 0x42544c4d;
+export const FORMAT_VERSION = 1;
+export const HEADER_BYTES = 36;
+/** A block's number and length come before its payload, and its checksum after. */
+export const BLOCK_PREFIX = 4;
+export const BLOCK_SUFFIX = 4;
+/** The order plus the sensors, so that a pivot fits a byte. */
+export const MAX_SLOTS = 255;
+/** The most sensors, and the most actuators, in a table whose steps name their channels. */
+export const MAX_MASKED_CHANNELS = 32;
+export const NO_PIN = 255;
+
+/** Listed by their codes in the table. */
+export const NUMBER_FORMATS = ['f32'] as const;
+export const END_ACTIONS = ['safe', 'hold', 'restart'] as const;
+export const START_MODES = ['signal', 'immediate'] as const;
+
+export type NumberFormat = (typeof NUMBER_FORMATS)[number];
+
+export const Section = { end: 0, run: 1, limits: 2, safe: 3, initialState: 4, scales: 5, pins: 6, name: 7 } as const;
+export const SECTION_SKIPPABLE = 1;
+
+/** The first byte of a step record is a sum of these. */
+export const StepFlag = { order: 0x01, channels: 0x02, interval: 0x04, feedthrough: 0x08 } as const;
+export const KNOWN_STEP_FLAGS = 0x0f;
+export const Control = { end: 0x80, mark: 0x81, repeat: 0x82 } as const;
+
+/** What a call reports. A negative status is a fault: the outputs are safe, and the loop stays stopped. */
+export const Status = {
+  ok: 0,
+  /** The horizon has ended. */
+  done: 1,
+  notATable: -1,
+  /** The table needs a later runtime, or one built for another number format. */
+  unsupported: -2,
+  truncated: -3,
+  checksum: -4,
+  /** The checksums hold, but the content breaks the format. */
+  malformed: -5,
+  /** The memory or the block buffer is too small for this table. */
+  memory: -6,
+  /** An output came out as NaN or infinity. */
+  notFinite: -7,
+  /** The calls of a step came in the wrong order. */
+  sequence: -8,
+} as const;
+export type Status = (typeof Status)[keyof typeof Status];
+
+/** A table that cannot be run, here or on the board that it is meant for. */
+export class TableError extends Error {
+  override readonly name = 'TableError';
+
+  constructor(
+    readonly status: Status,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export function malformed(what: string): TableError {
+  return new TableError(Status.malformed, `The table is malformed: ${what}.`);
+}
+
+export function unsupported(what: string): TableError {
+  return new TableError(Status.unsupported, `The table uses ${what}, which this minloop does not know. Upgrade it.`);
+}
+
+/** Whether a step uses a channel. The mask of a step that uses them all is -1. */
+export function usesChannel(mask: number, channel: number): boolean {
+  return ((mask >>> channel) & 1) === 1;
+}
