@@ -1,0 +1,1 @@
+export { runHil, type HilOptions, type HilReport, type TraceRow } from './bench.js';

@@ -1,0 +1,152 @@
+import { Loop } from '../runtime/loop.js';
+import { cyclesOf, dutyOf, readingOf, UNO } from '../targets/uno/board.js';
+import { fitToUno, type UnoWiring } from '../targets/uno/fit.js';
+import { Bridge } from './bridge.js';
+import { EmulatedUno } from './emulated-uno.js';
+
+/** The firmware's clock ticks every 64 cycles and it polls, so a step may start this far from its nominal instant. */
+const JITTER_CYCLES = 256;
+const BOOT_SECONDS = 2;
+/** Longer than the firmware's debouncing. */
+const RELEASED_SECONDS = 0.03;
+
+/** A check that the board failed. It ends the run. */
+export class BoardFailure extends Error {}
+
+export interface StepOutcome {
+  /** What the board read; undefined for a sensor that it did not convert. */
+  readonly readings: (number | undefined)[];
+  /** The mean of each bridge's output over the step. */
+  readonly drives: number[];
+  readonly busyCycles: number;
+  readonly clipped: boolean;
+  readonly saturated: boolean;
+}
+
+/** The emulated Uno, wired to bridges and sensors, and shadowed by the TypeScript runtime on the same readings. */
+export class UnoRig {
+  private readonly board: EmulatedUno;
+  private readonly wiring: UnoWiring;
+  private readonly bridges: Bridge[];
+  private readonly twin: Loop;
+  private readonly u: Float32Array;
+  /** The cycle at which the current step should start. */
+  private due = 0;
+  private busy = false;
+  private busyFrom = -1;
+  private busyUntil = -1;
+
+  constructor(table: Uint8Array, image: string) {
+    this.wiring = fitToUno(table);
+    this.twin = new Loop(table);
+    this.u = new Float32Array(this.twin.header.actuators);
+    const board = (this.board = new EmulatedUno(image));
+    this.bridges = this.wiring.actuators.map((actuator) => new Bridge(board, actuator));
+    board.watchPins(() => {
+      if (this.busy === (board.level(UNO.busyPin) === 'high')) return;
+      this.busy = !this.busy;
+      if (this.busy) this.busyFrom = board.cycles;
+      else this.busyUntil = board.cycles;
+    });
+  }
+
+  /** Resets the board, presses start, and runs up to the first step. */
+  start(): void {
+    const { board } = this;
+    const { startPin } = this.wiring;
+    const limit = cyclesOf(BOOT_SECONDS);
+    if (startPin !== undefined && this.twin.settings.start === 'signal') {
+      board.setInput(startPin, true);
+      board.runUntil(limit, () => board.state !== 'booting');
+      board.runUntil(board.cycles + cyclesOf(RELEASED_SECONDS));
+      if (this.busyFrom >= 0) throw new BoardFailure('The board started before its start signal.');
+      board.setInput(startPin, false);
+    }
+    if (!board.runUntil(limit, () => this.busy)) throw new BoardFailure(`The board did not start: ${board.state}.`);
+    if (this.bridges.some((bridge) => bridge.takeMean() !== 0))
+      throw new BoardFailure('The board drove an output before its run.');
+    this.due = board.cycles;
+    this.twin.prepare(this.u);
+  }
+
+  /** Emulates one period. `measure` gives the sensors' values, from the actuators' at that moment. */
+  step(index: number, measure: (actuators: number[]) => Map<number, number>): StepOutcome {
+    const { board, twin, u, wiring } = this;
+    const period = cyclesOf(twin.current.interval);
+    const readings = new Array<number | undefined>(wiring.sensors.length).fill(undefined);
+    let clipped = false;
+    const sensorOn = (channel: number): number => wiring.sensors.findIndex(({ pin }) => pin === channel);
+    board.analogInput = (channel) => {
+      const k = sensorOn(channel);
+      const [low, high] = wiring.sensors[k]?.range ?? [];
+      const present = this.bridges.map(({ signedDuty, top, actuator }) => (signedDuty / top) * actuator.fullScale);
+      const share = ((measure(present).get(k) ?? NaN) - low) / (high - low);
+      clipped ||= share < 0 || share > 1;
+      return share;
+    };
+    board.onConversion = (channel, code) => {
+      const k = sensorOn(channel);
+      if (k >= 0) readings[k] = readingOf(code, wiring.sensors[k].range);
+    };
+    board.runUntil(this.due + period - JITTER_CYCLES);
+    this.checkTiming(index, period);
+    this.due += period;
+
+    twin.measure(
+      readings.map((reading) => reading ?? NaN),
+      u,
+    );
+    this.checkPins(`At step ${index}`);
+    const { low, high } = twin.settings;
+    const saturated = wiring.actuators.some(
+      ({ fullScale }, j) => u[j] && (u[j] <= low[j] || u[j] >= high[j] || Math.abs(u[j]) > fullScale),
+    );
+    twin.advance(u);
+    twin.prepare(u);
+    this.checkValues(index);
+    const drives = this.bridges.map((bridge) => bridge.takeMean());
+    return { readings, drives, busyCycles: this.busyUntil - this.busyFrom, clipped, saturated };
+  }
+
+  /** Checks that the outputs end as the table says. */
+  finish(): void {
+    const { board } = this;
+    if (this.twin.settings.end === 'restart') return;
+    if (!board.runUntil(this.due + cyclesOf(0.01), () => board.state === 'finished')) {
+      throw new BoardFailure(`The board did not finish with the horizon: ${board.state}.`);
+    }
+    this.checkPins('After the horizon');
+  }
+
+  private checkTiming(index: number, period: number): void {
+    const { board } = this;
+    if (Math.abs(this.busyFrom - this.due) <= JITTER_CYCLES && !this.busy) {
+      if (board.state !== 'running') throw new BoardFailure(`At step ${index} the board stopped: ${board.state}.`);
+      return;
+    }
+    if (!this.busy) throw new BoardFailure(`Missed deadline at step ${index}: the board did not start it on time.`);
+    board.runUntil(board.cycles + UNO.cyclesPerSecond, () => !this.busy);
+    const took = `it took ${board.cycles - this.due} cycles, and the period has ${period}`;
+    throw new BoardFailure(`Missed deadline at step ${index}: ${took}. Lengthen the period, or lower the order.`);
+  }
+
+  private checkPins(when: string): void {
+    for (const [j, { actuator, top, signedDuty }] of this.bridges.entries()) {
+      const expected = Math.sign(this.u[j]) * dutyOf(this.u[j], actuator.fullScale, top);
+      if (signedDuty === expected) continue;
+      throw new BoardFailure(
+        `${when}, the duty of ${actuator.name} is ${signedDuty}/${top}, but the TypeScript runtime gives ${expected}/${top}.`,
+      );
+    }
+  }
+
+  private checkValues(index: number): void {
+    const values = this.board.outputValues(this.u.length);
+    const j = values.findIndex((value, k) => !Object.is(value, this.u[k]));
+    if (j < 0) return;
+    const { name } = this.wiring.actuators[j];
+    throw new BoardFailure(
+      `After step ${index}, the board has ${name} = ${values[j]}, but the TypeScript runtime gives ${this.u[j]}.`,
+    );
+  }
+}

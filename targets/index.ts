@@ -1,0 +1,3 @@
+export { UNO } from './uno/board.js';
+export { fitToUno, type UnoWiring } from './uno/fit.js';
+export { unoImage } from './uno/image.js';

@@ -1,0 +1,58 @@
+// The Arduino Uno as firmware/ uses it.
+
+export const UNO = {
+  cyclesPerSecond: 16_000_000,
+  flashBytes: 32_768,
+  ramBytes: 2048,
+  /** The table's place in flash, which ends where the 512-byte bootloader begins. */
+  tableAddress: 0x3e00,
+  tableCapacity: 16_384,
+  memoryValues: 144,
+  maxSensors: 6,
+  maxActuators: 4,
+  /** The clock wraps after 268 s, and can tell early from late within half of that. */
+  longestInterval: 130,
+  adcCodes: 1024,
+  /** A0 is also digital pin 14. */
+  firstAnalogPin: 14,
+  /** High while a step computes. */
+  busyPin: 12,
+} as const;
+
+/** For each PWM pin: the count at full duty, and the address of its compare register. */
+export const PWM_OUTPUTS: ReadonlyMap<number, { readonly top: number; readonly compare: number }> = new Map([
+  [5, { top: 255, compare: 0x48 }],
+  [6, { top: 255, compare: 0x47 }],
+  [9, { top: 1023, compare: 0x88 }],
+  [10, { top: 1023, compare: 0x8a }],
+]);
+
+/** Listed by the codes that the firmware keeps in GPIOR0. */
+export const FIRMWARE_STATES = [
+  'booting',
+  'waiting',
+  'running',
+  'finished',
+  'bad table',
+  'bad wiring',
+  'missed deadline',
+  'output not finite',
+] as const;
+export type FirmwareState = (typeof FIRMWARE_STATES)[number];
+
+const { fround } = Math;
+
+/** The firmware's reading for a converter code, to the bit. */
+export function readingOf(code: number, [low, high]: readonly [number, number]): number {
+  return fround(low + fround(code * fround(fround(high - low) / UNO.adcCodes)));
+}
+
+/** The firmware's compare value for an output, to the count. */
+export function dutyOf(value: number, fullScale: number, top: number): number {
+  return Math.min(top, Math.floor(fround(fround(Math.abs(value) * fround(top / fullScale)) + 0.5)));
+}
+
+/** The firmware's length of a step, to the cycle. */
+export function cyclesOf(seconds: number): number {
+  return Math.floor(fround(fround(fround(seconds) * UNO.cyclesPerSecond) + 0.5));
+}

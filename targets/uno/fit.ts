@@ -1,0 +1,83 @@
+import { Status, TableError } from '../../runtime/format.js';
+import { Loop } from '../../runtime/loop.js';
+import { readWiring, type ActuatorWiring, type SensorWiring } from '../../runtime/wiring.js';
+import { PWM_OUTPUTS, UNO } from './board.js';
+
+/** A table's wiring, known to be complete and possible on an Uno. */
+export interface UnoWiring {
+  readonly sensors: Required<SensorWiring>[];
+  readonly actuators: Required<ActuatorWiring>[];
+  readonly startPin?: number;
+}
+
+function misfit(message: string): TableError {
+  return new TableError(Status.memory, message);
+}
+
+function checkSizes({ header }: Loop): void {
+  const { length, sensors, actuators, workValues, maxOrder, period } = header;
+  if (sensors > UNO.maxSensors || actuators > UNO.maxActuators) {
+    const most = `${UNO.maxSensors} analog inputs and ${UNO.maxActuators} PWM outputs`;
+    throw misfit(`The Uno has ${most} to use, but the table has ${sensors} sensors and ${actuators} actuators.`);
+  }
+  if (length > UNO.tableCapacity) {
+    const sizes = `it has ${length} bytes, and the flash has room for ${UNO.tableCapacity}`;
+    throw misfit(`The table is too big for the Uno: ${sizes}. Lower the order, or shorten the horizon.`);
+  }
+  if (workValues + 4 * actuators > UNO.memoryValues) throw misfit(`Order ${maxOrder} is too big for the Uno's RAM.`);
+  if (!(period > 0 && period <= UNO.longestInterval)) {
+    throw misfit(`sampling.period is ${period} s, but the Uno's timer counts up to ${UNO.longestInterval} s.`);
+  }
+}
+
+/** Refuses a pin that has two jobs. Bridges may share an enable pin. */
+function checkPins({ sensors, actuators, startPin }: UnoWiring): void {
+  const owners = new Map<number, string>();
+  const claim = (pin: number | undefined, key: string): void => {
+    if (pin === undefined) return;
+    if (pin < 2 || pin === 12 || pin === 13 || pin > 19) {
+      throw misfit(`${key} is ${pin}, but the Uno's free pins are 2 to 11, and 14 to 19 (A0 to A5).`);
+    }
+    const owner = owners.get(pin);
+    if (owner && !(owner.endsWith('enable') && key.endsWith('enable'))) {
+      throw misfit(`${key} and ${owner} are both pin ${pin}.`);
+    }
+    owners.set(pin, key);
+  };
+  for (const [k, { pin }] of sensors.entries()) {
+    if (pin >= UNO.maxSensors) throw misfit(`outputs[${k}].pin is A${pin}, but the Uno has A0 to A5.`);
+    claim(UNO.firstAnalogPin + pin, `outputs[${k}].pin`);
+  }
+  for (const [j, { pins }] of actuators.entries()) {
+    if (!PWM_OUTPUTS.has(pins.pwm)) {
+      throw misfit(
+        `inputs[${j}].pins.pwm is ${pins.pwm}, but the firmware has PWM on ${[...PWM_OUTPUTS.keys()].join(', ')}.`,
+      );
+    }
+    for (const role of ['pwm', 'direction', 'enable'] as const) claim(pins[role], `inputs[${j}].pins.${role}`);
+  }
+  claim(startPin, 'board.startPin');
+}
+
+/** Verifies a table and checks that an Uno can run it. Throws a `TableError` that says why not. */
+export function fitToUno(table: Uint8Array): UnoWiring {
+  const loop = new Loop(table);
+  checkSizes(loop);
+  const { sensors, actuators, startPin } = readWiring(table);
+  if (startPin === undefined && loop.settings.start === 'signal') {
+    throw misfit('No pin is left for the start button. Set board.startPin.');
+  }
+  const wiring = {
+    startPin,
+    sensors: sensors.map(({ pin, range, ...sensor }, k) => {
+      if (pin === undefined || !range) throw misfit(`outputs[${k}] has no pin or no range in the table.`);
+      return { ...sensor, pin, range };
+    }),
+    actuators: actuators.map(({ pins, fullScale, ...actuator }, j) => {
+      if (!pins || !fullScale) throw misfit(`inputs[${j}] has no pins or no fullScale in the table.`);
+      return { ...actuator, pins, fullScale };
+    }),
+  };
+  checkPins(wiring);
+  return wiring;
+}

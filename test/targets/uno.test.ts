@@ -1,0 +1,119 @@
+import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { buildTable } from '../../codegen/index.js';
+import { EmulatedUno } from '../../hil/emulated-uno.js';
+import { design, parseProblem } from '../../src/index.js';
+import { range } from '../../src/linalg/blocks.js';
+import { UNO, unoImage } from '../../targets/index.js';
+import { addToIntelHex, fromIntelHex } from '../../targets/intel-hex.js';
+import { root, spring, workspace } from '../support/workspace.js';
+
+const { folder, path, read, write } = workspace();
+const firmware = (name) => readFileSync(join(root, 'targets/uno/firmware', name), 'utf8');
+const tableFor = (changes) => buildTable(design(parseProblem(spring({ horizon: 8, ...changes })))).bytes;
+const MILLISECOND = UNO.cyclesPerSecond / 1000;
+const [PWM, DIRECTION, ENABLE, START] = [9, 8, 7, 4];
+
+function boot(image, startHigh = true) {
+  const board = new EmulatedUno(image);
+  const everHigh = new Set();
+  board.analogInput = () => 0.7;
+  board.setInput(START, startHigh);
+  board.watchPins(() => range(20).forEach((pin) => board.level(pin) === 'high' && everHigh.add(pin)));
+  const wait = (milliseconds) => board.runUntil(board.cycles + milliseconds * MILLISECOND);
+  return { board, everHigh, wait };
+}
+
+it('ships images that match their source and leave the table its 16 KB', () => {
+  execFileSync(process.execPath, [join(root, 'scripts/build-firmware.js'), folder]);
+  const images = readdirSync(folder).filter((name) => name.endsWith('.hex'));
+  expect(images).toContain('f32.hex');
+  for (const name of images) {
+    expect(read(name) === firmware(name), `${name} is stale: run "npm run firmware" with avr-gcc 5.4`).toBe(true);
+    expect(new Set(fromIntelHex(read(name), UNO.flashBytes).subarray(UNO.tableAddress))).toEqual(new Set([0xff]));
+  }
+});
+
+it('merges a table into an image that binutils reads back', () => {
+  const table = tableFor();
+  execFileSync('avr-objcopy', [
+    '-I',
+    'ihex',
+    '-O',
+    'binary',
+    path(write('image.txt', unoImage(table))),
+    path('image.bin'),
+  ]);
+  expect(new Uint8Array(readFileSync(path('image.bin')).subarray(UNO.tableAddress))).toEqual(table);
+});
+
+describe('the emulated firmware', () => {
+  it('keeps the bridge off until a fresh press, and again when the horizon ends', () => {
+    const { board, everHigh, wait } = boot(unoImage(tableFor()), false);
+    wait(120);
+    expect([board.state, everHigh.size, board.level(ENABLE), board.level(PWM)]).toEqual(['waiting', 0, 'low', 'low']);
+    for (let run = 0; run < 2; run++) {
+      board.setInput(START, true);
+      wait(25);
+      board.setInput(START, false);
+      wait(45);
+      expect([board.state, board.level(ENABLE), everHigh.has(PWM)]).toEqual(['running', 'high', true]);
+      wait(70);
+      everHigh.clear();
+      wait(20);
+      expect([board.state, everHigh.size, board.level(ENABLE), board.level(PWM)]).toEqual([
+        'finished',
+        0,
+        'low',
+        'low',
+      ]);
+    }
+  });
+
+  it('starts unasked if the table says so, and holds a safe value that is not zero', () => {
+    const { board, wait } = boot(
+      unoImage(tableFor({ board: { start: 'immediate' }, inputs: [{ fullScale: 4, safe: -1 }] })),
+    );
+    wait(120);
+    expect([board.state, board.level(ENABLE), board.level(DIRECTION), board.compareValue(PWM)]).toEqual([
+      'finished',
+      'high',
+      'high',
+      256,
+    ]);
+  });
+
+  it('goes safe after a missed deadline', () => {
+    const { board, wait } = boot(unoImage(tableFor({ board: { start: 'immediate' }, sampling: { period: 1e-4 } })));
+    wait(40);
+    expect([board.state, board.level(ENABLE), board.compareValue(PWM)]).toEqual(['missed deadline', 'low', 0]);
+  });
+
+  it.each([
+    ['no table', () => new Uint8Array(1)],
+    ['a truncated table', (table) => table.subarray(0, -1)],
+    ['a damaged table', (table) => table.map((byte, k) => (k === table.length - 9 ? byte ^ 4 : byte))],
+  ])('drives no pin but the LED with %s', (_, damage) => {
+    const table = damage(tableFor({ board: { start: 'immediate' } }));
+    const { board, everHigh, wait } = boot(addToIntelHex(firmware('f32.hex'), UNO.tableAddress, table));
+    wait(60);
+    expect([board.state, [...everHigh], board.level(ENABLE)]).toEqual(['bad table', [13], 'floating']);
+  });
+});
+
+it.each([
+  [{ horizon: 1000 }, /too big for the Uno: it has \d+ bytes, and the flash has room for 16384/],
+  [
+    { inputs: [{ pins: { pwm: 3, direction: 8 } }] },
+    'inputs[0].pins.pwm is 3, but the firmware has PWM on 5, 6, 9, 10.',
+  ],
+  [{ inputs: [{ pins: { pwm: 9, direction: 13 } }] }, 'inputs[0].pins.direction is 13'],
+  [
+    { inputs: [{ pins: { pwm: 9, direction: 14 } }], outputs: [{ pin: 'A0' }] },
+    'inputs[0].pins.direction and outputs[0].pin are both pin 14.',
+  ],
+  [{ outputs: [{ pin: 'A7' }] }, 'outputs[0].pin is A7'],
+  [{ sampling: { period: 500 } }, 'sampling.period is 500 s'],
+])('refuses to make an image for %j', (changes, message) => expect(() => unoImage(tableFor(changes))).toThrow(message));
