@@ -1,0 +1,24 @@
+// Prints each figure beside its baseline and target. Name sections to run only those: npm run bench -- avr
+import { cpus } from 'node:os';
+import { avrFigures } from './avr.js';
+import { footprintFigures } from './footprint.js';
+import { formatFigure, type Figure } from './report.js';
+import { synthesisFigures } from './synthesis.js';
+
+const sections = new Map<string, () => Iterable<Figure>>([
+  ['avr', avrFigures],
+  ['footprint', footprintFigures],
+  ['synthesis', synthesisFigures],
+]);
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : [...sections.keys()];
+console.log(`Node ${process.version} on ${cpus()[0].model}\n`);
+console.log('| Figure | Measured | Baseline | Target | |\n| --- | --- | --- | --- | --- |');
+for (const name of chosen) {
+  const section = sections.get(name);
+  if (!section) throw new Error(`There is no section "${name}". Choose from: ${[...sections.keys()].join(', ')}.`);
+  for (const figure of section()) {
+    console.log(formatFigure(figure));
+    if (!figure.met) process.exitCode = 1;
+  }
+}

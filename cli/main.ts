@@ -1,0 +1,41 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import { readFileSync } from 'node:fs';
+import { TableError } from '../runtime/format.js';
+import { MinloopError } from '../src/errors.js';
+import { packageFile } from '../targets/package-file.js';
+import { buildCommand } from './build.js';
+import { designCommand } from './design.js';
+import { hilCommand } from './hil.js';
+import { inspectCommand } from './inspect.js';
+import { printable } from './output.js';
+import { replayCommand } from './replay.js';
+
+const [FAILED, BAD_INPUT] = [1, 2];
+
+function exitCodeOf(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode && BAD_INPUT;
+  if (!(error instanceof MinloopError || error instanceof TableError)) throw error;
+  process.stderr.write(`${process.stderr.isTTY ? '\r\x1b[K' : ''}${printable(error.message)}\n`);
+  return error instanceof MinloopError && error.kind === 'failed' ? FAILED : BAD_INPUT;
+}
+
+const { version, description } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as Record<
+  string,
+  string
+>;
+const program = new Command('minloop').description(description).version(version).exitOverride();
+program.addHelpText('after', '\nExample:\n  minloop design crane.yaml -o crane.json\n  minloop hil crane.json');
+for (const command of [designCommand, buildCommand, inspectCommand, replayCommand, hilCommand]) {
+  program.addCommand(command.exitOverride());
+}
+
+// A reader such as `head` may close the pipe early, which is no error.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+});
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = exitCodeOf(error);
+}

@@ -1,0 +1,32 @@
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { NUMBER_FORMATS } from '../runtime/format.js';
+
+export function wholeNumber(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
+  return Number(text);
+}
+
+/** A share, as `0.02` or `2%`. */
+export function fraction(text: string): number {
+  const digits = text.replace(/%$/, '');
+  const value = Number(digits) / (digits === text ? 1 : 100);
+  if (digits.trim() === '' || !(value >= 0 && value < Infinity)) {
+    throw new InvalidArgumentError('It must be a share, such as 0.02 or 2%.');
+  }
+  return value;
+}
+
+/** A command with what they all have: `--json`, and an example in its help. */
+export function command(name: string, description: string, example: string): Command {
+  return new Command(name)
+    .description(description)
+    .option('--json', 'print the result as JSON')
+    .addHelpText('after', `\nExample:\n  minloop ${name} ${example}`);
+}
+
+/** Adds the options of `BuildOptions`. */
+export function withBuildOptions(base: Command): Command {
+  return base
+    .addOption(new Option('--format <format>', 'the number format').choices(NUMBER_FORMATS).default('f32'))
+    .option('--tolerance <share>', 'the rise in cost that rounding may cause (default: 1%)', fraction);
+}

@@ -1,0 +1,85 @@
+import type { Wiring } from '../runtime/wiring.js';
+
+const FIRST_PROGRESS_MS = 1000;
+
+/** A reporter for standard error that stays silent on a short run, and rewrites one line on a terminal. */
+export function progressLine(): { show: (text: () => string) => void; clear: () => void } {
+  const { stderr } = process;
+  let next = performance.now() + FIRST_PROGRESS_MS;
+  let shown = false;
+  return {
+    show(text) {
+      if (performance.now() < next) return;
+      next = performance.now() + (stderr.isTTY ? 100 : 2000);
+      shown = true;
+      stderr.write(stderr.isTTY ? `\r\x1b[K${text()}` : `${text()}\n`);
+    },
+    clear() {
+      if (shown && stderr.isTTY) stderr.write('\r\x1b[K');
+    },
+  };
+}
+
+/** Control characters in users' text would otherwise steer the terminal. */
+export function printable(text: string): string {
+  return text.replace(/[^\P{Cc}\n]/gu, '?');
+}
+
+export function warn(warnings: readonly string[]): void {
+  for (const warning of warnings) process.stderr.write(printable(`Warning: ${warning}\n`));
+}
+
+export type Row = readonly [label: string, value: string];
+
+export function formatRows(rows: readonly Row[]): string {
+  const width = Math.max(...rows.map(([label]) => label.length));
+  return printable(rows.map(([label, value]) => `${label.padEnd(width)}  ${value}\n`).join(''));
+}
+
+/** Prints a command's result: `data` with `--json`, and otherwise `rows`. */
+export function printResult(json: boolean | undefined, data: object, rows: readonly Row[]): void {
+  process.stdout.write(json ? `${JSON.stringify(data, undefined, 2)}\n` : formatRows(rows));
+}
+
+export function figure(value: number, digits = 7): string {
+  return String(Number(value.toPrecision(digits)));
+}
+
+export function grouped(count: number): string {
+  return count.toLocaleString('en-US');
+}
+
+/** How far `cost` lies above `base`, as `+0.12%`. */
+export function rise(cost: number, base: number): string {
+  const share = cost === base ? 0 : cost / base - 1;
+  return Math.abs(share) < 1e-9 ? 'the same to 9 digits' : `${share > 0 ? '+' : ''}${figure(100 * share, 3)}%`;
+}
+
+/** `1, 2, 4 (×295), 2, 1, 0`, cut in the middle if it is still long. */
+export function formatOrders(orders: readonly number[]): string {
+  const runs: string[] = [];
+  for (let first = 0, end = 1; end <= orders.length; end++) {
+    if (orders[end] === orders[first]) continue;
+    runs.push(end - first > 2 ? `${orders[first]} (×${end - first})` : orders.slice(first, end).join(', '));
+    first = end;
+  }
+  return (runs.length > 24 ? [...runs.slice(0, 12), '...', ...runs.slice(-12)] : runs).join(', ');
+}
+
+export function wiringRows({ sensors, actuators, startPin }: Wiring): Row[] {
+  const amount = (value: number, unit: string): string => `${figure(value, 6)}${unit && ` ${unit}`}`;
+  return [
+    ...sensors.map(({ name, unit, range, pin }): Row => {
+      const scale = range ? `, ${amount(range[0], unit)} at 0 V to ${amount(range[1], unit)} at 5 V` : '';
+      return ['Sensor', `${name}: ${pin === undefined ? 'no pin' : `A${pin}`}${scale}`];
+    }),
+    ...actuators.map(({ name, unit, fullScale, pins }): Row => {
+      const roles = Object.entries(pins ?? {}).flatMap(([role, pin]) =>
+        pin === undefined ? [] : [`${role} on ${pin}`],
+      );
+      const scale = fullScale === undefined ? '' : `, ${amount(fullScale, unit)} at full duty`;
+      return ['Actuator', `${name}: ${roles.join(', ') || 'no pins'}${scale}`];
+    }),
+    ...(startPin === undefined ? [] : [['Start', `a button from pin ${startPin} to ground`] as const]),
+  ];
+}

@@ -1,0 +1,39 @@
+import { counted } from '../src/errors.js';
+import { command } from './options.js';
+import { figure, warn } from './output.js';
+
+/** The fewest digits that give the same float32 back. */
+function shortest(value: number): string {
+  let digits = 1;
+  while (digits < 9 && Math.fround(Number(figure(value, digits))) !== value) digits++;
+  return figure(value, digits);
+}
+
+async function run(tablePath: string, csvPath: string, { json }: { json?: boolean }): Promise<void> {
+  const { loadTable } = await import('./table-file.js');
+  const { replay } = await import('../codegen/replay.js');
+  const { csvText, parseNumberTable } = await import('../src/io/csv.js');
+  const { readText } = await import('../src/io/files.js');
+  const { bytes, wiring, settings } = loadTable(tablePath);
+  const [sensors, names] = [wiring.sensors, wiring.actuators].map((channels) => channels.map(({ name }) => name));
+  const { hasHeader, rows } = parseNumberTable(readText(csvPath), csvPath, sensors);
+  const measurements = rows.map((row) => row.values);
+  const { outputs, rowsAfterEnd } = replay(bytes, measurements, (row) => `${csvPath}:${rows[row].line}`);
+  if (rowsAfterEnd)
+    warn([
+      `${counted(rowsAfterEnd, 'row')} came after the horizon, where the outputs are ${settings.end === 'hold' ? 'held' : 'safe'}.`,
+    ]);
+  const lines = [...(hasHeader ? [names.map(csvText)] : []), ...outputs.map((row) => row.map(shortest))];
+  process.stdout.write(
+    `${json ? JSON.stringify({ names, outputs }) : lines.map((cells) => cells.join(',')).join('\n')}\n`,
+  );
+}
+
+export const replayCommand = command(
+  'replay',
+  'run a table on recorded measurements',
+  'crane.mlt log.csv > outputs.csv',
+)
+  .argument('<table>', 'a table, or an Uno image')
+  .argument('<measurements>', 'a CSV file with one row of y for each step')
+  .action(run);
