@@ -18,7 +18,10 @@ async function run(tablePath: string, csvPath: string, { json }: { json?: boolea
   const [sensors, names] = [wiring.sensors, wiring.actuators].map((channels) => channels.map(({ name }) => name));
   const { hasHeader, rows } = parseNumberTable(readText(csvPath), csvPath, sensors);
   const measurements = rows.map((row) => row.values);
-  const { outputs, rowsAfterEnd } = replay(bytes, measurements, (row) => `${csvPath}:${rows[row].line}`);
+  const { outputs, rowsAfterEnd } = replay(bytes, measurements, {
+    placeOf: (row) => `${csvPath}:${rows[row].line}`,
+    isSpacing: (row) => rows[row].spacing,
+  });
   if (rowsAfterEnd)
     warn([
       `${counted(rowsAfterEnd, 'row')} came after the horizon, where the outputs are ${settings.end === 'hold' ? 'held' : 'safe'}.`,

@@ -8,4 +8,4 @@ export {
 } from './canonical.js';
 export { decodeTable, type DecodedTable } from './decode.js';
 export { fromNumberArray, leftToRightForm, toNumberArray } from './paper-form.js';
-export { replay, type Replay } from './replay.js';
+export { replay, type Replay, type ReplayOptions } from './replay.js';

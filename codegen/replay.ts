@@ -9,21 +9,27 @@ export interface Replay {
   readonly rowsAfterEnd: number;
 }
 
-/**
- * Runs the TypeScript runtime on recorded measurements, one row for each step. A sensor that a step does not read may
- * be undefined. `placeOf` names a row in an error.
- */
+export interface ReplayOptions {
+  /** Names a row in an error. */
+  readonly placeOf?: (row: number) => string;
+  /** Whether an empty row may be layout. It then counts as a step only where that step reads no sensor. */
+  readonly isSpacing?: (row: number) => boolean;
+}
+
+/** Runs the TypeScript runtime on one row of measurements per step. A sensor that a step does not read may be undefined. */
 export function replay(
   table: Uint8Array,
   rows: readonly (readonly (number | undefined)[])[],
-  placeOf: (row: number) => string = (row) => `Row ${row}`,
+  { placeOf = (row) => `Row ${row}`, isSpacing }: ReplayOptions = {},
 ): Replay {
   const loop = new Loop(table);
   const u = new Float32Array(loop.header.actuators);
   const y = new Float32Array(loop.header.sensors);
+  const outputs: number[][] = [];
   let rowsAfterEnd = 0;
-  const outputs = rows.map((row, index) => {
-    let status = loop.prepare(u);
+  let status = loop.prepare(u);
+  for (const [index, row] of rows.entries()) {
+    if (isSpacing?.(index) && (status !== Status.ok || loop.current.reads !== 0)) continue;
     if (status === Status.ok) {
       for (let k = 0; k < y.length; k++) {
         y[k] = row[k] ?? NaN;
@@ -36,7 +42,8 @@ export function replay(
     }
     if (status === Status.done) rowsAfterEnd++;
     if (loop.fault) throw new MinloopError('failed', `${placeOf(index)}: The runtime stopped. ${loop.fault.message}`);
-    return Array.from(u);
-  });
+    outputs.push(Array.from(u));
+    status = loop.prepare(u);
+  }
   return { outputs, rowsAfterEnd };
 }

@@ -6,6 +6,8 @@ export interface NumberRow {
   readonly line: number;
   /** One value for each column asked for; undefined where the cell is empty. */
   readonly values: (number | undefined)[];
+  /** An empty row that may be mere layout: before or after the data, or a bare line between rows of several cells. */
+  readonly spacing: boolean;
 }
 
 export interface NumberTable {
@@ -67,29 +69,28 @@ function findColumns(header: Line | undefined, wanted: readonly string[], name: 
   throw new MinloopError('input', `${where}: The header has no column ${quoted(wanted[found.indexOf(-1)])}.`);
 }
 
-/**
- * Reads the columns named `wanted` from CSV text. The header is optional, and titles above it are passed over. Empty
- * lines between rows are dropped, unless there is one column, where they may be missing values.
- */
+/** Reads the columns named `wanted` from CSV text. The header is optional, and titles above it are passed over. */
 export function parseNumberTable(text: string, name: string, wanted: readonly string[]): NumberTable {
   const { lines, delimiter } = splitLines(text, name);
   const holdsValues = ({ cells }: Line): boolean => cells.some((cell) => VALUE_LIKE.test(cell));
   const isNamed = ({ cells }: Line): boolean => wanted.length > 0 && wanted.every((column) => cells.includes(column));
   const named = lines.findIndex(isNamed);
-  let first = named >= 0 ? named + 1 : lines.findIndex(holdsValues);
+  const first = named >= 0 ? named + 1 : lines.findIndex(holdsValues);
   if (first < 0 || lines.slice(first).every(isBlank))
     throw new MinloopError('input', `${name}: There is no row of numbers.`);
   const headerIndex = lines.slice(0, first).findLastIndex((line) => !isBlank(line));
-  const header = lines[headerIndex] as Line | undefined;
-  // Empty lines before the first row are dropped, but a row of empty cells is a step that reads nothing.
-  first = lines.findIndex((line, k) => k > headerIndex && (line.cells.length > 1 || !isBlank(line)));
+  // A line with one filled cell above several columns is a title.
+  const header = [lines[headerIndex] as Line | undefined].find((line) => wanted.length < 2 || line?.cells[1]);
   const columns = findColumns(header, wanted, name);
   const width = columns && header ? header.cells.findLastIndex((cell) => cell !== '') + 1 : wanted.length;
-  const last = lines.findLastIndex((line) => line.cells.length > 1 || !isBlank(line));
-  const body = lines.slice(first, last + 1).filter((line) => width === 1 || line.cells.length > 1 || !isBlank(line));
+  const body = lines.slice(headerIndex + 1);
+  const [firstFilled, lastFilled] = [
+    body.findIndex((line) => !isBlank(line)),
+    body.findLastIndex((line) => !isBlank(line)),
+  ];
 
   const hasPoints = body.some(({ cells }) => cells.some((cell) => cell.includes('.') && NUMBER.test(cell)));
-  const rows = body.map(({ line, cells }): NumberRow => {
+  const rows = body.map(({ line, cells }, index): NumberRow => {
     const complain = (complaint: string): MinloopError => new MinloopError('input', `${name}:${line}: ${complaint}`);
     if (cells.slice(width).some((cell) => cell !== '') || (cells.length < width && cells.some((cell) => cell !== ''))) {
       const hint =
@@ -113,7 +114,8 @@ export function parseNumberTable(text: string, name: string, wanted: readonly st
       if (!Number.isFinite(value)) throw complain(`${column} is ${quoted(cell)}, which is not a finite number.`);
       return value;
     });
-    return { line, values };
+    const isBare = width > 1 && cells.length === 1 && cells[0] === '';
+    return { line, values, spacing: index < firstFilled || index > lastFilled || isBare };
   });
   return { hasHeader: header !== undefined, rows };
 }

@@ -1,13 +1,17 @@
 import { expect, it } from 'vitest';
 import { csvText, parseNumberTable } from '../../../src/io/csv.js';
 
-const read = (text, names = ['a', 'b']) => parseNumberTable(text, 'log.csv', names).rows.map((row) => row.values);
+const read = (text, names = ['a', 'b']) =>
+  parseNumberTable(text, 'log.csv', names)
+    .rows.filter((row) => !row.spacing)
+    .map((row) => row.values);
 
 it.each([
   '1.5,-2\n3,0.004',
   'a,b\n1.5,-2\n3,4e-3\n',
   'first,second\n1.5, -2\n\n3, .4D-2\n\n',
   'Run 7 of 9\n\ntime,B,A\n0,-2,1.5\n1,0.004,3\n',
+  'A title,\n,\n1.5,-2\n3,0.004\n,\n,\n',
   'sep=;\na;b\n1,5;-2\n3;0,004\n',
   '"a","b",\n"1,5","-2",\n"3","0.004",\n',
   '  1.5   \u22122\n  3   0.004\n',
