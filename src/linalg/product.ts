@@ -1,11 +1,16 @@
 import { shapeMismatch, transpose, zeros, type Matrix } from './matrix.js';
+import { multiplyBySimd } from './simd-product.js';
 
 /** a b. Each entry is summed in index order, so the result does not depend on how the loops are blocked. */
 export function multiply(a: Matrix, b: Matrix): Matrix {
   if (a.cols !== b.rows) throw shapeMismatch('multiply', a, b);
   const result = zeros(a.rows, b.cols);
+  if (!multiplyBySimd(a, b, result)) multiplyByBlocks(a, b, result);
+  return result;
+}
+
+export function multiplyByBlocks({ cols: inner, data: left }: Matrix, { data: right }: Matrix, result: Matrix): void {
   const { rows, cols, data: out } = result;
-  const [inner, left, right] = [a.cols, a.data, b.data];
   // Blocks of 2 by 4 entries stay in registers, which cuts the loads per product from two to three quarters.
   const [blockRows, blockCols] = [rows - (rows % 2), cols - (cols % 4)];
   for (let i = 0; i < blockRows; i += 2) {
@@ -43,7 +48,6 @@ export function multiply(a: Matrix, b: Matrix): Matrix {
       out[i * cols + j] = sum;
     }
   }
-  return result;
 }
 
 /** a b c ..., from the left. */

@@ -31,8 +31,8 @@ export function isSemidefinite(matrix: Matrix): boolean {
   return pivotedCholesky(matrix).leftover <= ROUNDING;
 }
 
-/** Checks that a square weight or covariance is symmetric and positive, and returns it exactly symmetric. */
-export function checkPositive(value: Matrix, strictly: boolean, path: KeyPath, when: string): Matrix {
+/** Checks that a square matrix is symmetric but for rounding, and returns it exactly so. */
+export function checkSymmetric(value: Matrix, path: KeyPath, when: string): Matrix {
   const entries = diagonalOf(value);
   const floor = Number.EPSILON * maxAbs(value);
   for (let i = 0; i < value.rows; i++) {
@@ -44,7 +44,14 @@ export function checkPositive(value: Matrix, strictly: boolean, path: KeyPath, w
       }
     }
   }
-  const symmetric = symmetrize(value);
+  return symmetrize(value);
+}
+
+/** Checks that a square weight or covariance is symmetric and positive, and returns it exactly symmetric. */
+export function checkPositive(value: Matrix, strictly: boolean, path: KeyPath, when: string): Matrix {
+  const symmetric = checkSymmetric(value, path, when);
+  const entries = diagonalOf(value);
+  const floor = Number.EPSILON * maxAbs(value);
   const { root, leftover } = pivotedCholesky(symmetric);
   const culprit = entries.findIndex((entry) => (strictly ? entry <= 0 : entry < -16 * floor));
   if (culprit < 0 && leftover <= ROUNDING && !(strictly && root.cols < value.rows)) return symmetric;
