@@ -1,11 +1,15 @@
-export { signalSizes, type SignalSize, type SignalSizes } from './analysis/signal-sizes.js';
 export { MinloopError, type ErrorKind, type KeyPath } from './errors.js';
 export { formatDesign, loadDesign, parseDesign, saveDesign } from './io/design-file.js';
 export { loadProblem, parseProblem } from './io/problem-file.js';
 export { fromRows, toRows, type Matrix } from './linalg/matrix.js';
-export { evaluateCost } from './lqg/closed-loop.js';
-export { design, type Design, type DesignOptions } from './lqg/design.js';
-export type { Progress } from './lqg/finite-search.js';
+export { evaluateCost } from './lqg/cost.js';
+export {
+  compensatability,
+  type Compensatability,
+  type CompensatabilityOptions,
+} from './lqg/steady/compensatability.js';
+export { design, designEachOrder, type Design, type DesignOptions, type OrderResult } from './lqg/design.js';
+export type { Method, Progress } from './lqg/search.js';
 export { ordersOf, type Compensator, type CompensatorStep } from './model/compensator.js';
 export type { Actuator, LqgProblem, Order, Problem, Sensor, Stage } from './model/problem.js';
 export { minimalRealisation } from './reduce/minimal.js';

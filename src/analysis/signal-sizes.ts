@@ -1,11 +1,15 @@
+import { MinloopError } from '../errors.js';
 import { rowBlock, stack } from '../linalg/blocks.js';
-import { add, column, columnNorms, frobeniusNorm, transpose, type Matrix } from '../linalg/matrix.js';
+import { add, clone, column, columnNorms, maxAbs, transpose, zeros, type Matrix } from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
-import { gainsOf, runForward } from '../lqg/closed-loop.js';
-import type { Design } from '../lqg/design.js';
+import { gainsOf, runForward, type Gains, type Signals } from '../lqg/closed-loop.js';
+import { steadyMoments } from '../lqg/steady/reduction.js';
+import type { Compensator } from '../model/compensator.js';
+import { unrolled, type LqgProblem, type Problem } from '../model/problem.js';
+import { udFromRoot, udRoot } from '../linalg/ud.js';
 
 export interface SignalSize {
-  /** The root mean square over the steps that use the channel. */
+  /** The root mean square over the steps that use the channel; for an infinite horizon, in the steady state. */
   readonly typical: number;
   /** The extremes, over all steps, of the mean and five standard deviations either side of it. */
   readonly lowest: number;
@@ -14,14 +18,16 @@ export interface SignalSize {
   readonly peak: number;
 }
 
-export interface SignalSizes {
+export interface LoopSizes {
   readonly sensors: SignalSize[];
   readonly actuators: SignalSize[];
-  /** The root mean square length of the compensator's state after each step. */
-  readonly stateLengths: number[];
+  /** A square root of the second moment of the compensator's state before a step. */
+  stateRoot(step: number): Matrix;
 }
 
 const PEAK_DEVIATIONS = 5;
+/** How many steps of an infinite horizon's start are followed for their peaks. */
+const TRANSIENT_STEPS = 3000;
 
 class Tally implements SignalSize {
   lowest = Infinity;
@@ -37,37 +43,66 @@ class Tally implements SignalSize {
     return Math.max(0, -this.lowest, this.highest);
   }
 
-  add(rms: number, mean: number): void {
-    this.squares += rms ** 2;
-    this.count++;
+  add(rms: number, mean: number, isTypical: boolean): void {
     const spread = PEAK_DEVIATIONS * Math.sqrt(Math.max(0, rms ** 2 - mean ** 2));
     this.lowest = Math.min(this.lowest, mean - spread);
     this.highest = Math.max(this.highest, mean + spread);
+    if (!isTypical) return;
+    this.squares += rms ** 2;
+    this.count++;
   }
 }
 
-function tally(tallies: Tally[], channels: readonly number[], signal: Matrix, mean: Matrix): void {
-  columnNorms(transpose(signal)).forEach((rms, row) => tallies[channels[row]].add(rms, mean.data[row]));
+export function rowNorms(signal: Matrix): number[] {
+  return columnNorms(transpose(signal));
+}
+
+/**
+ * Shows `visit` the signals of every step of a finite horizon. Of an infinite one it shows a cycle of the steady state,
+ * and then, as not typical, the start from the initial state. False if the loop is not stable.
+ */
+export function visitSignals(
+  problem: LqgProblem,
+  loop: Gains,
+  visit: (step: number, signals: Signals, isTypical: boolean) => void,
+): boolean {
+  const start = problem.periodic ? steadyMoments(problem, loop.gains)?.moments[0] : undefined;
+  if (problem.periodic && !start) return false;
+  runForward(problem, loop, (i, signals) => visit(i, signals, true), start);
+  if (problem.periodic && maxAbs(problem.initialMean) + maxAbs(problem.initialCovariance) > 0) {
+    runForward(unrolled(problem, TRANSIENT_STEPS), loop, (i, signals) =>
+      visit(i % problem.stages.length, signals, false),
+    );
+  }
+  return true;
 }
 
 /** How large the signals of the closed loop get, from its exact moments. */
-export function signalSizes(design: Design): SignalSizes {
-  const { problem } = design;
-  const loop = gainsOf(problem, design);
-  const sensors = problem.sensors.map(() => new Tally());
-  const actuators = problem.actuators.map(() => new Tally());
-  const stateLengths: number[] = [];
-  let [plantMean, ownMean] = [problem.initialMean, column(design.initialState)];
-  runForward(problem, loop, (i, { y, u, next }) => {
+export function loopSizes(problem: Problem, compensator: Compensator): LoopSizes {
+  const loop = gainsOf(problem, compensator);
+  const [sensors, actuators] = [problem.sensors, problem.actuators].map((channels) => channels.map(() => new Tally()));
+  const roots: Matrix[] = [];
+  let [plantMean, ownMean] = [problem.initialMean, column(compensator.initialState)];
+  const isStable = visitSignals(problem, loop, (i, { input, u, next }, isTypical) => {
     const { A, B, C, D, reads, writes } = problem.stages[i];
-    const meanY = multiply(C, plantMean);
-    const response = multiply(loop.gains[i], stack(meanY, ownMean));
-    const meanU = rowBlock(response, 0, B.cols);
-    const asRead = (signal: Matrix, input: Matrix): Matrix => (D ? add(signal, multiply(D, input)) : signal);
-    tally(sensors, reads, asRead(y, u), asRead(meanY, meanU));
-    tally(actuators, writes, u, meanU);
-    stateLengths.push(frobeniusNorm(rowBlock(next, A.rows)));
-    [plantMean, ownMean] = [add(multiply(A, plantMean), multiply(B, meanU)), rowBlock(response, B.cols)];
+    let [meanY, meanU] = [zeros(C.rows, 1), zeros(B.cols, 1)];
+    if (!(problem.periodic && isTypical)) {
+      meanY = multiply(C, plantMean);
+      const response = multiply(loop.gains[i], stack(meanY, ownMean));
+      meanU = rowBlock(response, 0, B.cols);
+      [plantMean, ownMean] = [add(multiply(A, plantMean), multiply(B, meanU)), rowBlock(response, B.cols)];
+    }
+    const asRead = (y: Matrix, written: Matrix): Matrix => (D ? add(y, multiply(D, written)) : y);
+    const readMeans = asRead(meanY, meanU).data;
+    rowNorms(asRead(rowBlock(input, 0, C.rows), u)).forEach((rms, row) =>
+      sensors[reads[row]].add(rms, readMeans[row], isTypical),
+    );
+    rowNorms(u).forEach((rms, row) => actuators[writes[row]].add(rms, meanU.data[row], isTypical));
+    if (!isTypical) return;
+    const compact = (signal: Matrix): Matrix => clone(udRoot(udFromRoot(signal)));
+    if (i === 0) roots[0] = compact(rowBlock(input, C.rows));
+    roots[i + 1] = compact(rowBlock(next, A.rows));
   });
-  return { sensors, actuators, stateLengths };
+  if (!isStable) throw new MinloopError('failed', 'The compensator does not stabilise its plant.');
+  return { sensors, actuators, stateRoot: (step) => roots[step] };
 }

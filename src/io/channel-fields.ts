@@ -1,5 +1,5 @@
 import { badKey, counted, type KeyPath } from '../errors.js';
-import type { Actuator, Sensor, Signal } from '../model/problem.js';
+import type { Actuator, ChannelTiming, Sensor, Signal } from '../model/problem.js';
 import type { ProblemDocument } from './problem-schema.js';
 
 type Typed = Partial<Signal>;
@@ -28,6 +28,10 @@ function named<Entry extends Typed>(
   });
 }
 
+function timingOf({ every = 1, phase = 0, delay = 0, loss = 0 }: Partial<ChannelTiming>): ChannelTiming {
+  return { every, phase, delay, loss };
+}
+
 export function readStates(document: ProblemDocument, count: number): Signal[] {
   return named(document.states, 'states', 'x', count);
 }
@@ -37,7 +41,7 @@ export function readSensors(document: ProblemDocument, count: number): Sensor[] 
     if (sensor.range && sensor.range[0] === sensor.range[1]) {
       throw badKey(['outputs', index, 'range'], 'must have two different ends.');
     }
-    return { ...sensor, pin: typeof pin === 'string' ? Number(pin.slice(1)) : pin };
+    return { ...sensor, ...timingOf(sensor), pin: typeof pin === 'string' ? Number(pin.slice(1)) : pin };
   });
 }
 
@@ -59,7 +63,7 @@ export function readActuators(document: ProblemDocument, count: number): Actuato
     const oneWay = pins !== undefined && pins.direction === undefined;
     const reach = fullScale ?? Infinity;
     const limits = entry.limits ?? (fullScale || oneWay ? ([oneWay ? 0 : -reach, reach] as const) : undefined);
-    const actuator = { ...entry, limits, safe: entry.safe ?? 0 };
+    const actuator = { ...entry, ...timingOf(entry), limits, safe: entry.safe ?? 0 };
     checkActuator(actuator, ['inputs', index]);
     return actuator;
   });

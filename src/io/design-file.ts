@@ -77,7 +77,7 @@ export function parseDesign(content: unknown): Design {
   const horizon = problem.stages.length;
   for (const [key, wanted] of [
     ['steps', horizon],
-    ['orders', horizon + 1],
+    ['orders', horizon + Number(!problem.periodic)],
     ['initialState', orders[0]],
   ] as const) {
     if (file[key].length !== wanted)
@@ -85,14 +85,15 @@ export function parseDesign(content: unknown): Design {
   }
   const steps = file.steps.map(({ F, K, L, D }, i) => {
     const [sensors, actuators] = [problem.stages[i].C.rows, problem.stages[i].B.cols];
+    const next = orders[(i + 1) % orders.length];
     return {
-      F: readSized(F, orders[i + 1], orders[i], ['steps', i, 'F']),
-      K: readSized(K, orders[i + 1], sensors, ['steps', i, 'K']),
+      F: readSized(F, next, orders[i], ['steps', i, 'F']),
+      K: readSized(K, next, sensors, ['steps', i, 'K']),
       L: readSized(L, actuators, orders[i], ['steps', i, 'L']),
       ...(D && { D: readSized(D, actuators, sensors, ['steps', i, 'D']) }),
     };
   });
-  return { problem, cost, fullOrderCost, initialState, steps };
+  return { problem, cost, fullOrderCost, initialState, steps, periodic: problem.periodic };
 }
 
 export function loadDesign(path: string): Design {

@@ -24,6 +24,7 @@ function fromEntries(rows: number, cols: number, entries: Entry[], path: KeyPath
   const matrix: VaryingMatrix = {
     path,
     varies: fastestOf(formulas.map((formula) => formula.varies)),
+    usesClock: formulas.some((formula) => formula.varies !== 'never'),
     at(instant) {
       if (formulas.length === 0) return constant;
       const values = names.valuesAt(instant);
@@ -54,9 +55,17 @@ function readRows(rows: unknown[], path: KeyPath, names: Parameters): VaryingMat
 }
 
 function readSteps(list: unknown[], path: KeyPath, names: Parameters): VaryingMatrix {
+  if (list.length === 0) throw badKey([...path, 'steps'], 'is empty.');
   const steps = list.map((content, step) => readMatrix(content, [...path, 'steps', step], names, ['diagonal']));
   const varies = fastestOf(['step', ...steps.map((matrix) => matrix.varies)]);
-  return { path, varies, length: steps.length, at: (instant) => steps[instant.step].at(instant) };
+  const usesClock = steps.some((matrix) => matrix.usesClock);
+  return {
+    path,
+    varies,
+    usesClock,
+    length: steps.length,
+    at: (instant) => steps[instant.step % steps.length].at(instant),
+  };
 }
 
 /** A matrix field: a list of rows, a single entry, `{ diagonal: [...] }` or `{ steps: [...] }`. */

@@ -1,15 +1,19 @@
 import { badKey, counted } from '../errors.js';
-import { zeros } from '../linalg/matrix.js';
-import { extentOf, matricesOf, positiveValue, sizedValue, type PlantModel } from '../model/plant.js';
-import type { LqgProblem, Problem, Stage } from '../model/problem.js';
-import { sampleStages } from '../model/sampling.js';
-import type { VaryingMatrix } from '../model/varying.js';
+import { padded, range } from '../linalg/blocks.js';
+import { zeros, type Matrix } from '../linalg/matrix.js';
+import { withPacketLoss } from '../model/packet-loss.js';
+import { extentOf, positiveValue, sizedValue, type Extent, type PlantModel } from '../model/plant.js';
+import type { Actuator, LqgProblem, Problem, Sensor, Stage } from '../model/problem.js';
+import { isSynchronous, sampleStages } from '../model/sampling.js';
+import type { Schedule } from '../model/schedule.js';
+import type { Instant, VaryingMatrix } from '../model/varying.js';
 import { readActuators, readSensors, readStates } from './channel-fields.js';
 import { interpretText } from './document.js';
 import { readText } from './files.js';
 import { readMatrix, readVector } from './matrix-field.js';
 import { Parameters } from './parameters.js';
 import { problemSchema, type ProblemDocument } from './problem-schema.js';
+import { readSchedule } from './schedule-fields.js';
 import { checkShape } from './schema.js';
 
 function readModel({ plant, noise, cost }: ProblemDocument, names: Parameters): PlantModel {
@@ -17,6 +21,15 @@ function readModel({ plant, noise, cost }: ProblemDocument, names: Parameters): 
     readMatrix(content, [section, key], names);
   const optional = (section: string, key: string, content: unknown): VaryingMatrix | undefined =>
     content === undefined ? undefined : read(section, key, content);
+  const white = (['A', 'B', 'C'] as const).flatMap((key) =>
+    (plant.whiteParameters?.[key] ?? []).map((content, k) => ({
+      key,
+      matrix: readMatrix(content, ['plant', 'whiteParameters', key, k], names),
+    })),
+  );
+  if (white.length && plant.time === 'continuous') {
+    throw badKey(['plant', 'whiteParameters'], 'are drawn afresh at each step, so they need a discrete plant.');
+  }
   return {
     time: plant.time,
     A: read('plant', 'A', plant.A),
@@ -29,66 +42,112 @@ function readModel({ plant, noise, cost }: ProblemDocument, names: Parameters): 
     Q: read('cost', 'Q', cost.Q),
     R: read('cost', 'R', cost.R),
     M: optional('cost', 'M', cost.M),
+    white,
   };
 }
 
-/** The initial state and the weight of the final one. Each is zero unless given. */
+/** The largest numbers of states, sensors and actuators, and whether any of them changes with the step. */
+function sizesOf(model: PlantModel): { states: number; sensors: number; actuators: number; change: boolean } {
+  const [states, sensors, actuators] = (
+    [
+      [model.A, 'cols'],
+      [model.C, 'rows'],
+      [model.B, 'cols'],
+    ] as const
+  ).map(([matrix, side]) => new Set(range(matrix.length ?? 1).map((step) => matrix.at({ step, time: 0 })[side])));
+  const sizes = {
+    states: Math.max(0, ...states),
+    sensors: Math.max(0, ...sensors),
+    actuators: Math.max(0, ...actuators),
+  };
+  if (sizes.states === 0) throw badKey(['plant', 'A'], 'is empty, so the plant has no state.');
+  if (sizes.actuators === 0) throw badKey(['plant', 'B'], 'has no columns, so there is nothing to control.');
+  const { rows, cols } = model.A.at({ step: (model.A.length ?? 1) - 1, time: 0 });
+  return {
+    ...sizes,
+    change:
+      [states, sensors, actuators].some((seen) => seen.size > 1) || (model.A.length !== undefined && rows !== cols),
+  };
+}
+
+/** The initial state and the weight of the final one. Each is zero unless given, and for held and delayed values. */
 function readEnds(
   { initial = {}, cost }: ProblemDocument,
   names: Parameters,
   model: PlantModel,
+  { steps, end: endTime }: Schedule,
   stages: readonly Stage[],
-): Omit<LqgProblem, 'stages'> {
-  const start = { step: 0, time: 0 };
-  const end = { step: stages.length, time: stages.reduce((time, stage) => time + stage.duration, 0) };
-  const first = extentOf(model.A, stages[0].A, 'cols');
-  const last = extentOf(model.A, stages[stages.length - 1].A, 'rows');
-  const square = (content: unknown, ...path: string[]): VaryingMatrix => readMatrix(content, path, names, ['diagonal']);
-  const initialMean =
+): Pick<LqgProblem, 'Z' | 'initialMean' | 'initialCovariance'> {
+  const [start, end] = [
+    { step: 0, time: 0 },
+    { step: steps.length, time: endTime },
+  ];
+  const first = extentOf(model.A, model.A.at(start), 'cols');
+  const last = extentOf(model.A, model.A.at({ step: steps.length - 1, time: steps[steps.length - 1].start }), 'rows');
+  const square = (content: unknown, path: string[], instant: Instant, extent: Extent, size: number): Matrix =>
+    padded(
+      content === undefined
+        ? zeros(0, 0)
+        : positiveValue(readMatrix(content, path, names, ['diagonal']), instant, extent, false),
+      size,
+      size,
+    );
+  const mean =
     initial.mean === undefined
-      ? zeros(first.size, 1)
+      ? zeros(0, 1)
       : sizedValue(readVector(initial.mean, ['initial', 'mean'], names), start, first);
-  if (initialMean.cols !== 1) throw badKey(['initial', 'mean'], 'must be a list with one number for each state.');
+  if (mean.cols !== 1) throw badKey(['initial', 'mean'], 'must be a list with one number for each state.');
   return {
-    initialMean,
-    initialCovariance:
-      initial.covariance === undefined
-        ? zeros(first.size, first.size)
-        : positiveValue(square(initial.covariance, 'initial', 'covariance'), start, first, false),
-    Z:
-      cost.Z === undefined ? zeros(last.size, last.size) : positiveValue(square(cost.Z, 'cost', 'Z'), end, last, false),
+    initialMean: padded(mean, stages[0].A.cols, 1),
+    initialCovariance: square(initial.covariance, ['initial', 'covariance'], start, first, stages[0].A.cols),
+    Z: square(cost.Z, ['cost', 'Z'], end, last, stages[stages.length - 1].A.rows),
   };
+}
+
+function withLosses(stages: Stage[], sensors: readonly Sensor[], actuators: readonly Actuator[]): Stage[] {
+  const [sensorLoss, actuatorLoss] = [sensors, actuators].map((channels) => channels.map(({ loss }) => loss));
+  if (![...sensorLoss, ...actuatorLoss].some((loss) => loss > 0)) return stages;
+  if (stages.some((stage) => stage.D)) throw badKey(['plant', 'D'], 'cannot be used with packet loss.');
+  const lossy = new Map([...new Set(stages)].map((stage) => [stage, withPacketLoss(stage, sensorLoss, actuatorLoss)]));
+  return stages.map((stage) => lossy.get(stage) ?? stage);
 }
 
 /** Checks the content of a problem file, given as plain objects and lists, and samples its plant. */
 export function parseProblem(content: unknown): Problem {
   const document = checkShape(problemSchema, content);
-  const { horizon, order = 'full', sampling, board } = document;
-  if (document.plant.time === 'continuous' && !sampling) {
-    throw badKey(['sampling'], 'is missing. A continuous plant needs it, as in sampling: { period: 0.01 }.');
-  }
-  if (Array.isArray(order) && order.length !== horizon + 1) {
-    throw badKey(['order'], `lists ${counted(order.length, 'ceiling')}, but ${horizon} steps need ${horizon + 1}.`);
-  }
-  const names = new Parameters(document.parameters ?? {}, sampling !== undefined);
+  const { order = 'full', feedthrough = false, maxLoss, sampling, board } = document;
+  const names = new Parameters(document.parameters ?? {}, Boolean(sampling?.period ?? sampling?.instants));
   const model = readModel(document, names);
-  for (const { path, length = horizon } of matricesOf(model)) {
-    if (length === horizon) continue;
-    throw badKey([...path, 'steps'], `lists ${counted(length, 'matrix', 'matrices')}, but the horizon is ${horizon}.`);
+  const sizes = sizesOf(model);
+  const [sensors, actuators] = [readSensors(document, sizes.sensors), readActuators(document, sizes.actuators)];
+  const schedule = readSchedule(document, model, { sensors, actuators });
+  const { periodic, steps, end } = schedule;
+  if (sizes.change && (model.time === 'continuous' || !isSynchronous(schedule))) {
+    throw badKey(['plant'], 'changes its sizes, which only a discrete plant with no rates or delays may do.');
   }
-  const stages = sampleStages(model, horizon, sampling?.period ?? 0);
-  const most = (size: (stage: Stage) => number): number => stages.reduce((top, stage) => Math.max(top, size(stage)), 0);
-  const [states, sensors, actuators] = [most((s) => s.A.cols), most((s) => s.C.rows), most((s) => s.B.cols)];
-  if (states === 0) throw badKey(['plant', 'A'], 'is empty, so the plant has no state.');
-  if (actuators === 0) throw badKey(['plant', 'B'], 'has no columns, so there is nothing to control.');
+  const ceilings = steps.length + Number(!periodic);
+  if (Array.isArray(order) && order.length !== ceilings) {
+    throw badKey(
+      ['order'],
+      `lists ${counted(order.length, 'ceiling')}, but ${counted(steps.length, 'step needs', 'steps need')} ${ceilings}.`,
+    );
+  }
+  const stages = withLosses(sampleStages(model, schedule), sensors, actuators);
   return {
     stages,
-    ...readEnds(document, names, model, stages),
+    periodic,
+    span: model.time === 'continuous' ? end : steps.length,
+    ...readEnds(document, names, model, schedule, stages),
     document,
+    time: model.time,
     order,
-    states: readStates(document, states),
-    sensors: readSensors(document, sensors),
-    actuators: readActuators(document, actuators),
+    maxLoss,
+    feedthrough,
+    computationDelay: sampling?.computationDelay ?? 0,
+    averaging: schedule.averaging,
+    states: readStates(document, sizes.states),
+    sensors,
+    actuators,
     board: { start: board?.start ?? 'signal', startPin: board?.startPin, end: board?.end ?? 'safe' },
   };
 }

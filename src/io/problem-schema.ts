@@ -13,9 +13,34 @@ const pin = wholeNumber(0, 254);
 const analogPin = z.union([pin, z.string().regex(/^A\d\d?$/, 'an analog pin such as A0')], 'an analog pin such as A0');
 
 const signal = { name: name.optional(), unit: label.optional() };
-const sensor = keys({ ...signal, range: bounds.optional(), pin: analogPin.optional() });
+const seconds = z.number('a time in seconds, 0 or more').nonnegative();
+const share = z.union(
+  [
+    z.number('a share such as 0.02 or 2%').nonnegative(),
+    z
+      .string()
+      .regex(/^\d+\.?\d*\s*%$/, 'a share such as 0.02 or 2%')
+      .transform((text) => parseFloat(text) / 100),
+  ],
+  'a share such as 0.02 or 2%',
+);
+const timing = {
+  every: wholeNumber(1, MAX_STEPS).optional(),
+  phase: wholeNumber(0, MAX_STEPS).optional(),
+  delay: seconds.optional(),
+  loss: share.refine((probability) => probability < 1, 'a probability below 1').optional(),
+};
+const channelList = z.array(
+  z.union([wholeNumber(0, 10_000), z.string()], "a channel's number or name"),
+  'a list of channels',
+);
+const instant = keys({ at: seconds, update: channelList.optional(), sample: channelList.optional() });
+const matrices = z.array(matrix, 'a list of matrices').optional();
+
+const sensor = keys({ ...signal, ...timing, range: bounds.optional(), pin: analogPin.optional() });
 const actuator = keys({
   ...signal,
+  ...timing,
   fullScale: positiveNumber.optional(),
   limits: bounds.optional(),
   safe: finiteNumber.optional(),
@@ -35,14 +60,32 @@ export const problemSchema = keys({
   parameters: z
     .record(z.string(), z.union([finiteNumber, z.string()], 'a finite number or an expression'), 'a set of names')
     .optional(),
-  plant: keys({ time: oneOf('continuous', 'discrete'), A: matrix, B: matrix, C: matrix, D: matrix.optional() }),
+  plant: keys({
+    time: oneOf('continuous', 'discrete'),
+    A: matrix,
+    B: matrix,
+    C: matrix,
+    D: matrix.optional(),
+    whiteParameters: keys({ A: matrices, B: matrices, C: matrices }).optional(),
+  }),
   noise: keys({ V: matrix, W: matrix, Y: matrix.optional() }),
   cost: keys({ Q: matrix, R: matrix, M: matrix.optional(), Z: matrix.optional() }),
   initial: keys({ mean: matrix.optional(), covariance: matrix.optional() }).optional(),
-  sampling: keys({ period: positiveNumber }).optional(),
-  horizon: wholeNumber(1, MAX_STEPS),
-  order: z.union([ceiling, z.array(ceiling), z.literal('full')], 'a whole number, a list of them, or full').optional(),
-  feedthrough: flag.refine((wanted) => !wanted, 'false').optional(),
+  sampling: keys({
+    period: positiveNumber.optional(),
+    instants: z.array(instant, 'a list of instants').min(1).optional(),
+    end: positiveNumber.optional(),
+    adc: oneOf('point', 'averaging').optional(),
+    computationDelay: seconds.optional(),
+  }).optional(),
+  horizon: z
+    .union([wholeNumber(1, MAX_STEPS), z.literal('infinite')], 'a whole number of steps, or infinite')
+    .optional(),
+  order: z
+    .union([ceiling, z.array(ceiling), oneOf('full', 'auto')], 'a whole number, a list of them, full or auto')
+    .optional(),
+  maxLoss: share.optional(),
+  feedthrough: flag.optional(),
   states: channels(keys(signal)),
   inputs: channels(actuator),
   outputs: channels(sensor),

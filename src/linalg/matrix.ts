@@ -31,7 +31,12 @@ export class MatrixPool {
   }
 }
 
-function withPool<T>(pool: MatrixPool, compute: () => T): T {
+/** Runs `compute` with no pool, for a result that is cached. */
+export function unpooled<T>(compute: () => T): T {
+  return withPool(undefined, compute);
+}
+
+function withPool<T>(pool: MatrixPool | undefined, compute: () => T): T {
   const outer = activePool;
   activePool = pool;
   try {

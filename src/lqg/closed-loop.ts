@@ -5,7 +5,7 @@ import { multiply } from '../linalg/product.js';
 import { udClone, udFromRoot, udRoot, type UdFactors } from '../linalg/ud.js';
 import { closeInputLoop, fromGain, toGain, type Compensator } from '../model/compensator.js';
 import type { LqgProblem } from '../model/problem.js';
-import { factoredStages, type FactoredStage, type NoisyStep } from './factored-stage.js';
+import { factoredStages, noiseWithWhite, type FactoredStage, type NoisyStep } from './factored-stage.js';
 
 /** A compensator as the solvers hold it: one gain Θ per step (see `toGain`), acting on y less the plant's own D u. */
 export interface Gains {
@@ -21,7 +21,7 @@ export function gainsOf({ stages }: LqgProblem, { initialState, steps }: Compens
 }
 
 export function compensatorOf(
-  { stages }: LqgProblem,
+  { stages, periodic }: LqgProblem,
   { initialState, gains }: Gains,
   feedthrough: boolean,
 ): Compensator {
@@ -29,29 +29,38 @@ export function compensatorOf(
     const step = fromGain(gains[i], B.cols, C.rows, feedthrough);
     return D ? closeInputLoop(step, scale(D, -1)) : step;
   });
-  return { initialState, steps };
+  return { initialState, steps, periodic };
 }
 
 /** The signals of one closed-loop step. Each is a matrix times one unit white vector, so E[a bᵀ] is just a bᵀ. */
 export interface Signals {
   readonly x: Matrix;
-  /** y without the plant's own D u. */
-  readonly y: Matrix;
+  /** What the gain acts on: y without the plant's own D u, above the compensator's state. */
+  readonly input: Matrix;
   readonly u: Matrix;
   /** The next states of the plant and the compensator, stacked. */
   readonly next: Matrix;
 }
 
 /** One step of the closed loop from the second moment P′ of [plant; compensator]. Van Willigenburg 2004, (6). */
-export function loopSignals({ A, B, C, processRoot, sensorRoot }: NoisyStep, gain: Matrix, moment: UdFactors): Signals {
+export function loopSignals(step: NoisyStep, gain: Matrix, moment: UdFactors): Signals {
+  const { A, B, C } = step;
   const root = udRoot(moment);
-  const x = rowBlock(root, 0, A.cols);
-  const y = beside(multiply(C, x), sensorRoot);
+  const state = rowBlock(root, 0, A.cols);
+  const { processRoot, sensorRoot } = noiseWithWhite(step, () => state);
+  const y = beside(multiply(C, state), sensorRoot);
   const widen = (signal: Matrix): Matrix => padded(signal, signal.rows, y.cols);
-  const response = multiply(gain, stack(y, widen(rowBlock(root, A.cols))));
-  const u = rowBlock(response, 0, B.cols);
-  const nextX = add(beside(multiply(A, x), processRoot), multiply(B, u));
-  return { x: widen(x), y, u, next: stack(nextX, rowBlock(response, B.cols)) };
+  const input = stack(y, widen(rowBlock(root, A.cols)));
+  const response = multiply(gain, input);
+  const [x, u] = [widen(state), rowBlock(response, 0, B.cols)];
+  let next = stack(add(beside(multiply(A, state), processRoot), multiply(B, u)), rowBlock(response, B.cols));
+  // A white parameter times a signal is a new white signal with that signal's moment. It takes new columns.
+  for (const term of step.white) {
+    if (term.C) continue;
+    const effect = term.B ? add(multiply(term.A, x), multiply(term.B, u)) : multiply(term.A, state);
+    next = beside(next, padded(effect, next.rows, effect.cols));
+  }
+  return { x, input, u, next };
 }
 
 /** P′⁺ = Φ′ P′ Φ′ᵀ + V′. Van Willigenburg 2004, (5.1). */
@@ -88,18 +97,22 @@ export function remainingCost(costToGo: UdFactors, moment: UdFactors): number {
   return frobeniusNorm(multiply(transpose(udRoot(costToGo)), udRoot(moment))) ** 2;
 }
 
-/** Runs the closed loop over the horizon and returns its cost. What `visit` is handed lasts only until it returns. */
+/**
+ * Runs the closed loop once through the stages and returns its cost; fewer gains than stages repeat. What `visit` is
+ * handed lasts only until it returns.
+ */
 export function runForward(
   problem: LqgProblem,
   { initialState, gains }: Gains,
   visit?: (step: number, signals: Signals, next: UdFactors) => void,
+  start: UdFactors = initialMoment(problem, initialState),
 ): number {
   const pool = new MatrixPool();
-  let moment = initialMoment(problem, initialState);
+  let moment = udClone(start);
   let cost = 0;
   factoredStages(problem).forEach((stage, i) => {
     const signals = pool.run(() => {
-      const result = loopSignals(stage.forward, gains[i], moment);
+      const result = loopSignals(stage.forward, gains[i % gains.length], moment);
       cost += stageCost(stage, result);
       moment = udClone(udFromRoot(result.next), moment);
       return result;
@@ -126,9 +139,4 @@ export function loopMoments(problem: LqgProblem, design: Gains): LoopMoments {
     costsToGo.push(pool.run(() => udClone(retreatCostToGo(stages[i], design.gains[i], later))));
   }
   return { moments, costsToGo: costsToGo.reverse() };
-}
-
-/** The exact expected cost of a compensator in the loop with the problem's plant. */
-export function evaluateCost(problem: LqgProblem, compensator: Compensator): number {
-  return runForward(problem, gainsOf(problem, compensator));
 }

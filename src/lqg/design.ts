@@ -1,10 +1,13 @@
 import { counted, MinloopError } from '../errors.js';
-import { ordersOf, type Compensator } from '../model/compensator.js';
+import { parseProblem } from '../io/problem-file.js';
+import type { Compensator } from '../model/compensator.js';
 import type { Order, Problem } from '../model/problem.js';
-import { compensatorOf, evaluateCost, runForward } from './closed-loop.js';
-import { searchFiniteHorizon, type SearchOptions } from './finite-search.js';
-import { fullOrderGains } from './full-order.js';
-import { attainableOrders, minimalInLoop } from './truncation.js';
+import { compensatorOf, type Gains } from './closed-loop.js';
+import { evaluateCost } from './cost.js';
+import { FiniteSolver } from './finite-solver.js';
+import { METHODS, type SearchOptions, type Solver } from './search.js';
+import { SteadySolver } from './steady/solver.js';
+import { gainOrders } from './truncation.js';
 
 /** A compensator, with the problem that it was made for. */
 export interface Design extends Compensator {
@@ -15,52 +18,112 @@ export interface Design extends Compensator {
   readonly fullOrderCost?: number;
 }
 
+/** Each of these replaces the problem's own setting. */
 export interface DesignOptions extends SearchOptions {
-  /** Replaces the problem's own `order`. */
   readonly order?: Order;
+  /** With the order `auto`: how far the cost may lie above that of full order, as a share. Default 0.01. */
+  readonly maxLoss?: number;
+  readonly feedthrough?: boolean;
 }
 
-function ceilingsOf(order: Order, steps: number): number[] {
-  const ceilings =
-    typeof order === 'object' ? [...order] : new Array<number>(steps + 1).fill(order === 'full' ? Infinity : order);
-  if (ceilings.length !== steps + 1) {
-    throw new MinloopError(
-      'input',
-      `The order lists ${counted(ceilings.length, 'ceiling')}, but ${steps} steps need ${steps + 1}.`,
-    );
+const DEFAULT_MAX_LOSS = 0.01;
+
+function ceilingsOf(order: number | readonly number[], { stages, periodic }: Problem): number[] {
+  const count = stages.length + Number(!periodic);
+  const ceilings = typeof order === 'object' ? [...order] : new Array<number>(count).fill(order);
+  if (ceilings.length !== count) {
+    const needed = `${counted(stages.length, 'step needs', 'steps need')} ${count}`;
+    throw new MinloopError('input', `The order lists ${counted(ceilings.length, 'ceiling')}, but ${needed}.`);
   }
-  if (order !== 'full' && !ceilings.every((ceiling) => Number.isInteger(ceiling) && ceiling >= 0)) {
+  if (!ceilings.every((ceiling) => Number.isInteger(ceiling) && ceiling >= 0)) {
     throw new MinloopError(
       'input',
-      `The order must be a whole number, a list of them, or full, but it is ${String(order)}.`,
+      `The order must be a whole number, a list of them, full or auto, but it is ${String(order)}.`,
     );
   }
   return ceilings;
 }
 
+/** One problem's solver, with its results turned into checked designs. */
+class Designer {
+  readonly problem: Problem;
+  readonly fullOrder: number;
+  private readonly solver: Solver;
+
+  constructor(given: Problem, options: DesignOptions) {
+    const { feedthrough = given.feedthrough, method = 'auto' } = options;
+    if (!METHODS.includes(method)) throw new MinloopError('input', `The method must be one of ${METHODS.join(', ')}.`);
+    // Feedthrough brings the computation delay into the sampled plant.
+    this.problem =
+      feedthrough === given.feedthrough ? given : parseProblem({ ...(given.document as object), feedthrough });
+    this.solver = new (this.problem.periodic ? SteadySolver : FiniteSolver)(this.problem, options);
+    this.fullOrder = gainOrders(this.problem, this.solver.full.gains).reduce((a, b) => Math.max(a, b));
+    options.onProgress?.({ activity: 'full order', cost: this.solver.fullOrderCost });
+  }
+
+  within(order: number | readonly number[], lower?: Gains): Gains | undefined {
+    const ceilings = ceilingsOf(order, this.problem);
+    const { full } = this.solver;
+    return gainOrders(this.problem, full.gains).every((needed, i) => needed <= ceilings[i])
+      ? full
+      : this.solver.reduce(ceilings, lower);
+  }
+
+  designOf(gains: Gains): Design {
+    const { problem } = this;
+    const compensator = compensatorOf(problem, gains, problem.feedthrough);
+    const cost = evaluateCost(problem, compensator);
+    if (!Number.isFinite(cost))
+      throw new MinloopError('failed', 'The loop is too near instability to be verified in float64.');
+    return { ...compensator, problem, cost, fullOrderCost: this.solver.fullOrderCost };
+  }
+
+  *eachOrder(first: number): Generator<OrderResult> {
+    let best: { gains: Gains; design: Design } | undefined;
+    for (let order = first; order <= this.fullOrder; order++) {
+      const gains = this.within(order, best?.gains);
+      const found = gains && { gains, design: this.designOf(gains) };
+      if (found && !(best && best.design.cost <= found.design.cost)) best = found;
+      yield { order, design: best?.design };
+    }
+  }
+}
+
+export interface OrderResult {
+  readonly order: number;
+  /** Undefined if no stabilising compensator was found. */
+  readonly design?: Design;
+}
+
+/** The best design within each order from 0 up to full. Each starts from the one before, so the cost never rises. */
+export function designEachOrder(problem: Problem, options: DesignOptions = {}): Generator<OrderResult> {
+  return new Designer(problem, options).eachOrder(0);
+}
+
 /** Designs the best minimal compensator that the search finds within the ceilings on its order. */
 export function design(problem: Problem, options: DesignOptions = {}): Design {
-  const ceilings = ceilingsOf(options.order ?? problem.order, problem.stages.length);
-  const optimum = fullOrderGains(problem);
-  const fullOrderCost = runForward(problem, optimum);
-  if (!Number.isFinite(fullOrderCost)) {
-    const cause = 'an unstable mode that no input reaches, or that no output sees';
-    throw new MinloopError(
-      'failed',
-      `Even the best loop grows past the range of float64. The plant may have ${cause}.`,
-    );
+  const order = options.order ?? (options.maxLoss === undefined ? problem.order : 'auto');
+  const maxLoss = options.maxLoss ?? problem.maxLoss ?? DEFAULT_MAX_LOSS;
+  if (options.maxLoss !== undefined && order !== 'auto')
+    throw new MinloopError('input', 'A maximum loss goes with the order auto.');
+  if (!(maxLoss >= 0)) throw new MinloopError('input', `The maximum loss must be 0 or more, but it is ${maxLoss}.`);
+  if (order !== 'auto' && order !== 'full') ceilingsOf(order, problem);
+  const designer = new Designer(problem, options);
+  if (order === 'auto') {
+    for (const { design: found } of designer.eachOrder(0)) {
+      if (found && found.cost <= (found.fullOrderCost ?? NaN) * (1 + maxLoss)) return found;
+    }
   }
-  options.onProgress?.({ activity: 'full order', cost: fullOrderCost });
+  const ceiling = order === 'auto' || order === 'full' ? designer.fullOrder : order;
+  const gains = designer.within(ceiling);
+  if (gains) return designer.designOf(gains);
 
-  let best = minimalInLoop(problem, optimum);
-  const needed = ordersOf(compensatorOf(problem, best, false));
-  if (needed.some((order, i) => order > ceilings[i])) {
-    const orders = attainableOrders(
-      problem,
-      needed.map((order, i) => Math.min(order, ceilings[i])),
-    );
-    best = minimalInLoop(problem, searchFiniteHorizon(problem, optimum, orders, options));
-  }
-  const compensator = compensatorOf(problem, best, false);
-  return { ...compensator, problem, cost: evaluateCost(problem, compensator), fullOrderCost };
+  const isList = typeof ceiling === 'object';
+  const { method = 'auto' } = options;
+  let message = `No compensator of ${isList ? 'these orders' : `order ${ceiling}`} was found that holds the plant`;
+  if (method !== 'auto') message += ` by the method ${method} alone`;
+  // The order named is one that a plain run finds, so each is tried without help from the one below.
+  let lowest = (isList ? ceiling.reduce((a, b) => Math.min(a, b)) : ceiling) + 1;
+  while (!designer.within(lowest)) lowest++;
+  throw new MinloopError('failed', `${message}. The lowest order that worked is ${lowest}.`);
 }

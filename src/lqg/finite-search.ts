@@ -1,4 +1,3 @@
-import { MinloopError } from '../errors.js';
 import { blockDiagonal, range } from '../linalg/blocks.js';
 import { identity, scaleColumns, type Matrix } from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
@@ -6,59 +5,42 @@ import { Random } from '../linalg/random.js';
 import { udFromRoot, udRoot, type UdFactors } from '../linalg/ud.js';
 import type { LqgProblem } from '../model/problem.js';
 import type { Balancing } from '../reduce/balance.js';
-import {
-  advanceMoment,
-  finalCostToGo,
-  initialMoment,
-  loopMoments,
-  loopSignals,
-  remainingCost,
-  stageCost,
-  type Gains,
-} from './closed-loop.js';
+import { finalCostToGo, initialMoment, loopMoments, type Gains } from './closed-loop.js';
+import { crossover, ledgerOf } from './crossover.js';
 import { factoredStages, type FactoredStage } from './factored-stage.js';
+import { clamp, ranked, type Candidate, type SearchOptions } from './search.js';
 import { Sweeper } from './sweep.js';
 import { balanceInLoop, plantOrders } from './truncation.js';
 
-export interface Progress {
-  /** What the solver is doing, such as `start 2 of 5, sweep 14`. */
-  readonly activity: string;
-  readonly cost: number;
-}
-
-export interface SearchOptions {
-  /** Seeds the random starts. Default 1. */
-  readonly seed?: number;
-  /** How many random starts follow the truncated one. Default: from 2 to 24, more for a smaller problem. */
-  readonly starts?: number;
-  readonly onProgress?: (progress: Progress) => void;
+/** What every start of one search shares. It is plain data, so that it can go to a worker thread. */
+export interface FiniteSetting {
+  readonly problem: LqgProblem;
+  readonly feedthrough: boolean;
+  readonly full: Gains;
+  /** They must be attainable, and within those of `full`. */
+  readonly orders: readonly number[];
+  readonly seed: number;
 }
 
 /** Effort is counted in operations, never in seconds, so that a result does not depend on the machine. */
 const OPERATIONS_BUDGET = 6e8;
-const WINDOW_STEPS = 12;
-
-function clamp(value: number, low: number, high: number): number {
-  return Math.min(high, Math.max(low, Math.round(value)));
-}
 
 /** Looks for the best compensator of given orders. The cost has local minima, so it sweeps from many starts. */
-class FiniteSearch {
+export class FiniteSearch {
+  onProgress?: SearchOptions['onProgress'];
+  private readonly problem: LqgProblem;
+  private readonly orders: readonly number[];
   private readonly stages: FactoredStage[];
   private readonly states: number[];
   private readonly fullMoments: UdFactors[];
   private readonly balancings: Balancing[];
   private readonly initialState: number[];
   /** How many sweeps of the whole horizon the budget pays for. */
-  private readonly affordable: number;
-  private readonly random: Random;
+  readonly affordable: number;
 
-  constructor(
-    private readonly problem: LqgProblem,
-    full: Gains,
-    private readonly orders: readonly number[],
-    private readonly options: SearchOptions,
-  ) {
+  constructor(private readonly setting: FiniteSetting) {
+    const { problem, full, orders } = setting;
+    [this.problem, this.orders] = [problem, orders];
     const loop = loopMoments(problem, full);
     this.stages = factoredStages(problem);
     this.states = plantOrders(problem);
@@ -68,37 +50,45 @@ class FiniteSearch {
     this.initialState = orders[0] ? [1] : [];
     const operations = this.states.reduce((sum, states, i) => sum + (states + orders[i]) ** 3 + 1500, 0);
     this.affordable = OPERATIONS_BUDGET / operations;
-    this.random = new Random(options.seed ?? 1);
   }
 
-  run(): Gains {
+  /** Start 0 is the truncated full-order optimum, and the others are random. */
+  run(start: number): Candidate {
     const { affordable } = this;
-    const starts = this.options.starts ?? clamp(affordable / 200, 2, 24);
-    let best = this.sweepFrom((i) => this.truncated(i), 1e-7, clamp(affordable / 5, 40, 200), 'truncated start');
-    for (let start = 1; start <= starts; start++) {
-      const activity = `random start ${start} of ${starts}`;
-      const found = this.sweepFrom((i) => this.mixed(i), 1e-6, clamp(affordable / 16, 8, 100), activity);
-      if (found.cost < best.cost) best = found;
-    }
-    if (best.cost === Infinity) {
-      throw new MinloopError('failed', 'At this order the loop grows past the range of float64. Raise the order.');
-    }
-    const design = { initialState: this.initialState, gains: best.gains };
-    const passes = starts === 0 || this.stages.length <= WINDOW_STEPS ? 0 : clamp(affordable / 400, 0, 12);
-    for (let pass = 1; pass <= passes; pass++) {
-      this.options.onProgress?.({ activity: `local restarts, pass ${pass} of ${passes}`, cost: best.cost });
-      this.restartWindows(design, best.cost);
-    }
+    const random = new Random(this.setting.seed, start);
+    const { gains, cost } = start
+      ? this.sweepFrom((i) => this.mixed(i, random), 1e-5, clamp(affordable / 16, 8, 100), `random start ${start}`)
+      : this.sweepFrom((i) => this.truncated(i), 1e-7, clamp(affordable / 5, 40, 200), 'truncated start');
+    return { gains, cost };
+  }
+
+  /** The better of two local optima, or a mixture of their stretches that is better still. */
+  combine(best: Candidate, other: Candidate): Candidate {
+    const { problem, initialState } = this;
+    const [first, second] = ranked([best, other]);
+    if (second.cost === Infinity || second.cost - first.cost < 1e-9 * first.cost) return first;
+    const [one, two] = [first, second].map(({ gains }) => ledgerOf(problem, { initialState, gains }));
+    const moments = crossover(problem, one, two, this.setting.feedthrough);
+    const mixed =
+      moments && this.sweepFrom((i) => moments[i], 1e-6, clamp(this.affordable / 32, 6, 50), 'combining starts');
+    return mixed && mixed.cost < first.cost ? { gains: mixed.gains, cost: mixed.cost } : first;
+  }
+
+  /** Sweeps to convergence. */
+  polish({ gains, cost }: Candidate): Gains {
+    const design = { initialState: this.initialState, gains };
     const { moments } = loopMoments(this.problem, design);
-    const polished = this.sweepFrom((i) => moments[i], 1e-11, clamp(affordable / 4, 20, 2000), 'polishing');
-    return polished.cost <= best.cost ? { ...design, gains: polished.gains } : design;
+    const polished = this.sweepFrom((i) => moments[i], 1e-11, clamp(this.affordable / 4, 20, 2000), 'polishing');
+    return polished.cost <= cost ? { ...design, gains: polished.gains } : design;
   }
 
   private sweepFrom(momentAt: (i: number) => UdFactors, tolerance: number, limit: number, activity: string): Sweeper {
     const { problem, stages } = this;
     const moments = [initialMoment(problem, this.initialState), ...range(stages.length - 1, 1).map(momentAt)];
-    return new Sweeper(stages, moments, finalCostToGo(problem, 0)).converge(tolerance, limit, (sweeps, cost) =>
-      this.options.onProgress?.({ activity: `${activity}, sweep ${sweeps}`, cost }),
+    return new Sweeper(stages, moments, finalCostToGo(problem, 0), this.setting.feedthrough).converge(
+      tolerance,
+      limit,
+      (sweeps, cost) => this.onProgress?.({ activity: `${activity}, sweep ${sweeps}`, cost }),
     );
   }
 
@@ -112,47 +102,10 @@ class FiniteSearch {
   }
 
   /** Random combinations that lean to the states that matter. Unlike a wholly random start, they keep P′ bounded. */
-  private mixed(i: number): UdFactors {
+  private mixed(i: number, random: Random): UdFactors {
     const balancing = this.balancings[i];
     const weights = balancing.values.filter((value) => value > 0).map((value) => value ** 0.25);
-    const mixing = scaleColumns(this.random.normalMatrix(this.orders[i], weights.length), weights);
+    const mixing = scaleColumns(random.normalMatrix(this.orders[i], weights.length), weights);
     return this.projected(i, multiply(mixing, balancing.basis(weights.length).toNew));
   }
-
-  /**
-   * Restarts each short window of steps at random, with the rest held, and keeps what is better. On a long horizon the
-   * local minima of different stretches multiply, and no start of the whole horizon would get them all right.
-   */
-  private restartWindows(design: { initialState: number[]; gains: Matrix[] }, cost: number): void {
-    const { gains } = design;
-    const { moments, costsToGo } = loopMoments(this.problem, design);
-    let moment = moments[0];
-    for (let first = 0, size = this.random.integer(2, WINDOW_STEPS); first < gains.length; size = WINDOW_STEPS) {
-      const stages = this.stages.slice(first, first + size);
-      const after = costsToGo[first + stages.length];
-      let [held, end] = [0, moment];
-      for (const [k, stage] of stages.entries()) {
-        held += stageCost(stage, loopSignals(stage.forward, gains[first + k], end));
-        end = advanceMoment(stage, gains[first + k], end);
-      }
-      held += remainingCost(after, end);
-      const start = [moment, ...range(stages.length - 1, first + 1).map((i) => this.mixed(i))];
-      const trial = new Sweeper(stages, start, after).converge(1e-6, 25);
-      if (trial.cost < held - 1e-12 * cost) {
-        gains.splice(first, stages.length, ...trial.gains);
-        end = start[stages.length];
-      }
-      [moment, first] = [end, first + stages.length];
-    }
-  }
-}
-
-/** The best compensator found with exactly these orders, which must be attainable and within those of `full`. */
-export function searchFiniteHorizon(
-  problem: LqgProblem,
-  full: Gains,
-  orders: readonly number[],
-  options: SearchOptions,
-): Gains {
-  return new FiniteSearch(problem, full, orders, options).run();
 }

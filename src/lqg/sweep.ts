@@ -24,6 +24,7 @@ export class Sweeper {
     private readonly stages: readonly FactoredStage[],
     private readonly moments: UdFactors[],
     lastCostToGo: UdFactors,
+    private readonly feedthrough: boolean,
   ) {
     this.gains = new Array<Matrix>(stages.length);
     this.costsToGo = [...new Array<UdFactors>(stages.length), lastCostToGo];
@@ -63,6 +64,11 @@ export class Sweeper {
 
   private bestGainAt(i: number): Matrix {
     const { rows, cols } = this.stages[i].forward.A;
-    return bestGain(this.stages[i], knowledgeOf(this.moments[i], cols), knowledgeOf(this.costsToGo[i + 1], rows));
+    return bestGain(
+      this.stages[i],
+      knowledgeOf(this.moments[i], cols),
+      knowledgeOf(this.costsToGo[i + 1], rows),
+      this.feedthrough,
+    );
   }
 }

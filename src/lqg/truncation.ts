@@ -7,23 +7,29 @@ import type { LqgProblem } from '../model/problem.js';
 import { balance, type Balancing } from '../reduce/balance.js';
 import { loopMoments, runForward, type Gains, type LoopMoments } from './closed-loop.js';
 
-/** The size of the plant's state before each step and after the last. */
-export function plantOrders({ stages }: LqgProblem): number[] {
-  return [stages[0].A.cols, ...stages.map((stage) => stage.A.rows)];
+/** The size of the plant's state before each step and, in a finite horizon, after the last. */
+export function plantOrders({ stages, periodic }: LqgProblem): number[] {
+  return [...stages.map((stage) => stage.A.cols), ...(periodic ? [] : [stages[stages.length - 1].A.rows])];
 }
 
 /**
- * The largest orders within `ceilings` that a minimal compensator can have: at most one state at the start and none at
- * the end, and no step gains more states than it has measurements or loses more than it has outputs.
- * Van Willigenburg 2002, (13).
+ * The largest orders within `ceilings` that a minimal compensator can have. No step gains more states than it has
+ * measurements or loses more than it has outputs, and a finite horizon has at most one state at the start and none at
+ * the end. Van Willigenburg 2002, (13).
  */
 export function attainableOrders(problem: LqgProblem, ceilings: readonly number[]): number[] {
-  const { stages } = problem;
+  const { stages, periodic } = problem;
   const orders = [...ceilings];
-  orders[0] = Math.min(orders[0], maxAbs(problem.initialMean) > 0 ? 1 : 0);
-  orders[stages.length] = 0;
-  stages.forEach(({ C }, i) => (orders[i + 1] = Math.min(orders[i + 1], orders[i] + C.rows)));
-  for (let i = stages.length - 1; i >= 0; i--) orders[i] = Math.min(orders[i], orders[i + 1] + stages[i].B.cols);
+  if (!periodic) {
+    orders[0] = Math.min(orders[0], maxAbs(problem.initialMean) > 0 ? 1 : 0);
+    orders[stages.length] = 0;
+  }
+  const after = (i: number): number => (i + 1) % orders.length;
+  // A second pass carries the bounds round a cycle.
+  for (let pass = 0; pass < 2; pass++) {
+    stages.forEach(({ C }, i) => (orders[after(i)] = Math.min(orders[after(i)], orders[i] + C.rows)));
+    for (let i = stages.length - 1; i >= 0; i--) orders[i] = Math.min(orders[i], orders[after(i)] + stages[i].B.cols);
+  }
   return orders;
 }
 
@@ -64,7 +70,7 @@ export function projectGains({ stages }: LqgProblem, { initialState, gains }: Ga
     initialState: Array.from(multiply(bases[0].toNew, column(initialState)).data),
     gains: stages.map(({ B, C }, i) =>
       product(
-        blockDiagonal(identity(B.cols), bases[i + 1].toNew),
+        blockDiagonal(identity(B.cols), bases[(i + 1) % bases.length].toNew),
         gains[i],
         blockDiagonal(identity(C.rows), bases[i].fromNew),
       ),
@@ -87,4 +93,13 @@ export function minimalInLoop(problem: LqgProblem, design: Gains): Gains {
     if (runForward(problem, minimal) <= cost * (1 + 1e-9)) return minimal;
   }
   return design;
+}
+
+/** The size of the compensator's state before each step and, in a finite horizon, after the last. */
+export function gainOrders({ stages, periodic }: LqgProblem, gains: readonly Matrix[]): number[] {
+  const last = stages.length - 1;
+  return [
+    ...stages.map(({ C }, i) => gains[i].cols - C.rows),
+    ...(periodic ? [] : [gains[last].rows - stages[last].B.cols]),
+  ];
 }

@@ -16,11 +16,13 @@ export interface CompensatorStep {
 export interface Compensator {
   readonly initialState: readonly number[];
   readonly steps: readonly CompensatorStep[];
+  /** Whether the steps repeat forever. A time-invariant compensator is one step that repeats. */
+  readonly periodic?: boolean;
 }
 
-/** The size of the state before each step, and after the last. */
-export function ordersOf({ initialState, steps }: Compensator): number[] {
-  return [initialState.length, ...steps.map((step) => step.F.rows)];
+/** The size of the state before each step and, unless the steps repeat, after the last. */
+export function ordersOf({ initialState, steps, periodic }: Compensator): number[] {
+  return [initialState.length, ...steps.map((step) => step.F.rows)].slice(0, periodic ? -1 : undefined);
 }
 
 /** The step as one matrix Θ = [-D -L; K F], which takes [y; x] to [u; x⁺]. */

@@ -6,14 +6,16 @@ import { checkPositive, isSemidefinite, whenText, type Instant, type VaryingMatr
 type Required = 'A' | 'B' | 'C' | 'V' | 'W' | 'Q' | 'R';
 
 /** The plant, the noise and the cost as the problem file gives them, before sampling. */
-export type PlantModel = { readonly time: 'continuous' | 'discrete' } & Record<Required, VaryingMatrix> &
-  Partial<Record<'D' | 'Y' | 'M', VaryingMatrix>>;
+export interface PlantModel extends Record<Required, VaryingMatrix>, Partial<Record<'D' | 'Y' | 'M', VaryingMatrix>> {
+  readonly time: 'continuous' | 'discrete';
+  readonly white: readonly { readonly key: 'A' | 'B' | 'C'; readonly matrix: VaryingMatrix }[];
+}
 
 /** The model at one instant, checked. */
 export type PlantValues = Record<Required | 'Y' | 'M', Matrix> & { D?: Matrix };
 
-export function matricesOf(model: PlantModel): VaryingMatrix[] {
-  return Object.values(model).filter((value) => typeof value === 'object');
+export function matricesOf({ A, B, C, D, V, W, Y, Q, R, M, white }: PlantModel): VaryingMatrix[] {
+  return [A, B, C, D, V, W, Y, Q, R, M, ...white.map(({ matrix }) => matrix)].filter((matrix) => matrix !== undefined);
 }
 
 /** A size that a matrix must have, and the matrix that sets it. */
@@ -83,4 +85,16 @@ export function plantValues(model: PlantModel, instant: Instant): PlantValues {
   };
   checkCrossTerm(model, 'M', values, instant);
   return values;
+}
+
+/** The white parameters at one instant, each of the size of the matrix that it adds to. */
+export function whiteValues(
+  model: PlantModel,
+  instant: Instant,
+  nominal: PlantValues,
+): { key: 'A' | 'B' | 'C'; value: Matrix }[] {
+  return model.white.map(({ key, matrix }) => {
+    const [rows, cols] = (['rows', 'cols'] as const).map((side) => extentOf(model[key], nominal[key], side));
+    return { key, value: sizedValue(matrix, instant, rows, cols) };
+  });
 }

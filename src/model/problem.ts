@@ -1,4 +1,4 @@
-import type { Matrix } from '../linalg/matrix.js';
+import { zeros, type Matrix } from '../linalg/matrix.js';
 
 /** What a step does at the board's pins. */
 export interface StepSchedule {
@@ -8,6 +8,13 @@ export interface StepSchedule {
   readonly writes: readonly number[];
   /** Seconds until the next step; 0 for a discrete plant with no period. */
   readonly duration: number;
+}
+
+/** A part of the plant that is multiplied by its own unit white noise. It has a B or a C, or neither, but never both. */
+export interface WhiteTerm {
+  readonly A: Matrix;
+  readonly B?: Matrix;
+  readonly C?: Matrix;
 }
 
 /**
@@ -30,11 +37,18 @@ export interface Stage extends StepSchedule {
   readonly R: Matrix;
   /** The cost of the noise between two samples, which no controller can change. */
   readonly offset: number;
+  readonly white: readonly WhiteTerm[];
+  /** With packet loss: the stage when everything arrives, which a simulation needs. */
+  readonly lossless?: Stage;
 }
 
 /** The discrete problem that the solvers see. Steps that are alike share one `Stage`. */
 export interface LqgProblem {
   readonly stages: readonly Stage[];
+  /** Whether the stages are one cycle of an infinite horizon. */
+  readonly periodic: boolean;
+  /** The stages' total length, over which an infinite horizon's cost is averaged: in seconds, or in steps if discrete. */
+  readonly span: number;
   /** The weight of the final state. */
   readonly Z: Matrix;
   readonly initialMean: Matrix;
@@ -48,14 +62,24 @@ export interface Signal {
   readonly unit: string;
 }
 
-export interface Sensor extends Signal {
+export interface ChannelTiming {
+  /** The channel is used at the steps whose number, divided by `every`, leaves `phase`. */
+  readonly every: number;
+  readonly phase: number;
+  /** In seconds. */
+  readonly delay: number;
+  /** The probability that a value is lost, and counts as zero. */
+  readonly loss: number;
+}
+
+export interface Sensor extends Signal, ChannelTiming {
   /** The readings at 0 V and at the converter's reference voltage. */
   readonly range?: Bounds;
   /** The analog input: 0 for A0. */
   readonly pin?: number;
 }
 
-export interface Actuator extends Signal {
+export interface Actuator extends Signal, ChannelTiming {
   /** The value at full duty. */
   readonly fullScale?: number;
   readonly limits?: Bounds;
@@ -72,16 +96,39 @@ export interface BoardSettings {
   readonly end: 'safe' | 'hold' | 'restart';
 }
 
-/** A ceiling on the order, a list of N + 1 ceilings, or none. */
-export type Order = number | readonly number[] | 'full';
+/** A ceiling on the order, a list with one for each state of the horizon, none, or the lowest within `maxLoss`. */
+export type Order = number | readonly number[] | 'full' | 'auto';
 
 /** A problem file, checked and sampled. */
 export interface Problem extends LqgProblem {
   /** The file's own content, which a design file carries so that it works alone. */
   readonly document: unknown;
+  /** Of the plant as the file gives it. */
+  readonly time: 'continuous' | 'discrete';
   readonly order: Order;
+  readonly maxLoss?: number;
+  readonly feedthrough: boolean;
+  /** Seconds from a sample to the output that depends on it. With feedthrough, the stages include it. */
+  readonly computationDelay: number;
+  readonly averaging: boolean;
   readonly states: readonly Signal[];
   readonly sensors: readonly Sensor[];
   readonly actuators: readonly Actuator[];
   readonly board: BoardSettings;
+}
+
+/** The first `steps` steps of a periodic problem, as a finite horizon with no final weight. */
+export function unrolled(problem: LqgProblem, steps: number): LqgProblem {
+  const cycle = problem.stages;
+  const stages = Array.from({ length: steps }, (_, i) => cycle[i % cycle.length]);
+  const size = stages[steps - 1].A.rows;
+  const durationOf = (list: readonly Stage[]): number =>
+    list.reduce((total, stage) => total + (stage.duration || 1), 0);
+  return {
+    ...problem,
+    stages,
+    periodic: false,
+    span: (problem.span * durationOf(stages)) / durationOf(cycle),
+    Z: zeros(size, size),
+  };
 }

@@ -1,61 +1,77 @@
 import { badKey } from '../errors.js';
-import { beside, block, padded, range, symmetricBlocks } from '../linalg/blocks.js';
-import { add, identity, maxAbs, symmetrize } from '../linalg/matrix.js';
-import { integrateConstant, integrateVarying, type Flow } from './interval.js';
-import { checkCrossTerm, matricesOf, plantValues, type PlantModel, type PlantValues } from './plant.js';
-import type { Stage } from './problem.js';
-import type { Instant } from './varying.js';
+import { range } from '../linalg/blocks.js';
+import { add, subtract } from '../linalg/matrix.js';
+import { checkCrossTerm, matricesOf, plantValues, whiteValues, type PlantModel, type PlantValues } from './plant.js';
+import type { Stage, WhiteTerm } from './problem.js';
+import { Timeline, type Schedule, type StepRegisters } from './schedule.js';
+import { sampleStep, type SampledValues } from './step-sampling.js';
 
-/** The flow of [x; u] while u is held. */
-function heldInputFlow({ A, B, Q, M, R, V }: PlantValues): Flow {
-  const size = A.rows + B.cols;
-  return { A: padded(beside(A, B), size, size), Q: symmetricBlocks(Q, M, R), V: padded(V, size, size) };
+/** Whether every channel is used at every step, at once. */
+export function isSynchronous({ steps, inputDelays, outputDelays, averaging }: Schedule): boolean {
+  const usesAll = steps.every(
+    ({ reads, writes }) => reads.length === outputDelays.length && writes.length === inputDelays.length,
+  );
+  return usesAll && !averaging && [...inputDelays, ...outputDelays].every((delay) => delay === 0);
 }
 
-/** The step of a continuous plant from one sample to the next, with the cost and the noise in between. */
-function sampleContinuous(model: PlantModel, start: Instant, duration: number): PlantValues & { offset: number } {
-  const values = plantValues(model, start);
-  const flowAt = (time: number): Flow => heldInputFlow(plantValues(model, { step: start.step, time }));
-  const { E, Q, V, offset } = (['A', 'B', 'Q', 'M', 'R', 'V'] as const).some((key) => model[key]?.varies === 'time')
-    ? integrateVarying(flowAt, start.time, start.time + duration)
-    : integrateConstant(heldInputFlow(values), duration);
-  if (!Number.isFinite(maxAbs(E) + maxAbs(Q) + maxAbs(V))) {
-    throw badKey(model.A.path, `grows past the range of float64 within one step of ${duration} s. Shorten the period.`);
-  }
-  const { rows: n, cols: m } = values.B;
-  return {
-    ...values,
-    A: add(identity(n), block(E, 0, 0, n, n)),
-    B: block(E, 0, n, n, m),
-    V: symmetrize(block(V, 0, 0, n, n)),
-    Q: symmetrize(block(Q, 0, 0, n, n)),
-    M: block(Q, 0, n, n, m),
-    R: symmetrize(block(Q, n, n, m, m)),
-    offset,
+function stageAt(model: PlantModel, schedule: Schedule, step: number, timing?: StepRegisters): Stage {
+  const { start, duration, reads, writes } = schedule.steps[step];
+  const instant = { step, time: start };
+  const nominal = plantValues(model, instant);
+  const { averaging } = schedule;
+  const sample = (values: PlantValues): SampledValues => {
+    const valuesAt = (time: number): PlantValues => (time === start ? values : plantValues(model, { step, time }));
+    return timing ? sampleStep({ model, valuesAt, step, reads, averaging }, timing) : { ...values, offset: 0 };
   };
+  const sampled = sample(nominal);
+  checkCrossTerm(model, 'Y', averaging ? nominal : sampled, instant);
+  // A discrete step is linear in A, B and C, so a white parameter is sampled by the change that it makes.
+  const white = whiteValues(model, instant, nominal).map(({ key, value }): WhiteTerm => {
+    const changed = sample({ ...nominal, [key]: add(nominal[key], value) });
+    return { A: subtract(changed.A, sampled.A), ...(key !== 'A' && { [key]: subtract(changed[key], sampled[key]) }) };
+  });
+  const channels = timing ? { reads, writes } : { reads: range(sampled.C.rows), writes: range(sampled.B.cols) };
+  return { ...sampled, ...channels, duration, white };
 }
 
-function stageAt(model: PlantModel, step: number, period: number): Stage {
-  const start = { step, time: step * period };
-  const values =
-    model.time === 'continuous' ? sampleContinuous(model, start, period) : { ...plantValues(model, start), offset: 0 };
-  checkCrossTerm(model, 'Y', values, start);
-  return { ...values, reads: range(values.C.rows), writes: range(values.B.cols), duration: period };
+/** What makes two steps of a constant plant alike. */
+function signatureOf(
+  step: number,
+  reads: readonly number[],
+  { start, end, before, written, begun, after }: StepRegisters,
+): string {
+  const relative = (time: number): string => ((time - start) / (end - start)).toFixed(9);
+  const lists = [before, written, begun, after].map((registers) =>
+    registers.map(({ kind, channel, from, to, step: own }) => [
+      kind,
+      channel,
+      own - step,
+      relative(from),
+      relative(to),
+    ]),
+  );
+  return JSON.stringify([(end - start).toPrecision(9), reads, lists]);
 }
 
-/** The discrete steps of a plant whose inputs are held and whose outputs are sampled every `period`. */
-export function sampleStages(model: PlantModel, steps: number, period: number): Stage[] {
-  if (matricesOf(model).every((matrix) => matrix.varies === 'never')) {
-    return new Array<Stage>(steps).fill(stageAt(model, 0, period));
-  }
+/** The discrete steps of a plant on a schedule. Inputs are held between their updates, and start at zero. */
+export function sampleStages(model: PlantModel, schedule: Schedule): Stage[] {
+  const synchronous = isSynchronous(schedule);
+  const timeline = model.time === 'discrete' && synchronous ? undefined : new Timeline(schedule);
+  const constant = matricesOf(model).every((matrix) => matrix.varies === 'never');
+  const alike = new Map<string, Stage>();
   const stages: Stage[] = [];
-  for (let step = 0; step < steps; step++) {
-    const taken = model.A.at({ step, time: step * period }).cols;
-    const left = stages.at(-1)?.A.rows ?? taken;
-    if (taken !== left) {
-      throw badKey(model.A.path, `has ${taken} columns at step ${step}, but ${left} rows at the step before.`);
+  const sizeAt = (step: number, side: 'rows' | 'cols'): number =>
+    model.A.at({ step, time: schedule.steps[step].start })[side];
+  for (const [step, { reads, duration }] of schedule.steps.entries()) {
+    const earlier = step === 0 && schedule.periodic ? schedule.steps.length - 1 : step - 1;
+    if (model.A.length !== undefined && earlier >= 0 && sizeAt(step, 'cols') !== sizeAt(earlier, 'rows')) {
+      const sizes = `has ${sizeAt(step, 'cols')} columns at step ${step}, but ${sizeAt(earlier, 'rows')} rows`;
+      throw badKey(model.A.path, `${sizes} at the step before.`);
     }
-    stages.push(stageAt(model, step, period));
+    const key = synchronous || !timeline ? String(duration) : signatureOf(step, reads, timeline.registersOf(step));
+    const stage = alike.get(key) ?? stageAt(model, schedule, step, timeline?.registersOf(step));
+    if (constant) alike.set(key, stage);
+    stages.push(stage);
   }
   return stages;
 }

@@ -13,7 +13,9 @@ export interface VaryingMatrix {
   readonly path: KeyPath;
   /** `step`: constant within a step. `time`: changes between samples too. */
   readonly varies: 'never' | 'step' | 'time';
-  /** How many matrices a `steps` list holds. */
+  /** Whether an entry depends on `i` or `t`. */
+  readonly usesClock: boolean;
+  /** How many matrices a `steps` list holds. In an infinite horizon the list repeats. */
   readonly length?: number;
   at(instant: Instant): Matrix;
 }

@@ -83,3 +83,26 @@ export function meanAndError(samples) {
   const variance = samples.reduce((total, value) => total + (value - mean) ** 2, 0) / (samples.length - 1);
   return { mean, error: Math.sqrt(variance / samples.length) };
 }
+
+/** The average cost of a periodic loop: what one more cycle adds to a long finite horizon. */
+export function denseAverageCost(problem, { initialState, steps }, cycles = 300) {
+  const upTo = (count) => {
+    const repeated = (list) => Array(count).fill(list).flat();
+    return denseCost({ ...problem, stages: repeated(problem.stages), Z: [] }, { initialState, steps: repeated(steps) });
+  };
+  return (upTo(cycles + 1) - upTo(cycles)) / problem.span;
+}
+
+/** The dense recursion, one step at a time. `peek` is the output of a step without feedthrough. */
+export function controllerOf({ initialState, steps }) {
+  const dense = steps.map(plain);
+  let [x, i] = [initialState, 0];
+  return {
+    peek: () => apply(dense[i % dense.length].L, x).map((value) => -value),
+    step(y) {
+      const { u, next } = stepOnce(dense[i++ % dense.length], x, y);
+      x = next;
+      return u;
+    },
+  };
+}

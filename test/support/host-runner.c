@@ -1,12 +1,14 @@
 /*
  * Runs jobs from standard input through the C runtime. A job is the words kind, table size, steps and channels, then the
- * table, then the measurements. It answers with the status of opening, then the status and the outputs of each step.
+ * table, then the measurements. It answers with the status of opening, then each step's status, overflows and outputs.
  */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "minloop.h"
+
+enum { IN_MEMORY, STORED, STREAMED };
 
 typedef struct {
     uint8_t *bytes;
@@ -35,13 +37,14 @@ int main(void) {
         const uint32_t room = MINLOOP_BUFFER(whole ? table.bytes[26] + 256u * table.bytes[27] : 0);
         minloop_value *memory = malloc(count ? count * sizeof *memory : 1), y[256] = {0}, u[256] = {0};
         uint8_t *buffer = malloc(room);
-        const minloop_source copied = {(uint8_t)kind, buffer, room, read_store, &table};
-        const minloop_source in_place = {(uint8_t)kind, table.bytes, table.size, NULL, NULL};
+        minloop_source source = {.read = read_store, .context = &table, .buffer = buffer, .buffer_size = room, .streamed = kind == STREAMED};
         minloop loop;
-        answer(minloop_open(&loop, kind >= MINLOOP_STORED ? &copied : &in_place, memory, count));
+        answer(kind == IN_MEMORY ? minloop_open(&loop, table.bytes, table.size, memory, count)
+                                 : minloop_open_source(&loop, &source, memory, count));
         for (uint32_t step = 0; step < steps; step++) {
             if (fread(y, 4, channels, stdin) != channels) return 1;
             answer(minloop_step(&loop, y, u));
+            answer(loop.overflows);
             fwrite(u, 4, channels, stdout);
         }
         free(table.bytes);

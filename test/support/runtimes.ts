@@ -1,15 +1,14 @@
-// The two runtimes behind one interface. A job is { table, rows, kind }; a result is the statuses and the output bits.
+// The two runtimes behind one interface. A job is { table, rows, kind }. Its rows, and the outputs of its result, are as
+// the table stores them: floats, or whole numbers in fixed point.
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { Loop, TableError } from '../../runtime/index.js';
 import { root } from './workspace.js';
 
-export const Kind = { memory: 0, stored: 2, streamed: 3 };
+export const FORMATS = ['f32', 'q31', 'q15'];
+export const Kind = { memory: 0, stored: 1, streamed: 2 };
 
-const bitsOf = (values) => Array.from(new Int32Array(Float32Array.from(values).buffer));
-export const floatsOf = (bits) => Array.from(new Float32Array(Int32Array.from(bits).buffer));
-
-export function sourceOf(table, kind) {
+function sourceOf(table, kind) {
   if (kind === Kind.memory) return table;
   const read = (offset, into, at, count) =>
     offset + count <= table.length && !into.set(table.subarray(offset, offset + count), at);
@@ -17,37 +16,54 @@ export function sourceOf(table, kind) {
 }
 
 export function runInTypeScript({ table, rows, kind = Kind.memory }) {
-  const u = new Float32Array(256);
-  const y = new Float32Array(256);
-  const result = (status, row) => ({ status, bits: bitsOf(u.subarray(0, row.length)) });
+  const u = new Float64Array(256);
   try {
     const loop = new Loop(sourceOf(table, kind));
-    return { opened: 0, steps: rows.map((row) => (y.set(row), result(loop.step(y, u), row))) };
+    const { sensors, format } = loop.header;
+    const factor = (channel) => (format === 'f32' ? 1 : 2 ** (loop.settings.exponents[channel] ?? 0));
+    const steps = rows.map((row) => {
+      const status = loop.step(
+        Array.from({ length: sensors }, (_, k) => (row[k] ?? 0) / factor(k)),
+        u,
+      );
+      return { status, overflows: loop.overflows, outputs: row.map((_, j) => u[j] * factor(sensors + j)) };
+    });
+    return { opened: 0, steps };
   } catch (error) {
     if (!(error instanceof TableError)) throw error;
-    return { opened: error.status, steps: rows.map((row) => result(error.status, row)) };
+    return {
+      opened: error.status,
+      steps: rows.map((row) => ({ status: error.status, overflows: 0, outputs: row.map(() => 0) })),
+    };
   }
 }
 
+export function encodeJobs(jobs, format) {
+  const bytes = (Type, values) => Buffer.from(Type.from(values).buffer);
+  const parts = jobs.flatMap(({ table, rows, kind = Kind.memory }) => [
+    bytes(Int32Array, [kind, table.length, rows.length, rows[0].length]),
+    table,
+    bytes(format === 'f32' ? Float32Array : Int32Array, rows.flat()),
+  ]);
+  return Buffer.concat(parts);
+}
+
+export function decodeResults(output, jobs, format) {
+  let at = 0;
+  const word = () => output.readInt32LE((at += 4) - 4);
+  const value = () => (format === 'f32' ? output.readFloatLE((at += 4) - 4) : word());
+  return jobs.map(({ rows }) => ({
+    opened: word(),
+    steps: rows.map((row) => ({ status: word(), overflows: word(), outputs: row.map(value) })),
+  }));
+}
+
 /** Compiles the C runtime under the sanitizers, and returns a function that runs a list of jobs. */
-export function compileC(executable) {
-  const flags = '-std=c99 -O2 -Wall -Wextra -pedantic -Werror -fsanitize=address,undefined -fno-sanitize-recover=all';
+export function compileC(executable, format) {
+  const flags = `-std=c99 -O2 -Wall -Wextra -pedantic -Werror -fsanitize=address,undefined -fno-sanitize-recover=all -DMINLOOP_FORMAT=${FORMATS.indexOf(format)}`;
   const sources = ['test/support/host-runner.c', 'runtime/c/minloop.c'].map((file) => join(root, file));
   execFileSync('gcc', [...flags.split(' '), `-I${join(root, 'runtime/c')}`, ...sources, '-o', executable]);
-  return (jobs) => {
-    const bytes = (words) => Buffer.from(Int32Array.from(words).buffer);
-    const input = jobs.flatMap(({ table, rows, kind = Kind.memory }) => [
-      bytes([kind, table.length, rows.length, rows[0].length]),
-      table,
-      bytes(bitsOf(rows.flat())),
-    ]);
-    const env = { ...process.env, ASAN_OPTIONS: 'detect_leaks=0' };
-    const output = execFileSync(executable, { input: Buffer.concat(input), maxBuffer: 1e9, env });
-    let at = 0;
-    const word = () => output.readInt32LE((at += 4) - 4);
-    return jobs.map(({ rows }) => ({
-      opened: word(),
-      steps: rows.map((row) => ({ status: word(), bits: row.map(word) })),
-    }));
-  };
+  const env = { ...process.env, ASAN_OPTIONS: 'detect_leaks=0' };
+  return (jobs) =>
+    decodeResults(execFileSync(executable, { input: encodeJobs(jobs, format), maxBuffer: 1e9, env }), jobs, format);
 }

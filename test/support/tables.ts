@@ -5,17 +5,34 @@ import { minimalRealisation } from '../../src/index.js';
 import { range } from '../../src/linalg/blocks.js';
 
 /** A table for three sensors and three actuators, of which each step uses as many as its matrices have room for. */
-export function tableOf(compensator, settings = {}) {
+export function tableOf(compensator, settings = {}, format = 'f32') {
   const { initialState, steps } = canonicalForm(minimalRealisation(compensator));
+  const scheduled = steps.map((step, i) => {
+    const { K, L } = compensator.steps[i];
+    return { ...step, reads: range(K.cols, 3 - K.cols), writes: range(L.rows), duration: i % 4 === 3 ? 0.02 : 0.01 };
+  });
+  return tableOfPieces([{ runs: 1, steps: scheduled }], { initialState, ...settings }, format);
+}
+
+/** In fixed point, every channel has 20 bits of fraction. */
+export function tableOfPieces(pieces, settings, format) {
   const channels = (letter) => range(3).map((k) => ({ name: `${letter}${k}`, unit: '' }));
-  const unlimited = { low: [-Infinity, -Infinity, -Infinity], high: [Infinity, Infinity, Infinity], safe: [0, 0, 0] };
+  const given = {
+    low: [-Infinity, -Infinity, -Infinity],
+    high: [Infinity, Infinity, Infinity],
+    safe: [0, 0, 0],
+    ...settings,
+  };
+  const stored = (value) =>
+    format === 'f32' ? value : Math.max(-(2 ** 31), Math.min(2 ** 31 - 1, Math.round(value * 2 ** 20)));
+  const values = Object.fromEntries(
+    ['low', 'high', 'safe', 'initialState'].map((key) => [key, given[key].map(stored)]),
+  );
   return encodeTable({
-    settings: { start: 'signal', end: 'safe', ...unlimited, initialState, ...settings },
+    format,
+    settings: { start: 'signal', end: 'safe', exponents: Array(6).fill(20), ...given, ...values },
     wiring: { sensors: channels('y'), actuators: channels('u') },
-    steps: steps.map((step, i) => {
-      const { K, L } = compensator.steps[i];
-      return { ...step, reads: range(K.cols, 3 - K.cols), writes: range(L.rows), duration: i % 4 === 3 ? 0.02 : 0.01 };
-    }),
+    pieces,
   });
 }
 

@@ -47,7 +47,7 @@ it.each([
   ['W: 0.01', 'W: -1', ':6: noise.W must be positive definite, but it is -1.'],
   ['continuous', 'analog', ':2: plant.time must be continuous or discrete, but it is "analog".'],
   ['period: 0.01', 'period: 0', ':10: sampling.period must be a positive number, but it is 0.'],
-  ['sampling: { period: 0.01 }\n', '', 'sampling is missing.'],
+  ['sampling: { period: 0.01 }\n', '', 'sampling is missing its period.'],
   ['horizon: 5', 'horizon: 5\nhorizon: 6', ':12: This is not valid YAML or JSON.'],
   ['horizon: 5', 'horizon: 2.5', ':11: horizon must be a whole number'],
   ['horizon: 5', 'horizon: 5\norder: [1, 1]', ':12: order lists 2 ceilings, but 5 steps need 6.'],

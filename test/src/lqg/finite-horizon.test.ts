@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { SimulatedPlant } from '../../../hil/simulated-plant.js';
-import { design, evaluateCost, formatDesign, ordersOf, parseDesign, parseProblem, toRows } from '../../../src/index.js';
+import { design, evaluateCost, formatDesign, ordersOf, parseDesign, parseProblem } from '../../../src/index.js';
 import { add } from '../../../src/linalg/matrix.js';
 import { Random } from '../../../src/linalg/random.js';
-import { apply, denseCost, meanAndError, plus } from '../../support/dense.js';
+import { controllerOf, denseCost, meanAndError } from '../../support/dense.js';
 import { randomProblem, seeds } from '../../support/random.js';
 import { example, spring } from '../../support/workspace.js';
 
@@ -24,15 +24,6 @@ const spiral = (horizon) => ({
   initial: { mean: [1, 1], covariance: { diagonal: [0.1, 0.1] } },
   horizon,
 });
-
-function controllerOf({ initialState, steps }) {
-  let x = initialState;
-  const dense = steps.map(({ F, K, L }) => [F, K, L].map(toRows));
-  return {
-    output: (i) => apply(dense[i][2], x).map((value) => -value),
-    update: (i, y) => (x = plus(apply(dense[i][0], x), apply(dense[i][1], y))),
-  };
-}
 
 describe.each(seeds(30))('random problem %d, whose sizes change with time', (seed) => {
   const problem = parseProblem(randomProblem(seed));
@@ -78,12 +69,20 @@ it('never raises the cost from one sweep to the next', () => {
   expect(Math.max(...rises)).toBeLessThan(1e-11);
 });
 
-it('gives the same result for a seed, and the same optimum for any seed on a long horizon', () => {
-  const problem = parseProblem({ ...spiral(60), order: 1 });
+it('gives the same result for a seed, and the same optimum for another', () => {
+  const problem = parseProblem({ ...spiral(25), order: 1 });
   const [first, again, other] = [1, 1, 2].map((seed) => design(problem, { seed }));
   expect(formatDesign(again)).toBe(formatDesign(first));
-  expect(other.cost / first.cost).toBeCloseTo(1, 3);
-  expect(first.cost).toBeLessThan(0.99 * design(problem, { starts: 0 }).cost);
+  expect(other.cost / first.cost).toBeCloseTo(1, 6);
+});
+
+it('beats every single start on a long horizon, by joining their best stretches', () => {
+  let bestStart = Infinity;
+  const onProgress = ({ activity, cost }) =>
+    void (/^(truncated|random) start/.test(activity) && (bestStart = Math.min(bestStart, cost)));
+  expect(design(parseProblem({ ...spiral(200), order: 1 }), { threads: 1, onProgress }).cost).toBeLessThan(
+    0.99 * bestStart,
+  );
 });
 
 it('gives the same cost whatever the units of the states', () => {
@@ -142,8 +141,8 @@ describe('a Monte Carlo run confirms the cost', () => {
     const costs = seeds(8000).map(() => {
       const [plant, controller] = [new SimulatedPlant(problem, random), controllerOf(result)];
       for (let i = 0; i < 6; i++) {
-        const u = controller.output(i);
-        controller.update(i, [...plant.measure(u).values()]);
+        const u = controller.peek();
+        controller.step([...plant.measure(u).values()]);
         plant.advance(u);
       }
       return plant.cost;
@@ -183,8 +182,8 @@ describe('a Monte Carlo run confirms the cost', () => {
       const controller = controllerOf(result);
       let [p, v, total] = [1 + Math.sqrt(0.1) * random.normal(), Math.sqrt(0.1) * random.normal(), 0];
       for (let i = 0; i < 4; i++) {
-        const [u] = controller.output(i);
-        controller.update(i, [p + 0.1 * random.normal()]);
+        const [u] = controller.peek();
+        controller.step([p + 0.1 * random.normal()]);
         for (let k = 0; k < 200; k++) {
           const t = 0.4 * i + (k + 0.5) * dt;
           p += (v * dt) / 2;
