@@ -24,7 +24,11 @@ function stepsHeader(): string {
   const draw = (count: number): number[] => Array.from(random.normalMatrix(count, 1).data);
   const whole = decodeTable(buildTable(beam).bytes);
   const settings = { ...whole.settings, initialState: draw(ORDER), low: [-LIMIT], high: [LIMIT] };
-  const table = encodeTable({ ...whole, settings, steps: whole.steps.slice(FIRST, FIRST + STEPS) });
+  const table = encodeTable({
+    ...whole,
+    settings,
+    pieces: [{ runs: 1, steps: whole.pieces[0].steps.slice(FIRST, FIRST + STEPS) }],
+  });
   const dense = beam.steps.slice(FIRST, FIRST + STEPS).flatMap(({ F, K, L }) => [...L.data, ...beside(F, K).data]);
   if (dense.length !== STEPS * ORDER * (ORDER + 2)) throw new Error(`The stretch is not of order ${ORDER}.`);
   return [

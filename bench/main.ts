@@ -2,6 +2,8 @@
 import { cpus } from 'node:os';
 import { avrFigures } from './avr.js';
 import { footprintFigures } from './footprint.js';
+import { realPlantFigures } from './real-plants.js';
+import { experimentFigures, steadyFigures } from './steady.js';
 import { formatFigure, type Figure } from './report.js';
 import { synthesisFigures } from './synthesis.js';
 
@@ -9,6 +11,9 @@ const sections = new Map<string, () => Iterable<Figure>>([
   ['avr', avrFigures],
   ['footprint', footprintFigures],
   ['synthesis', synthesisFigures],
+  ['steady', steadyFigures],
+  ['real', realPlantFigures],
+  ['experiments', experimentFigures],
 ]);
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : [...sections.keys()];
@@ -19,6 +24,6 @@ for (const name of chosen) {
   if (!section) throw new Error(`There is no section "${name}". Choose from: ${[...sections.keys()].join(', ')}.`);
   for (const figure of section()) {
     console.log(formatFigure(figure));
-    if (!figure.met) process.exitCode = 1;
+    if (figure.met === false) process.exitCode = 1;
   }
 }

@@ -4,7 +4,8 @@ export interface Figure {
   readonly measured: string;
   readonly baseline: string;
   readonly target: string;
-  readonly met: boolean;
+  /** Undefined if it could not be measured here. */
+  readonly met?: boolean;
 }
 
 /** The least of several timings in milliseconds, which is the one that other processes disturbed least. */
@@ -19,5 +20,9 @@ export function fastest(runs: number, work: () => unknown): number {
 }
 
 export function formatFigure({ name, measured, baseline, target, met }: Figure): string {
-  return `| ${[name, measured, baseline, target, met ? 'met' : 'MISSED'].join(' | ')} |`;
+  return `| ${[name, measured, baseline, target, met === undefined ? 'SKIPPED' : met ? 'met' : 'MISSED'].join(' | ')} |`;
+}
+
+export function skipped(name: string): Figure {
+  return { name, measured: 'needs ../shared/cases', baseline: '', target: '' };
 }

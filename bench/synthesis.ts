@@ -20,11 +20,11 @@ function retainedMegabytes(): number {
 function measureSweep(horizon: number, runs: number): { ms: number; megabytes: number } {
   const problem = exampleProblem('beam', { horizon });
   const start = (): Sweeper => {
-    const full = fullOrderGains(problem);
+    const full = fullOrderGains(problem, false);
     const orders = attainableOrders(problem, plantOrders(problem).fill(4));
     const bases = balanceInLoop(problem, loopMoments(problem, full)).map((balancing, i) => balancing.basis(orders[i]));
     const { moments } = loopMoments(problem, projectGains(problem, full, bases));
-    return new Sweeper(factoredStages(problem), moments, finalCostToGo(problem, 0));
+    return new Sweeper(factoredStages(problem), moments, finalCostToGo(problem, 0), false);
   };
   const before = retainedMegabytes();
   const sweeper = start();

@@ -1,39 +1,73 @@
-import { InvalidArgumentError } from 'commander';
-import type { Order } from '../src/model/problem.js';
-import { command, wholeNumber } from './options.js';
-import { figure, formatOrders, printResult, progressLine, rise } from './output.js';
+import { InvalidArgumentError, Option } from 'commander';
+import { MinloopError } from '../src/errors.js';
+import type { DesignOptions } from '../src/lqg/design.js';
+import { METHODS } from '../src/lqg/search.js';
+import type { Order, Problem } from '../src/model/problem.js';
+import { command, fraction, wholeNumber } from './options.js';
+import { figure, formatColumns, formatOrders, grouped, printResult, progressLine, rise } from './output.js';
 
-interface Flags {
-  output: string;
-  order?: Order;
-  seed?: number;
-  starts?: number;
+interface Flags extends DesignOptions {
+  output?: string;
+  sweep?: boolean;
   json?: boolean;
 }
 
 function parseOrder(text: string): Order {
-  if (text === 'full') return text;
+  if (text === 'full' || text === 'auto') return text;
   const list = text.replace(/^\[(.*)\]$/, '$1');
   if (!/^\d+(\s*,\s*\d+)*$/.test(list))
-    throw new InvalidArgumentError('It must be a whole number, a list such as 1,2,2,0, or full.');
+    throw new InvalidArgumentError('It must be a whole number, a list such as 1,2,2,0, full or auto.');
   return list.includes(',') ? list.split(',').map(Number) : Number(list);
 }
 
-async function run(path: string, { output, json, ...options }: Flags): Promise<void> {
+async function sweep(
+  problem: Problem,
+  options: DesignOptions,
+  json: boolean | undefined,
+  done: () => void,
+): Promise<void> {
+  const { sweepOrders } = await import('../codegen/order-sweep.js');
+  const rows = Array.from(sweepOrders(problem, options), ({ order, design, table }) => {
+    return {
+      order,
+      cost: design?.cost ?? null,
+      bytes: table?.bytes.length ?? null,
+      operations: table?.operations ?? null,
+    };
+  });
+  done();
+  const fullOrderCost = rows[rows.length - 1].cost ?? NaN;
+  const cells = rows.map(({ order, cost, bytes, operations }) => [
+    String(order),
+    ...(cost === null ? ['none found', ''] : [figure(cost), rise(cost, fullOrderCost)]),
+    ...[bytes, operations].map((count) => (count === null ? '' : grouped(count))),
+  ]);
+  const heading = ['Order', 'Cost', 'Against full order', 'Bytes', 'Multiplications'];
+  process.stdout.write(
+    json ? `${JSON.stringify({ fullOrderCost, sweep: rows }, undefined, 2)}\n` : formatColumns([heading, ...cells]),
+  );
+}
+
+async function run(path: string, { output, json, sweep: sweeping, ...flags }: Flags): Promise<void> {
   const { checkOutputPath } = await import('../src/io/files.js');
   const { design, loadProblem, ordersOf, saveDesign } = await import('../src/index.js');
-  checkOutputPath(output, path);
   const progress = progressLine();
-  const result = design(loadProblem(path), {
-    ...options,
-    onProgress: ({ activity, cost }) => progress.show(() => `Designing: ${activity}, cost ${figure(cost)}`),
-  });
+  const options: DesignOptions = {
+    ...flags,
+    onProgress: ({ activity, cost }) =>
+      progress.show(() => `Designing: ${activity}${cost < Infinity ? `, cost ${figure(cost)}` : ''}`),
+  };
+  if (sweeping) return sweep(loadProblem(path), options, json, progress.clear);
+  if (output === undefined) throw new MinloopError('input', 'Name the design file to write, with -o DESIGN.');
+  checkOutputPath(output, path);
+  const result = design(loadProblem(path), options);
   progress.clear();
   saveDesign(output, result);
-  const { cost, fullOrderCost = NaN } = result;
+  const { cost, fullOrderCost = NaN, problem } = result;
   const orders = ordersOf(result);
+  const per = problem.periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : '';
   printResult(json, { output, cost, fullOrderCost, orders }, [
-    ['Cost', `${figure(cost)} (${rise(cost, fullOrderCost)} against full order)`],
+    ['Cost', `${figure(cost)}${per} (${rise(cost, fullOrderCost)} against full order)`],
     ['Full order', figure(fullOrderCost)],
     ['Orders', formatOrders(orders)],
     ['Wrote', output],
@@ -46,8 +80,19 @@ export const designCommand = command(
   'crane.yaml -o crane.json --order 3',
 )
   .argument('<problem>', 'a problem file, in YAML or JSON')
-  .requiredOption('-o, --output <design>', 'the design file to write')
-  .option('--order <order>', "a ceiling, a list of N + 1 ceilings, or full (default: the file's)", parseOrder)
+  .option('-o, --output <design>', 'the design file to write')
+  .option('--order <order>', "a ceiling, a list of them, full or auto (default: the file's)", parseOrder)
+  .option('--max-loss <share>', 'for --order auto: the most cost to give up against full order (default: 1%)', fraction)
+  .addOption(
+    new Option('--sweep', 'write no design, but show cost, bytes and operations for each order').conflicts([
+      'output',
+      'order',
+      'maxLoss',
+    ]),
+  )
+  .option('--feedthrough', 'let u depend on the measurement of the same step')
+  .addOption(new Option('--method <method>', 'how to search a reduced order').choices(METHODS).default('auto'))
   .option('--seed <seed>', 'seeds the random starts (default: 1)', wholeNumber)
   .option('--starts <count>', 'how many random starts to try (default: by the size of the problem)', wholeNumber)
+  .option('--threads <count>', 'the most threads to use; the result is the same for any', wholeNumber)
   .action(run);

@@ -7,6 +7,7 @@ import { figure, grouped, printable, printResult, progressLine, warn, wiringRows
 interface Flags extends BuildOptions {
   board: 'uno';
   seed?: number;
+  steps?: number;
   image?: string;
   plot?: string;
   json?: boolean;
@@ -41,6 +42,7 @@ async function run(path: string, { board, image, plot, json, ...options }: Flags
     ['Result', `${report.passed ? 'passed' : 'FAILED'} after ${grouped(report.steps)} steps on the emulated Uno`],
     ['Cost', `${figure(report.cost, 4)} in this run, ${figure(report.expectedCost, 4)} expected on average`],
     cyclesRow(report),
+    ...(report.latency ? [['Latency', `${figure(report.latency, 2)} s from a tick to its output`] as const] : []),
     ...wiringRows(table.wiring),
   ]);
   if (!report.failure) return;
@@ -58,6 +60,7 @@ export const hilCommand = withBuildOptions(
   .argument('<design>', 'a design file')
   .addOption(new Option('--board <board>', 'the board to emulate').choices(['uno']).default('uno'))
   .option('--seed <seed>', "seeds the plant's initial state and noise (default: 1)", wholeNumber)
+  .option('--steps <count>', 'how many steps of an infinite horizon to run (default: about 3 s)', wholeNumber)
   .option('--image <hex>', 'test this firmware image against the design, instead of a fresh one')
   .option('--plot <svg>', 'write a plot of the run')
   .action(run);

@@ -3,36 +3,54 @@ import { figure, formatOrders, formatRows, grouped, wiringRows } from './output.
 
 async function run(path: string, { json }: { json?: boolean }): Promise<void> {
   const { loadTable } = await import('./table-file.js');
+  const { expandPieces } = await import('../codegen/plan.js');
   const { jsonWithSteps, stepRows } = await import('../src/io/design-file.js');
   const { ordersOf } = await import('../src/model/compensator.js');
-  const { header, settings, wiring, steps, compensator } = loadTable(path);
+  const { header, settings, wiring, plan, pieces, compensator, units } = loadTable(path);
   const { version, format, length, workValues, actuators, largestBlock } = header;
   const period = Number(figure(header.period));
   const orders = ordersOf(compensator);
+  const [low, high, safe] = [settings.low, settings.high, settings.safe].map((list) =>
+    list.map((value, j) => value * units.actuators[j]),
+  );
+  const { start, end, exponents } = settings;
+  const { initialState, periodic } = compensator;
   if (json) {
-    const decoded = compensator.steps.map((step, i) => {
-      const { reads, writes, duration } = steps[i];
-      return { ...stepRows(step), reads, writes, duration: Number(figure(duration)) };
+    const steps = expandPieces(plan.pieces).map((step) => {
+      return { ...stepRows(step), reads: step.reads, writes: step.writes, duration: Number(figure(step.duration)) };
     });
-    const fields = { version, format, bytes: length, period, workValues, largestBlock, ...settings, ...wiring, orders };
-    process.stdout.write(jsonWithSteps(fields, decoded));
+    const table = { version, format, bytes: length, period, workValues, largestBlock, exponents };
+    const stored = pieces.map((piece) => ({ steps: piece.steps.length, runs: piece.runs }));
+    process.stdout.write(
+      jsonWithSteps(
+        { ...table, start, end, low, high, safe, ...wiring, stored, periodic, orders, initialState },
+        steps,
+      ),
+    );
     return;
   }
-  const limits = wiring.actuators.map(({ name }, j) => {
-    const [low, high, safe] = [settings.low[j], settings.high[j], settings.safe[j]].map((value) => figure(value));
-    return ['Limits', `${name}: ${low} to ${high}, safe at ${safe}`] as const;
-  });
+  const stored = pieces.reduce((total, piece) => total + piece.steps.length, 0);
+  const ending = header.steps ? `, end: ${end}` : '';
   process.stdout.write(
     formatRows([
       ['Table', `${grouped(length)} bytes, ${format}, format version ${version}, checksums good`],
-      ['Steps', `${grouped(steps.length)}, every ${period} s; start: ${settings.start}, end: ${settings.end}`],
+      [
+        'Steps',
+        `${header.steps ? grouped(header.steps) : 'endless'}, from ${grouped(stored)} stored; period ${period} s; start: ${start}${ending}`,
+      ],
       ['Orders', formatOrders(orders)],
       [
         'Memory',
         `MINLOOP_MEMORY(${workValues}, ${actuators}), and MINLOOP_BUFFER(${largestBlock}) for a read callback`,
       ],
       ...wiringRows(wiring),
-      ...limits,
+      ...wiring.actuators.map(
+        ({ name }, j) =>
+          ['Limits', `${name}: ${figure(low[j])} to ${figure(high[j])}, safe at ${figure(safe[j])}`] as const,
+      ),
+      ...(format === 'f32'
+        ? []
+        : [['Exponents', `${exponents.join(', ')}, for the sensors and then the actuators`] as const]),
     ]),
   );
 }

@@ -36,6 +36,20 @@ export function formatRows(rows: readonly Row[]): string {
   return printable(rows.map(([label, value]) => `${label.padEnd(width)}  ${value}\n`).join(''));
 }
 
+/** Rows of cells, in columns that are aligned to the right. */
+export function formatColumns(rows: readonly (readonly string[])[]): string {
+  const widths = rows[0].map((_, k) => Math.max(...rows.map((cells) => cells[k].length)));
+  return rows
+    .map(
+      (cells) =>
+        `${cells
+          .map((cell, k) => cell.padStart(widths[k]))
+          .join('  ')
+          .trimEnd()}\n`,
+    )
+    .join('');
+}
+
 /** Prints a command's result: `data` with `--json`, and otherwise `rows`. */
 export function printResult(json: boolean | undefined, data: object, rows: readonly Row[]): void {
   process.stdout.write(json ? `${JSON.stringify(data, undefined, 2)}\n` : formatRows(rows));
@@ -52,7 +66,7 @@ export function grouped(count: number): string {
 /** How far `cost` lies above `base`, as `+0.12%`. */
 export function rise(cost: number, base: number): string {
   const share = cost === base ? 0 : cost / base - 1;
-  return Math.abs(share) < 1e-9 ? 'the same to 9 digits' : `${share > 0 ? '+' : ''}${figure(100 * share, 3)}%`;
+  return Math.abs(share) < 1e-9 ? '+0%' : `${share > 0 ? '+' : ''}${figure(100 * share, 3)}%`;
 }
 
 /** `1, 2, 4 (×295), 2, 1, 0`, cut in the middle if it is still long. */

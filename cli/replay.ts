@@ -14,11 +14,11 @@ async function run(tablePath: string, csvPath: string, { json }: { json?: boolea
   const { replay } = await import('../codegen/replay.js');
   const { csvText, parseNumberTable } = await import('../src/io/csv.js');
   const { readText } = await import('../src/io/files.js');
-  const { bytes, wiring, settings } = loadTable(tablePath);
+  const { bytes, wiring, settings, format } = loadTable(tablePath);
   const [sensors, names] = [wiring.sensors, wiring.actuators].map((channels) => channels.map(({ name }) => name));
   const { hasHeader, rows } = parseNumberTable(readText(csvPath), csvPath, sensors);
   const measurements = rows.map((row) => row.values);
-  const { outputs, rowsAfterEnd } = replay(bytes, measurements, {
+  const { outputs, rowsAfterEnd, overflows } = replay(bytes, measurements, {
     placeOf: (row) => `${csvPath}:${rows[row].line}`,
     isSpacing: (row) => rows[row].spacing,
   });
@@ -26,9 +26,16 @@ async function run(tablePath: string, csvPath: string, { json }: { json?: boolea
     warn([
       `${counted(rowsAfterEnd, 'row')} came after the horizon, where the outputs are ${settings.end === 'hold' ? 'held' : 'safe'}.`,
     ]);
-  const lines = [...(hasHeader ? [names.map(csvText)] : []), ...outputs.map((row) => row.map(shortest))];
+  if (overflows)
+    warn([
+      `A fixed-point value saturated in ${counted(overflows, 'step')}: the measurements are too large for this table.`,
+    ]);
+  const lines = [
+    ...(hasHeader ? [names.map(csvText)] : []),
+    ...outputs.map((row) => row.map(format === 'f32' ? shortest : String)),
+  ];
   process.stdout.write(
-    `${json ? JSON.stringify({ names, outputs }) : lines.map((cells) => cells.join(',')).join('\n')}\n`,
+    `${json ? JSON.stringify({ names, outputs, overflows }) : lines.map((cells) => cells.join(',')).join('\n')}\n`,
   );
 }
 

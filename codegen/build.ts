@@ -1,14 +1,12 @@
 import type { NumberFormat } from '../runtime/format.js';
-import type { Wiring } from '../runtime/wiring.js';
-import { signalSizes } from '../src/analysis/signal-sizes.js';
 import { MinloopError } from '../src/errors.js';
-import { evaluateCost } from '../src/lqg/closed-loop.js';
+import { evaluateCost } from '../src/lqg/cost.js';
 import type { Design } from '../src/lqg/design.js';
-import { minimalRealisation } from '../src/reduce/minimal.js';
-import { canonicalForm } from './canonical.js';
-import { decodeTable } from './decode.js';
-import { encodeTable } from './encode.js';
-import { deriveWiring, rangeWarnings, runSettingsOf } from './wiring.js';
+import { ASSUMED_PERIOD, Packer, type Packed } from './pack.js';
+import { exactPlans } from './plan.js';
+import { STEADY_FORMS } from './steady-forms.js';
+import { multiplications } from './stored-step.js';
+import { rangeWarnings } from './wiring.js';
 
 export interface BuildOptions {
   /** Default f32. */
@@ -17,21 +15,15 @@ export interface BuildOptions {
   readonly tolerance?: number;
 }
 
-export interface BuiltTable {
-  readonly bytes: Uint8Array;
-  /** Of the table's own rounded coefficients, decoded from `bytes`. */
-  readonly cost: number;
-  /** That cost over the design's, less 1. */
-  readonly loss: number;
+export interface BuiltTable extends Omit<Packed, 'pieces'> {
   /** F, K, L and D as dense float32 matrices of the largest order, at every step. */
   readonly denseBytes: number;
-  readonly wiring: Wiring;
+  /** Multiplications in the longest step. */
+  readonly operations: number;
   readonly warnings: string[];
 }
 
 const DEFAULT_TOLERANCE = 0.01;
-/** For a discrete plant whose problem file gives no period. */
-const ASSUMED_PERIOD = 0.01;
 
 function denseBytesOf({ steps, problem }: Design): number {
   const order = steps.reduce((most, step) => Math.max(most, step.F.rows, step.F.cols), 0);
@@ -40,41 +32,34 @@ function denseBytesOf({ steps, problem }: Design): number {
 }
 
 /** Puts a design in canonical form, packs it, and checks the cost of what was packed. */
-export function buildTable(design: Design, { tolerance = DEFAULT_TOLERANCE }: BuildOptions = {}): BuiltTable {
+export function buildTable(
+  design: Design,
+  { format = 'f32', tolerance = DEFAULT_TOLERANCE }: BuildOptions = {},
+): BuiltTable {
   const { problem } = design;
-  const { stages } = problem;
-  const minimal = { ...design, ...minimalRealisation(design) };
-  const sizes = signalSizes(minimal);
-  const canonical = canonicalForm(minimal, {
-    measurementSizes: (i) => stages[i].reads.map((channel) => sizes.sensors[channel].typical),
-    stateLengths: sizes.stateLengths,
-  });
-  const wiring = deriveWiring(problem, sizes);
-  const bytes = encodeTable({
-    settings: runSettingsOf(problem, canonical.initialState),
-    wiring,
-    steps: canonical.steps.map((step, i) => {
-      const { reads, writes, duration } = stages[i];
-      return { ...step, reads, writes, duration: duration || ASSUMED_PERIOD };
-    }),
-  });
-
   const designed = evaluateCost(problem, design);
   if (!(Math.abs(designed - design.cost) <= 1e-6 * design.cost)) {
     const mismatch = `The design states a cost of ${design.cost}, but its matrices and its problem give ${designed}.`;
     throw new MinloopError('input', `${mismatch} It was changed after it was made: design it again.`);
   }
-  const cost = evaluateCost(problem, decodeTable(bytes).compensator);
-  const loss = cost === designed ? 0 : cost / designed - 1;
-  if (!(loss <= tolerance)) {
-    const rise = `${(100 * loss).toPrecision(3)}%, more than the ${100 * tolerance}% allowed`;
-    throw new MinloopError(
-      'failed',
-      `Rounding to float32 raises the cost by ${rise}. Try a lower order or a longer period.`,
-    );
-  }
-  const warnings = rangeWarnings(problem, sizes);
-  if (!stages[0].duration)
+  const packers = exactPlans(design).map((plan) => new Packer(design, plan));
+  const forms = design.periodic ? STEADY_FORMS : STEADY_FORMS.slice(0, 1);
+  const tables = packers
+    .flatMap((packer) => forms.map((form) => packer.pack(format, form)))
+    .filter((table) => table !== undefined);
+  const best = tables.find(({ loss }) => Math.abs(loss) < 1e-10) ?? tables.sort((a, b) => a.loss - b.loss).at(0);
+  if (!best || !(best.loss <= tolerance))
+    throw new MinloopError('failed', `Rounding to ${format} raises the cost too much.`);
+  const warnings = rangeWarnings(problem, packers[0].sizes);
+  if (!problem.stages[0].duration)
     warnings.push(`The problem has no sampling.period, so a board will step every ${ASSUMED_PERIOD} s.`);
-  return { bytes, cost, loss, denseBytes: denseBytesOf(design), wiring, warnings };
+  if (problem.averaging)
+    warnings.push(
+      'Each reading must be the mean since the last. The firmware takes one sample, so the sensor has to average.',
+    );
+  const { pieces, ...table } = best;
+  const operations = pieces
+    .flatMap(({ steps }) => steps)
+    .reduce((most, step) => Math.max(most, multiplications(step)), 0);
+  return { ...table, operations, denseBytes: denseBytesOf(design), warnings };
 }

@@ -1,6 +1,7 @@
 import {
   Control,
   END_ACTIONS,
+  HIGHEST_FIXED,
   MAX_MASKED_CHANNELS,
   MAX_SLOTS,
   NO_PIN,
@@ -8,25 +9,28 @@ import {
   SECTION_SKIPPABLE,
   START_MODES,
   StepFlag,
+  type NumberFormat,
 } from '../runtime/format.js';
 import type { RunSettings } from '../runtime/sections.js';
 import type { Wiring } from '../runtime/wiring.js';
 import { MinloopError } from '../src/errors.js';
-import { maxAbs, scale, toRows, transpose, type Matrix } from '../src/linalg/matrix.js';
-import type { StepSchedule } from '../src/model/problem.js';
+import { block } from '../src/linalg/blocks.js';
+import { scale, toRows, transpose, type Matrix } from '../src/linalg/matrix.js';
 import { BlockWriter, floatBytes, littleEndian } from './block-writer.js';
-import type { CanonicalStep } from './canonical.js';
+import type { Piece } from './plan.js';
+import type { TableStep } from './realise.js';
+import { blockOf, isBlockStep } from './stored-step.js';
+import { encodeVector } from './vectors.js';
 
-export type TableStep = CanonicalStep & StepSchedule;
-
-/** Everything that a table holds. */
+/** Everything that a table holds, in the numbers that it stores. */
 export interface TableContent {
+  readonly format: NumberFormat;
   readonly settings: RunSettings;
   readonly wiring: Wiring;
-  readonly steps: readonly TableStep[];
+  readonly pieces: readonly Piece<TableStep>[];
 }
 
-function writeSections(writer: BlockWriter, { settings, wiring }: TableContent): void {
+function writeSections(writer: BlockWriter, { format, settings, wiring }: TableContent): void {
   const section = (tag: number, flags: number, payload: ArrayLike<number>): void => {
     writer.item([tag]);
     writer.item([flags, ...littleEndian(payload.length, 2)]);
@@ -35,9 +39,18 @@ function writeSections(writer: BlockWriter, { settings, wiring }: TableContent):
   const { sensors, actuators, startPin } = wiring;
   const limits = [...settings.low, ...settings.high];
   section(Section.run, 0, [END_ACTIONS.indexOf(settings.end), START_MODES.indexOf(settings.start)]);
-  if (limits.some(Number.isFinite)) section(Section.limits, 0, floatBytes(limits));
-  if (settings.safe.some((value) => value !== 0)) section(Section.safe, 0, floatBytes(settings.safe));
-  if (settings.initialState.length) section(Section.initialState, 0, floatBytes(settings.initialState));
+  const values = (list: number[]): ArrayLike<number> =>
+    format === 'f32' ? floatBytes(list) : list.flatMap((value) => littleEndian(value, 4));
+  const unlimited = format === 'f32' ? Infinity : HIGHEST_FIXED;
+  if (limits.some((limit) => Math.abs(limit) < unlimited)) section(Section.limits, 0, values(limits));
+  if (settings.safe.some((value) => value !== 0)) section(Section.safe, 0, values(settings.safe));
+  if (settings.initialState.length) section(Section.initialState, 0, values(settings.initialState));
+  if (format !== 'f32')
+    section(
+      Section.exponents,
+      SECTION_SKIPPABLE,
+      settings.exponents.map((exponent) => exponent & 0xff),
+    );
 
   const scales = [...sensors.flatMap(({ range }) => range), ...actuators.map(({ fullScale }) => fullScale)];
   if (scales.every((value) => value !== undefined)) section(Section.scales, SECTION_SKIPPABLE, floatBytes(scales));
@@ -66,19 +79,16 @@ function maskBytes(used: readonly number[], channels: number): number[] {
   );
 }
 
-function writeStep(writer: BlockWriter, step: TableStep, { sensors, actuators }: Wiring, period: number): void {
-  const { L, D, C, pivots, reads, writes, duration } = step;
+function writeStep(writer: BlockWriter, step: TableStep, { format, wiring }: TableContent, period: number): void {
+  const { L, D, C, reads, writes, duration } = step;
+  const { sensors, actuators } = wiring;
   const flags =
     (C.rows !== L.cols ? StepFlag.order : 0) |
     (reads.length < sensors.length || writes.length < actuators.length ? StepFlag.channels : 0) |
     (Math.fround(duration) !== period ? StepFlag.interval : 0) |
-    (D ? StepFlag.feedthrough : 0);
-  const writeRows = (matrix: Matrix): void => {
-    if (!Number.isFinite(Math.fround(maxAbs(matrix)))) {
-      throw new MinloopError('failed', 'A coefficient is too large for float32. Choose units that are nearer to 1.');
-    }
-    for (const row of toRows(matrix)) writer.item(floatBytes(row));
-  };
+    (D ? StepFlag.feedthrough : 0) |
+    (isBlockStep(step) ? StepFlag.blocks : step.pivots.length > C.cols ? StepFlag.permuted : 0);
+  const writeRows = (matrix: Matrix): void => toRows(matrix).forEach((row) => writer.item(encodeVector(row, format)));
   writer.item([flags]);
   if (flags & StepFlag.order) writer.item([C.rows]);
   if (flags & StepFlag.channels) {
@@ -88,31 +98,44 @@ function writeStep(writer: BlockWriter, step: TableStep, { sensors, actuators }:
   if (flags & StepFlag.interval) writer.item(floatBytes([duration]));
   writeRows(scale(L, -1));
   if (D) writeRows(scale(D, -1));
-  writer.item(pivots);
+  writer.item(isBlockStep(step) ? [step.blockSize] : step.pivots);
+  if (isBlockStep(step)) {
+    for (let row = 0; row < C.rows; row++)
+      writeRows(block(step.E, row, blockOf(step, row).first, 1, blockOf(step, row).size));
+  }
   writeRows(transpose(C));
 }
 
-/** The bytes of a float32 table, as docs/table.md specifies them. */
+/** The bytes of a table, as docs/table.md specifies them. */
 export function encodeTable(content: TableContent): Uint8Array {
-  const { settings, wiring, steps } = content;
+  const { format, settings, wiring, pieces } = content;
   const [sensors, actuators] = [wiring.sensors.length, wiring.actuators.length];
-  const maxOrder = steps.reduce((most, step) => Math.max(most, step.C.rows), settings.initialState.length);
+  const stored = pieces.flatMap((piece) => piece.steps);
+  const maxOrder = stored.reduce((most, step) => Math.max(most, step.C.rows), settings.initialState.length);
   if (maxOrder + sensors > MAX_SLOTS || actuators > MAX_SLOTS) {
     const limits = `${MAX_SLOTS} states and sensors together, and ${MAX_SLOTS} actuators`;
     throw new MinloopError('input', `A table holds at most ${limits}, not ${maxOrder + sensors} and ${actuators}.`);
   }
-  const period = Math.fround(steps[0].duration);
+  const period = Math.fround(stored[0].duration);
   const writer = new BlockWriter();
   writeSections(writer, content);
-  for (const step of steps) writeStep(writer, step, wiring, period);
+  for (const { steps, runs } of pieces) {
+    if (runs !== 1) [[Control.mark], littleEndian(runs, 4)].forEach((item) => writer.item(item));
+    for (const step of steps) writeStep(writer, step, content, period);
+    if (runs !== 1) writer.item([Control.repeat]);
+  }
   writer.item([Control.end]);
+  const steps = pieces.some(({ runs }) => runs === 0)
+    ? 0
+    : pieces.reduce((total, piece) => total + piece.steps.length * piece.runs, 0);
+  const scratch = stored.reduce((most, step) => Math.max(most, isBlockStep(step) ? step.blockSize : 0), 0);
   return writer.finish({
-    format: 'f32',
+    format,
     period,
-    steps: steps.length,
+    steps,
     sensors,
     actuators,
     maxOrder,
-    workValues: maxOrder + sensors,
+    workValues: maxOrder + sensors + scratch,
   });
 }

@@ -7,6 +7,8 @@ export interface Replay {
   readonly outputs: number[][];
   /** How many of the rows came after the end of the horizon. */
   readonly rowsAfterEnd: number;
+  /** How many steps saturated a fixed-point value. */
+  readonly overflows: number;
 }
 
 export interface ReplayOptions {
@@ -23,8 +25,8 @@ export function replay(
   { placeOf = (row) => `Row ${row}`, isSpacing }: ReplayOptions = {},
 ): Replay {
   const loop = new Loop(table);
-  const u = new Float32Array(loop.header.actuators);
-  const y = new Float32Array(loop.header.sensors);
+  const u = new Float64Array(loop.header.actuators);
+  const y = new Float64Array(loop.header.sensors);
   const outputs: number[][] = [];
   let rowsAfterEnd = 0;
   let status = loop.prepare(u);
@@ -33,7 +35,7 @@ export function replay(
     if (status === Status.ok) {
       for (let k = 0; k < y.length; k++) {
         y[k] = row[k] ?? NaN;
-        if (Number.isFinite(y[k]) || !usesChannel(loop.current.reads, k)) continue;
+        if (Number.isFinite(Math.fround(y[k])) || !usesChannel(loop.current.reads, k)) continue;
         const cause =
           row[k] === undefined ? 'is empty, but this step reads it' : `is ${row[k]}, which float32 cannot hold`;
         throw new MinloopError('input', `${placeOf(index)}: Measurement ${k + 1} of ${y.length} ${cause}.`);
@@ -45,5 +47,5 @@ export function replay(
     outputs.push(Array.from(u));
     status = loop.prepare(u);
   }
-  return { outputs, rowsAfterEnd };
+  return { outputs, rowsAfterEnd, overflows: loop.overflows };
 }

@@ -1,6 +1,5 @@
-import type { RunSettings } from '../runtime/sections.js';
 import type { ActuatorWiring, SensorWiring, Wiring } from '../runtime/wiring.js';
-import type { SignalSize, SignalSizes } from '../src/analysis/signal-sizes.js';
+import type { SignalSize, LoopSizes } from '../src/analysis/signal-sizes.js';
 import type { Problem } from '../src/model/problem.js';
 
 // The default pins, in Arduino numbering. The PWM pins with the finer timer come first.
@@ -21,7 +20,7 @@ function roundUp(peak: number): number {
 }
 
 /** The problem's own ranges and pins, and for the rest: ranges that cover the loop's peaks, and free pins. */
-export function deriveWiring({ sensors, actuators, board }: Problem, sizes: SignalSizes): Wiring {
+export function deriveWiring({ sensors, actuators, board }: Problem, sizes: LoopSizes): Wiring {
   const taken = new Set([
     board.startPin,
     ...sensors.map(({ pin }) => (pin ?? NaN) + FIRST_ANALOG_PIN),
@@ -52,19 +51,8 @@ export function deriveWiring({ sensors, actuators, board }: Problem, sizes: Sign
   };
 }
 
-export function runSettingsOf({ actuators, board }: Problem, initialState: readonly number[]): RunSettings {
-  return {
-    start: board.start,
-    end: board.end,
-    low: actuators.map(({ limits }) => limits?.[0] ?? -Infinity),
-    high: actuators.map(({ limits }) => limits?.[1] ?? Infinity),
-    safe: actuators.map(({ safe }) => safe),
-    initialState: [...initialState],
-  };
-}
-
 /** Names the given ranges and limits that the loop may outgrow. */
-export function rangeWarnings({ sensors, actuators }: Problem, sizes: SignalSizes): string[] {
+export function rangeWarnings({ sensors, actuators }: Problem, sizes: LoopSizes): string[] {
   const warn = (name: string, what: string, bounds: readonly number[] | undefined, size: SignalSize): string[] => {
     const beyond =
       bounds && [size.lowest, size.highest].find((end) => end < Math.min(...bounds) || end > Math.max(...bounds));

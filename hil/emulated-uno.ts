@@ -15,12 +15,18 @@ export class EmulatedUno {
   analogInput: (channel: number) => number = () => 0;
   /** Told of each conversion as it starts. */
   onConversion?: (channel: number, code: number) => void;
+  /** The cycle at which a PWM compare register was last written. */
+  lastDutyWrite = 0;
   private readonly ports: avr.AVRIOPort[];
 
   constructor(intelHex: string) {
     const cpu = (this.cpu = new avr.CPU(new Uint16Array(fromIntelHex(intelHex, UNO.flashBytes).buffer), UNO.ramBytes));
     this.ports = [avr.portDConfig, avr.portBConfig, avr.portCConfig].map((config) => new avr.AVRIOPort(cpu, config));
     for (const config of [avr.timer0Config, avr.timer1Config, avr.timer2Config]) new avr.AVRTimer(cpu, config);
+    for (const { compare } of PWM_OUTPUTS.values()) {
+      const timerHook = cpu.writeHooks[compare];
+      cpu.writeHooks[compare] = (...write) => ((this.lastDutyWrite = cpu.cycles), timerHook(...write));
+    }
     const adc = new avr.AVRADC(cpu, avr.adcConfig);
     adc.onADCRead = (input) => {
       const channel = input.type === avr.ADCMuxInputType.SingleEnded ? input.channel : -1;
@@ -73,9 +79,11 @@ export class EmulatedUno {
   }
 
   /** The firmware's own output array, whose address it publishes in GPIOR1 and GPIOR2. */
-  outputValues(count: number): number[] {
+  outputValues(count: number, isFloat: boolean): number[] {
     const address = Math.max(RAM_START, this.cpu.data[GPIOR1] | (this.cpu.data[GPIOR2] << 8));
-    return Array.from({ length: count }, (_, j) => this.cpu.dataView.getFloat32(address + 4 * j, true));
+    return Array.from({ length: count }, (_, j) =>
+      this.cpu.dataView[isFloat ? 'getFloat32' : 'getInt32'](address + 4 * j, true),
+    );
   }
 
   private locate(pin: number): [avr.AVRIOPort, number] {

@@ -1,63 +1,86 @@
 import { squareRoot } from '../src/linalg/cholesky.js';
-import { add, column, innerProduct, type Matrix } from '../src/linalg/matrix.js';
+import { add, column, innerProduct, scaleRows, type Matrix } from '../src/linalg/matrix.js';
 import { multiply } from '../src/linalg/product.js';
 import type { Random } from '../src/linalg/random.js';
-import { factoredStages, type FactoredStage } from '../src/lqg/factored-stage.js';
-import type { LqgProblem, Stage } from '../src/model/problem.js';
+import { factoredStages } from '../src/lqg/factored-stage.js';
+import type { LqgProblem, Problem, Stage } from '../src/model/problem.js';
 
-/** One random run of the problem's sampled plant, with its cost. */
+/** One step with everything random in it drawn. */
+interface Drawn extends Record<'A' | 'B' | 'C' | 'v' | 'w', Matrix> {
+  /** 1 for each value that arrives, and 0 for each that is lost. */
+  readonly read: number[];
+  readonly written: number[];
+}
+
+/** One random run of a finite-horizon problem's sampled plant, with its cost. */
 export class SimulatedPlant {
   step = 0;
   /** So far. It includes the final state's weight once the horizon has ended. */
   cost = 0;
   private x: Matrix;
-  private noise: Matrix;
-  private readonly factored: FactoredStage[];
+  private drawn: Drawn;
 
   constructor(
-    private readonly problem: LqgProblem,
+    private readonly problem: LqgProblem & Pick<Problem, 'sensors' | 'actuators'>,
     private readonly random: Random,
   ) {
-    this.factored = factoredStages(problem);
     const spread = squareRoot(problem.initialCovariance);
     this.x = add(problem.initialMean, multiply(spread, random.normalMatrix(spread.cols, 1)));
-    this.noise = this.drawNoise();
+    this.drawn = this.draw();
   }
 
+  /** The plant's own states come first, and then the held and delayed values. */
   get state(): number[] {
     return Array.from(this.x.data);
   }
 
   get stage(): Stage {
-    return this.problem.stages[this.step];
+    const stage = this.problem.stages[this.step];
+    return stage.lossless ?? stage;
   }
 
   /** What each sensor that this step reads would show, given every actuator's value. */
   measure(actuators: readonly number[]): Map<number, number> {
-    const { C, D, reads } = this.stage;
-    let y = add(multiply(C, this.x), multiply(this.factored[this.step].forward.sensorRoot, this.noise));
+    const { D, reads } = this.stage;
+    const { C, w, read } = this.drawn;
+    let y = add(multiply(C, this.x), w);
     if (D) y = add(y, multiply(D, this.written(actuators)));
-    return new Map(reads.map((channel, row) => [channel, y.data[row]]));
+    return new Map(reads.map((channel, row) => [channel, read[row] * y.data[row]]));
   }
 
-  /** Moves to the next sampling instant, with the actuators held at these values. */
+  /** Moves to the next sampling instant, with the actuators that this step writes at these values. */
   advance(actuators: readonly number[]): void {
-    const { A, B, Q, M, R, offset } = this.stage;
+    const { Q, M, R, offset } = this.stage;
+    const { A, B, v } = this.drawn;
     const [x, u] = [this.x, this.written(actuators)];
     this.cost += innerProduct(x, add(multiply(Q, x), multiply(M, u), 2)) + innerProduct(u, multiply(R, u)) + offset;
-    this.x = add(
-      add(multiply(A, x), multiply(B, u)),
-      multiply(this.factored[this.step].forward.processRoot, this.noise),
-    );
-    if (++this.step < this.factored.length) this.noise = this.drawNoise();
+    this.x = add(add(multiply(A, x), multiply(B, u)), v);
+    if (++this.step < this.problem.stages.length) this.drawn = this.draw();
     else this.cost += innerProduct(this.x, multiply(this.problem.Z, this.x));
   }
 
   private written(actuators: readonly number[]): Matrix {
-    return column(this.stage.writes.map((channel) => actuators[channel]));
+    return scaleRows(column(this.stage.writes.map((channel) => actuators[channel])), this.drawn.written);
   }
 
-  private drawNoise(): Matrix {
-    return this.random.normalMatrix(this.factored[this.step].forward.processRoot.cols, 1);
+  private draw(): Drawn {
+    const { random, stage } = this;
+    const [{ forward }] = factoredStages({ stages: [stage] });
+    const noise = random.normalMatrix(forward.processRoot.cols, 1);
+    let { A, B, C } = stage;
+    for (const term of stage.white) {
+      const size = random.normal();
+      [A, B, C] = [add(A, term.A, size), term.B ? add(B, term.B, size) : B, term.C ? add(C, term.C, size) : C];
+    }
+    const arrives = ({ loss }: { loss: number }): number => Number(loss === 0 || random.uniform() >= loss);
+    return {
+      A,
+      B,
+      C,
+      v: multiply(forward.processRoot, noise),
+      w: multiply(forward.sensorRoot, noise),
+      read: stage.reads.map((channel) => arrives(this.problem.sensors[channel])),
+      written: stage.writes.map((channel) => arrives(this.problem.actuators[channel])),
+    };
   }
 }

@@ -18,7 +18,11 @@ export interface StepOutcome {
   readonly readings: (number | undefined)[];
   /** The mean of each bridge's output over the step. */
   readonly drives: number[];
+  /** What the registers ask of each bridge by the end of the step. */
+  readonly commands: number[];
   readonly busyCycles: number;
+  /** From the tick to the last write of a duty cycle. */
+  readonly latencyCycles: number;
   readonly clipped: boolean;
   readonly saturated: boolean;
 }
@@ -29,7 +33,7 @@ export class UnoRig {
   private readonly wiring: UnoWiring;
   private readonly bridges: Bridge[];
   private readonly twin: Loop;
-  private readonly u: Float32Array;
+  private readonly u: Float64Array;
   /** The cycle at which the current step should start. */
   private due = 0;
   private busy = false;
@@ -39,7 +43,7 @@ export class UnoRig {
   constructor(table: Uint8Array, image: string) {
     this.wiring = fitToUno(table);
     this.twin = new Loop(table);
-    this.u = new Float32Array(this.twin.header.actuators);
+    this.u = new Float64Array(this.twin.header.actuators);
     const board = (this.board = new EmulatedUno(image));
     this.bridges = this.wiring.actuators.map((actuator) => new Bridge(board, actuator));
     board.watchPins(() => {
@@ -79,14 +83,13 @@ export class UnoRig {
     board.analogInput = (channel) => {
       const k = sensorOn(channel);
       const [low, high] = wiring.sensors[k]?.range ?? [];
-      const present = this.bridges.map(({ signedDuty, top, actuator }) => (signedDuty / top) * actuator.fullScale);
-      const share = ((measure(present).get(k) ?? NaN) - low) / (high - low);
+      const share = ((measure(this.commands).get(k) ?? NaN) - low) / (high - low);
       clipped ||= share < 0 || share > 1;
       return share;
     };
     board.onConversion = (channel, code) => {
       const k = sensorOn(channel);
-      if (k >= 0) readings[k] = readingOf(code, wiring.sensors[k].range);
+      if (k >= 0) readings[k] = this.asStored(readingOf(code, wiring.sensors[k].range), k);
     };
     board.runUntil(this.due + period - JITTER_CYCLES);
     this.checkTiming(index, period);
@@ -98,24 +101,46 @@ export class UnoRig {
     );
     this.checkPins(`At step ${index}`);
     const { low, high } = twin.settings;
-    const saturated = wiring.actuators.some(
-      ({ fullScale }, j) => u[j] && (u[j] <= low[j] || u[j] >= high[j] || Math.abs(u[j]) > fullScale),
-    );
+    const saturated = wiring.actuators.some(({ fullScale }, j) => {
+      const stored = u[j] * this.factorOf(readings.length + j);
+      return stored !== 0 && (stored <= low[j] || stored >= high[j] || Math.abs(u[j]) > fullScale);
+    });
     twin.advance(u);
     twin.prepare(u);
     this.checkValues(index);
     const drives = this.bridges.map((bridge) => bridge.takeMean());
-    return { readings, drives, busyCycles: this.busyUntil - this.busyFrom, clipped, saturated };
+    const cycles = { busyCycles: this.busyUntil - this.busyFrom, latencyCycles: board.lastDutyWrite - this.busyFrom };
+    return { readings, drives, commands: this.commands, ...cycles, clipped, saturated };
   }
 
   /** Checks that the outputs end as the table says. */
   finish(): void {
     const { board } = this;
-    if (this.twin.settings.end === 'restart') return;
+    if (this.twin.settings.end === 'restart' || this.twin.header.steps === 0) return;
     if (!board.runUntil(this.due + cyclesOf(0.01), () => board.state === 'finished')) {
       throw new BoardFailure(`The board did not finish with the horizon: ${board.state}.`);
     }
     this.checkPins('After the horizon');
+  }
+
+  get overflows(): number {
+    return this.twin.overflows;
+  }
+
+  private get commands(): number[] {
+    return this.bridges.map(({ signedDuty, top, actuator }) => (signedDuty / top) * actuator.fullScale);
+  }
+
+  /** The stored value for one unit of a channel, sensors first. */
+  private factorOf(channel: number): number {
+    return 2 ** this.twin.settings.exponents[channel];
+  }
+
+  /** In fixed point the firmware cuts a reading to a whole number. */
+  private asStored(reading: number, sensor: number): number {
+    return this.twin.header.format === 'f32'
+      ? reading
+      : Math.trunc(reading * this.factorOf(sensor)) / this.factorOf(sensor);
   }
 
   private checkTiming(index: number, period: number): void {
@@ -141,7 +166,10 @@ export class UnoRig {
   }
 
   private checkValues(index: number): void {
-    const values = this.board.outputValues(this.u.length);
+    const { sensors, actuators, format } = this.twin.header;
+    const values = this.board
+      .outputValues(actuators, format === 'f32')
+      .map((value, j) => value / this.factorOf(sensors + j));
     const j = values.findIndex((value, k) => !Object.is(value, this.u[k]));
     if (j < 0) return;
     const { name } = this.wiring.actuators[j];

@@ -18,8 +18,8 @@ export class BlockReader {
   /** The table itself, or the buffer that holds the current block. */
   readonly bytes: Uint8Array;
   readonly view: DataView;
-  /** A table in memory needs its checksums tested only on the first pass. */
-  verified = false;
+  /** A table in memory has its checksums tested once, when it is opened. */
+  private verified = false;
 
   private at = 0;
   private end = 0;
@@ -48,6 +48,10 @@ export class BlockReader {
       this.bytes = new Uint8Array(BLOCK_PREFIX + this.header.largestBlock + BLOCK_SUFFIX);
     }
     this.view = viewOf(this.bytes);
+    if (this.source) return;
+    while (this.nextOffset < this.header.length) this.loadBlock();
+    this.verified = true;
+    this.restart();
   }
 
   get exhausted(): boolean {
@@ -118,10 +122,7 @@ export class BlockReader {
     if (length === 0 || length > room || length > header.largestBlock) throw this.damaged('has an impossible length');
     this.fetch(BLOCK_PREFIX, length + BLOCK_SUFFIX);
     const end = start + BLOCK_PREFIX + length;
-    if (
-      (this.source || !this.verified) &&
-      crc32(this.bytes, start, end, header.checksum) !== view.getInt32(end, true)
-    ) {
+    if (!this.verified && crc32(this.bytes, start, end, header.checksum) !== view.getInt32(end, true)) {
       throw this.damaged('fails its checksum');
     }
     this.at = start + BLOCK_PREFIX;

@@ -12,20 +12,39 @@ export const MAX_SLOTS = 255;
 /** The most sensors, and the most actuators, in a table whose steps name their channels. */
 export const MAX_MASKED_CHANNELS = 32;
 export const NO_PIN = 255;
+/** Fixed-point states, measurements and outputs have 32 bits. */
+export const [LOWEST_FIXED, HIGHEST_FIXED] = [-0x80000000, 0x7fffffff];
 
 /** Listed by their codes in the table. */
-export const NUMBER_FORMATS = ['f32'] as const;
+export const NUMBER_FORMATS = ['f32', 'q31', 'q15'] as const;
 export const END_ACTIONS = ['safe', 'hold', 'restart'] as const;
 export const START_MODES = ['signal', 'immediate'] as const;
 
 export type NumberFormat = (typeof NUMBER_FORMATS)[number];
 
-export const Section = { end: 0, run: 1, limits: 2, safe: 3, initialState: 4, scales: 5, pins: 6, name: 7 } as const;
+export const Section = {
+  end: 0,
+  run: 1,
+  limits: 2,
+  safe: 3,
+  initialState: 4,
+  scales: 5,
+  pins: 6,
+  name: 7,
+  exponents: 8,
+} as const;
 export const SECTION_SKIPPABLE = 1;
 
 /** The first byte of a step record is a sum of these. */
-export const StepFlag = { order: 0x01, channels: 0x02, interval: 0x04, feedthrough: 0x08 } as const;
-export const KNOWN_STEP_FLAGS = 0x0f;
+export const StepFlag = {
+  order: 0x01,
+  channels: 0x02,
+  interval: 0x04,
+  feedthrough: 0x08,
+  permuted: 0x10,
+  blocks: 0x20,
+} as const;
+export const KNOWN_STEP_FLAGS = 0x3f;
 export const Control = { end: 0x80, mark: 0x81, repeat: 0x82 } as const;
 
 /** What a call reports. A negative status is a fault: the outputs are safe, and the loop stays stopped. */

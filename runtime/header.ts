@@ -66,6 +66,5 @@ export function readHeader(bytes: Uint8Array): TableHeader {
   const slots = header.maxOrder + header.sensors;
   if (slots > MAX_SLOTS || slots > header.workValues || header.length < HEADER_BYTES)
     throw malformed('the sizes in its header disagree');
-  if (!Number.isFinite(header.period) || bytes[15] & 0x80) throw malformed('its period is negative or not finite');
   return header;
 }

@@ -1,53 +1,69 @@
+import { FixedArithmetic, FloatArithmetic, type Arithmetic } from './arithmetic.js';
 import { BlockReader, type TableSource } from './block-reader.js';
-import { malformed, Status, TableError, usesChannel } from './format.js';
+import { HIGHEST_FIXED, LOWEST_FIXED, malformed, Status, TableError, usesChannel } from './format.js';
 import type { TableHeader } from './header.js';
 import { RecordCursor } from './records.js';
 import { forEachSection, readRunSettings, type RunSettings } from './sections.js';
-import { verifyRecords } from './verify.js';
 
-/** One value for each channel, in the plant's units. */
+/** One value for each channel, in the plant's units. A fixed-point output is exact only in float64. */
 export type Channels = { [channel: number]: number; readonly length: number };
 
-const { fround } = Math;
 const Phase = { ready: 0, prepared: 1, measured: 2, stopped: 3 } as const;
+const MAX_OVERFLOWS = 0xffff;
 
 /** How many values of memory a loop needs: the state with the measurements, and a sum for each output. */
 export function memoryValues({ workValues, actuators }: TableHeader): number {
   return workValues + actuators;
 }
 
-/**
- * Runs a table in place, straight from its bytes. Every product and sum is rounded to float32 in the order that the C
- * runtime uses, so the two agree bit for bit. A step allocates nothing.
- */
+function arithmeticFor(reader: BlockReader, given?: Float32Array | Int32Array): Arithmetic {
+  const { format } = reader.header;
+  const needed = memoryValues(reader.header);
+  const memory = given ?? (format === 'f32' ? new Float32Array(needed) : new Int32Array(needed));
+  if (memory.length >= needed) {
+    if (format === 'f32' && memory instanceof Float32Array) return new FloatArithmetic(reader, memory);
+    if (format !== 'f32' && memory instanceof Int32Array)
+      return new FixedArithmetic(reader, memory, format === 'q15' ? 2 : 4);
+  }
+  throw new TableError(
+    Status.memory,
+    `The table needs memory for ${needed} values, in ${format === 'f32' ? 'a Float32Array' : 'an Int32Array'}.`,
+  );
+}
+
+/** Runs a table in place, straight from its bytes, bit for bit like the C runtime. A step allocates nothing. */
 export class Loop {
   readonly header: TableHeader;
   readonly settings: Readonly<RunSettings>;
   /** The state comes first. */
-  readonly memory: Float32Array;
+  readonly memory: Float32Array | Int32Array;
   /** Why the loop stopped, after a negative status. */
   fault?: TableError;
+  /** How many steps have saturated a fixed-point value since the last restart. It stops at 65,535. */
+  overflows = 0;
+  /** The shortest and the longest step in seconds, unless the table is streamed. */
+  readonly intervals = { shortest: Infinity, longest: 0 };
 
   private readonly reader: BlockReader;
   private readonly record: RecordCursor;
+  private readonly arithmetic: Arithmetic;
+  /** For each sensor and then each actuator: the stored value for one of the plant's units. */
+  private readonly factors: Float64Array;
   private phase: number = Phase.ready;
 
   /** Opens a table, and throws a `TableError` unless it is whole. The caller may supply the memory. */
-  constructor(table: TableSource, memory?: Float32Array) {
+  constructor(table: TableSource, memory?: Float32Array | Int32Array) {
     this.reader = new BlockReader(table);
     this.header = this.reader.header;
-    const needed = memoryValues(this.header);
-    this.memory = memory ?? new Float32Array(needed);
-    if (this.memory.length < needed) {
-      throw new TableError(Status.memory, `The table needs memory for ${needed} values, not ${this.memory.length}.`);
-    }
+    this.arithmetic = arithmeticFor(this.reader, memory);
+    this.memory = this.arithmetic.memory;
     this.settings = readRunSettings(this.reader);
+    this.factors = Float64Array.from(this.settings.exponents, (exponent) =>
+      this.header.format === 'f32' ? 1 : 2 ** exponent,
+    );
     this.record = new RecordCursor(this.reader);
-    if (!ArrayBuffer.isView(table) && table.streamed) this.loadInitialState();
-    else {
-      verifyRecords(this.reader, this.settings.initialState.length);
-      this.restart();
-    }
+    this.loadInitialState();
+    if (ArrayBuffer.isView(table) || !table.streamed) this.verify();
   }
 
   /** The step that `prepare` reached: the channels that it uses, its length in seconds, and whether u waits for y. */
@@ -73,12 +89,11 @@ export class Loop {
     try {
       if (u.length < this.header.actuators) throw new TableError(Status.memory, 'u is too short for the actuators.');
       if (!this.record.next()) {
-        if (this.settings.end !== 'restart') return this.stop(u);
+        if (this.settings.end !== 'restart' || !this.record.repeating) return this.stop(u);
         this.restart();
         if (!this.record.next()) throw malformed('it has no step');
       }
-      this.sumOutputs(0, this.record.order, false);
-      if (!this.record.feedthrough) this.limitOutputs(u);
+      this.sumOutputs(u, 0, this.record.order, false);
     } catch (error) {
       return this.fail(error, u);
     }
@@ -90,12 +105,13 @@ export class Loop {
   measure(y: ArrayLike<number>, u: Channels): Status {
     if (this.phase !== Phase.prepared) return this.refuse(u);
     const { order, reads, readCount, feedthrough } = this.record;
-    for (let k = 0, slot = order; k < this.header.sensors; k++) if (usesChannel(reads, k)) this.memory[slot++] = y[k];
     try {
-      if (feedthrough) {
-        this.sumOutputs(order, readCount, true);
-        this.limitOutputs(u);
+      for (let k = 0, slot = order; k < this.header.sensors; k++) {
+        if (!usesChannel(reads, k)) continue;
+        if (this.header.format === 'f32') this.memory[slot++] = y[k];
+        else this.storeFixed(slot++, y, k);
       }
+      if (feedthrough) this.sumOutputs(u, order, readCount, true);
     } catch (error) {
       return this.fail(error, u);
     }
@@ -103,28 +119,42 @@ export class Loop {
     return Status.ok;
   }
 
-  /** The last part: swaps the dropped entries d of [x; y] to its end, then x += C d. `u` changes only on a fault. */
+  /** The last part, which updates the state. `u` changes only on a fault. */
   advance(u: Channels): Status {
     if (this.phase !== Phase.measured) return this.refuse(u);
-    const { memory, reader } = this;
-    const { nextOrder, dropped } = this.record;
+    const { arithmetic } = this;
+    const { nextOrder, dropped, blocks } = this.record;
     try {
-      const pivots = this.record.claimPivots();
-      for (let k = 0; k < dropped; k++) {
-        const held = memory[nextOrder + k];
-        memory[nextOrder + k] = memory[reader.bytes[pivots + k]];
-        memory[reader.bytes[pivots + k]] = held;
-      }
-      for (let k = 0; k < dropped; k++) {
-        const at = reader.claim(4 * nextOrder);
-        const value = memory[nextOrder + k];
-        for (let i = 0; i < nextOrder; i++) memory[i] += fround(reader.view.getFloat32(at + 4 * i, true) * value);
-      }
+      if (blocks) this.applyBlocks();
+      else this.applyPivots();
+      // Either way, the entries d beyond the new state are then folded into it: x += C d.
+      for (let k = 0; k < dropped; k++) arithmetic.addMultiple(nextOrder + k, nextOrder);
     } catch (error) {
       return this.fail(error, u);
     }
+    if (arithmetic.saturated && this.overflows < MAX_OVERFLOWS) this.overflows++;
+    arithmetic.saturated = false;
     this.phase = Phase.ready;
     return Status.ok;
+  }
+
+  /**
+   * Runs every record once from a state and measurements of zero, which finds any fault of form, and any coefficient
+   * that would make an output NaN.
+   */
+  private verify(): void {
+    const { record, reader, header } = this;
+    const [y, u] = [new Float64Array(header.sensors), new Float64Array(header.actuators)];
+    this.memory.fill(0, 0, header.workValues);
+    record.repeating = false;
+    while (this.step(y, u) === Status.ok) {
+      this.intervals.shortest = Math.min(this.intervals.shortest, record.interval);
+      this.intervals.longest = Math.max(this.intervals.longest, record.interval);
+    }
+    record.repeating = true;
+    if (this.fault) throw this.fault;
+    if (record.runsLeft >= 0 || !reader.exhausted) throw malformed('it does not end with its last record');
+    this.restart();
   }
 
   private loadInitialState(): void {
@@ -132,37 +162,58 @@ export class Loop {
     this.record.begin(this.settings.initialState.length);
     this.phase = Phase.ready;
     this.fault = undefined;
+    this.overflows = 0;
+    this.arithmetic.saturated = false;
   }
 
-  /** For each output written, the next row of the table times `count` values of memory from `first`. */
-  private sumOutputs(first: number, count: number, onTop: boolean): void {
-    const { memory, reader } = this;
-    const sums = this.header.workValues;
-    for (let row = 0; row < this.record.writeCount; row++) {
-      const at = reader.claim(4 * count);
-      let sum = 0;
-      for (let i = 0; i < count; i++) {
-        const term = fround(reader.view.getFloat32(at + 4 * i, true) * memory[first + i]);
-        sum = i ? fround(sum + term) : term;
-      }
-      memory[sums + row] = onTop ? memory[sums + row] + sum : sum;
+  private storeFixed(slot: number, y: ArrayLike<number>, sensor: number): void {
+    if (!Number.isFinite(y[sensor])) throw new TableError(Status.notFinite, `Measurement ${sensor} is ${y[sensor]}.`);
+    const rounded = Math.round(y[sensor] * this.factors[sensor]);
+    this.memory[slot] = Math.max(LOWEST_FIXED, Math.min(HIGHEST_FIXED, rounded));
+    if (this.memory[slot] !== rounded) this.arithmetic.saturated = true;
+  }
+
+  /** For each output written: the table's next row times `count` values from `first`, on top of its sum if `onTop`. */
+  private sumOutputs(u: Channels, first: number, count: number, onTop: boolean): void {
+    const { sensors, actuators, workValues } = this.header;
+    const { low, high } = this.settings;
+    for (let j = 0; j < actuators; j++) {
+      if (!usesChannel(this.record.writes, j)) continue;
+      this.arithmetic.dot(workValues + j, first, count, onTop);
+      if (this.record.feedthrough && !onTop) continue;
+      const sum = this.memory[workValues + j];
+      if (!Number.isFinite(sum)) throw new TableError(Status.notFinite, `Output ${j} came out as ${sum}.`);
+      u[j] = (sum < low[j] ? low[j] : sum > high[j] ? high[j] : sum) / this.factors[sensors + j];
     }
   }
 
-  private limitOutputs(u: Channels): void {
-    const { low, high } = this.settings;
-    for (let j = 0, slot = this.header.workValues; j < this.header.actuators; j++) {
-      if (!usesChannel(this.record.writes, j)) continue;
-      const sum = this.memory[slot++];
-      if (!Number.isFinite(sum)) throw new TableError(Status.notFinite, `Output ${j} came out as ${sum}.`);
-      u[j] = sum < low[j] ? low[j] : sum > high[j] ? high[j] : sum;
+  /** Swaps the dropped entries of [x; y] to its end. */
+  private applyPivots(): void {
+    const { memory, reader } = this;
+    const { order, readCount, firstPivot } = this.record;
+    for (let k = firstPivot, at = this.record.claimPivots(); k < order + readCount; k++, at++) {
+      const held = memory[k];
+      memory[k] = memory[reader.bytes[at]];
+      memory[reader.bytes[at]] = held;
+    }
+  }
+
+  /** x += E x, for a block-diagonal E. */
+  private applyBlocks(): void {
+    const { order, readCount } = this.record;
+    const changes = order + readCount;
+    for (let first = 0, size = this.record.claimBlockSize(); first < order; first += size) {
+      size = Math.min(size, order - first);
+      for (let i = 0; i < size; i++) this.arithmetic.dot(changes + i, first, size, false);
+      for (let i = 0; i < size; i++) this.arithmetic.add(first + i, changes + i);
     }
   }
 
   private stop(u: Channels): Status {
     const { safe, end } = this.settings;
     this.phase = Phase.stopped;
-    if (this.fault || end !== 'hold') for (let j = 0; j < safe.length; j++) u[j] = safe[j];
+    if (this.fault || end !== 'hold')
+      for (let j = 0; j < safe.length; j++) u[j] = safe[j] / this.factors[this.header.sensors + j];
     return this.fault?.status ?? Status.done;
   }
 

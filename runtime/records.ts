@@ -24,16 +24,20 @@ export class RecordCursor {
   /** Seconds until the next step. */
   interval = 0;
   feedthrough = false;
+  /** Whether the update is x += E x + K y, and not the canonical one. */
+  blocks = false;
+  /** False reads each record once. */
+  repeating = true;
   /** How many times the marked steps still run, this time included; 0 is forever, and -1 is no mark. */
   runsLeft = -1;
+  /** Counts the marks and repeats passed, so that a reader can tell where a piece ends. */
+  controls = 0;
   /** The order at the mark, to which the marked steps must return. */
   private markOrder = 0;
 
-  /** @param repeating False reads each record once. */
-  constructor(
-    private readonly reader: BlockReader,
-    private readonly repeating = true,
-  ) {}
+  private flags = 0;
+
+  constructor(private readonly reader: BlockReader) {}
 
   /** Call with the reader at the first record. */
   begin(order: number): void {
@@ -50,6 +54,7 @@ export class RecordCursor {
       if (code === Control.mark) this.mark();
       else if (code === Control.repeat) this.repeat();
       else return this.readStep(code);
+      this.controls = (this.controls + 1) & 0xffff;
     }
     throw malformed('it repeats no step');
   }
@@ -82,7 +87,6 @@ export class RecordCursor {
     const at = this.reader.claim(size);
     let mask = 0;
     for (let index = 0; index < size; index++) mask |= this.reader.bytes[at + index] << (8 * index);
-    if (channels < 32 && mask >>> channels) throw malformed('a step names a channel that does not exist');
     return mask;
   }
 
@@ -95,24 +99,36 @@ export class RecordCursor {
     this.writes = flags & StepFlag.channels ? this.readMask(actuators) : -1;
     this.readCount = countChannels(this.reads, sensors);
     this.writeCount = countChannels(this.writes, actuators);
-    this.interval = period;
-    if (flags & StepFlag.interval) {
-      this.interval = reader.view.getFloat32(reader.claim(4), true);
-      if (!(this.interval > 0 && this.interval < Infinity)) throw malformed('an interval is not positive');
-    }
+    this.interval = flags & StepFlag.interval ? reader.view.getFloat32(reader.claim(4), true) : period;
+    this.flags = flags;
+    this.blocks = (flags & StepFlag.blocks) !== 0;
     this.feedthrough = (flags & StepFlag.feedthrough) !== 0;
     if (this.nextOrder > maxOrder || this.dropped < 0) throw malformed('a step has an impossible order');
     return true;
   }
 
+  /** The first place that has a pivot. */
+  get firstPivot(): number {
+    return this.flags & StepFlag.permuted ? 0 : this.nextOrder;
+  }
+
   /** Takes the step's pivots and returns where they start. */
   claimPivots(): number {
-    const { reader, nextOrder, dropped } = this;
-    const at = reader.claim(dropped);
-    for (let k = 0; k < dropped; k++) {
-      if (reader.bytes[at + k] > nextOrder + k) throw malformed('a pivot is out of range');
-    }
+    const { reader, firstPivot } = this;
+    const count = this.order + this.readCount - firstPivot;
+    const at = reader.claim(count);
+    for (let k = 0; k < count; k++)
+      if (reader.bytes[at + k] > firstPivot + k) throw malformed('a pivot is out of range');
     return at;
+  }
+
+  /** Takes the size of the blocks of E. */
+  claimBlockSize(): number {
+    const size = this.reader.byte();
+    const fits = this.order + this.readCount + size <= this.reader.header.workValues;
+    if (!size || !fits || this.flags & (StepFlag.order | StepFlag.permuted))
+      throw malformed('a step has impossible blocks');
+    return size;
   }
 }
 

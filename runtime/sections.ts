@@ -1,7 +1,16 @@
 import type { BlockReader } from './block-reader.js';
-import { END_ACTIONS, malformed, Section, SECTION_SKIPPABLE, START_MODES, unsupported } from './format.js';
+import {
+  END_ACTIONS,
+  HIGHEST_FIXED,
+  LOWEST_FIXED,
+  malformed,
+  Section,
+  SECTION_SKIPPABLE,
+  START_MODES,
+  unsupported,
+} from './format.js';
 
-/** The sections that a runtime must obey. */
+/** The sections that a runtime must obey. Values are as the table stores them: in fixed point, whole numbers. */
 export interface RunSettings {
   end: (typeof END_ACTIONS)[number];
   start: (typeof START_MODES)[number];
@@ -10,6 +19,8 @@ export interface RunSettings {
   high: number[];
   safe: number[];
   initialState: number[];
+  /** For each sensor and then each actuator: the stored value is that in the plant's units times two to this power. */
+  exponents: number[];
 }
 
 /** Calls `visit` with each section's tag and its place in `reader.bytes`, and leaves the reader at the first record. */
@@ -31,20 +42,24 @@ export function floatsAt({ view }: BlockReader, at: number, count: number): numb
 }
 
 export function readRunSettings(reader: BlockReader): RunSettings {
-  const { actuators, maxOrder } = reader.header;
+  const { sensors, actuators, maxOrder, format } = reader.header;
+  const [lowest, highest] = format === 'f32' ? [-Infinity, Infinity] : [LOWEST_FIXED, HIGHEST_FIXED];
   const each = (value: number): number[] => new Array<number>(actuators).fill(value);
   const settings: RunSettings = {
     end: 'safe',
     start: 'signal',
-    low: each(-Infinity),
-    high: each(Infinity),
+    low: each(lowest),
+    high: each(highest),
     safe: each(0),
     initialState: [],
+    exponents: new Array<number>(sensors + actuators).fill(0),
   };
   forEachSection(reader, (tag, at, length, skippable) => {
     const values = (count: number): number[] => {
       if (length !== 4 * count) throw malformed(`section ${tag} has the wrong length`);
-      return floatsAt(reader, at, count);
+      return format === 'f32'
+        ? floatsAt(reader, at, count)
+        : Array.from({ length: count }, (_, k) => reader.view.getInt32(at + 4 * k, true));
     };
     if (tag === Section.run) {
       if (length !== 2) throw malformed('the run section has the wrong length');
@@ -58,12 +73,9 @@ export function readRunSettings(reader: BlockReader): RunSettings {
       settings.high = limits.slice(actuators);
     } else if (tag === Section.safe) settings.safe = values(actuators);
     else if (tag === Section.initialState) settings.initialState = values(Math.min(length >> 2, maxOrder));
-    else if (!skippable) throw unsupported(`section ${tag}`);
+    else if (tag === Section.exponents && skippable && length === sensors + actuators) {
+      settings.exponents = settings.exponents.map((_, k) => reader.view.getInt8(at + k));
+    } else if (!skippable) throw unsupported(`section ${tag}`);
   });
-  const { low, high, safe, initialState } = settings;
-  if (![...safe, ...initialState].every(Number.isFinite))
-    throw malformed('a safe value or the initial state is not finite');
-  if (!safe.every((value, j) => low[j] <= value && value <= high[j]))
-    throw malformed('a safe value is outside its limits');
   return settings;
 }

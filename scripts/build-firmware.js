@@ -19,10 +19,16 @@ const flags = [
 const scratch = mkdtempSync(join(tmpdir(), 'minloop-firmware-'));
 try {
   const [elf, hex] = [join(scratch, 'image.elf'), join(scratch, 'image.hex')];
-  execFileSync('avr-gcc', [...flags, ...sources, 'runtime/c/minloop.c', '-lm', '-o', elf], { cwd: root });
-  execFileSync('avr-objcopy', ['-O', 'ihex', '-j', '.text', '-j', '.data', elf, hex]);
-  writeFileSync(join(process.argv[2] ?? join(root, folder), 'f32.hex'), readFileSync(hex, 'utf8').replaceAll('\r', ''));
-  console.log(execFileSync('avr-size', ['image.elf'], { cwd: scratch, encoding: 'utf8' }).trimEnd());
+  for (const format of ['f32', 'q31', 'q15']) {
+    const choice = `-DMINLOOP_FORMAT=MINLOOP_${format.toUpperCase()}`;
+    execFileSync('avr-gcc', [...flags, choice, ...sources, 'runtime/c/minloop.c', '-lm', '-o', elf], { cwd: root });
+    execFileSync('avr-objcopy', ['-O', 'ihex', '-j', '.text', '-j', '.data', elf, hex]);
+    writeFileSync(
+      join(process.argv[2] ?? join(root, folder), `${format}.hex`),
+      readFileSync(hex, 'utf8').replaceAll('\r', ''),
+    );
+    console.log(`${format}: ${execFileSync('avr-size', [elf], { encoding: 'utf8' }).match(/\d+/)[0]} bytes of code`);
+  }
 } finally {
   rmSync(scratch, { recursive: true });
 }

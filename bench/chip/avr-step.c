@@ -7,7 +7,6 @@
 
 enum { MARK_IDLE = 1, MARK_EMPTY, MARK_TABLE, MARK_DENSE, MARK_DONE, MARK_FAULT };
 
-static const minloop_source source = {MINLOOP_IN_FLASH, table, sizeof table, NULL, NULL};
 static minloop loop;
 static minloop_value memory[MINLOOP_MEMORY(ORDER + 1, 1)], y, u;
 static float state[ORDER + 1];
@@ -31,7 +30,7 @@ static void __attribute__((noinline)) dense_step(const float *rows, float measur
 }
 
 int main(void) {
-    minloop_status status = minloop_open(&loop, &source, memory, sizeof memory / sizeof *memory);
+    minloop_status status = minloop_open_flash(&loop, table, sizeof table, memory, sizeof memory / sizeof *memory);
     for (uint8_t i = 0; i < ORDER; i++) state[i] = initial_state[i];
     GPIOR0 = MARK_EMPTY;
     GPIOR0 = MARK_IDLE;

@@ -4,100 +4,151 @@
 #if defined(__clang__)
 #pragma STDC FP_CONTRACT OFF
 #elif defined(__GNUC__) && !defined(__AVR__)
-#pragma GCC optimize("fp-contract=off")
+/* The second option keeps GCC from turning a loop into a call of memcpy. */
+#pragma GCC optimize("fp-contract=off", "no-tree-loop-distribute-patterns")
 #endif
 
-#include "minloop_open.h"
+#include "minloop.h"
+
+#if MINLOOP_FORMAT == MINLOOP_F32
+#include "minloop_f32.h"
+#else
+#include "minloop_fixed.h"
+#endif
+#include "minloop_source.h"
 
 void minloop_safe_outputs(const minloop *loop, minloop_value *u) {
-    for (uint8_t j = 0; j < loop->actuators; j++) u[j] = loop->outputs[MINLOOP_PER_ACTUATOR * j + MINLOOP_SAFE];
+    const size_t size = sizeof(minloop_value) * loop->actuators;
+    if (size) minloop_copy(u, (const uint8_t *)loop->outputs + MINLOOP_SAFES * size, size, 0);
 }
 
-/* Stops the loop for `reason`, unless it has already stopped for another. */
-MINLOOP_OUTLINE minloop_status minloop_stop(minloop *loop, minloop_value *u, minloop_status reason) {
-    if (!loop->status) loop->status = reason;
+/* Stops the loop for its status. If it has none, the calls came out of order. */
+MINLOOP_OUTLINE minloop_status minloop_stop(minloop *loop, minloop_value *u) {
+    minloop_fail(loop, MINLOOP_ERROR_SEQUENCE);
     loop->phase = MINLOOP_STOPPED;
     if (loop->status < 0 || loop->end_action != MINLOOP_END_HOLD) minloop_safe_outputs(loop, u);
     return loop->status;
 }
 
-/* For each output written: the next row of the table times `values`, on top of the earlier sum if `on_top`. */
-MINLOOP_INLINE minloop_status minloop_sum_outputs(minloop *loop, minloop_value *u, const minloop_value *values,
-                                                  uint8_t length, uint8_t on_top) {
-    minloop_value *output = loop->outputs;
-    for (uint8_t j = 0; j < loop->actuators; j++, output += MINLOOP_PER_ACTUATOR) {
-        if ((loop->flags & MINLOOP_STEP_CHANNELS) && !(loop->writes >> j & 1)) continue;
-        const uint8_t *row = minloop_claim(loop, MINLOOP_VECTOR_BYTES(length));
-        if (!row) return minloop_stop(loop, u, MINLOOP_ERROR_MALFORMED);
-        minloop_value sum = minloop_dot(row, values, length, loop->mode);
-        if (on_top) {
-            sum += output[MINLOOP_SUM];
-        } else if (minloop_has_feedthrough(loop)) {
-            output[MINLOOP_SUM] = sum;
-            continue;
+/* For each output written: the table's next row times the state or, `on_top` of that sum, the measurements. */
+MINLOOP_HOT void minloop_sum_outputs(minloop *loop, minloop_value *u, uint8_t on_top) {
+    for (uint8_t j = 0; j < loop->actuators; j++) {
+        if (MINLOOP_RARELY(loop->flags & MINLOOP_STEP_CHANNELS) && !minloop_uses(&loop->writes, j)) continue;
+        minloop_value sum = on_top ? minloop_dot(loop, loop->work + loop->order, loop->read_count)
+                                   : minloop_dot(loop, loop->work, loop->order);
+        minloop_value *own = loop->outputs + j;
+        if (MINLOOP_RARELY(minloop_has_feedthrough(loop))) {
+            if (!on_top) {
+                *own = sum;
+                continue;
+            }
+            sum = minloop_add(loop, *own, sum);
         }
-        if (!minloop_is_finite(sum)) return minloop_stop(loop, u, MINLOOP_ERROR_NOT_FINITE);
-        u[j] = sum < output[MINLOOP_LOW] ? output[MINLOOP_LOW] : sum > output[MINLOOP_HIGH] ? output[MINLOOP_HIGH] : sum;
+        if (MINLOOP_RARELY(!minloop_is_finite(sum))) minloop_fail(loop, MINLOOP_ERROR_NOT_FINITE);
+        own += loop->actuators;
+        if (MINLOOP_RARELY(sum < *own) || MINLOOP_RARELY(sum > *(own += loop->actuators))) sum = *own;
+        u[j] = sum;
     }
+}
+
+MINLOOP_HOT void minloop_first_part(minloop *loop, minloop_value *u) {
+    loop->order = loop->next_order;
+    const uint8_t code = minloop_take_byte(loop);
+    /* The common case, one plain step after another, changes no field. */
+    if (MINLOOP_RARELY(code | loop->flags)) {
+        minloop_find_step(loop, code);
+        if (loop->status) return;
+    }
+    minloop_sum_outputs(loop, u, 0);
+}
+
+MINLOOP_OUTLINE void minloop_feed_through(minloop *loop, minloop_value *u) {
+    minloop_sum_outputs(loop, u, 1);
+}
+
+MINLOOP_HOT void minloop_second_part(minloop *loop, const minloop_value *y, minloop_value *u) {
+    minloop_value *slot = loop->work + loop->order;
+    for (uint8_t k = 0; k < loop->sensors; k++, y++) {
+        if (!MINLOOP_RARELY(loop->flags & MINLOOP_STEP_CHANNELS) || minloop_uses(&loop->reads, k)) *slot++ = *y;
+    }
+    if (MINLOOP_RARELY(minloop_has_feedthrough(loop))) minloop_feed_through(loop, u);
+}
+
+/* x += E x, for a block-diagonal E. */
+MINLOOP_OUTLINE void minloop_apply_blocks(minloop *loop) {
+    uint8_t size = minloop_take_byte(loop);
+    minloop_value *block = loop->work, *const changes = block + (uint8_t)(loop->order + loop->read_count);
+    if (!size || changes + size > loop->outputs || (loop->flags & (MINLOOP_STEP_ORDER | MINLOOP_STEP_PERMUTED))) {
+        minloop_malformed(loop);
+        return;
+    }
+    for (uint8_t left = loop->order; left; left -= size) {
+        if (size > left) size = left;
+        minloop_value *change = changes;
+        for (uint8_t i = size; i; i--) *change++ = minloop_dot(loop, block, size);
+        change = changes;
+        for (uint8_t i = size; i; i--, block++) *block = minloop_add(loop, *block, *change++);
+    }
+}
+
+/* Swaps the dropped entries of [x; y] to its end. */
+MINLOOP_HOT void minloop_apply_pivots(minloop *loop, uint8_t slots) {
+    uint8_t k = MINLOOP_RARELY(loop->flags & MINLOOP_STEP_PERMUTED) ? 0 : loop->next_order;
+    const uint8_t *at = minloop_take(loop, (uint8_t)(slots - k));
+    for (; at && k < slots; k++) {
+        const uint8_t pivot = minloop_load8(at++, loop->mode);
+        if (MINLOOP_RARELY(pivot > k)) {
+            minloop_malformed(loop);
+            return;
+        }
+        minloop_value *own = loop->work + k, *other = loop->work + pivot;
+        const minloop_value held = *own;
+        *own = *other;
+        *other = held;
+    }
+}
+
+/* Either way, the entries d beyond the new state are then folded into it: x += C d. */
+MINLOOP_HOT void minloop_third_part(minloop *loop) {
+    const uint8_t slots = (uint8_t)(loop->order + loop->read_count);
+    if (MINLOOP_RARELY(loop->flags & MINLOOP_STEP_BLOCKS)) minloop_apply_blocks(loop);
+    else minloop_apply_pivots(loop, slots);
+    for (uint8_t k = loop->next_order; k < slots; k++) minloop_add_multiple(loop, loop->work + k, loop->next_order);
+#if MINLOOP_FORMAT != MINLOOP_F32
+    if (MINLOOP_RARELY(loop->saturated) && loop->overflows != 0xffff) loop->overflows++;
+    loop->saturated = 0;
+#endif
+}
+
+MINLOOP_INLINE minloop_status minloop_go_on(minloop *loop, minloop_value *u, uint8_t phase) {
+    if (MINLOOP_RARELY(loop->status)) return minloop_stop(loop, u);
+    loop->phase = phase;
     return MINLOOP_OK;
 }
 
 minloop_status minloop_prepare(minloop *loop, minloop_value *u) {
-    if (loop->phase != MINLOOP_READY) return minloop_stop(loop, u, MINLOOP_ERROR_SEQUENCE);
-    for (uint8_t restarted = 0;; restarted = 1) {
-        const minloop_status status = minloop_next_step(loop, 1);
-        if (status == MINLOOP_OK) break;
-        if (status < 0 || loop->end_action != MINLOOP_END_RESTART) return minloop_stop(loop, u, status);
-        if (restarted || minloop_restart(loop)) return minloop_stop(loop, u, MINLOOP_ERROR_MALFORMED);
-    }
-    loop->phase = MINLOOP_PREPARED;
-    return minloop_sum_outputs(loop, u, loop->work, loop->order, 0);
-}
-
-MINLOOP_OUTLINE minloop_status minloop_feed_through(minloop *loop, minloop_value *u) {
-    return minloop_sum_outputs(loop, u, loop->work + loop->order, loop->read_count, 1);
-}
-
-MINLOOP_OUTLINE void minloop_gather(const minloop *loop, const minloop_value *y, minloop_value *slot) {
-    for (uint32_t mask = loop->reads; mask; mask >>= 1, y++) {
-        if (mask & 1) *slot++ = *y;
-    }
+    if (loop->phase != MINLOOP_READY) return minloop_stop(loop, u);
+    minloop_first_part(loop, u);
+    return minloop_go_on(loop, u, MINLOOP_PREPARED);
 }
 
 minloop_status minloop_measure(minloop *loop, const minloop_value *y, minloop_value *u) {
-    if (loop->phase != MINLOOP_PREPARED) return minloop_stop(loop, u, MINLOOP_ERROR_SEQUENCE);
-    minloop_value *slot = loop->work + loop->order;
-    if (loop->flags & MINLOOP_STEP_CHANNELS) minloop_gather(loop, y, slot);
-    else for (uint8_t k = loop->sensors; k; k--) *slot++ = *y++;
-    loop->phase = MINLOOP_MEASURED;
-    return minloop_has_feedthrough(loop) ? minloop_feed_through(loop, u) : MINLOOP_OK;
+    if (loop->phase != MINLOOP_PREPARED) return minloop_stop(loop, u);
+    minloop_second_part(loop, y, u);
+    return minloop_go_on(loop, u, MINLOOP_MEASURED);
 }
 
-/* Swaps the dropped entries d of [x; y] to its end, then x += C d. */
 minloop_status minloop_advance(minloop *loop, minloop_value *u) {
-    if (loop->phase != MINLOOP_MEASURED) return minloop_stop(loop, u, MINLOOP_ERROR_SEQUENCE);
-    const uint8_t order = loop->next_order;
-    const uint8_t slots = (uint8_t)(order + minloop_dropped(loop));
-    minloop_value *work = loop->work;
-    const uint8_t *at = minloop_claim(loop, minloop_dropped(loop));
-    if (!at) return minloop_stop(loop, u, MINLOOP_ERROR_MALFORMED);
-    for (uint8_t k = order; k < slots; k++) {
-        const uint8_t pivot = minloop_load8(at++, loop->mode);
-        if (pivot > k) return minloop_stop(loop, u, MINLOOP_ERROR_MALFORMED);
-        const minloop_value held = work[k];
-        work[k] = work[pivot];
-        work[pivot] = held;
-    }
-    for (uint8_t k = order; k < slots; k++) {
-        if (!(at = minloop_claim(loop, MINLOOP_VECTOR_BYTES(order)))) return minloop_stop(loop, u, MINLOOP_ERROR_MALFORMED);
-        minloop_add_multiple(at, work, order, work[k], loop->mode);
-    }
-    loop->phase = MINLOOP_READY;
-    return MINLOOP_OK;
+    if (loop->phase != MINLOOP_MEASURED) return minloop_stop(loop, u);
+    minloop_third_part(loop);
+    return minloop_go_on(loop, u, MINLOOP_READY);
 }
 
 minloop_status minloop_step(minloop *loop, const minloop_value *y, minloop_value *u) {
-    minloop_status status = minloop_prepare(loop, u);
-    if (status == MINLOOP_OK) status = minloop_measure(loop, y, u);
-    return status == MINLOOP_OK ? minloop_advance(loop, u) : status;
+    if (MINLOOP_RARELY(loop->phase != MINLOOP_READY)) return minloop_stop(loop, u);
+    minloop_first_part(loop, u);
+    if (MINLOOP_RARELY(loop->status)) return minloop_stop(loop, u);
+    minloop_second_part(loop, y, u);
+    minloop_third_part(loop);
+    return MINLOOP_RARELY(loop->status) ? minloop_stop(loop, u) : (minloop_status)MINLOOP_OK;
 }

@@ -3,7 +3,7 @@
  *
  *     u = -L x - D y        x+ = F x + K y
  *
- * C99, with no heap, no library calls and no global state. The caller owns all memory.
+ * C99 for little-endian chips, with no heap, no library calls and no global state. The caller owns all memory.
  */
 #ifndef MINLOOP_H
 #define MINLOOP_H
@@ -17,13 +17,26 @@ extern "C" {
 
 #define MINLOOP_FORMAT_VERSION 1
 
-/* A measurement, a state or an output, in the plant's units. */
+/* A build runs tables of one number format. Define MINLOOP_FORMAT for every file that includes this one. */
+#define MINLOOP_F32 0
+#define MINLOOP_Q31 1
+#define MINLOOP_Q15 2
+#ifndef MINLOOP_FORMAT
+#define MINLOOP_FORMAT MINLOOP_F32
+#endif
+
+#if MINLOOP_FORMAT == MINLOOP_F32
+/* A measurement or an output, in the plant's units. */
 typedef float minloop_value;
+#else
+/* A measurement or an output: its value in the plant's units, times two to its channel's exponent. */
+typedef int32_t minloop_value;
+#endif
 
 /* How many values of memory a table needs. `minloop inspect` prints both numbers. */
 #define MINLOOP_MEMORY(work_values, actuators) ((work_values) + 4 * (actuators))
-/* How many bytes of buffer a source with a read callback needs. */
-#define MINLOOP_BUFFER(largest_block) ((largest_block) < 28 ? 36 : (largest_block) + 8)
+/* How many bytes of buffer a minloop_source needs. */
+#define MINLOOP_BUFFER(largest_block) ((largest_block) + 8)
 
 /* A negative status is a fault: the outputs are safe, and the loop stays stopped until it is restarted. */
 enum {
@@ -42,51 +55,56 @@ typedef int8_t minloop_status;
 
 enum { MINLOOP_END_SAFE, MINLOOP_END_HOLD, MINLOOP_END_RESTART };
 enum { MINLOOP_START_SIGNAL, MINLOOP_START_IMMEDIATE };
-enum { MINLOOP_SECTION_SCALES = 5, MINLOOP_SECTION_PINS = 6 };
+enum { MINLOOP_SECTION_SCALES = 5, MINLOOP_SECTION_PINS = 6, MINLOOP_SECTION_EXPONENTS = 8 };
 #define MINLOOP_NO_PIN 255
 
-enum {
-    MINLOOP_IN_MEMORY, /* `bytes` is an ordinary pointer. */
-    MINLOOP_IN_FLASH,  /* `bytes` is in an AVR's program memory. Elsewhere this is the same as in memory. */
-    MINLOOP_STORED,    /* `read` can fetch any part, as from an EEPROM. */
-    MINLOOP_STREAMED   /* `read` gets each byte once and in order, so the table cannot be verified whole first. */
-};
+struct minloop_source;
 
-/* Where a table is. It must outlive the loop. */
-typedef struct {
-    uint8_t kind;
-    /* The table and the room that it may fill; or, with `read`, a writable buffer for one block and its size. */
-    const uint8_t *bytes;
-    uint32_t size;
+/* The fields marked as public may be read. The rest are the runtime's own. */
+typedef struct minloop {
+    const uint8_t *at, *end;
+    minloop_value *work, *outputs;
+    minloop_status status;
+    uint8_t phase, flags, mode, order, next_order, read_count, mark_order, saturated;
+    /* Public: from the table. */
+    uint8_t end_action, start_mode, sensors, actuators;
+    uint8_t max_order;
+    /* Public: how many steps have saturated a fixed-point value since the last restart. It stops at 65,535. */
+    uint16_t overflows;
+    /* Public: the step that minloop_prepare reached. A bit for each channel that it uses, and its length in seconds. */
+    uint32_t reads, writes;
+    float interval;
+    float period;
+    uint32_t runs_left;
+    const uint8_t *mark_at, *mark_end, *first, *last;
+    struct minloop_source *source;
+} minloop;
+
+/* A table that is not addressable. Each block is copied into the buffer, and checked, before any of it is used. */
+typedef struct minloop_source {
     /* Copies `count` bytes from `offset` in the table. Returns 0 if they are not to be had. */
     int (*read)(void *context, uint32_t offset, uint8_t *into, uint16_t count);
     void *context;
+    uint8_t *buffer;
+    size_t buffer_size;
+    /* Set if the bytes arrive once and in order, so that the table cannot be verified whole first. */
+    uint8_t streamed;
+
+    /* The rest is the runtime's own. */
+    const uint8_t *(*move)(minloop *loop, uint8_t where);
+    uint32_t length, checksum, next_offset, mark_offset;
+    uint16_t largest_block, next_number, mark_number;
 } minloop_source;
 
-/* The fields down to `start_mode` may be read. The rest are the runtime's own. */
-typedef struct {
-    /* The step that minloop_prepare reached: a bit for each channel that it uses, and its length in seconds. */
-    uint32_t reads, writes;
-    float interval;
-    uint8_t sensors, actuators;
-    uint8_t end_action, start_mode;
-
-    minloop_status status;
-    uint8_t phase, flags, mode;
-    uint8_t order, next_order, max_order, mark_order, read_count;
-    const minloop_source *source;
-    minloop_value *work, *outputs;
-    const uint8_t *at, *end, *mark_at, *mark_end;
-    uint16_t work_values, largest_block, next_number, mark_number;
-    uint32_t length, checksum, next_offset, mark_offset, runs_left;
-    float period;
-} minloop;
-
 /*
- * Opens a table and readies its first step. Unless it is streamed, every byte is verified first. `memory` holds `count`
+ * Verifies every byte of a table, which may fill up to `size` bytes, and readies its first step. `memory` holds `count`
  * values, at least MINLOOP_MEMORY. After a failure the other calls return the same fault and write nothing.
  */
-minloop_status minloop_open(minloop *loop, const minloop_source *source, minloop_value *memory, size_t count);
+minloop_status minloop_open(minloop *loop, const uint8_t *table, size_t size, minloop_value *memory, size_t count);
+/* The same for a table in an AVR's program memory. On other chips it is minloop_open. */
+minloop_status minloop_open_flash(minloop *loop, const uint8_t *table, size_t size, minloop_value *memory, size_t count);
+/* The same for a table behind a callback, as in an EEPROM or on a link. The source must outlive the loop. */
+minloop_status minloop_open_source(minloop *loop, minloop_source *source, minloop_value *memory, size_t count);
 
 /* Returns to the first step and the initial state, and clears a fault. */
 minloop_status minloop_restart(minloop *loop);

@@ -1,92 +1,109 @@
-/* Little-endian loads from a table, wherever it is. Part of minloop.c. */
+/* Reads a table's payload forward, item by item, wherever it is. Part of minloop.c. */
 #ifndef MINLOOP_BYTES_H
 #define MINLOOP_BYTES_H
 
 #include "minloop.h"
 
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "The runtime copies the table's little-endian numbers as they are."
+#endif
+
 #if defined(__GNUC__)
 #define MINLOOP_INLINE static inline __attribute__((always_inline))
 #define MINLOOP_OUTLINE static __attribute__((noinline))
+#define MINLOOP_RARELY(condition) __builtin_expect(!!(condition), 0)
 #else
 #define MINLOOP_INLINE static inline
 #define MINLOOP_OUTLINE static
+#define MINLOOP_RARELY(condition) (condition)
+#endif
+
+/* A part of every step. An AVR is short of flash and calls it; other chips have it inline. */
+#if defined(__AVR__)
+#define MINLOOP_HOT MINLOOP_OUTLINE
+#else
+#define MINLOOP_HOT MINLOOP_INLINE
 #endif
 
 /* Bits of loop->mode. */
-enum { MINLOOP_MODE_FLASH = 1, MINLOOP_MODE_COPIED = 2, MINLOOP_MODE_VERIFIED = 4, MINLOOP_MODE_MARKED = 8 };
+enum { MINLOOP_MODE_FLASH = 1, MINLOOP_MODE_VERIFYING = 2, MINLOOP_MODE_MARKED = 4 };
+/* What a source can be told to do. */
+enum { MINLOOP_TO_NEXT, MINLOOP_TO_FIRST, MINLOOP_SET_MARK, MINLOOP_TO_MARK };
 
-#if defined(__AVR__)
-/* Flash and RAM need different instructions, and avr-gcc spends more on choosing than on loading. */
+/* A block's number and length come before its payload, and its checksum after. */
+#define MINLOOP_BLOCK_PREFIX 4
+#define MINLOOP_BLOCK_SUFFIX 4
+
 MINLOOP_INLINE uint8_t minloop_load8(const uint8_t *at, uint8_t mode) {
+#if defined(__AVR__)
+    /* Flash and RAM need different instructions, and avr-gcc spends more on choosing than on loading. */
     uint8_t value;
     __asm__ volatile("sbrc %2, 0 \n lpm %0, Z \n sbrs %2, 0 \n ld %0, Z" : "=&r"(value) : "z"(at), "r"(mode) : "memory");
     return value;
-}
-
-/* Loads a word and moves `at` past it. */
-MINLOOP_INLINE uint32_t minloop_next32(const uint8_t **at, uint8_t mode) {
-    uint32_t value;
-    __asm__ volatile("sbrc %2, 0 \n rjmp 1f \n"
-                     "ld %A0, Z+ \n ld %B0, Z+ \n ld %C0, Z+ \n ld %D0, Z+ \n rjmp 2f \n"
-                     "1: lpm %A0, Z+ \n lpm %B0, Z+ \n lpm %C0, Z+ \n lpm %D0, Z+ \n 2:"
-                     : "=r"(value), "+z"(*at)
-                     : "r"(mode)
-                     : "memory");
-    return value;
-}
-
-MINLOOP_INLINE uint16_t minloop_load16(const uint8_t *at, uint8_t mode) {
-    return minloop_load8(at, mode) | minloop_load8(at + 1, mode) << 8;
-}
-
-MINLOOP_OUTLINE uint32_t minloop_load32(const uint8_t *at, uint8_t mode) {
-    return minloop_next32(&at, mode);
-}
 #else
-MINLOOP_INLINE uint8_t minloop_load8(const uint8_t *at, uint8_t mode) {
     (void)mode;
     return *at;
-}
-
-/* Compilers merge these into one load where the chip allows it unaligned. */
-MINLOOP_INLINE uint16_t minloop_load16(const uint8_t *at, uint8_t mode) {
-    (void)mode;
-    return (uint16_t)(at[0] | at[1] << 8);
-}
-
-MINLOOP_INLINE uint32_t minloop_load32(const uint8_t *at, uint8_t mode) {
-    (void)mode;
-    return at[0] | (uint32_t)at[1] << 8 | (uint32_t)at[2] << 16 | (uint32_t)at[3] << 24;
-}
-
-/* Loads a word and moves `at` past it. */
-MINLOOP_INLINE uint32_t minloop_next32(const uint8_t **at, uint8_t mode) {
-    *at += 4;
-    return minloop_load32(*at - 4, mode);
-}
 #endif
-
-typedef union {
-    uint32_t bits;
-    float value;
-} minloop_float;
-
-MINLOOP_INLINE float minloop_float_of(uint32_t bits) {
-    minloop_float number;
-    number.bits = bits;
-    return number.value;
 }
 
-MINLOOP_INLINE uint32_t minloop_bits_of(float value) {
-    minloop_float number;
-    number.value = value;
-    return number.bits;
+MINLOOP_INLINE uint16_t minloop_load16(const uint8_t *at, uint8_t mode) {
+    return (uint16_t)(minloop_load8(at, mode) | (uint16_t)minloop_load8(at + 1, mode) << 8);
 }
 
-#define MINLOOP_INFINITY_BITS 0x7f800000UL
+MINLOOP_OUTLINE void minloop_copy(void *into, const uint8_t *at, size_t size, uint8_t mode) {
+    for (uint8_t *byte = (uint8_t *)into; size; size--) *byte++ = minloop_load8(at++, mode);
+}
 
-MINLOOP_INLINE int minloop_finite_bits(uint32_t bits) {
-    return ((uint16_t)(bits >> 16) & 0x7f80) != 0x7f80;
+MINLOOP_OUTLINE void minloop_fill(void *into, uint8_t value, size_t size) {
+    for (volatile uint8_t *byte = (volatile uint8_t *)into; size; size--) *byte++ = value;
+}
+
+/* Records the first fault. The readers below then give nothing, so a caller need only look at the status when done. */
+MINLOOP_INLINE const uint8_t *minloop_fail(minloop *loop, minloop_status status) {
+    if (!loop->status) loop->status = status;
+    return NULL;
+}
+
+MINLOOP_OUTLINE const uint8_t *minloop_malformed(minloop *loop) {
+    return minloop_fail(loop, MINLOOP_ERROR_MALFORMED);
+}
+
+/* Moves to the next block and takes its first `size` bytes. A table in place had its checksums tested when opened. */
+MINLOOP_OUTLINE const uint8_t *minloop_next_block(minloop *loop, size_t size) {
+    if (loop->status || loop->at != loop->end || loop->end == loop->last) return minloop_malformed(loop);
+    const uint8_t *block = loop->source ? loop->source->move(loop, MINLOOP_TO_NEXT) : loop->end + MINLOOP_BLOCK_SUFFIX;
+    if (!block) return NULL;
+    const size_t length = minloop_load16(block + 2, loop->mode);
+    if (length < size) return minloop_malformed(loop);
+    block += MINLOOP_BLOCK_PREFIX;
+    loop->at = block + size;
+    loop->end = block + length;
+    return block;
+}
+
+/* Takes the next item, which never spans two blocks. It stays in reach until the next call. */
+MINLOOP_HOT const uint8_t *minloop_take(minloop *loop, size_t size) {
+    const uint8_t *at = loop->at;
+    if (MINLOOP_RARELY((size_t)(loop->end - at) < size)) return minloop_next_block(loop, size);
+    loop->at = at + size;
+    return at;
+}
+
+MINLOOP_HOT uint8_t minloop_take_byte(minloop *loop) {
+    const uint8_t mode = loop->mode;
+    const uint8_t *at = minloop_take(loop, 1);
+    return MINLOOP_RARELY(!at) ? 0 : minloop_load8(at, mode);
+}
+
+/* Copies the next item. */
+MINLOOP_OUTLINE void minloop_read(minloop *loop, void *into, size_t size) {
+    const uint8_t *at = minloop_take(loop, size);
+    if (at) minloop_copy(into, at, size, loop->mode);
+}
+
+/* Tells the source, if there is one, of a jump. */
+MINLOOP_OUTLINE void minloop_move(minloop *loop, uint8_t where) {
+    if (loop->source) loop->source->move(loop, where);
 }
 
 #endif

@@ -4,44 +4,80 @@
 
 #include "minloop_bytes.h"
 
-#define MINLOOP_FORMAT_CODE 0
-#define MINLOOP_VECTOR_BYTES(length) (4 * (size_t)(length))
-#define MINLOOP_LOWEST minloop_float_of(0xff800000UL)
-#define MINLOOP_HIGHEST minloop_float_of(MINLOOP_INFINITY_BITS)
+#define MINLOOP_LOWEST_BITS 0xff800000UL
+#define MINLOOP_HIGHEST_BITS 0x7f800000UL
 
-MINLOOP_INLINE minloop_value minloop_load_value(const uint8_t *at, uint8_t mode) {
-    return minloop_float_of(minloop_load32(at, mode));
+typedef union {
+    uint32_t bits;
+    float value;
+} minloop_word;
+
+MINLOOP_INLINE minloop_value minloop_value_of(uint32_t bits) {
+    minloop_word word;
+    word.bits = bits;
+    return word.value;
 }
 
 MINLOOP_INLINE int minloop_is_finite(minloop_value value) {
-    return minloop_finite_bits(minloop_bits_of(value));
+    minloop_word word;
+    word.value = value;
+    return ((word.bits >> 16) & 0x7f80) != 0x7f80;
 }
 
-static int minloop_vector_is_valid(const uint8_t *at, uint8_t length, uint8_t mode) {
-    for (; length; length--, at += 4) {
-        if (!minloop_finite_bits(minloop_load32(at, mode))) return 0;
-    }
-    return 1;
+MINLOOP_INLINE minloop_value minloop_add(minloop *loop, minloop_value a, minloop_value b) {
+    (void)loop;
+    return a + b;
 }
 
-/* The stored vector times `values`, summed from the first entry on. */
-MINLOOP_OUTLINE minloop_value minloop_dot(const uint8_t *at, const minloop_value *values, uint8_t length, uint8_t mode) {
-    if (!length) return 0;
-    float sum = minloop_float_of(minloop_next32(&at, mode)) * *values;
+#if defined(__ARM_FP) && defined(__thumb2__) && defined(__ARM_FEATURE_UNALIGNED) && !defined(MINLOOP_PORTABLE)
+#include "minloop_f32_arm.h"
+#else
+
+/* Loads a coefficient and moves `at` past it. */
+MINLOOP_INLINE float minloop_next_coefficient(const uint8_t **at, uint8_t mode) {
+    uint32_t bits;
+#if defined(__AVR__) && !defined(MINLOOP_PORTABLE)
+    __asm__ volatile("sbrc %2, 0 \n rjmp 1f \n"
+                     "ld %A0, Z+ \n ld %B0, Z+ \n ld %C0, Z+ \n ld %D0, Z+ \n rjmp 2f \n"
+                     "1: lpm %A0, Z+ \n lpm %B0, Z+ \n lpm %C0, Z+ \n lpm %D0, Z+ \n 2:"
+                     : "=r"(bits), "+z"(*at)
+                     : "r"(mode)
+                     : "memory");
+#else
+    bits = minloop_load16(*at, mode) | (uint32_t)minloop_load16(*at + 2, mode) << 16;
+    *at += 4;
+#endif
+    return minloop_value_of(bits);
+}
+
+MINLOOP_INLINE float minloop_dot_at(const uint8_t *at, const float *values, uint8_t length, uint8_t mode) {
+    float sum = minloop_next_coefficient(&at, mode) * *values;
     while (--length) {
-        const float term = minloop_float_of(minloop_next32(&at, mode)) * *++values;
+        const float term = minloop_next_coefficient(&at, mode) * *++values;
         sum = term + sum;
     }
     return sum;
 }
 
-/* values += the stored vector times `factor` */
-MINLOOP_OUTLINE void minloop_add_multiple(const uint8_t *at, minloop_value *values, uint8_t length, minloop_value factor,
-                                          uint8_t mode) {
-    for (; length; length--, values++) {
-        const float term = minloop_float_of(minloop_next32(&at, mode)) * factor;
+MINLOOP_INLINE void minloop_add_at(const uint8_t *at, float *values, uint8_t length, float factor, uint8_t mode) {
+    do {
+        const float term = minloop_next_coefficient(&at, mode) * factor;
         *values = term + *values;
-    }
+        values++;
+    } while (--length);
+}
+#endif
+
+/* The table's next vector times `values`, summed from the first entry on. */
+MINLOOP_HOT minloop_value minloop_dot(minloop *loop, const minloop_value *values, uint8_t length) {
+    const uint8_t *at = length ? minloop_take(loop, 4 * (size_t)length) : NULL;
+    return MINLOOP_RARELY(!at) ? 0 : minloop_dot_at(at, values, length, loop->mode);
+}
+
+/* Adds the table's next vector, times `*factor`, to the state. */
+MINLOOP_HOT void minloop_add_multiple(minloop *loop, const minloop_value *factor, uint8_t length) {
+    const uint8_t *at = length ? minloop_take(loop, 4 * (size_t)length) : NULL;
+    if (!MINLOOP_RARELY(!at)) minloop_add_at(at, loop->work, length, *factor, loop->mode);
 }
 
 #endif

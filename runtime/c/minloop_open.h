@@ -1,211 +1,201 @@
-/* Opens a table: its header, its sections, and the pass that verifies it whole. Part of minloop.c. */
+/* Opens a table: its header, its checksums and its sections. Part of minloop.c. */
 #ifndef MINLOOP_OPEN_H
 #define MINLOOP_OPEN_H
 
-#include "minloop_f32.h"
 #include "minloop_records.h"
 
-#define MINLOOP_MAGIC 0x42544c4dUL
 enum { MINLOOP_SECTION_END, MINLOOP_SECTION_RUN, MINLOOP_SECTION_LIMITS, MINLOOP_SECTION_SAFE, MINLOOP_SECTION_STATE };
 #define MINLOOP_SECTION_SKIPPABLE 1
+#define MINLOOP_HEADER_BYTES 36
 
-/* The four values of memory that each actuator has. */
-enum { MINLOOP_SUM, MINLOOP_LOW, MINLOOP_HIGH, MINLOOP_SAFE, MINLOOP_PER_ACTUATOR };
+/* loop->outputs has four lists, each with a value for every actuator. */
+enum { MINLOOP_SUMS, MINLOOP_LOWS, MINLOOP_HIGHS, MINLOOP_SAFES };
 enum { MINLOOP_READY, MINLOOP_PREPARED, MINLOOP_MEASURED, MINLOOP_STOPPED };
 
-static minloop_status minloop_read_header(minloop *loop) {
-    const minloop_source *source = loop->source;
-    const uint8_t mode = loop->mode;
-    const uint8_t copied = mode & MINLOOP_MODE_COPIED;
-    if (source->size < MINLOOP_HEADER_BYTES) return copied ? MINLOOP_ERROR_MEMORY : MINLOOP_ERROR_TRUNCATED;
-    const uint8_t *at = minloop_fetch(loop, 0, MINLOOP_HEADER_BYTES);
-    if (!at) return MINLOOP_ERROR_TRUNCATED;
-    if (minloop_load32(at, mode) != MINLOOP_MAGIC) return MINLOOP_ERROR_NOT_A_TABLE;
-    loop->checksum = minloop_load32(at + 32, mode);
-    if (minloop_crc32(0, at, at + 32, mode) != loop->checksum) return MINLOOP_ERROR_CHECKSUM;
-    /* The version, the number format and a reserved byte, read as one word. */
-    if (minloop_load32(at + 4, mode) != (MINLOOP_FORMAT_VERSION | (uint32_t)MINLOOP_FORMAT_CODE << 16) ||
-        minloop_load8(at + 23, mode)) {
-        return MINLOOP_ERROR_UNSUPPORTED;
-    }
-    const uint32_t period = minloop_load32(at + 12, mode);
-    loop->length = minloop_load32(at + 8, mode);
-    loop->period = minloop_float_of(period);
-    /* The count of steps is kept here only until the table is verified. */
-    loop->runs_left = minloop_load32(at + 16, mode);
-    loop->sensors = minloop_load8(at + 20, mode);
-    loop->actuators = minloop_load8(at + 21, mode);
-    loop->max_order = minloop_load8(at + 22, mode);
-    loop->work_values = minloop_load16(at + 24, mode);
-    loop->largest_block = minloop_load16(at + 26, mode);
-    const unsigned slots = (unsigned)loop->max_order + loop->sensors;
-    if (slots > 255 || slots > loop->work_values || loop->length < MINLOOP_HEADER_BYTES || period >= MINLOOP_INFINITY_BITS) {
-        return MINLOOP_ERROR_MALFORMED;
-    }
-    if (copied) return source->size - MINLOOP_BLOCK_FRAME < loop->largest_block ? MINLOOP_ERROR_MEMORY : MINLOOP_OK;
-    return source->size < loop->length ? MINLOOP_ERROR_TRUNCATED : MINLOOP_OK;
-}
-
+/* The header as it is stored. `kind` is the version, the number format and a reserved byte. */
 typedef struct {
-    const uint8_t *at;
-    uint16_t length;
-    uint8_t flags;
-} minloop_section;
+    uint32_t magic, kind, length;
+    float period;
+    uint32_t steps;
+    uint8_t sensors, actuators, max_order, reserved;
+    uint16_t work_values, largest_block;
+    uint32_t identity, checksum;
+} minloop_header;
 
-/* Takes the next section and returns its tag. A fault ends the sections. */
-static uint8_t minloop_next_section(minloop *loop, minloop_section *section) {
-    const uint8_t *at = loop->status ? NULL : minloop_take(loop, 1);
-    const uint8_t tag = at ? minloop_load8(at, loop->mode) : MINLOOP_SECTION_END;
-    if (tag == MINLOOP_SECTION_END || !(at = minloop_take(loop, 3))) return MINLOOP_SECTION_END;
-    section->flags = minloop_load8(at, loop->mode);
-    section->length = minloop_load16(at + 1, loop->mode);
-    section->at = minloop_take(loop, section->length);
-    return section->at ? tag : MINLOOP_SECTION_END;
-}
-
-/* Copies `count` values to every `stride`-th place from `into`, and returns the byte after them. */
-MINLOOP_OUTLINE const uint8_t *minloop_copy_values(const minloop *loop, const uint8_t *at, minloop_value *into,
-                                                   uint8_t count, uint8_t stride) {
-    for (size_t place = 0; count; count--, at += 4, place += stride) into[place] = minloop_load_value(at, loop->mode);
-    return at;
-}
-
-static minloop_status minloop_obey_section(minloop *loop, uint8_t tag, const minloop_section *section) {
-    const uint8_t *at = section->at;
-    const uint16_t length = section->length;
-    const uint8_t actuators = loop->actuators;
-    if (tag == MINLOOP_SECTION_RUN) {
-        if (length != 2) return MINLOOP_ERROR_MALFORMED;
-        loop->end_action = minloop_load8(at, loop->mode);
-        loop->start_mode = minloop_load8(at + 1, loop->mode);
-        if (loop->end_action > MINLOOP_END_RESTART || loop->start_mode > MINLOOP_START_IMMEDIATE) {
-            return MINLOOP_ERROR_UNSUPPORTED;
+/* Whether `size` bytes end in zlib's CRC-32 of those before, continued from `seed`. Bit by bit, it needs no table. */
+MINLOOP_OUTLINE uint8_t minloop_is_sealed(const uint8_t *at, size_t size, uint32_t seed, uint8_t mode) {
+    uint32_t crc = ~seed;
+    for (; size; size--) {
+        crc ^= minloop_load8(at++, mode);
+        for (uint8_t bit = 8; bit; bit--) {
+            const uint8_t odd = crc & 1;
+            crc >>= 1;
+            if (odd) crc ^= 0xedb88320UL;
         }
-    } else if (tag == MINLOOP_SECTION_LIMITS) {
-        if (length != 8u * actuators) return MINLOOP_ERROR_MALFORMED;
-        at = minloop_copy_values(loop, at, loop->outputs + MINLOOP_LOW, actuators, MINLOOP_PER_ACTUATOR);
-        minloop_copy_values(loop, at, loop->outputs + MINLOOP_HIGH, actuators, MINLOOP_PER_ACTUATOR);
-    } else if (tag == MINLOOP_SECTION_SAFE) {
-        if (length != 4u * actuators) return MINLOOP_ERROR_MALFORMED;
-        minloop_copy_values(loop, at, loop->outputs + MINLOOP_SAFE, actuators, MINLOOP_PER_ACTUATOR);
-    } else if (tag == MINLOOP_SECTION_STATE) {
-        if (length % 4 || length / 4 > loop->max_order) return MINLOOP_ERROR_MALFORMED;
-        loop->next_order = (uint8_t)(length / 4);
-        minloop_copy_values(loop, at, loop->work, loop->next_order, 1);
-    } else if (!(section->flags & MINLOOP_SECTION_SKIPPABLE)) {
+    }
+    /* Bytes followed by their own CRC always leave this remainder. */
+    return crc == 0xdebb20e3UL;
+}
+
+MINLOOP_OUTLINE minloop_status minloop_check_header(const minloop_header *header, size_t count) {
+    const unsigned slots = (unsigned)header->max_order + header->sensors;
+    if (header->magic != 0x42544c4dUL) return MINLOOP_ERROR_NOT_A_TABLE;
+    if (!minloop_is_sealed((const uint8_t *)header, MINLOOP_HEADER_BYTES, 0, 0)) return MINLOOP_ERROR_CHECKSUM;
+    if (header->kind != (MINLOOP_FORMAT_VERSION | (uint32_t)MINLOOP_FORMAT << 16) || header->reserved) {
         return MINLOOP_ERROR_UNSUPPORTED;
     }
-    return MINLOOP_OK;
+    if (slots > 255 || slots > header->work_values) return MINLOOP_ERROR_MALFORMED;
+    return count < header->work_values || count - header->work_values < 4u * header->actuators ? MINLOOP_ERROR_MEMORY : MINLOOP_OK;
 }
 
-static void minloop_seek_sections(minloop *loop) {
+/* Takes the first two items of a section, and returns its tag. A fault ends the sections. */
+MINLOOP_INLINE uint8_t minloop_next_section(minloop *loop, uint8_t *flags, size_t *length) {
+    const uint8_t tag = loop->status ? 0 : minloop_take_byte(loop);
+    const uint8_t *at = tag ? minloop_take(loop, 3) : NULL;
+    if (!at) return MINLOOP_SECTION_END;
+    *flags = minloop_load8(at, loop->mode);
+    *length = minloop_load16(at + 1, loop->mode);
+    return tag;
+}
+
+MINLOOP_INLINE void minloop_seek_sections(minloop *loop) {
     loop->status = MINLOOP_OK;
-    minloop_seek(loop, MINLOOP_HEADER_BYTES, 0);
+    loop->at = loop->end = loop->first;
+    minloop_move(loop, MINLOOP_TO_FIRST);
+}
+
+/* Copies a section to where it belongs. */
+MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t flags, size_t length) {
+    size_t size = sizeof(minloop_value) * loop->actuators;
+    uint8_t *into = (uint8_t *)loop->outputs + size;
+    if (tag == MINLOOP_SECTION_RUN) {
+        into = (uint8_t *)loop + offsetof(minloop, end_action);
+        size = 2;
+    } else if (tag == MINLOOP_SECTION_LIMITS) {
+        size *= 2;
+    } else if (tag == MINLOOP_SECTION_SAFE) {
+        into += 2 * size;
+    } else if (tag == MINLOOP_SECTION_STATE) {
+        into = (uint8_t *)loop->work;
+        loop->next_order = (uint8_t)(length / 4) < loop->max_order ? (uint8_t)(length / 4) : loop->max_order;
+        size = sizeof(minloop_value) * loop->next_order;
+    } else {
+        if (!(flags & MINLOOP_SECTION_SKIPPABLE)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
+        minloop_take(loop, length);
+        return;
+    }
+    if (length == size) minloop_read(loop, into, size);
+    else minloop_malformed(loop);
 }
 
 minloop_status minloop_restart(minloop *loop) {
-    minloop_section section;
     if (!loop->outputs) return loop->status;
-    minloop_seek_sections(loop);
-    loop->next_order = loop->flags = 0;
+    loop->next_order = loop->saturated = 0;
+    loop->overflows = 0;
+    loop->flags = MINLOOP_NO_STEP;
     loop->mode &= (uint8_t)~MINLOOP_MODE_MARKED;
-    minloop_plain_step(loop);
-    for (uint8_t tag; (tag = minloop_next_section(loop, &section)) != MINLOOP_SECTION_END;) {
-        loop->status = minloop_obey_section(loop, tag, &section);
+    minloop_seek_sections(loop);
+    size_t length;
+    for (uint8_t tag, flags; (tag = minloop_next_section(loop, &flags, &length)) != MINLOOP_SECTION_END;) {
+        minloop_obey_section(loop, tag, flags, length);
+    }
+    if (loop->end_action > MINLOOP_END_RESTART || loop->start_mode > MINLOOP_START_IMMEDIATE) {
+        minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
     }
     loop->phase = loop->status ? MINLOOP_STOPPED : MINLOOP_READY;
     return loop->status;
 }
 
 int minloop_read_section(minloop *loop, uint8_t tag, void *into, uint16_t size) {
-    minloop_section section;
     int found = 0;
+    size_t length;
     if (!loop->outputs) return 0;
     minloop_seek_sections(loop);
-    for (uint8_t next; (next = minloop_next_section(loop, &section)) != MINLOOP_SECTION_END;) {
-        if (next != tag || section.length != size) continue;
-        for (uint16_t k = 0; k < size; k++) ((uint8_t *)into)[k] = minloop_load8(section.at + k, loop->mode);
-        found = 1;
+    for (uint8_t next, flags; (next = minloop_next_section(loop, &flags, &length)) != MINLOOP_SECTION_END;) {
+        const int wanted = next == tag && length == size;
+        if (wanted) minloop_read(loop, into, size);
+        else minloop_take(loop, length);
+        found |= wanted;
     }
+    found &= !loop->status;
     return minloop_restart(loop) == MINLOOP_OK && found;
 }
 
-static int minloop_settings_are_valid(const minloop *loop) {
-    const minloop_value *output = loop->outputs;
-    for (uint8_t j = loop->actuators; j; j--, output += MINLOOP_PER_ACTUATOR) {
-        const minloop_value safe = output[MINLOOP_SAFE];
-        if (!(minloop_is_finite(safe) && output[MINLOOP_LOW] <= safe && safe <= output[MINLOOP_HIGH])) return 0;
+/*
+ * Lays out the memory and reads the sections. With `verify`, it first runs every record once from a state and
+ * measurements of zero, which finds any fault of form, and any coefficient that would make an output NaN.
+ */
+MINLOOP_OUTLINE void minloop_start(minloop *loop, const minloop_header *header, minloop_value *memory, uint8_t verify) {
+    minloop_copy((uint8_t *)loop + offsetof(minloop, sensors), (const uint8_t *)header + offsetof(minloop_header, sensors), 3, 0);
+    loop->period = header->period;
+    loop->work = memory;
+    minloop_value *list = loop->outputs = memory + header->work_values;
+    for (uint8_t kind = MINLOOP_SUMS; kind <= MINLOOP_SAFES; kind++) {
+        const uint32_t bits = kind == MINLOOP_LOWS ? MINLOOP_LOWEST_BITS : kind == MINLOOP_HIGHS ? MINLOOP_HIGHEST_BITS : 0;
+        for (uint8_t j = loop->actuators; j; j--) *list++ = minloop_value_of(bits);
     }
-    for (uint8_t i = 0; i < loop->next_order; i++) {
-        if (!minloop_is_finite(loop->work[i])) return 0;
+    if (minloop_restart(loop) || !verify) return;
+    minloop_fill(loop->work, 0, (size_t)((uint8_t *)loop->outputs - (uint8_t *)loop->work));
+    loop->mode |= MINLOOP_MODE_VERIFYING;
+    while (minloop_step(loop, loop->work, loop->outputs) == MINLOOP_OK) {
     }
-    return 1;
+    loop->mode &= (uint8_t)~MINLOOP_MODE_VERIFYING;
+    if (loop->status < 0) return;
+    if ((loop->mode & MINLOOP_MODE_MARKED) || loop->at != loop->last) loop->status = MINLOOP_ERROR_MALFORMED;
+    else minloop_restart(loop);
 }
 
-MINLOOP_OUTLINE void minloop_check_vectors(minloop *loop, uint8_t count, uint8_t length) {
-    for (; count && !loop->status; count--) {
-        const uint8_t *at = minloop_take(loop, MINLOOP_VECTOR_BYTES(length));
-        if (!at || !minloop_vector_is_valid(at, length, loop->mode)) minloop_fail(loop, MINLOOP_ERROR_MALFORMED);
-    }
-}
-
-/* Reads every record once, so that a stored table is known to be whole before it drives anything. */
-static void minloop_verify(minloop *loop) {
-    const uint32_t promised = loop->runs_left;
-    uint32_t left = promised;
-    uint8_t endless = 0, too_many = 0;
-    while (minloop_next_step(loop, 0) == MINLOOP_OK) {
-        const uint8_t rows = loop->flags & MINLOOP_STEP_CHANNELS ? minloop_count_bits(loop->writes) : loop->actuators;
-        const uint8_t dropped = minloop_dropped(loop);
-        minloop_check_vectors(loop, rows, loop->order);
-        if (minloop_has_feedthrough(loop)) minloop_check_vectors(loop, rows, loop->read_count);
-        const uint8_t *pivots = minloop_take(loop, dropped);
-        for (uint8_t k = 0; pivots && k < dropped; k++) {
-            if (minloop_load8(pivots + k, loop->mode) > loop->next_order + k) minloop_fail(loop, MINLOOP_ERROR_MALFORMED);
-        }
-        minloop_check_vectors(loop, dropped, loop->next_order);
-        const uint32_t runs = loop->mode & MINLOOP_MODE_MARKED ? loop->runs_left : 1;
-        if (!runs) endless = 1;
-        if (runs > left) too_many = 1;
-        left -= runs;
-    }
-    const int miscounted = promised ? endless || too_many || left : !endless;
-    if (miscounted || (loop->mode & MINLOOP_MODE_MARKED) || loop->at != loop->end || loop->next_offset != loop->length) {
-        minloop_fail(loop, MINLOOP_ERROR_MALFORMED);
-    }
-}
-
-minloop_status minloop_open(minloop *loop, const minloop_source *source, minloop_value *memory, size_t count) {
-    /* Volatile, so that no compiler turns the loop into a call of memset. */
-    for (size_t k = 0; k < sizeof *loop; k++) ((volatile uint8_t *)loop)[k] = 0;
-    loop->source = source;
-    loop->at = loop->end = source->bytes;
-    loop->mode = source->kind >= MINLOOP_STORED ? MINLOOP_MODE_COPIED : source->kind;
-    loop->status = minloop_read_header(loop);
-    if (!loop->status && count < MINLOOP_MEMORY((uint32_t)loop->work_values, loop->actuators)) {
-        loop->status = MINLOOP_ERROR_MEMORY;
-    }
-    if (!loop->status) {
-        minloop_value *output = loop->outputs = memory + loop->work_values;
-        loop->work = memory;
-        for (uint8_t j = loop->actuators; j; j--, output += MINLOOP_PER_ACTUATOR) {
-            output[MINLOOP_LOW] = MINLOOP_LOWEST;
-            output[MINLOOP_HIGH] = MINLOOP_HIGHEST;
-            output[MINLOOP_SAFE] = 0;
-        }
-        if (!minloop_restart(loop) && !minloop_settings_are_valid(loop)) loop->status = MINLOOP_ERROR_MALFORMED;
-    }
-    if (!loop->status && source->kind != MINLOOP_STREAMED) {
-        minloop_verify(loop);
-        if (!(loop->mode & MINLOOP_MODE_COPIED)) loop->mode |= MINLOOP_MODE_VERIFIED;
-        if (!loop->status) minloop_restart(loop);
-    }
+/* Leaves a loop that failed to open with nothing to write. */
+MINLOOP_INLINE minloop_status minloop_opened(minloop *loop) {
     if (loop->status) {
         loop->outputs = NULL;
         loop->actuators = 0;
         loop->phase = MINLOOP_STOPPED;
     }
     return loop->status;
+}
+
+MINLOOP_INLINE minloop_status minloop_check_blocks(minloop *loop, const minloop_header *header, const uint8_t *block) {
+    const size_t frame = MINLOOP_BLOCK_PREFIX + MINLOOP_BLOCK_SUFFIX;
+    size_t left = (size_t)header->length - MINLOOP_HEADER_BYTES;
+    loop->first = block - MINLOOP_BLOCK_SUFFIX;
+    loop->last = loop->first + left;
+    for (uint16_t number = 0; left; number++) {
+        if (left <= frame) return MINLOOP_ERROR_CHECKSUM;
+        const size_t length = minloop_load16(block + 2, loop->mode);
+        if (minloop_load16(block, loop->mode) != number || length - 1 >= left - frame || length > header->largest_block ||
+            !minloop_is_sealed(block, length + frame, header->checksum, loop->mode)) {
+            return MINLOOP_ERROR_CHECKSUM;
+        }
+        block += length + frame;
+        left -= length + frame;
+    }
+    return MINLOOP_OK;
+}
+
+MINLOOP_INLINE minloop_status minloop_open_in_place(minloop *loop, const uint8_t *table, size_t size, minloop_value *memory,
+                                                    size_t count, uint8_t mode) {
+    minloop_header header;
+    minloop_status status = MINLOOP_ERROR_TRUNCATED;
+    minloop_fill(loop, 0, sizeof *loop);
+    loop->mode = mode;
+    if (size >= MINLOOP_HEADER_BYTES) {
+        minloop_copy(&header, table, MINLOOP_HEADER_BYTES, mode);
+        status = minloop_check_header(&header, count);
+        if (!status && (header.length > size || (size_t)header.length < MINLOOP_HEADER_BYTES)) status = MINLOOP_ERROR_TRUNCATED;
+        if (!status) status = minloop_check_blocks(loop, &header, table + MINLOOP_HEADER_BYTES);
+    }
+    loop->status = status;
+    if (!status) minloop_start(loop, &header, memory, 1);
+    return minloop_opened(loop);
+}
+
+minloop_status minloop_open(minloop *loop, const uint8_t *table, size_t size, minloop_value *memory, size_t count) {
+    return minloop_open_in_place(loop, table, size, memory, count, 0);
+}
+
+minloop_status minloop_open_flash(minloop *loop, const uint8_t *table, size_t size, minloop_value *memory, size_t count) {
+    return minloop_open_in_place(loop, table, size, memory, count, MINLOOP_MODE_FLASH);
 }
 
 #endif

@@ -2,104 +2,98 @@
 #ifndef MINLOOP_RECORDS_H
 #define MINLOOP_RECORDS_H
 
-#include "minloop_blocks.h"
+#include "minloop_bytes.h"
 
 /* The first byte of a step record is a sum of these. */
-enum { MINLOOP_STEP_ORDER = 1, MINLOOP_STEP_CHANNELS = 2, MINLOOP_STEP_INTERVAL = 4, MINLOOP_STEP_FEEDTHROUGH = 8 };
-#define MINLOOP_STEP_KNOWN 0x0f
+enum {
+    MINLOOP_STEP_ORDER = 0x01,
+    MINLOOP_STEP_CHANNELS = 0x02,
+    MINLOOP_STEP_INTERVAL = 0x04,
+    MINLOOP_STEP_FEEDTHROUGH = 0x08,
+    MINLOOP_STEP_PERMUTED = 0x10,
+    MINLOOP_STEP_BLOCKS = 0x20,
+    MINLOOP_STEP_KNOWN = 0x3f
+};
 enum { MINLOOP_RECORD_END = 0x80, MINLOOP_RECORD_MARK, MINLOOP_RECORD_REPEAT };
 /* A writer never puts more control records than this in a row, which bounds the time of a step. */
 #define MINLOOP_MAX_CONTROL_RECORDS 3
-#define MINLOOP_ALL_CHANNELS 0xffffffffUL
+/* In loop->flags before the first step, so that its fields are set afresh. */
+#define MINLOOP_NO_STEP 0x40
 
-static uint8_t minloop_count_bits(uint32_t mask) {
-    uint8_t count = 0;
-    for (; mask; mask >>= 1) count += mask & 1;
-    return count;
+MINLOOP_OUTLINE uint8_t minloop_uses(const uint32_t *mask, uint8_t channel) {
+    return (uint8_t)(((const uint8_t *)mask)[channel >> 3] >> (channel & 7)) & 1;
 }
 
-static uint32_t minloop_read_mask(minloop *loop, uint8_t channels) {
-    uint8_t size = (uint8_t)((channels + 7) / 8);
-    const uint8_t *at = channels > 32 ? minloop_fail(loop, MINLOOP_ERROR_MALFORMED) : minloop_take(loop, size);
-    uint32_t mask = 0;
-    if (!at) return 0;
-    while (size--) mask = mask << 8 | minloop_load8(at + size, loop->mode);
-    if (channels < 32 && mask >> channels) minloop_fail(loop, MINLOOP_ERROR_MALFORMED);
-    return mask;
-}
-
-/* Sets what a step with no optional fields has. */
-static void minloop_plain_step(minloop *loop) {
-    loop->reads = loop->writes = MINLOOP_ALL_CHANNELS;
-    loop->read_count = loop->sensors;
-    loop->interval = loop->period;
+MINLOOP_OUTLINE void minloop_read_mask(minloop *loop, uint32_t *mask, uint8_t channels) {
+    *mask = 0;
+    if (channels > 32) minloop_malformed(loop);
+    else minloop_read(loop, mask, (uint8_t)(channels + 7) >> 3);
 }
 
 /* Reads the optional fields of a step record. */
-MINLOOP_OUTLINE void minloop_read_fields(minloop *loop, uint8_t flags) {
-    const uint8_t *at;
+MINLOOP_INLINE void minloop_read_fields(minloop *loop, uint8_t flags) {
     loop->flags = flags;
-    minloop_plain_step(loop);
+    loop->reads = loop->writes = 0xffffffffUL;
+    loop->read_count = loop->sensors;
+    loop->interval = loop->period;
     if (flags & ~MINLOOP_STEP_KNOWN) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
-    if ((flags & MINLOOP_STEP_ORDER) && (at = minloop_take(loop, 1))) loop->next_order = minloop_load8(at, loop->mode);
-    if (flags & MINLOOP_STEP_CHANNELS) {
-        loop->reads = minloop_read_mask(loop, loop->sensors);
-        loop->writes = minloop_read_mask(loop, loop->actuators);
-        loop->read_count = minloop_count_bits(loop->reads);
+    if (loop->flags & MINLOOP_STEP_ORDER) loop->next_order = minloop_take_byte(loop);
+    if (loop->flags & MINLOOP_STEP_CHANNELS) {
+        minloop_read_mask(loop, &loop->reads, loop->sensors);
+        minloop_read_mask(loop, &loop->writes, loop->actuators);
+        for (uint8_t k = loop->status ? 0 : loop->sensors; k--;) loop->read_count -= !minloop_uses(&loop->reads, k);
     }
-    if ((flags & MINLOOP_STEP_INTERVAL) && (at = minloop_take(loop, 4))) {
-        const uint32_t bits = minloop_load32(at, loop->mode);
-        if (bits - 1 >= MINLOOP_INFINITY_BITS - 1) minloop_fail(loop, MINLOOP_ERROR_MALFORMED);
-        loop->interval = minloop_float_of(bits);
-    }
-    if (loop->next_order > loop->max_order || loop->next_order > loop->order + loop->read_count) {
-        minloop_fail(loop, MINLOOP_ERROR_MALFORMED);
+    if (loop->flags & MINLOOP_STEP_INTERVAL) minloop_read(loop, &loop->interval, 4);
+    if (loop->next_order > loop->max_order || loop->next_order > (uint8_t)(loop->order + loop->read_count)) {
+        minloop_malformed(loop);
     }
 }
 
-/* Obeys a mark or a repeat. Unless `repeating`, each record is read once. */
-MINLOOP_OUTLINE void minloop_control(minloop *loop, uint8_t code, uint8_t repeating) {
-    const uint8_t marked = loop->mode & MINLOOP_MODE_MARKED;
-    if (code == MINLOOP_RECORD_MARK) {
-        const uint8_t *at = marked ? minloop_fail(loop, MINLOOP_ERROR_MALFORMED) : minloop_take(loop, 4);
-        if (!at) return;
-        loop->runs_left = minloop_load32(at, loop->mode);
-        loop->mark_order = loop->order;
-        loop->mode |= MINLOOP_MODE_MARKED;
-        minloop_mark(loop);
-    } else if (!marked || loop->order != loop->mark_order) {
-        minloop_fail(loop, MINLOOP_ERROR_MALFORMED);
-    } else if (loop->runs_left == 1 || !repeating) {
+MINLOOP_INLINE void minloop_mark(minloop *loop) {
+    if (loop->mode & MINLOOP_MODE_MARKED) minloop_malformed(loop);
+    minloop_read(loop, &loop->runs_left, 4);
+    loop->mode |= MINLOOP_MODE_MARKED;
+    loop->mark_order = loop->order;
+    loop->mark_at = loop->at;
+    loop->mark_end = loop->end;
+    minloop_move(loop, MINLOOP_SET_MARK);
+}
+
+/* While the table is verified, each record is read once. */
+MINLOOP_INLINE void minloop_repeat(minloop *loop) {
+    if (!(loop->mode & MINLOOP_MODE_MARKED) || loop->order != loop->mark_order) {
+        minloop_malformed(loop);
+    } else if ((loop->mode & MINLOOP_MODE_VERIFYING) || (loop->runs_left && !--loop->runs_left)) {
         loop->mode &= (uint8_t)~MINLOOP_MODE_MARKED;
     } else {
-        if (loop->runs_left) loop->runs_left--;
-        minloop_rewind(loop);
+        loop->at = loop->mark_at;
+        loop->end = loop->mark_end;
+        minloop_move(loop, MINLOOP_TO_MARK);
     }
 }
 
-/* Moves to the next step. Returns MINLOOP_DONE at the end of the table. */
-MINLOOP_INLINE minloop_status minloop_next_step(minloop *loop, uint8_t repeating) {
-    loop->order = loop->next_order;
-    for (uint8_t controls = 0; controls <= MINLOOP_MAX_CONTROL_RECORDS && !loop->status; controls++) {
-        const uint8_t *at = minloop_claim(loop, 1);
-        if (!at) break;
-        const uint8_t code = minloop_load8(at, loop->mode);
-        /* The common case, one plain step after another, changes no field. */
-        if (!(code | loop->flags)) return MINLOOP_OK;
-        if (code == MINLOOP_RECORD_END) return MINLOOP_DONE;
-        if (code != MINLOOP_RECORD_MARK && code != MINLOOP_RECORD_REPEAT) {
+/* Goes on from a record that starts with `code` to the next step. The status is MINLOOP_DONE if there is none. */
+MINLOOP_OUTLINE void minloop_find_step(minloop *loop, uint8_t code) {
+    for (uint8_t controls = 0, restarted = 0; !loop->status; code = minloop_take_byte(loop)) {
+        if (code < MINLOOP_RECORD_END || code > MINLOOP_RECORD_REPEAT) {
             minloop_read_fields(loop, code);
-            return loop->status;
+            return;
         }
-        minloop_control(loop, code, repeating);
+        if (code != MINLOOP_RECORD_END) {
+            if (++controls > MINLOOP_MAX_CONTROL_RECORDS) minloop_malformed(loop);
+            else if (code == MINLOOP_RECORD_MARK) minloop_mark(loop);
+            else minloop_repeat(loop);
+        } else if (loop->end_action != MINLOOP_END_RESTART || (loop->mode & MINLOOP_MODE_VERIFYING)) {
+            loop->status = MINLOOP_DONE;
+            return;
+        } else if (restarted++) {
+            minloop_malformed(loop);
+        } else {
+            minloop_restart(loop);
+            loop->order = loop->next_order;
+            controls = 0;
+        }
     }
-    minloop_fail(loop, MINLOOP_ERROR_MALFORMED);
-    return loop->status;
-}
-
-/* How many entries of [x; y] the step folds into the others. */
-MINLOOP_INLINE uint8_t minloop_dropped(const minloop *loop) {
-    return (uint8_t)(loop->order + loop->read_count - loop->next_order);
 }
 
 #endif

@@ -7,7 +7,7 @@ export const UNO = {
   /** The table's place in flash, which ends where the 512-byte bootloader begins. */
   tableAddress: 0x3e00,
   tableCapacity: 16_384,
-  memoryValues: 144,
+  memoryValues: 160,
   maxSensors: 6,
   maxActuators: 4,
   /** The clock wraps after 268 s, and can tell early from late within half of that. */
@@ -49,7 +49,7 @@ export function readingOf(code: number, [low, high]: readonly [number, number]):
 
 /** The firmware's compare value for an output, to the count. */
 export function dutyOf(value: number, fullScale: number, top: number): number {
-  return Math.min(top, Math.floor(fround(fround(Math.abs(value) * fround(top / fullScale)) + 0.5)));
+  return Math.min(top, Math.floor(fround(fround(fround(Math.abs(value)) * fround(top / fullScale)) + 0.5)));
 }
 
 /** The firmware's length of a step, to the cycle. */

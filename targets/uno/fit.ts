@@ -14,8 +14,8 @@ function misfit(message: string): TableError {
   return new TableError(Status.memory, message);
 }
 
-function checkSizes({ header }: Loop): void {
-  const { length, sensors, actuators, workValues, maxOrder, period } = header;
+function checkSizes({ header, intervals }: Loop): void {
+  const { length, sensors, actuators, workValues, maxOrder } = header;
   if (sensors > UNO.maxSensors || actuators > UNO.maxActuators) {
     const most = `${UNO.maxSensors} analog inputs and ${UNO.maxActuators} PWM outputs`;
     throw misfit(`The Uno has ${most} to use, but the table has ${sensors} sensors and ${actuators} actuators.`);
@@ -25,8 +25,9 @@ function checkSizes({ header }: Loop): void {
     throw misfit(`The table is too big for the Uno: ${sizes}. Lower the order, or shorten the horizon.`);
   }
   if (workValues + 4 * actuators > UNO.memoryValues) throw misfit(`Order ${maxOrder} is too big for the Uno's RAM.`);
-  if (!(period > 0 && period <= UNO.longestInterval)) {
-    throw misfit(`sampling.period is ${period} s, but the Uno's timer counts up to ${UNO.longestInterval} s.`);
+  if (!(intervals.shortest > 0 && intervals.longest <= UNO.longestInterval)) {
+    const interval = intervals.shortest > 0 ? intervals.longest : intervals.shortest;
+    throw misfit(`A step lasts ${interval} s, but the Uno's timer counts up to ${UNO.longestInterval} s.`);
   }
 }
 

@@ -121,3 +121,24 @@ it('runs the demo', () => {
   expect([Math.max(...orders), cost < 1.001 * fullOrderCost]).toEqual([2, true]);
   expect(read('demo/crane.svg')).toContain('swing (rad)');
 });
+
+it('shows a sweep of the orders, and chooses one by its loss', () => {
+  write('steady.json', spring({ horizon: 'infinite' }));
+  const { sweep, fullOrderCost } = json('design', 'steady.json', '--sweep');
+  expect(run('design', 'steady.json', '--sweep').stdout).toMatch(
+    /Order +Cost +Against full order +Bytes +Multiplications\n +0 /,
+  );
+  const loss = `${(100 * sweep[1].cost) / fullOrderCost - 99}%`;
+  expect(json('design', 'steady.json', '-o', 'auto.json', '--order', 'auto', '--max-loss', loss).orders).toEqual([1]);
+  expect(json('design', 'steady.json', '-o', 'auto.json', '--order', 'auto', '--max-loss', '0.01%').orders).toEqual([
+    2,
+  ]);
+  json('build', 'auto.json', '-o', 'auto.mlt');
+  const pulse = [[1], ...Array(99).fill([0])];
+  expect(
+    gap(
+      json('replay', 'auto.mlt', write('y.csv', pulse.join('\n'))).outputs,
+      respond(JSON.parse(read('auto.json')), pulse),
+    ),
+  ).toBeLessThan(1e-4);
+});

@@ -200,7 +200,7 @@ it('keeps the coefficients bounded when the compensator alone is unstable', () =
     design(parseProblem({ ...content, plant: { ...content.plant, C: [[1, 0, 0, 0]] } })),
   );
   expect(loss).toBeLessThan(1e-4);
-  expect(largest(decodeTable(bytes).steps.map(({ L }) => toRows(L)))).toBeLessThan(1e6);
+  expect(largest(decodeTable(bytes).compensator.steps.map(({ L }) => toRows(L)))).toBeLessThan(1e6);
 });
 
 it("does not let a sensor's unit decide the basis", () => {
@@ -214,7 +214,7 @@ it("does not let a sensor's unit decide the basis", () => {
       ],
     };
     const noise = { ...content.noise, W: { diagonal: [1e-5 * unit ** 2, 1e-5] } };
-    return decodeTable(buildTable(design(parseProblem({ ...content, plant, noise }))).bytes).steps.map(
+    return decodeTable(buildTable(design(parseProblem({ ...content, plant, noise }))).bytes).pieces[0].steps.map(
       (step) => step.pivots,
     );
   };

@@ -92,3 +92,34 @@ it('plots names as text', () => {
   expect(svg).toContain('&#60;script&#62;');
   expect(svg).not.toMatch(/<script|a&b|NaN/);
 });
+
+it.each([
+  ['a time-invariant compensator', {}],
+  ['a static gain', { order: 0, feedthrough: true, plant: { ...spring().plant, C: [[0, 1]] } }],
+  ['two rates', { outputs: [{ every: 3 }], inputs: [{ every: 2 }] }],
+  ['a delay and lost packets', { inputs: [{ delay: 0.014, loss: 0.1 }], outputs: [{ loss: 0.2 }] }],
+  [
+    'uneven steps',
+    { sampling: { instants: [{ at: 0 }, { at: 0.004, update: [0] }, { at: 0.0173, sample: [0] }], end: 0.02 } },
+  ],
+])('runs %s forever', (_, changes) => {
+  const result = designed(spring({ horizon: 'infinite', ...changes }));
+  const { failure, trace } = runHil(result, { steps: 25 });
+  expect([failure, trace.length]).toEqual([undefined, 25]);
+  const { stages } = result.problem;
+  expect(trace.map(({ readings }) => readings[0] !== undefined)).toEqual(
+    trace.map((_, i) => stages[i % stages.length].reads.length > 0),
+  );
+});
+
+it('measures the computation delay, and says when the design ignores it', () => {
+  const runWith = (computationDelay) =>
+    runHil(
+      designed(spring({ horizon: 'infinite', feedthrough: true, sampling: { period: 0.001, computationDelay } })),
+      { steps: 20 },
+    );
+  const ignoring = runWith(0);
+  expect(ignoring.latency).toBeGreaterThan(104e-6);
+  expect(ignoring.warnings.join()).toMatch(/Set sampling.computationDelay/);
+  expect(runWith(ignoring.latency)).toMatchObject({ passed: true, warnings: [] });
+});

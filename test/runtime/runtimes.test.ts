@@ -1,45 +1,58 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { BlockWriter, floatBytes, littleEndian } from '../../codegen/block-writer.js';
-import { buildTable } from '../../codegen/index.js';
+import { buildTable, decodeTable } from '../../codegen/index.js';
 import { Loop, Status } from '../../runtime/index.js';
 import { design, parseProblem } from '../../src/index.js';
 import { range } from '../../src/linalg/blocks.js';
 import { Random } from '../../src/linalg/random.js';
-import { normals, randomCompensator, seeds } from '../support/random.js';
-import { compileC, floatsOf, Kind, runInTypeScript } from '../support/runtimes.js';
-import { blocksOf, onChannels, resealed, tableOf } from '../support/tables.js';
+import { largest, respond } from '../support/dense.js';
+import { randomJob } from '../support/random-tables.js';
+import { normals, seeds } from '../support/random.js';
+import { compileC, FORMATS, Kind, runInTypeScript } from '../support/runtimes.js';
+import { blocksOf, resealed } from '../support/tables.js';
 import { example, spring, workspace } from '../support/workspace.js';
 
 const { path } = workspace();
-let runInC;
-beforeAll(() => void (runInC = compileC(path('runner'))));
+const runners = {};
+beforeAll(() => FORMATS.forEach((format) => (runners[format] = compileC(path(format), format))));
+const runInC = (jobs, format = 'f32') => runners[format](jobs);
 
 /** Runs jobs on both runtimes, demands the same statuses and bits, and returns them. */
-function onBoth(jobs) {
-  const results = runInC(jobs);
+function onBoth(jobs, format) {
+  const results = runInC(jobs, format);
   jobs.forEach((job, k) => expect(results[k], `job ${k}`).toEqual(runInTypeScript(job)));
   return results;
 }
-const outputsOf = ({ steps }) => steps.map(({ bits }) => floatsOf(bits)[0]);
+const outputsOf = ({ steps }) => steps.map(({ outputs }) => outputs[0]);
 const springTable = (changes) => buildTable(design(parseProblem(spring(changes)))).bytes;
 const constant = (count, value = 0.5) => range(count).map(() => [value]);
 
-it('agree bit for bit on random tables, from every kind of source', () => {
-  const jobs = seeds(150).map((seed) => {
-    const { compensator, measurements } = randomCompensator(seed, seed % 4 === 0);
-    const limits = seed % 5 ? {} : { low: [-0.5, 0, -1], high: [0.5, 2, Infinity], safe: [0.25, 0, -1] };
-    // Tiny measurements take the sums through the subnormal numbers.
-    const rows = [...measurements, ...measurements].map((y) =>
-      onChannels(y).map((value) => (value || 0) * (seed % 7 ? 1 : 1e-39)),
+it.each(FORMATS)('agree bit for bit on random %s tables, from every kind of source', (format) => {
+  const jobs = seeds(300).map((seed) => ({ ...randomJob(seed, format), kind: (seed >> 2) % 3 }));
+  const steps = onBoth(jobs, format).flatMap((result) => result.steps);
+  expect(new Set(steps.map(({ status }) => status))).toEqual(new Set([Status.ok, Status.done]));
+  expect(steps.some(({ overflows }) => overflows > 0)).toBe(format !== 'f32');
+});
+
+it.each([
+  ['f32', 1e-5],
+  ['q31', 1e-4],
+  ['q15', 1e-4],
+])('follow the dense recursion of a %s table with every form of step', (format, tolerance) => {
+  for (const { table, rows } of seeds(60)
+    .filter((seed) => seed % 2 && seed % 5 && seed % 7 > 1)
+    .map((seed) => randomJob(seed, format))) {
+    const { compensator, units } = decodeTable(table);
+    const used = rows.slice(0, compensator.steps.length);
+    const expected = respond(
+      compensator,
+      used.map((row, i) => row.slice(3 - compensator.steps[i].K.cols).map((value) => value * units.state)),
     );
-    return {
-      table: tableOf(compensator, { ...limits, end: ['safe', 'hold', 'restart'][seed % 3] }),
-      rows,
-      kind: Object.values(Kind)[(seed >> 2) % 3],
-    };
-  });
-  const statuses = onBoth(jobs).flatMap(({ opened, steps }) => [opened, ...steps.map(({ status }) => status)]);
-  expect(new Set(statuses)).toEqual(new Set([Status.ok, Status.done]));
+    const [{ steps }] = onBoth([{ table, rows: used }], format);
+    expect(
+      largest(steps.map(({ outputs }, i) => expected[i].map((value, j) => outputs[j] * units.state - value))),
+    ).toBeLessThan(tolerance * Math.max(1, largest(expected)));
+  }
 });
 
 it('agree bit for bit over a long horizon at order 10', () => {
@@ -81,7 +94,7 @@ describe('a damaged table', () => {
     );
     for (const { opened, steps } of [...runInC(jobs), ...jobs.map(runInTypeScript)]) {
       expect(opened).toBeLessThan(0);
-      expect(steps).toEqual([{ status: opened, bits: [0] }]);
+      expect(steps).toEqual([{ status: opened, overflows: 0, outputs: [0] }]);
     }
   };
 
@@ -118,31 +131,31 @@ describe('a damaged table', () => {
     expect(outputsOf(bad)).toEqual([...outputsOf(good).slice(0, first), ...Array(45 - first).fill(0)]);
   });
 
-  it('with good checksums gets the same verdict from both runtimes, and overruns nothing', () => {
-    const jobs = seeds(4000).map((seed) => {
-      const random = new Random(seed);
-      const original = tableOf(randomCompensator(seed % 40, seed % 3 === 0).compensator, {
-        low: [-1, -1, -1],
-        safe: [0.5, 0, 0],
+  it.each(FORMATS)(
+    'in %s with good checksums gets the same verdict from both runtimes, and overruns nothing',
+    (format) => {
+      const originals = seeds(60).map((seed) => randomJob(seed, format));
+      const jobs = seeds(3000).map((seed) => {
+        const random = new Random(seed);
+        const { table: original, rows } = originals[seed % 60];
+        const mutated = resealed(original, (bytes) => {
+          for (let edits = random.integer(1, 3); edits; edits--) {
+            const byte = [0, 1, 2, 0x10, 0x20, 0x80, 0x81, 0x82, 0xff, random.integer(0, 255)][random.integer(0, 9)];
+            bytes[random.integer(7, bytes.length - 5)] = byte;
+          }
+        });
+        return { table: mutated, rows, kind: random.integer(0, 2) };
       });
-      const mutated = resealed(original, (bytes) => {
-        for (let edits = random.integer(1, 3); edits; edits--) {
-          bytes[random.integer(4, bytes.length - 5)] = [0, 1, 2, 0x80, 0x81, 0x82, 0xff, random.integer(0, 255)][
-            random.integer(0, 7)
-          ];
-        }
+      const verdict = ({ opened, steps }) => ({
+        refused: opened < 0,
+        steps: steps.map(({ status, outputs }) => [Math.sign(status), outputs]),
       });
-      return { table: mutated, rows: range(16).map(() => normals(random, 3)), kind: Object.values(Kind)[seed % 3] };
-    });
-    const verdict = ({ opened, steps }) => ({
-      refused: opened < 0,
-      steps: steps.map(({ status, bits }) => [Math.sign(status), bits]),
-    });
-    const results = runInC(jobs).map(verdict);
-    jobs.forEach((job, k) => expect(results[k], `seed ${k + 1}`).toEqual(verdict(runInTypeScript(job))));
-    expect(results.filter((result) => result.refused).length).toBeGreaterThan(500);
-    expect(results.filter((result) => !result.refused).length).toBeGreaterThan(500);
-  });
+      const results = runInC(jobs, format).map(verdict);
+      jobs.forEach((job, k) => expect(results[k], `seed ${k + 1}`).toEqual(verdict(runInTypeScript(job))));
+      expect(results.filter((result) => result.refused).length).toBeGreaterThan(400);
+      expect(results.filter((result) => !result.refused).length).toBeGreaterThan(400);
+    },
+  );
 });
 
 describe('a table written item by item from the specification', () => {

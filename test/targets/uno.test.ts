@@ -115,5 +115,5 @@ it.each([
     'inputs[0].pins.direction and outputs[0].pin are both pin 14.',
   ],
   [{ outputs: [{ pin: 'A7' }] }, 'outputs[0].pin is A7'],
-  [{ sampling: { period: 500 } }, 'sampling.period is 500 s'],
+  [{ sampling: { period: 500 } }, 'A step lasts 500 s'],
 ])('refuses to make an image for %j', (changes, message) => expect(() => unoImage(tableFor(changes))).toThrow(message));

@@ -92,6 +92,12 @@ uint8_t io_configure(minloop *loop) {
         !minloop_read_section(loop, MINLOOP_SECTION_SCALES, scales, 4 * (2 * l + m)) || !pins_fit(loop, pins)) {
         return 0;
     }
+#if MINLOOP_FORMAT != MINLOOP_F32
+    /* From here on, the scales are in the table's whole numbers. */
+    int8_t exponents[MAX_SENSORS + MAX_ACTUATORS];
+    if (!minloop_read_section(loop, MINLOOP_SECTION_EXPONENTS, exponents, l + m)) return 0;
+    for (uint8_t k = 0; k < 2 * l + m; k++) scales[k] = ldexp(scales[k], exponents[k < 2 * l ? k / 2 : k - l]);
+#endif
     start = pin_numbered(pins[0]);
     write_pin(start, 1);
     for (uint8_t k = 0; k < l; k++) {
@@ -120,13 +126,13 @@ void io_read(const minloop *loop, minloop_value *y) {
         if (mask & 1) codes[k] = convert(sensors[k].channel);
     }
     for (uint8_t k = 0; wanted; k++, wanted >>= 1) {
-        if (wanted & 1) y[k] = sensors[k].low + codes[k] * sensors[k].per_code;
+        if (wanted & 1) y[k] = (minloop_value)(sensors[k].low + codes[k] * sensors[k].per_code);
     }
 }
 
 void io_stage(const minloop_value *u) {
     for (actuator *it = actuators; it < actuators + actuator_count; it++, u++) {
-        const float counts = fabsf(*u) * it->counts_per_unit + 0.5f;
+        const float counts = fabsf((float)*u) * it->counts_per_unit + 0.5f;
         it->duty = counts < it->top ? (uint16_t)counts : it->top;
         it->reverse = *u < 0;
         /* Without a direction pin, a negative value would otherwise drive forward. */

@@ -8,7 +8,7 @@
 /* The table's 16 KB end where the 512-byte bootloader begins. */
 #define TABLE_ADDRESS 0x3e00
 #define TABLE_CAPACITY 16384
-#define MEMORY_VALUES 144
+#define MEMORY_VALUES 160
 
 #define DEBOUNCE_CYCLES (CYCLES_PER_SECOND / 50)
 #define BLINK_CYCLES (CYCLES_PER_SECOND / 5)
@@ -16,7 +16,6 @@
 /* Kept in GPIOR0, where a debugger or an emulator can see it. The LED blinks once, twice... for the faults in turn. */
 enum { BOOTING, WAITING, RUNNING, FINISHED, FAULT_TABLE, FAULT_WIRING, FAULT_DEADLINE, FAULT_ARITHMETIC };
 
-static const minloop_source table = {MINLOOP_IN_FLASH, (const uint8_t *)TABLE_ADDRESS, TABLE_CAPACITY, NULL, NULL};
 static minloop loop;
 static minloop_value memory[MEMORY_VALUES], y[MAX_SENSORS], u[MAX_ACTUATORS];
 
@@ -98,7 +97,7 @@ int main(void) {
     GPIOR1 = (uint8_t)(uintptr_t)u;
     GPIOR2 = (uint8_t)((uintptr_t)u >> 8);
     clock_start();
-    if (minloop_open(&loop, &table, memory, MEMORY_VALUES) != MINLOOP_OK) halt(FAULT_TABLE);
+    if (minloop_open_flash(&loop, (const uint8_t *)TABLE_ADDRESS, TABLE_CAPACITY, memory, MEMORY_VALUES)) halt(FAULT_TABLE);
     if (!io_configure(&loop)) halt(FAULT_WIRING);
     GPIOR0 = WAITING;
     for (uint8_t at_once = loop.start_mode == MINLOOP_START_IMMEDIATE;; at_once = 0) {

@@ -1,0 +1,99 @@
+import type { BlockReader } from './block-reader.js';
+import { HIGHEST_FIXED, LOWEST_FIXED } from './format.js';
+
+/** The four operations of a step in one number format. They act on places in memory, so that no number is boxed. */
+export interface Arithmetic {
+  readonly memory: Float32Array | Int32Array;
+  /** Set when a result did not fit. */
+  saturated: boolean;
+  /** memory[into] = the table's next vector times `length` values from `first`, plus what is there if `onTop`. */
+  dot(into: number, first: number, length: number, onTop: boolean): void;
+  /** Adds the table's next vector, times memory[factor], to the first `length` values. */
+  addMultiple(factor: number, length: number): void;
+  /** memory[into] += memory[from] */
+  add(into: number, from: number): void;
+}
+
+const { fround } = Math;
+
+/** Rounds every product and sum to float32, in the order that the C runtime uses. */
+export class FloatArithmetic implements Arithmetic {
+  saturated = false;
+
+  constructor(
+    private readonly reader: BlockReader,
+    readonly memory: Float32Array,
+  ) {}
+
+  dot(into: number, first: number, length: number, onTop: boolean): void {
+    const { memory, reader } = this;
+    const at = reader.claim(4 * length);
+    let sum = length ? -0 : 0;
+    for (let i = 0; i < length; i++)
+      sum = fround(sum + fround(reader.view.getFloat32(at + 4 * i, true) * memory[first + i]));
+    memory[into] = onTop ? memory[into] + sum : sum;
+  }
+
+  addMultiple(factor: number, length: number): void {
+    const { memory, reader } = this;
+    const at = reader.claim(4 * length);
+    for (let i = 0; i < length; i++) memory[i] += fround(reader.view.getFloat32(at + 4 * i, true) * memory[factor]);
+  }
+
+  add(into: number, from: number): void {
+    this.memory[into] += this.memory[from];
+  }
+}
+
+/** 32-bit values and coefficients of `width` bytes. Whatever does not fit saturates. */
+export class FixedArithmetic implements Arithmetic {
+  saturated = false;
+
+  constructor(
+    private readonly reader: BlockReader,
+    readonly memory: Int32Array,
+    private readonly width: 2 | 4,
+  ) {}
+
+  dot(into: number, first: number, length: number, onTop: boolean): void {
+    const { memory, reader, width } = this;
+    let sum = 0;
+    if (length) {
+      const at = reader.claim(1 + width * length);
+      for (let i = 0; i < length; i++) sum = this.saturate(sum + this.product(at + 1 + width * i, memory[first + i]));
+      sum = this.shift(sum, at);
+    }
+    memory[into] = onTop ? this.saturate(memory[into] + sum) : sum;
+  }
+
+  addMultiple(factor: number, length: number): void {
+    if (!length) return;
+    const { memory, reader, width } = this;
+    const at = reader.claim(1 + width * length);
+    const value = this.shift(memory[factor], at);
+    for (let i = 0; i < length; i++) memory[i] = this.saturate(memory[i] + this.product(at + 1 + width * i, value));
+  }
+
+  add(into: number, from: number): void {
+    this.memory[into] = this.saturate(this.memory[into] + this.memory[from]);
+  }
+
+  private saturate(value: number): number {
+    if (value >= LOWEST_FIXED && value <= HIGHEST_FIXED) return value | 0;
+    this.saturated = true;
+    return value < 0 ? LOWEST_FIXED : HIGHEST_FIXED;
+  }
+
+  /** `value` times two to the shift stored at `at`, rounded half up. */
+  private shift(value: number, at: number): number {
+    return this.saturate(Math.floor(value * 2 ** this.reader.view.getInt8(at) + 0.5));
+  }
+
+  /** The coefficient at `at` times `value`, over 2¹⁶ or 2³², rounded half up. Every step here is exact in float64. */
+  private product(at: number, value: number): number {
+    const { view } = this.reader;
+    if (this.width === 2) return Math.floor((view.getInt16(at, true) * value) / 65536 + 0.5);
+    const low = Math.floor((view.getUint16(at, true) * value) / 65536);
+    return Math.floor((view.getInt16(at + 2, true) * value + low) / 65536 + 0.5);
+  }
+}

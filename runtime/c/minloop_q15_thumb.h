@@ -1,0 +1,40 @@
+/* q15 kernels for the Cortex-M0 and M0+, which have a 32-bit multiply, an overflow flag and no unaligned loads. */
+#ifndef MINLOOP_Q15_THUMB_H
+#define MINLOOP_Q15_THUMB_H
+
+/* Leaves in `c` the coefficient at `at`, and moves `at` past it. */
+#define MINLOOP_LOAD_COEFFICIENT \
+    "ldrb %[c], [%[at]] \n ldrb %[t], [%[at], #1] \n adds %[at], #2 \n lsls %[t], %[t], #8 \n orrs %[c], %[t] \n sxth %[c], %[c] \n"
+
+/* After an addition into `sum` that overflowed: saturates it and notes that, using `t`. */
+#define MINLOOP_SATURATE(sum)                                                                                      \
+    "asrs " sum ", " sum ", #31 \n movs %[t], #1 \n mov %[saturated], %[t] \n lsls %[t], %[t], #31 \n eors " sum ", %[t] \n"
+
+MINLOOP_INLINE int32_t minloop_dot_at(minloop *loop, const uint8_t *at, const int32_t *values, uint8_t length) {
+    int32_t sum = 0, c, t, x, saturated = loop->saturated;
+    __asm__ volatile(".syntax unified \n 1:" MINLOOP_LOAD_COEFFICIENT
+                     "ldmia %[values]!, {%[x]} \n uxth %[t], %[x] \n asrs %[x], %[x], #16 \n muls %[t], %[c] \n muls %[x], %[c] \n"
+                     /* The shift leaves the rounding bit in the carry. */
+                     "asrs %[t], %[t], #16 \n adcs %[x], %[t] \n adds %[sum], %[x] \n bvs 3f \n"
+                     "2: cmp %[values], %[end] \n bne 1b \n b 4f \n 3:" MINLOOP_SATURATE("%[sum]") "b 2b \n 4:"
+                     : [sum] "+l"(sum), [at] "+l"(at), [values] "+l"(values), [c] "=&l"(c), [t] "=&l"(t), [x] "=&l"(x),
+                       [saturated] "+&h"(saturated)
+                     : [end] "h"(values + length)
+                     : "cc", "memory");
+    loop->saturated = (uint8_t)saturated;
+    return sum;
+}
+
+MINLOOP_INLINE void minloop_add_at(minloop *loop, const uint8_t *at, int32_t factor, uint8_t length) {
+    int32_t *values = loop->work, c, t, saturated = loop->saturated;
+    __asm__ volatile(".syntax unified \n 1:" MINLOOP_LOAD_COEFFICIENT
+                     "uxth %[t], %[factor] \n muls %[t], %[c] \n muls %[c], %[high] \n asrs %[t], %[t], #16 \n adcs %[c], %[t] \n"
+                     "ldr %[t], [%[values]] \n adds %[c], %[t] \n bvs 3f \n"
+                     "2: stmia %[values]!, {%[c]} \n cmp %[values], %[end] \n bne 1b \n b 4f \n 3:" MINLOOP_SATURATE("%[c]") "b 2b \n 4:"
+                     : [at] "+&l"(at), [values] "+&l"(values), [c] "=&l"(c), [t] "=&l"(t), [saturated] "+&h"(saturated)
+                     : [factor] "l"(factor), [high] "l"(factor >> 16), [end] "h"(values + length)
+                     : "cc", "memory");
+    loop->saturated = (uint8_t)saturated;
+}
+
+#endif
