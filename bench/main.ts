@@ -1,6 +1,6 @@
-// Prints each figure beside its baseline and target. Name sections to run only those: npm run bench -- avr
+// Prints each figure beside its baseline and target. Name sections to run only those: npm run bench -- steps
 import { cpus } from 'node:os';
-import { avrFigures } from './avr.js';
+import { stepFigures } from './steps.js';
 import { footprintFigures } from './footprint.js';
 import { realPlantFigures } from './real-plants.js';
 import { experimentFigures, steadyFigures } from './steady.js';
@@ -8,7 +8,7 @@ import { formatFigure, type Figure } from './report.js';
 import { synthesisFigures } from './synthesis.js';
 
 const sections = new Map<string, () => Iterable<Figure>>([
-  ['avr', avrFigures],
+  ['steps', stepFigures],
   ['footprint', footprintFigures],
   ['synthesis', synthesisFigures],
   ['steady', steadyFigures],

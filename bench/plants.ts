@@ -8,7 +8,7 @@ import { columnNorms, fromRows, generate, maxAbs, scale, toRows, zeros } from '.
 import { congruence } from '../src/linalg/product.js';
 import { Random } from '../src/linalg/random.js';
 import { svd } from '../src/linalg/svd.js';
-import { packageFile } from '../targets/package-file.js';
+import { packageFile } from '../src/io/package-file.js';
 
 /** One of the examples, with some of its top-level keys replaced. */
 export function exampleProblem(name: string, changes: object = {}): Problem {

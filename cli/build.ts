@@ -1,36 +1,97 @@
 import { Option } from 'commander';
-import type { BuildOptions } from '../codegen/build.js';
+import { statSync } from 'node:fs';
+import { basename, dirname, join, parse, resolve } from 'node:path';
+import type { BuildOptions, BuiltTable } from '../codegen/build.js';
 import { command, withBuildOptions } from './options.js';
-import { figure, grouped, printResult, rise, warn, wiringRows } from './output.js';
+import { figure, grouped, printResult, progressLine, rise, warn, wiringRows, type Row } from './output.js';
+
+const TARGETS = ['c', 'arduino', 'uno'] as const;
 
 interface Flags extends BuildOptions {
   output: string;
-  target?: 'uno';
+  target?: (typeof TARGETS)[number];
   json?: boolean;
 }
 
-async function run(path: string, { output, target, json, ...options }: Flags): Promise<void> {
-  const { checkOutputPath, writeWhole } = await import('../src/io/files.js');
+/** The files to write, by path. */
+async function filesFor(
+  table: BuiltTable,
+  { target, output }: Flags,
+  designPath: string,
+): Promise<Map<string, string | Uint8Array>> {
+  const within = (folder: string, files: Map<string, string>): Map<string, string> =>
+    new Map(Array.from(files, ([file, text]) => [join(folder, file), text]));
+  const { arduinoFiles, cFiles } = await import('../codegen/index.js');
+  const { unoImage } = await import('../targets/uno/image.js');
+  if (target === 'arduino') return within(output, arduinoFiles(table, basename(resolve(output))));
+  if (target !== 'c') return new Map([[output, target === 'uno' ? unoImage(table.bytes) : table.bytes]]);
+  const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
+  return isFolder
+    ? within(output, cFiles(table, parse(designPath).name))
+    : within(dirname(output), cFiles(table, basename(output).replace(/\.[ch]$/, '')));
+}
+
+function tableRows({
+  bytes,
+  denseBytes,
+  format,
+  form,
+  cost,
+  loss,
+  headroom,
+  operations,
+  cycles,
+  trades,
+}: BuiltTable): Row[] {
+  return [
+    [
+      'Table',
+      `${grouped(bytes.length)} bytes in ${format}, against ${grouped(denseBytes)} dense${form ? `; what repeats is in ${form} form` : ''}`,
+    ],
+    ['Cost', `${figure(cost)} as packed (${rise(1 + loss, 1)} against the design)`],
+    ['Step', `${grouped(operations)} multiplications, and at most about ${grouped(cycles)} cycles on an ATmega328P`],
+    ...(headroom
+      ? [['Headroom', `values saturate at ${figure(headroom, 2)} times their predicted peaks`] as const]
+      : []),
+    ...(trades.length ? [['Traded', trades.join('; ')] as const] : []),
+  ];
+}
+
+async function run(path: string, flags: Flags): Promise<void> {
+  const { output, target, json } = flags;
+  const { checkOutputPath, writeTogether } = await import('../src/io/files.js');
   const { loadDesign } = await import('../src/io/design-file.js');
   const { buildTable } = await import('../codegen/build.js');
-  const { unoImage } = await import('../targets/uno/image.js');
-  checkOutputPath(output, path);
-  const design = loadDesign(path);
-  const { bytes, ...table } = buildTable(design, options);
-  writeWhole(output, target === 'uno' ? unoImage(bytes) : bytes);
+  if (target !== 'c' && target !== 'arduino') checkOutputPath(output, path);
+  const progress = progressLine();
+  const table = buildTable(loadDesign(path), {
+    ...flags,
+    onProgress: (activity) => progress.show(() => `Building: ${activity}`),
+  });
+  progress.clear();
+  const files = await filesFor(table, flags, path);
+  writeTogether(files, path);
   warn(table.warnings);
-  printResult(json, { output, bytes: bytes.length, ...table }, [
-    ['Table', `${grouped(bytes.length)} bytes, against ${grouped(table.denseBytes)} dense`],
-    ['Cost', `${figure(table.cost)} as rounded (${rise(table.cost, design.cost)} against the design)`],
+  const written = [...files.keys()];
+  printResult(json, { output, files: written, ...table, bytes: table.bytes.length, design: undefined }, [
+    ...tableRows(table),
     ...wiringRows(table.wiring),
-    ['Wrote', output],
+    ['Wrote', written.join(', ')],
   ]);
 }
 
 export const buildCommand = withBuildOptions(
-  command('build', 'pack a design into a table, or into an image for a board', 'crane.json -o crane.hex --target uno'),
+  command(
+    'build',
+    'pack a design into a table, C source, or an image for a board',
+    'crane.json -o crane.hex --target uno --format q15',
+  ),
 )
   .argument('<design>', 'a design file')
-  .requiredOption('-o, --output <file>', 'the file to write')
-  .addOption(new Option('--target <target>', 'uno: firmware and table in one Intel HEX file').choices(['uno']))
+  .requiredOption('-o, --output <path>', 'the file to write; for c, the name of both files; for arduino, the folder')
+  .addOption(
+    new Option('--target <target>', 'c: a header and a source; arduino: a library; uno: an Intel HEX image').choices(
+      TARGETS,
+    ),
+  )
   .action(run);

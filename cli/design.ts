@@ -63,13 +63,16 @@ async function run(path: string, { output, json, sweep: sweeping, ...flags }: Fl
   const result = design(loadProblem(path), options);
   progress.clear();
   saveDesign(output, result);
-  const { cost, fullOrderCost = NaN, problem } = result;
+  const { cost, fullOrderCost = NaN, problem, steady } = result;
   const orders = ordersOf(result);
   const per = problem.periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : '';
   printResult(json, { output, cost, fullOrderCost, orders }, [
     ['Cost', `${figure(cost)}${per} (${rise(cost, fullOrderCost)} against full order)`],
     ['Full order', figure(fullOrderCost)],
     ['Orders', formatOrders(orders)],
+    ...(steady
+      ? [['Afterwards', `${figure(steady.cost)} on average, at order ${steady.initialState.length}`] as const]
+      : []),
     ['Wrote', output],
   ]);
 }

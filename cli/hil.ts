@@ -32,7 +32,7 @@ async function run(path: string, { board, image, plot, json, ...options }: Flags
   const report = runHil(design, {
     ...options,
     image: image && readText(image),
-    onProgress: (step, steps) => progress.show(() => `Emulating: step ${step} of ${steps}`),
+    onProgress: (activity) => progress.show(() => `Testing: ${activity}`),
   });
   progress.clear();
   const { table, trace, ...summary } = report;

@@ -19,11 +19,25 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
     const steps = expandPieces(plan.pieces).map((step) => {
       return { ...stepRows(step), reads: step.reads, writes: step.writes, duration: Number(figure(step.duration)) };
     });
+    const steady = !periodic && header.steps === 0 ? steps.pop() : undefined;
     const table = { version, format, bytes: length, period, workValues, largestBlock, exponents };
     const stored = pieces.map((piece) => ({ steps: piece.steps.length, runs: piece.runs }));
     process.stdout.write(
       jsonWithSteps(
-        { ...table, start, end, low, high, safe, ...wiring, stored, periodic, orders, initialState },
+        {
+          ...table,
+          start,
+          end,
+          low,
+          high,
+          safe,
+          ...wiring,
+          stored,
+          periodic,
+          orders: steady ? orders.slice(0, -1) : orders,
+          initialState,
+          steady,
+        },
         steps,
       ),
     );

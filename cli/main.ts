@@ -3,7 +3,7 @@ import { Command, CommanderError } from 'commander';
 import { readFileSync } from 'node:fs';
 import { TableError } from '../runtime/format.js';
 import { MinloopError } from '../src/errors.js';
-import { packageFile } from '../targets/package-file.js';
+import { packageFile } from '../src/io/package-file.js';
 import { buildCommand } from './build.js';
 import { designCommand } from './design.js';
 import { hilCommand } from './hil.js';

@@ -27,6 +27,16 @@ export function command(name: string, description: string, example: string): Com
 /** Adds the options of `BuildOptions`. */
 export function withBuildOptions(base: Command): Command {
   return base
-    .addOption(new Option('--format <format>', 'the number format').choices(NUMBER_FORMATS).default('f32'))
-    .option('--tolerance <share>', 'the rise in cost that rounding may cause (default: 1%)', fraction);
+    .addOption(
+      new Option('--format <format>', 'the number format (default: f32, or the best within a budget)').choices(
+        NUMBER_FORMATS,
+      ),
+    )
+    .option(
+      '--tolerance <share>',
+      'the rise in cost to spend on rounding and repeats (default: no repeats, and 1%)',
+      fraction,
+    )
+    .option('--max-bytes <count>', 'find the best order, format and repeats within this size', wholeNumber)
+    .option('--max-cycles <count>', "the same, for the runtime's longest step on an ATmega328P", wholeNumber);
 }

@@ -1,65 +1,119 @@
-import type { NumberFormat } from '../runtime/format.js';
+import { NUMBER_FORMATS, type NumberFormat } from '../runtime/format.js';
 import { MinloopError } from '../src/errors.js';
 import { evaluateCost } from '../src/lqg/cost.js';
 import type { Design } from '../src/lqg/design.js';
-import { ASSUMED_PERIOD, Packer, type Packed } from './pack.js';
-import { exactPlans } from './plan.js';
-import { STEADY_FORMS } from './steady-forms.js';
-import { multiplications } from './stored-step.js';
-import { rangeWarnings } from './wiring.js';
+import { ordersOf } from '../src/model/compensator.js';
+import { fitBudget } from './budget.js';
+import { ASSUMED_PERIOD, type Packed } from './pack.js';
+import { TableSearch } from './table-search.js';
 
 export interface BuildOptions {
-  /** Default f32. */
+  /** Default f32; with a budget, whichever costs least. */
   readonly format?: NumberFormat;
-  /** The relative rise in cost that rounding may cause. Default 0.01. */
+  /**
+   * The relative rise in cost that may be spent on rounding and repeats. Without it there are no lossy repeats, and a
+   * rise above 0.01 is refused; with a budget, the rise is whatever the budget takes.
+   */
   readonly tolerance?: number;
+  /** A budget for the table's size. To meet it, the order may be lowered. */
+  readonly maxBytes?: number;
+  /** A budget for the runtime's longest step on an ATmega328P. To meet it, the order may be lowered. */
+  readonly maxCycles?: number;
+  readonly onProgress?: (activity: string) => void;
 }
 
-export interface BuiltTable extends Omit<Packed, 'pieces'> {
-  /** F, K, L and D as dense float32 matrices of the largest order, at every step. */
+export interface BuiltTable extends Packed {
+  /** What the table holds: the design given or, to meet a budget, one of a lower order. */
+  readonly design: Design;
+  /** What was given up for size or speed, in words. */
+  readonly trades: string[];
+  /** F, K, L and D of the design given, as dense float32 matrices of the largest order, at every step. */
   readonly denseBytes: number;
-  /** Multiplications in the longest step. */
-  readonly operations: number;
-  readonly warnings: string[];
 }
 
 const DEFAULT_TOLERANCE = 0.01;
+/** With no tolerance given, a cheaper form is taken only if it loses no more than this. */
+const LOSSLESS = { f32: 1e-10, q31: 1e-10, q15: 1e-5 } as const;
 
-function denseBytesOf({ steps, problem }: Design): number {
-  const order = steps.reduce((most, step) => Math.max(most, step.F.rows, step.F.cols), 0);
-  const [l, m] = [problem.sensors.length, problem.actuators.length];
+function largestOrder(design: Design): number {
+  return ordersOf(design).reduce((a, b) => Math.max(a, b));
+}
+
+function denseBytesOf(design: Design): number {
+  const { steps, problem } = design;
+  const [order, l, m] = [largestOrder(design), problem.sensors.length, problem.actuators.length];
   return 4 * steps.length * (order * (order + l + m) + (steps.some((step) => step.D) ? l * m : 0));
 }
 
-/** Puts a design in canonical form, packs it, and checks the cost of what was packed. */
-export function buildTable(
-  design: Design,
-  { format = 'f32', tolerance = DEFAULT_TOLERANCE }: BuildOptions = {},
-): BuiltTable {
-  const { problem } = design;
-  const designed = evaluateCost(problem, design);
+function checkOptions({ format = 'f32', tolerance, maxBytes, maxCycles }: BuildOptions): void {
+  if (!NUMBER_FORMATS.includes(format))
+    throw new MinloopError('input', `The format must be one of ${NUMBER_FORMATS.join(', ')}.`);
+  for (const [name, value] of Object.entries({ tolerance, maxBytes, maxCycles })) {
+    if (value !== undefined && !(value >= 0))
+      throw new MinloopError('input', `${name} must be 0 or more, but it is ${value}.`);
+  }
+}
+
+function checkStatedCost(design: Design): void {
+  const designed = evaluateCost(design.problem, design);
   if (!(Math.abs(designed - design.cost) <= 1e-6 * design.cost)) {
     const mismatch = `The design states a cost of ${design.cost}, but its matrices and its problem give ${designed}.`;
     throw new MinloopError('input', `${mismatch} It was changed after it was made: design it again.`);
   }
-  const packers = exactPlans(design).map((plan) => new Packer(design, plan));
-  const forms = design.periodic ? STEADY_FORMS : STEADY_FORMS.slice(0, 1);
-  const tables = packers
-    .flatMap((packer) => forms.map((form) => packer.pack(format, form)))
-    .filter((table) => table !== undefined);
-  const best = tables.find(({ loss }) => Math.abs(loss) < 1e-10) ?? tables.sort((a, b) => a.loss - b.loss).at(0);
-  if (!best || !(best.loss <= tolerance))
-    throw new MinloopError('failed', `Rounding to ${format} raises the cost too much.`);
-  const warnings = rangeWarnings(problem, packers[0].sizes);
-  if (!problem.stages[0].duration)
+  if (design.steady) checkStatedCost(design.steady);
+}
+
+function leastLoss(tables: readonly Packed[]): Packed | undefined {
+  return tables.toSorted((a, b) => a.loss - b.loss).at(0);
+}
+
+function withinTolerance(design: Design, { format = 'f32', tolerance, onProgress }: BuildOptions): Packed {
+  const search = new TableSearch(design, onProgress);
+  const repeated = tolerance ? search.withinLoss(format, tolerance) : undefined;
+  if (repeated) return repeated;
+  const allowed = tolerance ?? DEFAULT_TOLERANCE;
+  const tables = search.exact(format);
+  const table =
+    tables.find(({ loss }) => (tolerance === undefined ? Math.abs(loss) <= LOSSLESS[format] : loss <= tolerance)) ??
+    leastLoss(tables);
+  if (table && table.loss <= allowed) return table;
+
+  const percent = (share: number): string => `${Number((100 * share).toPrecision(3))}%`;
+  const harm = table
+    ? `raises the cost by ${percent(table.loss)}, more than the ${percent(allowed)} allowed`
+    : 'leaves no loop that is stable';
+  const passing = NUMBER_FORMATS.find(
+    (other) => other !== format && (leastLoss(search.exact(other))?.loss ?? Infinity) <= allowed,
+  );
+  const advice = passing
+    ? `--format ${passing} would pass.`
+    : 'No format would pass: lower the order, lengthen the period or raise --tolerance.';
+  throw new MinloopError('failed', `Rounding to ${format} ${harm}. ${advice}`);
+}
+
+function tradesOf(given: Design, design: Design, { format, storedSteps }: Packed): string[] {
+  const steps = design.steps.length + (design.steady ? 1 : 0);
+  return [
+    ...(design === given ? [] : [`order ${largestOrder(design)} for ${largestOrder(given)}`]),
+    ...(format === 'f32' ? [] : [`${format} for f32`]),
+    ...(storedSteps < steps ? [`${storedSteps} stored steps for ${steps}`] : []),
+  ];
+}
+
+/** Packs a design into a table, decodes that, and checks the cost of what was packed. */
+export function buildTable(given: Design, options: BuildOptions = {}): BuiltTable {
+  checkOptions(options);
+  checkStatedCost(given);
+  const hasBudget = options.maxBytes !== undefined || options.maxCycles !== undefined;
+  const { design, table } = hasBudget
+    ? fitBudget(given, options)
+    : { design: given, table: withinTolerance(given, options) };
+  const warnings = [...table.warnings];
+  if (!given.problem.stages[0].duration)
     warnings.push(`The problem has no sampling.period, so a board will step every ${ASSUMED_PERIOD} s.`);
-  if (problem.averaging)
+  if (given.problem.averaging)
     warnings.push(
       'Each reading must be the mean since the last. The firmware takes one sample, so the sensor has to average.',
     );
-  const { pieces, ...table } = best;
-  const operations = pieces
-    .flatMap(({ steps }) => steps)
-    .reduce((most, step) => Math.max(most, multiplications(step)), 0);
-  return { ...table, operations, denseBytes: denseBytesOf(design), warnings };
+  return { ...table, design, trades: tradesOf(given, design, table), denseBytes: denseBytesOf(given), warnings };
 }

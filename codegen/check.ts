@@ -84,25 +84,21 @@ function roundingVariances(
   };
 }
 
-export interface ShippedCost {
-  /** The exact cost of the rounded coefficients; Infinity if they do not stabilise the loop. */
-  readonly cost: number;
-  /** What rounding in the arithmetic adds to it, taken as white noise. */
-  readonly noise: number;
-}
-
-/** The cost of a decoded table's steps in the loop with `problem`. */
+/**
+ * The exact cost of a decoded table's steps in the loop with `problem`, plus that of the rounding in their arithmetic,
+ * taken as white noise. Infinity if the loop is not stable.
+ */
 export function shippedCost(
   problem: LqgProblem,
   compensator: Compensator,
   stored: readonly TableStep[],
   table: DecodedTable,
-): ShippedCost {
+): number {
   const design = gainsOf(problem, compensator);
   const cost = evaluateCost(problem, compensator);
   const loop =
     cost < Infinity && (problem.periodic ? steadyMoments(problem, design.gains) : loopMoments(problem, design));
-  if (!loop) return { cost: Infinity, noise: 0 };
+  if (!loop) return Infinity;
   const pool = new MatrixPool();
   const noises = factoredStages(problem).map(({ forward, backward }, i) =>
     pool.run(() => {
@@ -116,5 +112,5 @@ export function shippedCost(
       return weigh(results, weightRoot) + weigh(sensors, multiply(transpose(gain), weightRoot));
     }),
   );
-  return { cost, noise: noises.reduce((a, b) => a + b) / (problem.periodic ? problem.span : 1) };
+  return cost + noises.reduce((a, b) => a + b) / (problem.periodic ? problem.span : 1);
 }

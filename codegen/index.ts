@@ -5,3 +5,5 @@ export { fromNumberArray, leftToRightForm, toNumberArray } from './paper-form.js
 export { replay, type Replay, type ReplayOptions } from './replay.js';
 export { sweepOrders, type SweepRow } from './order-sweep.js';
 export type { CanonicalStep } from './stored-step.js';
+export { arduinoFiles } from './arduino.js';
+export { cFiles } from './c-source.js';

@@ -3,99 +3,154 @@ import type { Wiring } from '../runtime/wiring.js';
 import { loopSizes, type LoopSizes } from '../src/analysis/signal-sizes.js';
 import { MinloopError } from '../src/errors.js';
 import type { Design } from '../src/lqg/design.js';
+import { continued } from '../src/lqg/handover.js';
 import type { StepSchedule } from '../src/model/problem.js';
 import { shippedCost, workPeak } from './check.js';
-import { decodeTable } from './decode.js';
+import { worstCycles } from './cycles.js';
+import { decodeTable, type DecodedTable } from './decode.js';
 import { encodeTable } from './encode.js';
-import { expandPieces, expandPlan, type Plan } from './plan.js';
+import { expandPieces, expandPlan, type Piece, type Plan } from './plan.js';
 import { realise, type TableStep } from './realise.js';
 import { inUnits, scaleForTable, sensorUnitsOf } from './scaling.js';
 import type { SteadyForm } from './steady-forms.js';
-import { expandStep } from './stored-step.js';
-import { deriveWiring } from './wiring.js';
+import { expandStep, multiplications } from './stored-step.js';
+import { deriveWiring, rangeWarnings } from './wiring.js';
 
 /** For a discrete plant whose problem file gives no period. */
 export const ASSUMED_PERIOD = 0.01;
+/** How many steps after a handover are checked along with the horizon. The steady state is checked apart. */
+export const STEPS_AFTER_HANDOVER = 300;
 
 /** A table, and what it costs as decoded from its own bytes. */
 export interface Packed {
   readonly bytes: Uint8Array;
   readonly format: NumberFormat;
-  readonly pieces: Plan<TableStep>['pieces'];
+  /** How what repeats is realised; undefined if nothing does. */
+  readonly form?: SteadyForm;
+  /** The largest order, and how many steps the table stores. */
+  readonly order: number;
+  readonly storedSteps: number;
   /** With the rounded coefficients, and with the noise of the arithmetic. */
   readonly cost: number;
   /** That cost over the design's, less 1. */
   readonly loss: number;
   /** In fixed point: how many times its predicted peak any value may grow before it saturates. */
   readonly headroom?: number;
+  /** Multiplications in the longest step, and an upper estimate of its cycles on an ATmega328P. */
+  readonly operations: number;
+  readonly cycles: number;
   readonly wiring: Wiring;
+  readonly warnings: string[];
+}
+
+function lossOf(cost: number, designed: number): number {
+  return cost === designed ? 0 : cost / designed - 1;
 }
 
 /** Packs one plan of a design, in any number format and form. */
 export class Packer {
-  readonly sizes: LoopSizes;
+  /** The design as it is checked: with a handover, a finite one that goes on for a while. */
+  private readonly checked: Design;
+  private readonly plan: Plan;
+  private readonly sizes: LoopSizes;
   private readonly wiring: Wiring;
 
+  /** @param plan Without the steady state that the design may hand over to. */
   constructor(
     private readonly design: Design,
-    private readonly plan: Plan,
+    plan: Plan,
   ) {
-    this.sizes = loopSizes(design.problem, expandPlan(plan));
+    const { steady } = design;
+    this.checked = continued(design, STEPS_AFTER_HANDOVER);
+    this.plan = steady
+      ? { ...plan, pieces: [...plan.pieces, { steps: steady.steps, runs: STEPS_AFTER_HANDOVER }] }
+      : plan;
+    this.sizes = loopSizes(this.checked.problem, expandPlan(this.plan));
     this.wiring = deriveWiring(design.problem, this.sizes);
+  }
+
+  get repeats(): boolean {
+    return this.plan.pieces.some(({ runs }) => runs !== 1);
   }
 
   /** Undefined if the plan has no such form, or if its numbers do not fit the format. */
   pack(format: NumberFormat, form: SteadyForm): Packed | undefined {
-    const { sizes, wiring, design } = this;
-    const { problem } = design;
-    const scheduleOf = (step: number): StepSchedule => {
-      const { reads, writes, duration } = problem.stages[step];
-      return { reads, writes, duration: duration || ASSUMED_PERIOD };
-    };
-    const sensorUnits = sensorUnitsOf(sizes, format);
-    let bytes: Uint8Array;
     try {
-      const realised = realise(this.plan, { form, sizes, scheduleOf, sensorUnits });
-      const peak = !realised ? Infinity : format === 'f32' ? 0 : this.peakOf(realised, sensorUnits);
-      if (!realised || !(peak < Infinity)) return undefined;
-      bytes = encodeTable({
-        format,
-        wiring,
-        ...scaleForTable(realised, { problem, format, wiring, sizes, workPeak: peak }),
-      });
+      const bytes = this.encode(format, form);
+      return bytes && { bytes, format, form: this.repeats ? form : undefined, ...this.check(decodeTable(bytes)) };
     } catch (error) {
       // A basis that is singular, or a coefficient that overflows, rules out this form only.
       if (error instanceof MinloopError && error.kind === 'failed') return undefined;
       throw error;
     }
-
-    const table = decodeTable(bytes);
-    const { compensator, units, pieces } = table;
-    const stored = expandPieces(pieces);
-    const shipped = shippedCost(problem, compensator, stored, table);
-    const cost = shipped.cost + shipped.noise;
-    const packed = { bytes, format, pieces, wiring, cost, loss: cost === design.cost ? 0 : cost / design.cost - 1 };
-    if (format === 'f32' || cost === Infinity) return packed;
-    const peak =
-      workPeak(
-        problem,
-        compensator,
-        stored,
-        units.sensors.map((unit) => unit / units.state),
-      ) / units.state;
-    return {
-      ...packed,
-      headroom: 2 ** 31 / Math.max(peak, ...sizes.actuators.map((size, j) => size.peak / units.actuators[j])),
-    };
   }
 
-  private peakOf({ initialState, pieces }: Plan<TableStep>, sensorUnits: readonly number[]): number {
-    const { problem } = this.design;
+  /** The pieces with the one after a handover run `runs` times. */
+  private lasting<Step>(pieces: readonly Piece<Step>[], runs: number): readonly Piece<Step>[] {
+    return this.design.steady ? pieces.with(-1, { ...pieces[pieces.length - 1], runs }) : pieces;
+  }
+
+  private encode(format: NumberFormat, form: SteadyForm): Uint8Array | undefined {
+    const { sizes, wiring } = this;
+    const { problem } = this.checked;
+    const scheduleOf = (step: number): StepSchedule => {
+      const { reads, writes, duration } = problem.stages[step];
+      return { reads, writes, duration: duration || ASSUMED_PERIOD };
+    };
+    const sensorUnits = sensorUnitsOf(sizes, format);
+    const realised = realise(this.plan, { form, sizes, scheduleOf, sensorUnits });
+    if (!realised) return undefined;
     const same = problem.actuators.map(() => 1);
-    const dense = pieces.map(({ steps, runs }) => ({
+    const dense = ({ steps, runs }: Piece<TableStep>): Plan['pieces'][number] => ({
       runs,
       steps: steps.map((step) => inUnits(expandStep(step), step, sensorUnits, same)),
-    }));
-    return workPeak(problem, expandPlan({ initialState, pieces: dense }), expandPieces(pieces), sensorUnits);
+    });
+    const peak =
+      format === 'f32'
+        ? 0
+        : workPeak(
+            problem,
+            expandPlan({ ...realised, pieces: realised.pieces.map(dense) }),
+            expandPieces(realised.pieces),
+            sensorUnits,
+          );
+    if (!(peak < Infinity)) return undefined;
+    const { pieces, settings } = scaleForTable(realised, { problem, format, wiring, sizes, workPeak: peak });
+    return encodeTable({ format, wiring, settings, pieces: this.lasting(pieces, 0) });
+  }
+
+  private check(table: DecodedTable): Omit<Packed, 'bytes' | 'format' | 'form'> {
+    const { design, checked, sizes, wiring } = this;
+    const { header, units, plan, pieces, format } = table;
+    const compensator = expandPlan({ ...plan, pieces: this.lasting(plan.pieces, STEPS_AFTER_HANDOVER) });
+    const stored = expandPieces(this.lasting(pieces, STEPS_AFTER_HANDOVER));
+    let loss = lossOf(shippedCost(checked.problem, compensator, stored, table), checked.cost);
+    if (design.steady) {
+      const steady = { ...design.steady, steps: compensator.steps.slice(-1) };
+      loss = Math.max(loss, lossOf(shippedCost(steady.problem, steady, stored.slice(-1), table), steady.cost));
+    }
+    let headroom: number | undefined;
+    if (format !== 'f32' && loss < Infinity) {
+      const peak =
+        workPeak(
+          checked.problem,
+          compensator,
+          stored,
+          units.sensors.map((unit) => unit / units.state),
+        ) / units.state;
+      headroom = 2 ** 31 / Math.max(peak, ...sizes.actuators.map((size, j) => size.peak / units.actuators[j]));
+    }
+    const steps = pieces.flatMap((piece) => piece.steps);
+    return {
+      order: header.maxOrder,
+      storedSteps: steps.length,
+      cost: design.cost * (1 + loss),
+      loss,
+      headroom,
+      operations: steps.reduce((most, step) => Math.max(most, multiplications(step)), 0),
+      cycles: worstCycles(pieces, format, header.sensors, header.actuators),
+      wiring,
+      warnings: rangeWarnings(design.problem, sizes),
+    };
   }
 }

@@ -49,6 +49,8 @@ export function exactPlans(design: Design): Plan[] {
     initialState,
     pieces: [{ steps, runs }],
   });
+  // Before a handover the last states matter, though nothing within the horizon observes them.
+  if (design.steady) return [planOf(design, 1)];
   if (!design.periodic) return [planOf(minimalRealisation(design), 1)];
   return [design, ...(new Set(ordersOf(design)).size > 1 ? [withConstantOrder(design)] : [])].map((compensator) =>
     planOf(compensator, 0),

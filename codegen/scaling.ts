@@ -89,7 +89,7 @@ export function scaleForTable(
     })),
     settings: {
       start: board.start,
-      end: board.end,
+      end: board.end === 'steady' ? 'safe' : board.end,
       low,
       high,
       safe: actuators.map(({ safe }, j) => Math.max(low[j], Math.min(high[j], stored(safe, outputs[j])))),

@@ -8,7 +8,7 @@ import { runHil } from '../hil/index.js';
 import { design, loadProblem, ordersOf, saveDesign } from '../src/index.js';
 import { writeWhole } from '../src/io/files.js';
 import { unoImage } from '../targets/index.js';
-import { packageFile } from '../targets/package-file.js';
+import { packageFile } from '../src/io/package-file.js';
 
 const folder = process.argv[2] ?? 'out';
 const progress = progressLine();
@@ -16,7 +16,7 @@ const progress = progressLine();
 const problem = loadProblem(packageFile('examples/crane.yaml'));
 const crane = design(problem, { onProgress: ({ activity }) => progress.show(() => `Designing: ${activity}`) });
 const report = runHil(crane, {
-  onProgress: (step, steps) => progress.show(() => `Emulating: step ${step} of ${steps}`),
+  onProgress: (activity) => progress.show(() => `Testing: ${activity}`),
 });
 progress.clear();
 

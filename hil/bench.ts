@@ -5,8 +5,9 @@ import { Random } from '../src/linalg/random.js';
 import { gainsOf, runForward } from '../src/lqg/closed-loop.js';
 import type { Design } from '../src/lqg/design.js';
 import { hasWhiteParameters } from '../src/lqg/full-order.js';
+import { continued } from '../src/lqg/handover.js';
 import { clamp } from '../src/lqg/search.js';
-import { unrolled, type LqgProblem, type Problem } from '../src/model/problem.js';
+import { unrolled, type Problem } from '../src/model/problem.js';
 import { cyclesOf, UNO } from '../targets/uno/board.js';
 import { unoImage } from '../targets/uno/image.js';
 import { SimulatedPlant } from './simulated-plant.js';
@@ -19,7 +20,6 @@ export interface HilOptions extends BuildOptions {
   readonly steps?: number;
   /** An Intel HEX image to test against the design. Default: the one that `build --target uno` writes. */
   readonly image?: string;
-  readonly onProgress?: (step: number, steps: number) => void;
 }
 
 export interface TraceRow {
@@ -57,17 +57,18 @@ export interface HilReport {
 const COST_FACTOR = { gaussian: 30, white: 1000 };
 const DEFAULT_SECONDS = 3;
 
-function runOf(problem: Problem, steps?: number): LqgProblem {
+/** How many steps of an infinite horizon to run. */
+function stepsOf(problem: Problem, steps?: number): number {
   if (!problem.periodic) {
     if (steps !== undefined)
       throw new MinloopError('input', 'The number of steps can be set only for an infinite horizon.');
-    return problem;
+    return 0;
   }
   if (steps !== undefined && !(Number.isInteger(steps) && steps >= 1 && steps <= 1e6)) {
     throw new MinloopError('input', `The number of steps must be from 1 to 1000000, but it is ${steps}.`);
   }
   const cycle = problem.stages.reduce((total, stage) => total + (stage.duration || ASSUMED_PERIOD), 0);
-  return unrolled(problem, steps ?? clamp((DEFAULT_SECONDS / cycle) * problem.stages.length, 20, 1000));
+  return steps ?? clamp((DEFAULT_SECONDS / cycle) * problem.stages.length, 20, 1000);
 }
 
 function latencyWarnings({ computationDelay }: Problem, latency: number, period: number): string[] {
@@ -82,16 +83,19 @@ function latencyWarnings({ computationDelay }: Problem, latency: number, period:
  * Runs the Uno firmware on an emulated ATmega328P against one random run of the design's plant. It fails on a missed
  * deadline, on any difference from the TypeScript runtime, and if the loop does not hold the plant.
  */
-export function runHil(design: Design, options: HilOptions = {}): HilReport {
-  const { problem } = design;
-  const run = runOf(problem, options.steps);
-  const feedthrough = design.steps.some((step) => step.D);
-  if (feedthrough && problem.stages.some((stage) => stage.D)) {
+export function runHil(given: Design, options: HilOptions = {}): HilReport {
+  const endless = given.problem.afterwards ?? given.problem;
+  const steps = stepsOf(endless, options.steps);
+  const feedthrough = given.steps.some((step) => step.D);
+  if (feedthrough && given.problem.stages.some((stage) => stage.D)) {
     const loop =
       'With both feedthrough and plant.D, u and y depend on each other at one instant, which no board can do.';
     throw new MinloopError('input', `${loop} Set sampling.computationDelay, and design again.`);
   }
-  const table = buildTable(design, options);
+  const table = buildTable(given, options);
+  const design = continued(table.design, steps);
+  const { problem } = design;
+  const run = problem.periodic ? unrolled(problem, steps) : problem;
   const rig = new UnoRig(table.bytes, options.image ?? unoImage(table.bytes));
   const plant = new SimulatedPlant({ ...problem, ...run }, new Random(options.seed ?? 1));
   const trace: TraceRow[] = [];
@@ -107,7 +111,7 @@ export function runHil(design: Design, options: HilOptions = {}): HilReport {
       trace.push({ time, states: plant.state.slice(0, problem.states.length), readings: outcome.readings, drives });
       time += plant.stage.duration || ASSUMED_PERIOD;
       plant.advance(drives);
-      options.onProgress?.(index + 1, run.stages.length);
+      options.onProgress?.(`emulating step ${index + 1} of ${run.stages.length}`);
     }
     rig.finish();
   } catch (error) {

@@ -3,7 +3,7 @@ import { badKey, counted, MinloopError, type KeyPath } from '../errors.js';
 import { fromRows, toRows, type Matrix } from '../linalg/matrix.js';
 import type { Design } from '../lqg/design.js';
 import { ordersOf, type CompensatorStep } from '../model/compensator.js';
-import type { Problem } from '../model/problem.js';
+import type { Problem, Stage } from '../model/problem.js';
 import { interpretText } from './document.js';
 import { readText, writeWhole } from './files.js';
 import { parseProblem } from './problem-file.js';
@@ -12,6 +12,7 @@ import { checkShape, finiteNumber, keys, oneOf, quoted, wholeNumber } from './sc
 const FORMAT = 'minloop-design-1';
 
 const rows = z.array(z.unknown(), 'a list of rows');
+const step = keys({ F: rows, K: rows, L: rows, D: rows.optional() });
 const designSchema = keys({
   format: z.literal(FORMAT),
   time: oneOf('discrete'),
@@ -20,7 +21,8 @@ const designSchema = keys({
   problem: z.unknown(),
   orders: z.array(wholeNumber(0, 10_000), 'a list of orders'),
   initialState: z.array(finiteNumber, 'a list of numbers'),
-  steps: z.array(keys({ F: rows, K: rows, L: rows, D: rows.optional() }), 'a list of steps'),
+  steady: keys({ cost: finiteNumber, fullOrderCost: finiteNumber.optional(), step }).optional(),
+  steps: z.array(step, 'a list of steps'),
 });
 
 /** A step with its matrices as lists of rows. */
@@ -42,7 +44,12 @@ export function jsonWithSteps(fields: object, steps: readonly object[]): string 
 export function formatDesign(design: Design): string {
   const { cost, fullOrderCost, initialState, problem, steps } = design;
   const fields = { format: FORMAT, time: 'discrete', cost, fullOrderCost, problem: problem.document };
-  return jsonWithSteps({ ...fields, orders: ordersOf(design), initialState }, steps.map(stepRows));
+  const steady = design.steady && {
+    cost: design.steady.cost,
+    fullOrderCost: design.steady.fullOrderCost,
+    step: stepRows(design.steady.steps[0]),
+  };
+  return jsonWithSteps({ ...fields, orders: ordersOf(design), initialState, steady }, steps.map(stepRows));
 }
 
 function readSized(content: unknown[], height: number, width: number, path: KeyPath): Matrix {
@@ -54,6 +61,21 @@ function readSized(content: unknown[], height: number, width: number, path: KeyP
     if (j >= 0) throw badKey([...path, i, j], `must be a finite number, but it is ${quoted(row[j])}.`);
   }
   return fromRows(content as number[][], width);
+}
+
+function readStep(
+  { F, K, L, D }: z.infer<typeof step>,
+  { B, C }: Stage,
+  order: number,
+  next: number,
+  path: KeyPath,
+): CompensatorStep {
+  return {
+    F: readSized(F, next, order, [...path, 'F']),
+    K: readSized(K, next, C.rows, [...path, 'K']),
+    L: readSized(L, B.cols, order, [...path, 'L']),
+    ...(D && { D: readSized(D, B.cols, C.rows, [...path, 'D']) }),
+  };
 }
 
 function embeddedProblem(content: unknown): Problem {
@@ -83,17 +105,20 @@ export function parseDesign(content: unknown): Design {
     if (file[key].length !== wanted)
       throw badKey([key], `has ${counted(file[key].length, 'entry', 'entries')}, not ${wanted}.`);
   }
-  const steps = file.steps.map(({ F, K, L, D }, i) => {
-    const [sensors, actuators] = [problem.stages[i].C.rows, problem.stages[i].B.cols];
-    const next = orders[(i + 1) % orders.length];
-    return {
-      F: readSized(F, next, orders[i], ['steps', i, 'F']),
-      K: readSized(K, next, sensors, ['steps', i, 'K']),
-      L: readSized(L, actuators, orders[i], ['steps', i, 'L']),
-      ...(D && { D: readSized(D, actuators, sensors, ['steps', i, 'D']) }),
-    };
-  });
-  return { problem, cost, fullOrderCost, initialState, steps, periodic: problem.periodic };
+  const steps = file.steps.map((content, i) =>
+    readStep(content, problem.stages[i], orders[i], orders[(i + 1) % orders.length], ['steps', i]),
+  );
+  const design = { problem, cost, fullOrderCost, initialState, steps, periodic: problem.periodic };
+  const { afterwards } = problem;
+  if (!file.steady !== !afterwards) throw badKey(['steady'], 'must be there if, and only if, board.end is steady.');
+  if (!file.steady || !afterwards) return design;
+  const { step: stored, ...costs } = file.steady;
+  const order = orders[horizon];
+  const steady = {
+    initialState: new Array<number>(order).fill(0),
+    steps: [readStep(stored, afterwards.stages[0], order, order, ['steady', 'step'])],
+  };
+  return { ...design, steady: { ...costs, ...steady, problem: afterwards, periodic: true } };
 }
 
 export function loadDesign(path: string): Design {

@@ -6,6 +6,7 @@ import { MinloopError } from '../errors.js';
 const CAUSES: Record<string, string> = {
   ENOENT: 'there is no such file or folder',
   ENOTDIR: 'a part of its path is not a folder',
+  EEXIST: 'a part of its path is not a folder',
   EISDIR: 'it is a folder',
   EACCES: 'permission is denied',
   EROFS: 'the disk is read-only',
@@ -62,19 +63,44 @@ export function checkOutputPath(path: string, ...inputs: string[]): void {
   }
 }
 
-/** Writes a file whole or not at all: beside its place first, then renamed into it. */
-export function writeWhole(path: string, content: string | Uint8Array): void {
-  let temporary: string | undefined;
+/** Writes files whole or not at all: each beside its place first, and then all renamed into theirs. */
+function writeAll(files: ReadonlyMap<string, string | Uint8Array>): void {
+  const staged = new Map<string, string>();
+  let current = '';
   try {
-    const existing = fs.statSync(path, { throwIfNoEntry: false });
-    // A rename would replace a device or a pipe, such as /dev/stdout.
-    if (existing && !existing.isFile()) return fs.writeFileSync(path, content);
-    const target = existing ? fs.realpathSync(path) : path;
-    temporary = join(dirname(target), `.${basename(target).slice(0, 100)}.${randomBytes(4).toString('hex')}`);
-    fs.writeFileSync(temporary, content, { flag: 'wx', flush: true, mode: existing?.mode });
-    fs.renameSync(temporary, target);
+    for (const [path, content] of files) {
+      const existing = fs.statSync((current = path), { throwIfNoEntry: false });
+      // A rename would replace a device or a pipe, such as /dev/stdout.
+      if (existing && !existing.isFile()) {
+        fs.writeFileSync(path, content);
+        continue;
+      }
+      const target = existing ? fs.realpathSync(path) : path;
+      const temporary = join(dirname(target), `.${basename(target).slice(0, 100)}.${randomBytes(4).toString('hex')}`);
+      staged.set(temporary, target);
+      fs.writeFileSync(temporary, content, { flag: 'wx', flush: true, mode: existing?.mode });
+    }
+    for (const [temporary, target] of staged) fs.renameSync(temporary, (current = target));
   } catch (error) {
-    if (temporary && fs.existsSync(temporary)) fs.rmSync(temporary);
-    throw fileError('write', path, error);
+    for (const temporary of staged.keys()) if (fs.existsSync(temporary)) fs.rmSync(temporary);
+    throw fileError('write', current, error);
   }
+}
+
+/** Writes a file whole or not at all. */
+export function writeWhole(path: string, content: string | Uint8Array): void {
+  writeAll(new Map([[path, content]]));
+}
+
+/** Writes several files, all or none, and makes their folders. None of them may be one of the `inputs`. */
+export function writeTogether(files: ReadonlyMap<string, string | Uint8Array>, ...inputs: string[]): void {
+  for (const path of files.keys()) {
+    try {
+      fs.mkdirSync(dirname(path), { recursive: true });
+    } catch (error) {
+      throw fileError('write', path, error);
+    }
+    checkOutputPath(path, ...inputs);
+  }
+  writeAll(files);
 }

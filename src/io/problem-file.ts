@@ -4,7 +4,7 @@ import { zeros, type Matrix } from '../linalg/matrix.js';
 import { withPacketLoss } from '../model/packet-loss.js';
 import { extentOf, positiveValue, sizedValue, type Extent, type PlantModel } from '../model/plant.js';
 import type { Actuator, LqgProblem, Problem, Sensor, Stage } from '../model/problem.js';
-import { isSynchronous, sampleStages } from '../model/sampling.js';
+import { isSynchronous, sampleStages, sampleWithSequel } from '../model/sampling.js';
 import type { Schedule } from '../model/schedule.js';
 import type { Instant, VaryingMatrix } from '../model/varying.js';
 import { readActuators, readSensors, readStates } from './channel-fields.js';
@@ -132,8 +132,15 @@ export function parseProblem(content: unknown): Problem {
       `lists ${counted(order.length, 'ceiling')}, but ${counted(steps.length, 'step needs', 'steps need')} ${ceilings}.`,
     );
   }
-  const stages = withLosses(sampleStages(model, schedule), sensors, actuators);
-  return {
+  const handsOver = board?.end === 'steady' && !periodic;
+  if (handsOver && (sizes.change || sampling?.instants || [...sensors, ...actuators].some(({ every }) => every > 1))) {
+    throw badKey(['board', 'end'], 'can be steady only for a plant of fixed sizes at one rate.');
+  }
+  const sampled = handsOver
+    ? sampleWithSequel(model, schedule)
+    : { stages: sampleStages(model, schedule), sequel: undefined };
+  const stages = withLosses(sampled.stages, sensors, actuators);
+  const problem: Problem = {
     stages,
     periodic,
     span: model.time === 'continuous' ? end : steps.length,
@@ -150,6 +157,15 @@ export function parseProblem(content: unknown): Problem {
     actuators,
     board: { start: board?.start ?? 'signal', startPin: board?.startPin, end: board?.end ?? 'safe' },
   };
+  if (!sampled.sequel) return problem;
+  const size = sampled.sequel.A.rows;
+  const atRest = { Z: zeros(size, size), initialMean: zeros(size, 1), initialCovariance: zeros(size, size) };
+  const cycle = {
+    stages: withLosses([sampled.sequel], sensors, actuators),
+    periodic: true,
+    span: problem.span / steps.length,
+  };
+  return { ...problem, afterwards: { ...problem, ...atRest, ...cycle } };
 }
 
 /** Reads a problem file in YAML or JSON. An error names the file and the line. */

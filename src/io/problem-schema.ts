@@ -92,7 +92,7 @@ export const problemSchema = keys({
   board: keys({
     start: oneOf('signal', 'immediate').optional(),
     startPin: pin.optional(),
-    end: oneOf('safe', 'hold', 'restart').optional(),
+    end: oneOf('safe', 'hold', 'restart', 'steady').optional(),
   }).optional(),
 });
 

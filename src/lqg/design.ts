@@ -5,6 +5,7 @@ import type { Order, Problem } from '../model/problem.js';
 import { compensatorOf, type Gains } from './closed-loop.js';
 import { evaluateCost } from './cost.js';
 import { FiniteSolver } from './finite-solver.js';
+import { Handover } from './handover.js';
 import { METHODS, type SearchOptions, type Solver } from './search.js';
 import { SteadySolver } from './steady/solver.js';
 import { gainOrders } from './truncation.js';
@@ -16,6 +17,8 @@ export interface Design extends Compensator {
   readonly cost: number;
   /** The least cost of any order. */
   readonly fullOrderCost?: number;
+  /** With `board.end: steady`: the compensator that takes over the state when the horizon ends. */
+  readonly steady?: Design;
 }
 
 /** Each of these replaces the problem's own setting. */
@@ -50,18 +53,37 @@ class Designer {
   readonly fullOrder: number;
   private readonly solver: Solver;
 
-  constructor(given: Problem, options: DesignOptions) {
+  constructor(
+    given: Problem,
+    private readonly options: DesignOptions,
+  ) {
     const { feedthrough = given.feedthrough, method = 'auto' } = options;
     if (!METHODS.includes(method)) throw new MinloopError('input', `The method must be one of ${METHODS.join(', ')}.`);
     // Feedthrough brings the computation delay into the sampled plant.
     this.problem =
       feedthrough === given.feedthrough ? given : parseProblem({ ...(given.document as object), feedthrough });
     this.solver = new (this.problem.periodic ? SteadySolver : FiniteSolver)(this.problem, options);
-    this.fullOrder = gainOrders(this.problem, this.solver.full.gains).reduce((a, b) => Math.max(a, b));
+    const largest = gainOrders(this.problem, this.solver.full.gains).reduce((a, b) => Math.max(a, b));
+    this.fullOrder = Math.max(largest, this.problem.afterwards?.Z.rows ?? 0);
     options.onProgress?.({ activity: 'full order', cost: this.solver.fullOrderCost });
   }
 
-  within(order: number | readonly number[], lower?: Gains): Gains | undefined {
+  /** The best design found within the ceilings, if any holds the plant. */
+  find(order: number | readonly number[], lower?: Gains): { gains: Gains; design: Design } | undefined {
+    const { problem, options } = this;
+    if (!problem.afterwards) {
+      const gains = this.within(order, lower);
+      return gains && { gains, design: this.designOf(gains) };
+    }
+    const ceilings = ceilingsOf(order, problem);
+    const steady = new Designer(problem.afterwards, options).find(ceilings.reduce((a, b) => Math.max(a, b)))?.design;
+    const handover = steady && new Handover(problem, steady);
+    const tapered = handover && new Designer(handover.problem, options).within(ceilings);
+    const gains = tapered && handover.finish(tapered);
+    return gains && { gains, design: { ...this.designOf(gains), steady } };
+  }
+
+  private within(order: number | readonly number[], lower?: Gains): Gains | undefined {
     const ceilings = ceilingsOf(order, this.problem);
     const { full } = this.solver;
     return gainOrders(this.problem, full.gains).every((needed, i) => needed <= ceilings[i])
@@ -69,7 +91,7 @@ class Designer {
       : this.solver.reduce(ceilings, lower);
   }
 
-  designOf(gains: Gains): Design {
+  private designOf(gains: Gains): Design {
     const { problem } = this;
     const compensator = compensatorOf(problem, gains, problem.feedthrough);
     const cost = evaluateCost(problem, compensator);
@@ -81,8 +103,7 @@ class Designer {
   *eachOrder(first: number): Generator<OrderResult> {
     let best: { gains: Gains; design: Design } | undefined;
     for (let order = first; order <= this.fullOrder; order++) {
-      const gains = this.within(order, best?.gains);
-      const found = gains && { gains, design: this.designOf(gains) };
+      const found = this.find(order, best?.gains);
       if (found && !(best && best.design.cost <= found.design.cost)) best = found;
       yield { order, design: best?.design };
     }
@@ -115,8 +136,8 @@ export function design(problem: Problem, options: DesignOptions = {}): Design {
     }
   }
   const ceiling = order === 'auto' || order === 'full' ? designer.fullOrder : order;
-  const gains = designer.within(ceiling);
-  if (gains) return designer.designOf(gains);
+  const found = designer.find(ceiling);
+  if (found) return found.design;
 
   const isList = typeof ceiling === 'object';
   const { method = 'auto' } = options;
@@ -124,6 +145,6 @@ export function design(problem: Problem, options: DesignOptions = {}): Design {
   if (method !== 'auto') message += ` by the method ${method} alone`;
   // The order named is one that a plain run finds, so each is tried without help from the one below.
   let lowest = (isList ? ceiling.reduce((a, b) => Math.min(a, b)) : ceiling) + 1;
-  while (!designer.within(lowest)) lowest++;
+  while (!designer.find(lowest)) lowest++;
   throw new MinloopError('failed', `${message}. The lowest order that worked is ${lowest}.`);
 }

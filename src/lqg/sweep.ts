@@ -19,12 +19,14 @@ export class Sweeper {
   /**
    * @param moments P′ before each step: the start, which also sets the orders. All but the first are written over.
    * @param lastCostToGo S′ after the last step.
+   * @param held The gains of the steps that must stay as they are.
    */
   constructor(
     private readonly stages: readonly FactoredStage[],
     private readonly moments: UdFactors[],
     lastCostToGo: UdFactors,
     private readonly feedthrough: boolean,
+    private readonly held: readonly (Matrix | undefined)[] = [],
   ) {
     this.gains = new Array<Matrix>(stages.length);
     this.costsToGo = [...new Array<UdFactors>(stages.length), lastCostToGo];
@@ -64,11 +66,14 @@ export class Sweeper {
 
   private bestGainAt(i: number): Matrix {
     const { rows, cols } = this.stages[i].forward.A;
-    return bestGain(
-      this.stages[i],
-      knowledgeOf(this.moments[i], cols),
-      knowledgeOf(this.costsToGo[i + 1], rows),
-      this.feedthrough,
+    return (
+      this.held.at(i) ??
+      bestGain(
+        this.stages[i],
+        knowledgeOf(this.moments[i], cols),
+        knowledgeOf(this.costsToGo[i + 1], rows),
+        this.feedthrough,
+      )
     );
   }
 }

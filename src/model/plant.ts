@@ -18,6 +18,12 @@ export function matricesOf({ A, B, C, D, V, W, Y, Q, R, M, white }: PlantModel):
   return [A, B, C, D, V, W, Y, Q, R, M, ...white.map(({ matrix }) => matrix)].filter((matrix) => matrix !== undefined);
 }
 
+export function mapMatrices(model: PlantModel, change: (matrix: VaryingMatrix) => VaryingMatrix): PlantModel {
+  const keys = ['A', 'B', 'C', 'D', 'V', 'W', 'Y', 'Q', 'R', 'M'] as const;
+  const changed = Object.fromEntries(keys.flatMap((key) => (model[key] ? [[key, change(model[key])] as const] : [])));
+  return { ...model, ...changed, white: model.white.map(({ key, matrix }) => ({ key, matrix: change(matrix) })) };
+}
+
 /** A size that a matrix must have, and the matrix that sets it. */
 export interface Extent {
   readonly size: number;

@@ -93,7 +93,7 @@ export interface BoardSettings {
   readonly start: 'signal' | 'immediate';
   readonly startPin?: number;
   /** What the outputs do when the horizon ends. */
-  readonly end: 'safe' | 'hold' | 'restart';
+  readonly end: 'safe' | 'hold' | 'restart' | 'steady';
 }
 
 /** A ceiling on the order, a list with one for each state of the horizon, none, or the lowest within `maxLoss`. */
@@ -115,6 +115,8 @@ export interface Problem extends LqgProblem {
   readonly sensors: readonly Sensor[];
   readonly actuators: readonly Actuator[];
   readonly board: BoardSettings;
+  /** With `board.end: steady`: the infinite horizon that follows, with the plant as it is at the end. */
+  readonly afterwards?: Problem;
 }
 
 /** The first `steps` steps of a periodic problem, as a finite horizon with no final weight. */

@@ -1,7 +1,15 @@
 import { badKey } from '../errors.js';
 import { range } from '../linalg/blocks.js';
 import { add, subtract } from '../linalg/matrix.js';
-import { checkCrossTerm, matricesOf, plantValues, whiteValues, type PlantModel, type PlantValues } from './plant.js';
+import {
+  checkCrossTerm,
+  mapMatrices,
+  matricesOf,
+  plantValues,
+  whiteValues,
+  type PlantModel,
+  type PlantValues,
+} from './plant.js';
 import type { Stage, WhiteTerm } from './problem.js';
 import { Timeline, type Schedule, type StepRegisters } from './schedule.js';
 import { sampleStep, type SampledValues } from './step-sampling.js';
@@ -74,4 +82,23 @@ export function sampleStages(model: PlantModel, schedule: Schedule): Stage[] {
     stages.push(stage);
   }
   return stages;
+}
+
+/**
+ * The stages of a regular, single-rate finite horizon that another follows, and then the stage that repeats there. Held
+ * and delayed values carry over, and beyond the horizon the plant stays as it is at its end.
+ */
+export function sampleWithSequel(model: PlantModel, schedule: Schedule): { stages: Stage[]; sequel: Stage } {
+  const { steps, end, inputDelays, outputDelays } = schedule;
+  const [horizon, interval] = [steps.length, end / steps.length];
+  const lag = Math.ceil(Math.max(0, ...inputDelays, ...outputDelays) / interval) + 1;
+  if (horizon <= lag) throw badKey(['horizon'], `must be longer than ${lag} steps to hand over.`);
+  const lastTime = model.time === 'continuous' ? end : steps[horizon - 1].start;
+  const frozen = mapMatrices(model, (matrix) => ({
+    ...matrix,
+    at: ({ step, time }) => matrix.at({ step: Math.min(step, horizon - 1), time: Math.min(time, lastTime) }),
+  }));
+  const later = range(lag + 2).map((k) => ({ ...steps[0], start: end + k * interval }));
+  const stages = sampleStages(frozen, { ...schedule, steps: [...steps, ...later], end: end + later.length * interval });
+  return { stages: stages.slice(0, horizon), sequel: stages[horizon] };
 }

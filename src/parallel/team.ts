@@ -1,6 +1,6 @@
-import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
+import { packageFile } from '../io/package-file.js';
 
 /** Runs tasks whose results depend on nothing but the task and the setting that the runner was made from. */
 export interface Runner<Task, Result> {
@@ -50,7 +50,7 @@ export class Team<Task, Result> {
     try {
       for (let count = 1; count < threads; count++) {
         const { port1: port, port2: theirs } = new MessageChannel();
-        const script = createRequire(import.meta.url).resolve('#package/dist/src/parallel/worker.js');
+        const script = packageFile('dist/src/parallel/worker.js');
         const workerData: WorkerSetup = { job, setting, port: theirs };
         const worker = new Worker(script, { workerData, transferList: [theirs], execArgv: [] });
         worker.on('error', () => undefined).unref();

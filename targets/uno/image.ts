@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { readHeader } from '../../runtime/header.js';
 import { addToIntelHex } from '../intel-hex.js';
-import { packageFile } from '../package-file.js';
 import { UNO } from './board.js';
 import { fitToUno } from './fit.js';
 
@@ -9,6 +9,9 @@ import { fitToUno } from './fit.js';
 export function unoImage(table: Uint8Array): string {
   fitToUno(table);
   const { format, length } = readHeader(table);
-  const firmware = readFileSync(packageFile(`targets/uno/firmware/${format}.hex`), 'utf8');
+  const firmware = readFileSync(
+    createRequire(import.meta.url).resolve(`#package/targets/uno/firmware/${format}.hex`),
+    'utf8',
+  );
   return addToIntelHex(firmware, UNO.tableAddress, table.subarray(0, length));
 }

@@ -1,20 +1,16 @@
-/* Times the runtime's step and a dense step on the ATmega328P. The emulator notes the cycle of each write to GPIOR0. */
-#include <avr/io.h>
-#include <avr/pgmspace.h>
-
+/* Sends the time of nothing, then for each step the runtime's time and a dense step's, and last the runtime's status. */
+#include "chip.h"
 #include "minloop.h"
 #include "steps.h"
-
-enum { MARK_IDLE = 1, MARK_EMPTY, MARK_TABLE, MARK_DENSE, MARK_DONE, MARK_FAULT };
 
 static minloop loop;
 static minloop_value memory[MINLOOP_MEMORY(ORDER + 1, 1)], y, u;
 static float state[ORDER + 1];
 volatile float dense_output;
 
-static float dot(const float *row, const float *values, uint8_t length) {
-    float sum = pgm_read_float(row) * *values;
-    while (--length) sum += pgm_read_float(++row) * *++values;
+static inline float dot(const float *row, const float *values, uint8_t length) {
+    float sum = chip_float(row) * *values;
+    while (--length) sum += chip_float(++row) * *++values;
     return sum;
 }
 
@@ -30,19 +26,17 @@ static void __attribute__((noinline)) dense_step(const float *rows, float measur
 }
 
 int main(void) {
+    chip_start();
     minloop_status status = minloop_open_flash(&loop, table, sizeof table, memory, sizeof memory / sizeof *memory);
     for (uint8_t i = 0; i < ORDER; i++) state[i] = initial_state[i];
-    GPIOR0 = MARK_EMPTY;
-    GPIOR0 = MARK_IDLE;
+    CHIP_TIME((void)0);
     for (uint8_t step = 0; step < STEPS && status == MINLOOP_OK; step++) {
-        y = measurements[step];
-        GPIOR0 = MARK_TABLE;
-        status = minloop_step(&loop, &y, &u);
-        GPIOR0 = MARK_DENSE;
-        dense_step(dense + step * (ORDER * (ORDER + 2)), y);
-        GPIOR0 = MARK_IDLE;
+        const float measurement = measurements[step];
+        y = (minloop_value)(measurement * SENSOR_FACTOR);
+        CHIP_TIME(status = minloop_step(&loop, &y, &u));
+        CHIP_TIME(dense_step(dense + step * (ORDER * (ORDER + 2)), measurement));
     }
-    GPIOR0 = status == MINLOOP_OK ? MARK_DONE : MARK_FAULT;
-    for (;;) {
-    }
+    chip_send((uint32_t)status | loop.overflows);
+    chip_stop();
+    return 0;
 }
