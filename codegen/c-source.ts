@@ -179,7 +179,7 @@ static int ${name}_give(const ${name}_controller *controller, float *u, int stat
 }
 
 int ${name}_init(${name}_controller *controller) {
-    ${name}_rt_fill(controller->u, 0, sizeof controller->u);
+    ${name}_rt_clear(controller->u, sizeof controller->u);
     return ${name}_rt_open_flash(&controller->loop, ${name}_table, sizeof ${name}_table, controller->memory,
         sizeof controller->memory / sizeof *controller->memory);
 }

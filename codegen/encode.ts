@@ -79,7 +79,8 @@ function maskBytes(used: readonly number[], channels: number): number[] {
   );
 }
 
-function writeStep(writer: BlockWriter, step: TableStep, { format, wiring }: TableContent, period: number): void {
+function stepItems(step: TableStep, { format, wiring }: TableContent, period: number): ArrayLike<number>[] {
+  const items: ArrayLike<number>[] = [];
   const { L, D, C, reads, writes, duration } = step;
   const { sensors, actuators } = wiring;
   const flags =
@@ -88,22 +89,23 @@ function writeStep(writer: BlockWriter, step: TableStep, { format, wiring }: Tab
     (Math.fround(duration) !== period ? StepFlag.interval : 0) |
     (D ? StepFlag.feedthrough : 0) |
     (isBlockStep(step) ? StepFlag.blocks : step.pivots.length > C.cols ? StepFlag.permuted : 0);
-  const writeRows = (matrix: Matrix): void => toRows(matrix).forEach((row) => writer.item(encodeVector(row, format)));
-  writer.item([flags]);
-  if (flags & StepFlag.order) writer.item([C.rows]);
+  const writeRows = (matrix: Matrix): void => toRows(matrix).forEach((row) => items.push(encodeVector(row, format)));
+  items.push([flags]);
+  if (flags & StepFlag.order) items.push([C.rows]);
   if (flags & StepFlag.channels) {
-    writer.item(maskBytes(reads, sensors.length));
-    writer.item(maskBytes(writes, actuators.length));
+    items.push(maskBytes(reads, sensors.length));
+    items.push(maskBytes(writes, actuators.length));
   }
-  if (flags & StepFlag.interval) writer.item(floatBytes([duration]));
+  if (flags & StepFlag.interval) items.push(floatBytes([duration]));
   writeRows(scale(L, -1));
   if (D) writeRows(scale(D, -1));
-  writer.item(isBlockStep(step) ? [step.blockSize] : step.pivots);
+  items.push(isBlockStep(step) ? [step.blockSize] : step.pivots);
   if (isBlockStep(step)) {
     for (let row = 0; row < C.rows; row++)
       writeRows(block(step.E, row, blockOf(step, row).first, 1, blockOf(step, row).size));
   }
   writeRows(transpose(C));
+  return items;
 }
 
 /** The bytes of a table, as docs/table.md specifies them. */
@@ -121,7 +123,7 @@ export function encodeTable(content: TableContent): Uint8Array {
   writeSections(writer, content);
   for (const { steps, runs } of pieces) {
     if (runs !== 1) [[Control.mark], littleEndian(runs, 4)].forEach((item) => writer.item(item));
-    for (const step of steps) writeStep(writer, step, content, period);
+    for (const step of steps) writer.group(stepItems(step, content, period));
     if (runs !== 1) writer.item([Control.repeat]);
   }
   writer.item([Control.end]);

@@ -119,7 +119,8 @@ export class BlockReader {
     this.fetch(0, BLOCK_PREFIX);
     const length = view.getUint16(start + 2, true);
     if (view.getUint16(start, true) !== this.nextNumber) throw this.damaged('has the wrong number');
-    if (length === 0 || length > room || length > header.largestBlock) throw this.damaged('has an impossible length');
+    if (length === 0 || length > room || (this.source && length > header.largestBlock))
+      throw this.damaged('has an impossible length');
     this.fetch(BLOCK_PREFIX, length + BLOCK_SUFFIX);
     const end = start + BLOCK_PREFIX + length;
     if (!this.verified && crc32(this.bytes, start, end, header.checksum) !== view.getInt32(end, true)) {

@@ -4,7 +4,11 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 missing=()
-command -v gcc >/dev/null || missing+=(gcc libc6-dev)
+command -v g++ >/dev/null || missing+=(gcc g++ libc6-dev)
+command -v qemu-system-arm >/dev/null || missing+=(qemu-system-arm)
+command -v arm-none-eabi-gcc >/dev/null || missing+=(gcc-arm-none-eabi)
+[[ $(arm-none-eabi-gcc -print-file-name=libm.a 2>/dev/null) == /* ]] || missing+=(libnewlib-arm-none-eabi)
+[[ -d /usr/share/arduino/hardware/arduino/avr ]] || missing+=(arduino-core-avr)
 command -v avr-gcc >/dev/null || missing+=(gcc-avr binutils-avr)
 echo '#include <avr/io.h>' | avr-gcc -mmcu=atmega328p -E - >/dev/null 2>&1 || missing+=(avr-libc)
 

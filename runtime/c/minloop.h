@@ -36,7 +36,7 @@ typedef int32_t minloop_value;
 /* How many values of memory a table needs. `minloop inspect` prints both numbers. */
 #define MINLOOP_MEMORY(work_values, actuators) ((work_values) + 4 * (actuators))
 /* How many bytes of buffer a minloop_source needs. */
-#define MINLOOP_BUFFER(largest_block) ((largest_block) + 8)
+#define MINLOOP_BUFFER(largest_block) ((largest_block) < 28 ? 36 : (largest_block) + 8)
 
 /* A negative status is a fault: the outputs are safe, and the loop stays stopped until it is restarted. */
 enum {
@@ -62,20 +62,23 @@ struct minloop_source;
 
 /* The fields marked as public may be read. The rest are the runtime's own. */
 typedef struct minloop {
+    /* The table's header is copied over these 36 bytes, and those of its fields that are spent get another use. */
+    uint32_t reads, writes;    /* Public: a bit for each channel that the prepared step uses. Were the magic and version. */
+    uint32_t runs_left;        /* Was the length. */
+    float period;
+    float interval;            /* Public: seconds from the prepared step to the next. Was the number of steps. */
+    uint8_t sensors, actuators; /* Public. */
+    uint8_t max_order;
+    uint8_t saturated;         /* Was reserved. */
+    uint16_t overflows;        /* Public: steps that saturated since the restart, up to 65,535. Was the work size. */
+    uint16_t largest_block;
+    uint32_t identity, checksum;
+
     const uint8_t *at, *end;
     minloop_value *work, *outputs;
     minloop_status status;
-    uint8_t phase, flags, mode, order, next_order, read_count, mark_order, saturated;
-    /* Public: from the table. */
-    uint8_t end_action, start_mode, sensors, actuators;
-    uint8_t max_order;
-    /* Public: how many steps have saturated a fixed-point value since the last restart. It stops at 65,535. */
-    uint16_t overflows;
-    /* Public: the step that minloop_prepare reached. A bit for each channel that it uses, and its length in seconds. */
-    uint32_t reads, writes;
-    float interval;
-    float period;
-    uint32_t runs_left;
+    uint8_t phase, flags, mode, order, next_order, read_count, mark_order;
+    uint8_t end_action, start_mode; /* Public. */
     const uint8_t *mark_at, *mark_end, *first, *last;
     struct minloop_source *source;
 } minloop;
@@ -92,8 +95,8 @@ typedef struct minloop_source {
 
     /* The rest is the runtime's own. */
     const uint8_t *(*move)(minloop *loop, uint8_t where);
-    uint32_t length, checksum, next_offset, mark_offset;
-    uint16_t largest_block, next_number, mark_number;
+    uint32_t length, next_offset, mark_offset;
+    uint16_t next_number, mark_number;
 } minloop_source;
 
 /*

@@ -18,11 +18,11 @@
 #define MINLOOP_RARELY(condition) (condition)
 #endif
 
-/* A part of every step. An AVR is short of flash and calls it; other chips have it inline. */
+/* A small function that an AVR, short of flash, calls; other chips have it inline. */
 #if defined(__AVR__)
-#define MINLOOP_HOT MINLOOP_OUTLINE
+#define MINLOOP_SMALL MINLOOP_OUTLINE
 #else
-#define MINLOOP_HOT MINLOOP_INLINE
+#define MINLOOP_SMALL MINLOOP_INLINE
 #endif
 
 /* Bits of loop->mode. */
@@ -46,7 +46,7 @@ MINLOOP_INLINE uint8_t minloop_load8(const uint8_t *at, uint8_t mode) {
 #endif
 }
 
-MINLOOP_INLINE uint16_t minloop_load16(const uint8_t *at, uint8_t mode) {
+MINLOOP_SMALL uint16_t minloop_load16(const uint8_t *at, uint8_t mode) {
     return (uint16_t)(minloop_load8(at, mode) | (uint16_t)minloop_load8(at + 1, mode) << 8);
 }
 
@@ -54,8 +54,8 @@ MINLOOP_OUTLINE void minloop_copy(void *into, const uint8_t *at, size_t size, ui
     for (uint8_t *byte = (uint8_t *)into; size; size--) *byte++ = minloop_load8(at++, mode);
 }
 
-MINLOOP_OUTLINE void minloop_fill(void *into, uint8_t value, size_t size) {
-    for (volatile uint8_t *byte = (volatile uint8_t *)into; size; size--) *byte++ = value;
+MINLOOP_OUTLINE void minloop_clear(void *into, size_t size) {
+    for (volatile uint8_t *byte = (volatile uint8_t *)into; size; size--) *byte++ = 0;
 }
 
 /* Records the first fault. The readers below then give nothing, so a caller need only look at the status when done. */
@@ -73,7 +73,7 @@ MINLOOP_OUTLINE const uint8_t *minloop_next_block(minloop *loop, size_t size) {
     if (loop->status || loop->at != loop->end || loop->end == loop->last) return minloop_malformed(loop);
     const uint8_t *block = loop->source ? loop->source->move(loop, MINLOOP_TO_NEXT) : loop->end + MINLOOP_BLOCK_SUFFIX;
     if (!block) return NULL;
-    const size_t length = minloop_load16(block + 2, loop->mode);
+    const size_t length = minloop_load8(block + 2, loop->mode) | (size_t)minloop_load8(block + 3, loop->mode) << 8;
     if (length < size) return minloop_malformed(loop);
     block += MINLOOP_BLOCK_PREFIX;
     loop->at = block + size;
@@ -82,14 +82,14 @@ MINLOOP_OUTLINE const uint8_t *minloop_next_block(minloop *loop, size_t size) {
 }
 
 /* Takes the next item, which never spans two blocks. It stays in reach until the next call. */
-MINLOOP_HOT const uint8_t *minloop_take(minloop *loop, size_t size) {
+MINLOOP_SMALL const uint8_t *minloop_take(minloop *loop, size_t size) {
     const uint8_t *at = loop->at;
     if (MINLOOP_RARELY((size_t)(loop->end - at) < size)) return minloop_next_block(loop, size);
     loop->at = at + size;
     return at;
 }
 
-MINLOOP_HOT uint8_t minloop_take_byte(minloop *loop) {
+MINLOOP_SMALL uint8_t minloop_take_byte(minloop *loop) {
     const uint8_t mode = loop->mode;
     const uint8_t *at = minloop_take(loop, 1);
     return MINLOOP_RARELY(!at) ? 0 : minloop_load8(at, mode);

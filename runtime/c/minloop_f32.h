@@ -4,6 +4,7 @@
 
 #include "minloop_bytes.h"
 
+#define MINLOOP_VECTOR_BYTES(length) (4 * (size_t)(length))
 #define MINLOOP_LOWEST_BITS 0xff800000UL
 #define MINLOOP_HIGHEST_BITS 0x7f800000UL
 
@@ -21,7 +22,7 @@ MINLOOP_INLINE minloop_value minloop_value_of(uint32_t bits) {
 MINLOOP_INLINE int minloop_is_finite(minloop_value value) {
     minloop_word word;
     word.value = value;
-    return ((word.bits >> 16) & 0x7f80) != 0x7f80;
+    return (~word.bits & MINLOOP_HIGHEST_BITS) != 0;
 }
 
 MINLOOP_INLINE minloop_value minloop_add(minloop *loop, minloop_value a, minloop_value b) {
@@ -50,7 +51,9 @@ MINLOOP_INLINE float minloop_next_coefficient(const uint8_t **at, uint8_t mode) 
     return minloop_value_of(bits);
 }
 
-MINLOOP_INLINE float minloop_dot_at(const uint8_t *at, const float *values, uint8_t length, uint8_t mode) {
+/* The vector at `at`, which is not empty, times `values`, summed from the first entry on. */
+MINLOOP_INLINE float minloop_dot_vector(minloop *loop, const uint8_t *at, const float *values, uint_fast8_t length) {
+    const uint8_t mode = loop->mode;
     float sum = minloop_next_coefficient(&at, mode) * *values;
     while (--length) {
         const float term = minloop_next_coefficient(&at, mode) * *++values;
@@ -59,7 +62,10 @@ MINLOOP_INLINE float minloop_dot_at(const uint8_t *at, const float *values, uint
     return sum;
 }
 
-MINLOOP_INLINE void minloop_add_at(const uint8_t *at, float *values, uint8_t length, float factor, uint8_t mode) {
+/* Adds the vector at `at`, which is not empty, times `factor` to the state. */
+MINLOOP_INLINE void minloop_add_vector(minloop *loop, const uint8_t *at, float factor, uint_fast8_t length) {
+    const uint8_t mode = loop->mode;
+    float *values = loop->work;
     do {
         const float term = minloop_next_coefficient(&at, mode) * factor;
         *values = term + *values;
@@ -67,17 +73,5 @@ MINLOOP_INLINE void minloop_add_at(const uint8_t *at, float *values, uint8_t len
     } while (--length);
 }
 #endif
-
-/* The table's next vector times `values`, summed from the first entry on. */
-MINLOOP_HOT minloop_value minloop_dot(minloop *loop, const minloop_value *values, uint8_t length) {
-    const uint8_t *at = length ? minloop_take(loop, 4 * (size_t)length) : NULL;
-    return MINLOOP_RARELY(!at) ? 0 : minloop_dot_at(at, values, length, loop->mode);
-}
-
-/* Adds the table's next vector, times `*factor`, to the state. */
-MINLOOP_HOT void minloop_add_multiple(minloop *loop, const minloop_value *factor, uint8_t length) {
-    const uint8_t *at = length ? minloop_take(loop, 4 * (size_t)length) : NULL;
-    if (!MINLOOP_RARELY(!at)) minloop_add_at(at, loop->work, length, *factor, loop->mode);
-}
 
 #endif

@@ -16,11 +16,11 @@
     "3: beq 4f \n" MINLOOP_LOAD_ONE one "4:"
 #define MINLOOP_CLOBBERS "s8", "s9", "s10", "s11", "s12", "s13", "s14", "s15", "cc", "memory"
 
-MINLOOP_INLINE float minloop_dot_at(const uint8_t *at, const float *values, uint32_t length, uint8_t mode) {
+MINLOOP_INLINE float minloop_dot_vector(minloop *loop, const uint8_t *at, const float *values, uint32_t length) {
     /* Negative zero is the one start that leaves every first product as it is. */
     float sum = -0.0f;
     uint32_t a, b;
-    (void)mode;
+    (void)loop;
     __asm__ volatile(
         MINLOOP_BY_FOURS("vldmia %[x]!, {s12-s15} \n vmla.f32 %[sum], s8, s12 \n vmla.f32 %[sum], s9, s13 \n"
                          "vmla.f32 %[sum], s10, s14 \n vmla.f32 %[sum], s11, s15 \n",
@@ -32,9 +32,9 @@ MINLOOP_INLINE float minloop_dot_at(const uint8_t *at, const float *values, uint
     return sum;
 }
 
-MINLOOP_INLINE void minloop_add_at(const uint8_t *at, float *values, uint32_t length, float factor, uint8_t mode) {
+MINLOOP_INLINE void minloop_add_vector(minloop *loop, const uint8_t *at, float factor, uint32_t length) {
+    float *values = loop->work;
     uint32_t a, b;
-    (void)mode;
     __asm__ volatile(
         MINLOOP_BY_FOURS("vldmia %[x], {s12-s15} \n vmla.f32 s12, s8, %[d] \n vmla.f32 s13, s9, %[d] \n"
                          "vmla.f32 s14, s10, %[d] \n vmla.f32 s15, s11, %[d] \n vstmia %[x]!, {s12-s15} \n",

@@ -7,22 +7,20 @@
 #define MINLOOP_LOWEST_BITS 0x80000000UL
 #define MINLOOP_HIGHEST_BITS 0x7fffffffUL
 #define MINLOOP_COEFFICIENT_BYTES (MINLOOP_FORMAT == MINLOOP_Q15 ? 2 : 4)
+/* A vector is a shift and then its coefficients. */
+#define MINLOOP_VECTOR_BYTES(length) (1 + MINLOOP_COEFFICIENT_BYTES * (size_t)(length))
 #define minloop_value_of(bits) ((minloop_value)(bits))
 #define minloop_is_finite(value) 1
 
-MINLOOP_HOT int32_t minloop_add(minloop *loop, int32_t a, int32_t b) {
+MINLOOP_INLINE int32_t minloop_add(minloop *loop, int32_t a, int32_t b) {
     const int32_t sum = (int32_t)((uint32_t)a + (uint32_t)b);
     if (!MINLOOP_RARELY(((a ^ sum) & (b ^ sum)) < 0)) return sum;
     loop->saturated = 1;
     return minloop_value_of(a < 0 ? MINLOOP_LOWEST_BITS : MINLOOP_HIGHEST_BITS);
 }
 
-#if MINLOOP_FORMAT == MINLOOP_Q15 && defined(__AVR_HAVE_MUL__) && !defined(MINLOOP_PORTABLE)
-#include "minloop_q15_avr.h"
-#else
-
 /* `value` times two to the `shift`, rounded half up. */
-MINLOOP_HOT int32_t minloop_shift(minloop *loop, int32_t value, int8_t shift) {
+MINLOOP_INLINE int32_t minloop_shift(minloop *loop, int32_t value, int8_t shift) {
     for (; shift > 0; shift--) value = minloop_add(loop, value, value);
     if (shift == 0) return value;
     value >>= shift < -32 ? 31 : -shift - 1;
@@ -59,22 +57,14 @@ MINLOOP_INLINE void minloop_add_at(minloop *loop, const uint8_t *at, int32_t fac
 }
 #endif
 
-/* A vector is a shift and then its coefficients. An empty one has no bytes. */
-MINLOOP_INLINE const uint8_t *minloop_take_vector(minloop *loop, uint8_t length) {
-    return length ? minloop_take(loop, 1 + MINLOOP_COEFFICIENT_BYTES * (size_t)length) : NULL;
+/* The vector at `at`, which is not empty, times `values`, summed from the first entry on. */
+MINLOOP_INLINE int32_t minloop_dot_vector(minloop *loop, const uint8_t *at, const int32_t *values, uint8_t length) {
+    return minloop_shift(loop, minloop_dot_at(loop, at + 1, values, length), (int8_t)minloop_load8(at, loop->mode));
 }
 
-/* The table's next vector times `values`, summed from the first entry on. */
-MINLOOP_OUTLINE minloop_value minloop_dot(minloop *loop, const minloop_value *values, uint8_t length) {
-    const uint8_t *at = minloop_take_vector(loop, length);
-    return at ? minloop_shift(loop, minloop_dot_at(loop, at + 1, values, length), (int8_t)minloop_load8(at, loop->mode)) : 0;
+/* Adds the vector at `at`, which is not empty, times `factor` to the state. */
+MINLOOP_INLINE void minloop_add_vector(minloop *loop, const uint8_t *at, int32_t factor, uint8_t length) {
+    minloop_add_at(loop, at + 1, minloop_shift(loop, factor, (int8_t)minloop_load8(at, loop->mode)), length);
 }
-
-/* Adds the table's next vector, times `*factor`, to the state. */
-MINLOOP_OUTLINE void minloop_add_multiple(minloop *loop, const minloop_value *factor, uint8_t length) {
-    const uint8_t *at = minloop_take_vector(loop, length);
-    if (at) minloop_add_at(loop, at + 1, minloop_shift(loop, *factor, (int8_t)minloop_load8(at, loop->mode)), length);
-}
-#endif
 
 #endif

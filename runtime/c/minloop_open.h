@@ -10,42 +10,48 @@ enum { MINLOOP_SECTION_END, MINLOOP_SECTION_RUN, MINLOOP_SECTION_LIMITS, MINLOOP
 
 /* loop->outputs has four lists, each with a value for every actuator. */
 enum { MINLOOP_SUMS, MINLOOP_LOWS, MINLOOP_HIGHS, MINLOOP_SAFES };
-enum { MINLOOP_READY, MINLOOP_PREPARED, MINLOOP_MEASURED, MINLOOP_STOPPED };
+/* The parts of a step. loop->phase is the one that is due. */
+enum { MINLOOP_STOPPED = 0, MINLOOP_FIRST = 1, MINLOOP_SECOND = 2, MINLOOP_THIRD = 4 };
 
-/* The header as it is stored. `kind` is the version, the number format and a reserved byte. */
-typedef struct {
-    uint32_t magic, kind, length;
-    float period;
-    uint32_t steps;
-    uint8_t sensors, actuators, max_order, reserved;
-    uint16_t work_values, largest_block;
-    uint32_t identity, checksum;
-} minloop_header;
+/* The header's fields, by where they land in the loop. The kind is the version, the number format and a reserved byte. */
+#define MINLOOP_MAGIC_OF(loop) ((loop)->reads)
+#define MINLOOP_KIND_OF(loop) ((loop)->writes)
+#define MINLOOP_LENGTH_OF(loop) ((loop)->runs_left)
+#define MINLOOP_RESERVED_OF(loop) ((loop)->saturated)
+#define MINLOOP_WORK_VALUES_OF(loop) ((loop)->overflows)
 
-/* Whether `size` bytes end in zlib's CRC-32 of those before, continued from `seed`. Bit by bit, it needs no table. */
-MINLOOP_OUTLINE uint8_t minloop_is_sealed(const uint8_t *at, size_t size, uint32_t seed, uint8_t mode) {
-    uint32_t crc = ~seed;
-    for (; size; size--) {
+/* Whether `size` bytes end in zlib's CRC-32 of those before, continued from the loop's checksum. It needs no table. */
+MINLOOP_OUTLINE uint8_t minloop_is_sealed(const minloop *loop, const uint8_t *at, size_t size) {
+    const uint8_t *const end = at + size, mode = loop->mode;
+    uint32_t crc = ~loop->checksum;
+    do {
         crc ^= minloop_load8(at++, mode);
         for (uint8_t bit = 8; bit; bit--) {
             const uint8_t odd = crc & 1;
             crc >>= 1;
             if (odd) crc ^= 0xedb88320UL;
         }
-    }
+    } while (at != end);
     /* Bytes followed by their own CRC always leave this remainder. */
     return crc == 0xdebb20e3UL;
 }
 
-MINLOOP_OUTLINE minloop_status minloop_check_header(const minloop_header *header, size_t count) {
-    const unsigned slots = (unsigned)header->max_order + header->sensors;
-    if (header->magic != 0x42544c4dUL) return MINLOOP_ERROR_NOT_A_TABLE;
-    if (!minloop_is_sealed((const uint8_t *)header, MINLOOP_HEADER_BYTES, 0, 0)) return MINLOOP_ERROR_CHECKSUM;
-    if (header->kind != (MINLOOP_FORMAT_VERSION | (uint32_t)MINLOOP_FORMAT << 16) || header->reserved) {
+/* Copies the header into a zeroed loop, checks it, and lays out the memory. */
+MINLOOP_INLINE minloop_status minloop_take_header(minloop *loop, const uint8_t *header, minloop_value *memory, size_t count) {
+    const uint8_t is_sealed = minloop_is_sealed(loop, header, MINLOOP_HEADER_BYTES);
+    minloop_copy(loop, header, MINLOOP_HEADER_BYTES, loop->mode);
+    const uint8_t slots = (uint8_t)(loop->max_order + loop->sensors);
+    const size_t work_values = MINLOOP_WORK_VALUES_OF(loop);
+    if (MINLOOP_MAGIC_OF(loop) != 0x42544c4dUL) return MINLOOP_ERROR_NOT_A_TABLE;
+    if (!is_sealed) return MINLOOP_ERROR_CHECKSUM;
+    if (MINLOOP_KIND_OF(loop) != (MINLOOP_FORMAT_VERSION | (uint32_t)MINLOOP_FORMAT << 16) || MINLOOP_RESERVED_OF(loop)) {
         return MINLOOP_ERROR_UNSUPPORTED;
     }
-    if (slots > 255 || slots > header->work_values) return MINLOOP_ERROR_MALFORMED;
-    return count < header->work_values || count - header->work_values < 4u * header->actuators ? MINLOOP_ERROR_MEMORY : MINLOOP_OK;
+    if (slots < loop->sensors || slots > work_values) return MINLOOP_ERROR_MALFORMED;
+    if (count < work_values || count - work_values < 4u * loop->actuators) return MINLOOP_ERROR_MEMORY;
+    loop->work = memory;
+    loop->outputs = memory + work_values;
+    return MINLOOP_OK;
 }
 
 /* Takes the first two items of a section, and returns its tag. A fault ends the sections. */
@@ -89,7 +95,7 @@ MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t fla
 }
 
 minloop_status minloop_restart(minloop *loop) {
-    if (!loop->outputs) return loop->status;
+    if (!loop->first) return loop->status;
     loop->next_order = loop->saturated = 0;
     loop->overflows = 0;
     loop->flags = MINLOOP_NO_STEP;
@@ -102,14 +108,14 @@ minloop_status minloop_restart(minloop *loop) {
     if (loop->end_action > MINLOOP_END_RESTART || loop->start_mode > MINLOOP_START_IMMEDIATE) {
         minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
     }
-    loop->phase = loop->status ? MINLOOP_STOPPED : MINLOOP_READY;
+    loop->phase = !loop->status;
     return loop->status;
 }
 
 int minloop_read_section(minloop *loop, uint8_t tag, void *into, uint16_t size) {
     int found = 0;
     size_t length;
-    if (!loop->outputs) return 0;
+    if (!loop->first) return 0;
     minloop_seek_sections(loop);
     for (uint8_t next, flags; (next = minloop_next_section(loop, &flags, &length)) != MINLOOP_SECTION_END;) {
         const int wanted = next == tag && length == size;
@@ -122,72 +128,59 @@ int minloop_read_section(minloop *loop, uint8_t tag, void *into, uint16_t size) 
 }
 
 /*
- * Lays out the memory and reads the sections. With `verify`, it first runs every record once from a state and
- * measurements of zero, which finds any fault of form, and any coefficient that would make an output NaN.
+ * Sets the defaults and reads the sections. With `verify`, it first runs every record once from a state and measurements
+ * of zero, which finds any fault of form, and any coefficient that would make an output NaN.
  */
-MINLOOP_OUTLINE void minloop_start(minloop *loop, const minloop_header *header, minloop_value *memory, uint8_t verify) {
-    minloop_copy((uint8_t *)loop + offsetof(minloop, sensors), (const uint8_t *)header + offsetof(minloop_header, sensors), 3, 0);
-    loop->period = header->period;
-    loop->work = memory;
-    minloop_value *list = loop->outputs = memory + header->work_values;
-    for (uint8_t kind = MINLOOP_SUMS; kind <= MINLOOP_SAFES; kind++) {
-        const uint32_t bits = kind == MINLOOP_LOWS ? MINLOOP_LOWEST_BITS : kind == MINLOOP_HIGHS ? MINLOOP_HIGHEST_BITS : 0;
+MINLOOP_INLINE minloop_status minloop_start(minloop *loop, uint8_t verify) {
+    minloop_value *list = loop->outputs + loop->actuators;
+    uint32_t bits = MINLOOP_LOWEST_BITS;
+    for (uint8_t kind = MINLOOP_LOWS; kind <= MINLOOP_SAFES; bits = kind++ == MINLOOP_LOWS ? MINLOOP_HIGHEST_BITS : 0) {
         for (uint8_t j = loop->actuators; j; j--) *list++ = minloop_value_of(bits);
     }
-    if (minloop_restart(loop) || !verify) return;
-    minloop_fill(loop->work, 0, (size_t)((uint8_t *)loop->outputs - (uint8_t *)loop->work));
+    if (minloop_restart(loop) || !verify) return loop->status;
+    minloop_clear(loop->work, (size_t)((uint8_t *)loop->outputs - (uint8_t *)loop->work));
     loop->mode |= MINLOOP_MODE_VERIFYING;
-    while (minloop_step(loop, loop->work, loop->outputs) == MINLOOP_OK) {
-    }
+    minloop_status status;
+    do status = minloop_step(loop, loop->work, loop->outputs);
+    while (status == MINLOOP_OK);
+    if (status < 0) return status;
+    if ((loop->mode & MINLOOP_MODE_MARKED) || loop->at != loop->last) return MINLOOP_ERROR_MALFORMED;
     loop->mode &= (uint8_t)~MINLOOP_MODE_VERIFYING;
-    if (loop->status < 0) return;
-    if ((loop->mode & MINLOOP_MODE_MARKED) || loop->at != loop->last) loop->status = MINLOOP_ERROR_MALFORMED;
-    else minloop_restart(loop);
+    return minloop_restart(loop);
 }
 
 /* Leaves a loop that failed to open with nothing to write. */
-MINLOOP_INLINE minloop_status minloop_opened(minloop *loop) {
-    if (loop->status) {
-        loop->outputs = NULL;
-        loop->actuators = 0;
-        loop->phase = MINLOOP_STOPPED;
-    }
-    return loop->status;
+MINLOOP_INLINE minloop_status minloop_opened(minloop *loop, minloop_status status) {
+    if (status) minloop_clear(loop, sizeof *loop);
+    return loop->status = status;
 }
 
-MINLOOP_INLINE minloop_status minloop_check_blocks(minloop *loop, const minloop_header *header, const uint8_t *block) {
+MINLOOP_INLINE minloop_status minloop_check_blocks(minloop *loop, const uint8_t *table, size_t size) {
     const size_t frame = MINLOOP_BLOCK_PREFIX + MINLOOP_BLOCK_SUFFIX;
-    size_t left = (size_t)header->length - MINLOOP_HEADER_BYTES;
-    loop->first = block - MINLOOP_BLOCK_SUFFIX;
-    loop->last = loop->first + left;
-    for (uint16_t number = 0; left; number++) {
-        if (left <= frame) return MINLOOP_ERROR_CHECKSUM;
+    if (MINLOOP_LENGTH_OF(loop) > size || (size_t)MINLOOP_LENGTH_OF(loop) < MINLOOP_HEADER_BYTES) return MINLOOP_ERROR_TRUNCATED;
+    /* `end` is that of a payload, and the header's checksum stands where one before the first would. */
+    const uint8_t *end = loop->first = table + MINLOOP_HEADER_BYTES - MINLOOP_BLOCK_SUFFIX;
+    loop->last = table + (size_t)MINLOOP_LENGTH_OF(loop) - MINLOOP_BLOCK_SUFFIX;
+    for (uint16_t number = 0; end != loop->last; number++) {
+        const uint8_t *block = end + MINLOOP_BLOCK_SUFFIX;
+        if ((size_t)(loop->last - end) <= frame || minloop_load16(block, loop->mode) != number) return MINLOOP_ERROR_CHECKSUM;
         const size_t length = minloop_load16(block + 2, loop->mode);
-        if (minloop_load16(block, loop->mode) != number || length - 1 >= left - frame || length > header->largest_block ||
-            !minloop_is_sealed(block, length + frame, header->checksum, loop->mode)) {
-            return MINLOOP_ERROR_CHECKSUM;
-        }
-        block += length + frame;
-        left -= length + frame;
+        if (length - 1 >= (size_t)(loop->last - end) - frame) return MINLOOP_ERROR_CHECKSUM;
+        end += length + frame;
+        if (!minloop_is_sealed(loop, block, length + frame)) return MINLOOP_ERROR_CHECKSUM;
     }
     return MINLOOP_OK;
 }
 
 MINLOOP_INLINE minloop_status minloop_open_in_place(minloop *loop, const uint8_t *table, size_t size, minloop_value *memory,
                                                     size_t count, uint8_t mode) {
-    minloop_header header;
-    minloop_status status = MINLOOP_ERROR_TRUNCATED;
-    minloop_fill(loop, 0, sizeof *loop);
+    minloop_clear(loop, sizeof *loop);
     loop->mode = mode;
-    if (size >= MINLOOP_HEADER_BYTES) {
-        minloop_copy(&header, table, MINLOOP_HEADER_BYTES, mode);
-        status = minloop_check_header(&header, count);
-        if (!status && (header.length > size || (size_t)header.length < MINLOOP_HEADER_BYTES)) status = MINLOOP_ERROR_TRUNCATED;
-        if (!status) status = minloop_check_blocks(loop, &header, table + MINLOOP_HEADER_BYTES);
-    }
-    loop->status = status;
-    if (!status) minloop_start(loop, &header, memory, 1);
-    return minloop_opened(loop);
+    minloop_status status = size < MINLOOP_HEADER_BYTES ? (minloop_status)MINLOOP_ERROR_TRUNCATED
+                                                        : minloop_take_header(loop, table, memory, count);
+    if (!status) status = minloop_check_blocks(loop, table, size);
+    if (!status) status = minloop_start(loop, 1);
+    return minloop_opened(loop, status);
 }
 
 minloop_status minloop_open(minloop *loop, const uint8_t *table, size_t size, minloop_value *memory, size_t count) {

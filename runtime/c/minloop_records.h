@@ -89,7 +89,9 @@ MINLOOP_OUTLINE void minloop_find_step(minloop *loop, uint8_t code) {
         } else if (restarted++) {
             minloop_malformed(loop);
         } else {
+            const uint8_t phase = loop->phase;
             minloop_restart(loop);
+            loop->phase = phase;
             loop->order = loop->next_order;
             controls = 0;
         }

@@ -16,7 +16,7 @@ static const uint8_t *minloop_fetch_block(minloop *loop) {
         return minloop_fail(loop, MINLOOP_ERROR_TRUNCATED);
     }
     const uint16_t length = minloop_load16(block + 2, 0);
-    if (minloop_load16(block, 0) != source->next_number || !length || length > source->largest_block ||
+    if (minloop_load16(block, 0) != source->next_number || !length || length > loop->largest_block ||
         length > left - MINLOOP_BLOCK_FRAME || length > 0xffff - MINLOOP_BLOCK_FRAME) {
         return minloop_fail(loop, MINLOOP_ERROR_CHECKSUM);
     }
@@ -24,7 +24,7 @@ static const uint8_t *minloop_fetch_block(minloop *loop) {
                       (uint16_t)(length + MINLOOP_BLOCK_SUFFIX))) {
         return minloop_fail(loop, MINLOOP_ERROR_TRUNCATED);
     }
-    if (!minloop_is_sealed(block, (size_t)length + MINLOOP_BLOCK_FRAME, source->checksum, 0)) {
+    if (!minloop_is_sealed(loop, block, (size_t)length + MINLOOP_BLOCK_FRAME)) {
         return minloop_fail(loop, MINLOOP_ERROR_CHECKSUM);
     }
     source->next_offset += (uint32_t)length + MINLOOP_BLOCK_FRAME;
@@ -53,22 +53,18 @@ static const uint8_t *minloop_move_source(minloop *loop, uint8_t where) {
 }
 
 minloop_status minloop_open_source(minloop *loop, minloop_source *source, minloop_value *memory, size_t count) {
-    minloop_header header;
-    minloop_fill(loop, 0, sizeof *loop);
-    loop->status = source->read(source->context, 0, (uint8_t *)&header, MINLOOP_HEADER_BYTES)
-                       ? minloop_check_header(&header, count)
-                       : (minloop_status)MINLOOP_ERROR_TRUNCATED;
-    if (loop->status) return minloop_opened(loop);
-    if (header.length < MINLOOP_HEADER_BYTES) minloop_fail(loop, MINLOOP_ERROR_TRUNCATED);
-    if (source->buffer_size < MINLOOP_BUFFER((uint32_t)header.largest_block)) minloop_fail(loop, MINLOOP_ERROR_MEMORY);
+    minloop_clear(loop, sizeof *loop);
+    if (source->buffer_size < MINLOOP_HEADER_BYTES) return minloop_opened(loop, MINLOOP_ERROR_MEMORY);
+    if (!source->read(source->context, 0, source->buffer, MINLOOP_HEADER_BYTES)) return minloop_opened(loop, MINLOOP_ERROR_TRUNCATED);
+    const minloop_status status = minloop_take_header(loop, source->buffer, memory, count);
+    if (status) return minloop_opened(loop, status);
+    if (MINLOOP_LENGTH_OF(loop) < MINLOOP_HEADER_BYTES) return minloop_opened(loop, MINLOOP_ERROR_TRUNCATED);
+    if (source->buffer_size - MINLOOP_BLOCK_FRAME < loop->largest_block) return minloop_opened(loop, MINLOOP_ERROR_MEMORY);
     source->move = minloop_move_source;
-    source->length = header.length;
-    source->checksum = header.checksum;
-    source->largest_block = header.largest_block;
+    source->length = MINLOOP_LENGTH_OF(loop);
     loop->source = source;
     loop->first = source->buffer;
-    if (!loop->status) minloop_start(loop, &header, memory, !source->streamed);
-    return minloop_opened(loop);
+    return minloop_opened(loop, minloop_start(loop, !source->streamed));
 }
 
 #endif

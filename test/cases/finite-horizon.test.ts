@@ -32,15 +32,18 @@ describeCases('the published cases, through the command line', () => {
   });
 
   it.each([
-    ['beam-1000', 88_000],
-    ['cartpole-1khz', 110_000],
-  ])('%s fits in %d bytes, within 1e-6 of the optimum', (name, limit) => {
+    ['beam-1000', '--format f32', 88_000, 1e-6],
+    ['cartpole-1khz', '--format f32', 110_000, 1e-6],
+    ['beam-1000', '--format q15', 48_000, 1e-4],
+    ['cartpole-1khz', '--format q15', 64_000, 1e-3],
+    ['beam-10000', '--format q15 --tolerance 0.001', 8000, 1e-3],
+  ])('%s with %s fits in %d bytes, within %d of the optimum', (name, flags, limit, loss) => {
     const { problem, expected } = readCase(`footprint/${name}`);
     designCase(problem, 'full');
-    json('build', 'design.json', '-o', 'table.mlt');
+    json('build', 'design.json', '-o', 'table.mlt', ...flags.split(' '));
     expect(statSync(path('table.mlt')).size).toBeLessThanOrEqual(limit);
     expect(
       Math.abs(denseCost(parseProblem(problem), json('inspect', 'table.mlt')) / expected[0].recomputed - 1),
-    ).toBeLessThan(1e-6);
+    ).toBeLessThan(loss);
   });
 });

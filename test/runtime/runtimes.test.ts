@@ -6,9 +6,9 @@ import { design, parseProblem } from '../../src/index.js';
 import { range } from '../../src/linalg/blocks.js';
 import { Random } from '../../src/linalg/random.js';
 import { largest, respond } from '../support/dense.js';
-import { randomJob } from '../support/random-tables.js';
+import { mutated, plainJob, randomJob } from '../support/random-tables.js';
 import { normals, seeds } from '../support/random.js';
-import { compileC, FORMATS, Kind, runInTypeScript } from '../support/runtimes.js';
+import { compileC, FORMATS, Kind, runInTypeScript, verdictOf } from '../support/runtimes.js';
 import { blocksOf, resealed } from '../support/tables.js';
 import { example, spring, workspace } from '../support/workspace.js';
 
@@ -28,7 +28,10 @@ const springTable = (changes) => buildTable(design(parseProblem(spring(changes))
 const constant = (count, value = 0.5) => range(count).map(() => [value]);
 
 it.each(FORMATS)('agree bit for bit on random %s tables, from every kind of source', (format) => {
-  const jobs = seeds(300).map((seed) => ({ ...randomJob(seed, format), kind: (seed >> 2) % 3 }));
+  const jobs = seeds(300).map((seed) => ({
+    ...(seed % 11 ? randomJob : plainJob)(seed, format),
+    kind: (seed >> 2) % 3,
+  }));
   const steps = onBoth(jobs, format).flatMap((result) => result.steps);
   expect(new Set(steps.map(({ status }) => status))).toEqual(new Set([Status.ok, Status.done]));
   expect(steps.some(({ overflows }) => overflows > 0)).toBe(format !== 'f32');
@@ -134,24 +137,10 @@ describe('a damaged table', () => {
   it.each(FORMATS)(
     'in %s with good checksums gets the same verdict from both runtimes, and overruns nothing',
     (format) => {
-      const originals = seeds(60).map((seed) => randomJob(seed, format));
-      const jobs = seeds(3000).map((seed) => {
-        const random = new Random(seed);
-        const { table: original, rows } = originals[seed % 60];
-        const mutated = resealed(original, (bytes) => {
-          for (let edits = random.integer(1, 3); edits; edits--) {
-            const byte = [0, 1, 2, 0x10, 0x20, 0x80, 0x81, 0x82, 0xff, random.integer(0, 255)][random.integer(0, 9)];
-            bytes[random.integer(7, bytes.length - 5)] = byte;
-          }
-        });
-        return { table: mutated, rows, kind: random.integer(0, 2) };
-      });
-      const verdict = ({ opened, steps }) => ({
-        refused: opened < 0,
-        steps: steps.map(({ status, outputs }) => [Math.sign(status), outputs]),
-      });
-      const results = runInC(jobs, format).map(verdict);
-      jobs.forEach((job, k) => expect(results[k], `seed ${k + 1}`).toEqual(verdict(runInTypeScript(job))));
+      const originals = seeds(60).map((seed) => (seed % 5 ? randomJob : plainJob)(seed, format));
+      const jobs = seeds(3000).map((seed) => mutated(originals[seed % 60], seed));
+      const results = runInC(jobs, format).map(verdictOf);
+      jobs.forEach((job, k) => expect(results[k], `seed ${k + 1}`).toEqual(verdictOf(runInTypeScript(job))));
       expect(results.filter((result) => result.refused).length).toBeGreaterThan(400);
       expect(results.filter((result) => !result.refused).length).toBeGreaterThan(400);
     },

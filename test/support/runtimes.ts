@@ -2,6 +2,7 @@
 // the table stores them: floats, or whole numbers in fixed point.
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
+import { runOnChip } from '../../bench/chips.js';
 import { Loop, TableError } from '../../runtime/index.js';
 import { root } from './workspace.js';
 
@@ -38,17 +39,18 @@ export function runInTypeScript({ table, rows, kind = Kind.memory }) {
   }
 }
 
-export function encodeJobs(jobs, format) {
+function encodeJobs(jobs, format, alignment = 1) {
   const bytes = (Type, values) => Buffer.from(Type.from(values).buffer);
   const parts = jobs.flatMap(({ table, rows, kind = Kind.memory }) => [
     bytes(Int32Array, [kind, table.length, rows.length, rows[0].length]),
     table,
+    Buffer.alloc((alignment - (table.length % alignment)) % alignment),
     bytes(format === 'f32' ? Float32Array : Int32Array, rows.flat()),
   ]);
   return Buffer.concat(parts);
 }
 
-export function decodeResults(output, jobs, format) {
+function decodeResults(output, jobs, format) {
   let at = 0;
   const word = () => output.readInt32LE((at += 4) - 4);
   const value = () => (format === 'f32' ? output.readFloatLE((at += 4) - 4) : word());
@@ -66,4 +68,21 @@ export function compileC(executable, format) {
   const env = { ...process.env, ASAN_OPTIONS: 'detect_leaks=0' };
   return (jobs) =>
     decodeResults(execFileSync(executable, { input: encodeJobs(jobs, format), maxBuffer: 1e9, env }), jobs, format);
+}
+
+/** Runs jobs on an emulated chip. With the flag -DTIMED, each step's `status` is its time instead. */
+export function runJobsOnChip(chip, format, jobs, flags = []) {
+  const words = Buffer.concat(jobs.map((job) => encodeJobs([job], format, 4)));
+  const list = Array.from({ length: words.length / 4 }, (_, k) => `${words.readUInt32LE(4 * k)}UL`);
+  const headers = { 'jobs.h': `static const uint32_t jobs[] CHIP_FLASH = {${list.join()}};\n` };
+  return decodeResults(
+    runOnChip({ chip, format, flags, headers, source: join(root, 'test/support/chip-runner.c') }),
+    jobs,
+    format,
+  );
+}
+
+/** What must agree on a malformed table: the runtimes may name different faults, but not stop at different steps. */
+export function verdictOf({ opened, steps }) {
+  return { refused: opened < 0, steps: steps.map(({ status, outputs }) => [Math.sign(status), outputs]) };
 }

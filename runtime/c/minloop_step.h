@@ -1,0 +1,161 @@
+/* The three parts of a step. Part of minloop.c. */
+#ifndef MINLOOP_STEP_H
+#define MINLOOP_STEP_H
+
+#include "minloop_stop.h"
+
+/* An empty vector has no bytes. */
+MINLOOP_INLINE const uint8_t *minloop_take_vector(minloop *loop, uint8_t length) {
+    return length ? minloop_take(loop, MINLOOP_VECTOR_BYTES(length)) : NULL;
+}
+
+/* The table's next vector times `values`. */
+MINLOOP_OUTLINE minloop_value minloop_dot(minloop *loop, const minloop_value *values, uint8_t length) {
+    const uint8_t *at = minloop_take_vector(loop, length);
+    return at ? minloop_dot_vector(loop, at, values, length) : 0;
+}
+
+/* Adds the table's next vector, times `*factor`, to the state. */
+MINLOOP_OUTLINE void minloop_add_multiple(minloop *loop, const minloop_value *factor, uint8_t length) {
+    const uint8_t *at = minloop_take_vector(loop, length);
+    if (at) minloop_add_vector(loop, at, *factor, length);
+}
+
+/* `sum` within the limits of the actuator whose place among the sums is `own`. */
+MINLOOP_INLINE minloop_value minloop_limit(minloop *loop, const minloop_value *own, size_t actuators, minloop_value sum) {
+    if (MINLOOP_RARELY(!minloop_is_finite(sum))) minloop_fail(loop, MINLOOP_ERROR_NOT_FINITE);
+    own += actuators;
+    return MINLOOP_RARELY(sum < *own) || MINLOOP_RARELY(sum > *(own += actuators)) ? *own : sum;
+}
+
+/* For each output written: the table's next row times the state or, `on_top` of that sum, the measurements. */
+MINLOOP_OUTLINE void minloop_sum_outputs(minloop *loop, minloop_value *u, uint8_t on_top) {
+    for (uint8_t j = 0; j < loop->actuators; j++) {
+        if ((loop->flags & MINLOOP_STEP_CHANNELS) && !minloop_uses(&loop->writes, j)) continue;
+        minloop_value sum = on_top ? minloop_dot(loop, loop->work + loop->order, loop->read_count)
+                                   : minloop_dot(loop, loop->work, loop->order);
+        minloop_value *own = loop->outputs + j;
+        if (on_top) sum = minloop_add(loop, *own, sum);
+        if (minloop_has_feedthrough(loop) && !on_top) *own = sum;
+        else u[j] = minloop_limit(loop, own, loop->actuators, sum);
+    }
+}
+
+/* Returns 0 if there is no step. */
+MINLOOP_INLINE int minloop_first_part(minloop *loop, minloop_value *u) {
+    loop->order = loop->next_order;
+    const uint8_t code = minloop_take_byte(loop);
+    /* One plain step after another changes no field. */
+    if (code | loop->flags) minloop_find_step(loop, code);
+    if (loop->status) return 0;
+    minloop_sum_outputs(loop, u, 0);
+    return 1;
+}
+
+MINLOOP_INLINE void minloop_second_part(minloop *loop, const minloop_value *y, minloop_value *u) {
+    minloop_value *slot = loop->work + loop->order;
+    for (uint8_t k = 0; k < loop->sensors; k++, y++) {
+        if (!(loop->flags & MINLOOP_STEP_CHANNELS) || minloop_uses(&loop->reads, k)) *slot++ = *y;
+    }
+    if (minloop_has_feedthrough(loop)) minloop_sum_outputs(loop, u, 1);
+}
+
+/* x += E x, for a block-diagonal E. */
+MINLOOP_OUTLINE void minloop_apply_blocks(minloop *loop) {
+    uint8_t size = minloop_take_byte(loop);
+    minloop_value *block = loop->work, *const changes = block + (uint8_t)(loop->order + loop->read_count);
+    if (!size || loop->outputs - changes < size || (loop->flags & (MINLOOP_STEP_ORDER | MINLOOP_STEP_PERMUTED))) {
+        minloop_malformed(loop);
+        return;
+    }
+    for (uint8_t left = loop->order; left; left -= size) {
+        if (size > left) size = left;
+        for (uint8_t i = 0; i < size; i++) changes[i] = minloop_dot(loop, block, size);
+        for (uint8_t i = 0; i < size; i++, block++) *block = minloop_add(loop, *block, changes[i]);
+    }
+}
+
+/* Puts `entering` at `pivot`, and what was there at `place`. */
+MINLOOP_INLINE void minloop_swap(minloop *loop, minloop_value *place, minloop_value *pivot, minloop_value entering) {
+    if (MINLOOP_RARELY(pivot > place)) {
+        minloop_fail(loop, MINLOOP_ERROR_MALFORMED);
+        return;
+    }
+    *place = *pivot;
+    *pivot = entering;
+}
+
+/* Swaps the dropped entries of [x; y] to its end. */
+MINLOOP_INLINE void minloop_apply_pivots(minloop *loop, uint8_t slots) {
+    uint8_t k = loop->flags & MINLOOP_STEP_PERMUTED ? 0 : loop->next_order;
+    const uint8_t *at = minloop_take(loop, (uint8_t)(slots - k));
+    for (; at && k < slots; k++) minloop_swap(loop, loop->work + k, loop->work + minloop_load8(at++, loop->mode), loop->work[k]);
+}
+
+/* Either way, the entries d beyond the new state are then folded into it: x += C d. */
+MINLOOP_INLINE void minloop_third_part(minloop *loop) {
+    const uint8_t slots = (uint8_t)(loop->order + loop->read_count);
+    if (loop->flags & MINLOOP_STEP_BLOCKS) minloop_apply_blocks(loop);
+    else minloop_apply_pivots(loop, slots);
+    for (uint8_t k = loop->next_order; k < slots; k++) minloop_add_multiple(loop, loop->work + k, loop->next_order);
+}
+
+MINLOOP_INLINE void minloop_count_overflow(minloop *loop) {
+    if (MINLOOP_FORMAT == MINLOOP_F32 || !MINLOOP_RARELY(loop->saturated)) return;
+    if (loop->overflows != 0xffff) loop->overflows++;
+    loop->saturated = 0;
+}
+
+/* Runs some of a step's parts. The first of them must be the one that is due. */
+MINLOOP_OUTLINE minloop_status minloop_run(minloop *loop, const minloop_value *y, minloop_value *u, uint8_t parts) {
+    if (loop->phase != (uint8_t)(parts & -parts)) return minloop_stop(loop, u);
+    loop->phase = parts & MINLOOP_THIRD ? (uint8_t)MINLOOP_FIRST : (uint8_t)(parts << 1);
+    if ((parts & MINLOOP_FIRST) && !minloop_first_part(loop, u)) return minloop_stop(loop, u);
+    if (parts & MINLOOP_SECOND) minloop_second_part(loop, y, u);
+    if (parts & MINLOOP_THIRD) minloop_third_part(loop);
+    if (loop->status) return minloop_stop(loop, u);
+    if (parts & MINLOOP_THIRD) minloop_count_overflow(loop);
+    return MINLOOP_OK;
+}
+
+#if !defined(__AVR__) && !defined(MINLOOP_PORTABLE)
+#define MINLOOP_HAS_PLAIN_STEP
+
+/*
+ * The three parts at once, for the step that most tables are made of: it has no optional field, follows one like it, and
+ * lies within one block. Its bytes are then taken in one go, and nothing is called. Returns 0 for any other step.
+ */
+MINLOOP_INLINE int minloop_plain_step(minloop *loop, const minloop_value *y, minloop_value *u) {
+    const size_t order = loop->next_order, vector = MINLOOP_VECTOR_BYTES(order);
+    if (MINLOOP_RARELY(loop->flags || !order || !loop->sensors || !loop->actuators)) return 0;
+    const uint8_t *at = loop->at, *end = loop->end;
+    if (at == end) {
+        if (MINLOOP_RARELY(loop->source || end == loop->last)) return 0;
+        at = end + MINLOOP_BLOCK_SUFFIX + MINLOOP_BLOCK_PREFIX;
+        end = at + minloop_load16(at - 2, 0);
+    }
+    const size_t size = (vector + 1) * loop->sensors + vector * loop->actuators;
+    if (MINLOOP_RARELY((size_t)(end - at) <= size || *at++)) return 0;
+    loop->at = at + size;
+    loop->end = end;
+
+    const minloop_value *own = loop->outputs;
+    do {
+        const minloop_value sum = minloop_dot_vector(loop, at, loop->work, order);
+        at += vector;
+        *u++ = minloop_limit(loop, own++, loop->actuators, sum);
+    } while (own != loop->outputs + loop->actuators);
+    minloop_value *const work = loop->work, *const last = work + order + loop->sensors;
+    minloop_value *place = work + order;
+    do minloop_swap(loop, place, work + *at++, *y++);
+    while (++place != last);
+    place = work + order;
+    do {
+        minloop_add_vector(loop, at, *place, order);
+        at += vector;
+    } while (++place != last);
+    return 1;
+}
+#endif
+
+#endif
