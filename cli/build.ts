@@ -62,6 +62,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { checkOutputPath, writeTogether } = await import('../src/io/files.js');
   const { loadDesign } = await import('../src/io/design-file.js');
   const { buildTable } = await import('../codegen/build.js');
+  const { timingWarnings } = await import('../targets/uno/fit.js');
   if (target !== 'c' && target !== 'arduino') checkOutputPath(output, path);
   const progress = progressLine();
   const table = buildTable(loadDesign(path), {
@@ -71,9 +72,10 @@ async function run(path: string, flags: Flags): Promise<void> {
   progress.clear();
   const files = await filesFor(table, flags, path);
   writeTogether(files, path);
-  warn(table.warnings);
+  const warnings = [...table.warnings, ...(target === 'uno' ? timingWarnings(table.bytes, table.cycles) : [])];
+  warn(warnings);
   const written = [...files.keys()];
-  printResult(json, { output, files: written, ...table, bytes: table.bytes.length, design: undefined }, [
+  printResult(json, { output, files: written, ...table, warnings, bytes: table.bytes.length, design: undefined }, [
     ...tableRows(table),
     ...wiringRows(table.wiring),
     ['Wrote', written.join(', ')],

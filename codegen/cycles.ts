@@ -9,7 +9,7 @@ import { shiftFor, vectorBytes } from './vectors.js';
 /** Cycles of the C runtime on an ATmega328P at -Os, measured on avr8js and rounded up. A test holds them to that. */
 const CYCLES = {
   f32: { step: 450, product: 300, vector: 170, shiftedBit: 0, blockRow: 190, actuator: 180 },
-  q31: { step: 450, product: 500, vector: 330, shiftedBit: 100, blockRow: 130, actuator: 110 },
+  q31: { step: 450, product: 490, vector: 250, shiftedBit: 56, blockRow: 130, actuator: 110 },
   q15: { step: 330, product: 76, vector: 125, shiftedBit: 8, blockRow: 120, actuator: 100 },
 } as const;
 const PER_SENSOR = 45;
@@ -28,7 +28,7 @@ function shiftedBits(step: TableStep, format: NumberFormat): number {
   // Only a left shift saturates, which the portable kernel does by a call for each bit.
   return vectors
     .map((vector) => shiftFor(vector, format))
-    .reduce((bits, shift) => bits + (shift > 0 || format === 'q15' ? Math.abs(shift) : -shift / 12), 0);
+    .reduce((bits, shift) => bits + (shift > 0 || format === 'q15' ? Math.abs(shift) : -shift / 8), 0);
 }
 
 /** An upper estimate of the longest step on an ATmega328P, for the runtime alone. */

@@ -29,7 +29,8 @@ describe.each(readdirSync(fixtures))('%s', (version) => {
   it.each(named('.mlt'))('%s gives its recorded outputs in both runtimes', (name) => {
     const table = readFileSync(file(name));
     const { measurements, outputs } = JSON.parse(readFileSync(file(name.replace('.mlt', '.replay.json')), 'utf8'));
-    expect(replay(table, measurements).outputs).toEqual(outputs);
+    // JSON has no negative zero.
+    expect(JSON.parse(JSON.stringify(replay(table, measurements).outputs))).toEqual(outputs);
     const { format, units } = decodeTable(table);
     const rows = measurements.map((row) => row.map((value, k) => value / units.sensors[k]));
     const [{ steps }] = compileC(path(format), format)([{ table, rows }]);

@@ -19,6 +19,7 @@
 #include "minloop_fixed.h"
 #endif
 #include "minloop_source.h"
+#include "minloop_stop.h"
 #if MINLOOP_FORMAT == MINLOOP_Q15 && defined(__AVR_HAVE_MUL__) && !defined(MINLOOP_PORTABLE)
 #include "minloop_q15_avr.h"
 #else

@@ -27,7 +27,9 @@ MINLOOP_INLINE int32_t minloop_shift(minloop *loop, int32_t value, int8_t shift)
     return (value >> 1) + (value & 1);
 }
 
-#if MINLOOP_FORMAT == MINLOOP_Q15 && defined(__thumb__) && !defined(__thumb2__) && !defined(MINLOOP_PORTABLE)
+/* Without optimisation, GCC cannot find the registers that the tuned kernels need. */
+#if MINLOOP_FORMAT == MINLOOP_Q15 && defined(__thumb__) && !defined(__thumb2__) && defined(__OPTIMIZE__) && \
+    !defined(MINLOOP_PORTABLE)
 #include "minloop_q15_thumb.h"
 #else
 

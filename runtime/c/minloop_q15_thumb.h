@@ -8,8 +8,9 @@
 
 /* After an addition into `sum` that overflowed: saturates it and notes that, using `t`. */
 #define MINLOOP_SATURATE(sum)                                                                                      \
-    "asrs " sum ", " sum ", #31 \n movs %[t], #1 \n mov %[saturated], %[t] \n lsls %[t], %[t], #31 \n eors " sum ", %[t] \n"
+    "asrs " sum ", " sum ", #31 \n movs %[t], #1 \n str %[t], %[saturated] \n lsls %[t], %[t], #31 \n eors " sum ", %[t] \n"
 
+/* Each kernel takes six low registers and one high: r7 may be the frame pointer, and GCC shuns r8 to r11 at -Os. */
 MINLOOP_INLINE int32_t minloop_dot_at(minloop *loop, const uint8_t *at, const int32_t *values, uint8_t length) {
     int32_t sum = 0, c, t, x, saturated = loop->saturated;
     __asm__ volatile(".syntax unified \n 1:" MINLOOP_LOAD_COEFFICIENT
@@ -18,7 +19,7 @@ MINLOOP_INLINE int32_t minloop_dot_at(minloop *loop, const uint8_t *at, const in
                      "asrs %[t], %[t], #16 \n adcs %[x], %[t] \n adds %[sum], %[x] \n bvs 3f \n"
                      "2: cmp %[values], %[end] \n bne 1b \n b 4f \n 3:" MINLOOP_SATURATE("%[sum]") "b 2b \n 4:"
                      : [sum] "+l"(sum), [at] "+l"(at), [values] "+l"(values), [c] "=&l"(c), [t] "=&l"(t), [x] "=&l"(x),
-                       [saturated] "+&h"(saturated)
+                       [saturated] "+m"(saturated)
                      : [end] "h"(values + length)
                      : "cc", "memory");
     loop->saturated = (uint8_t)saturated;
@@ -31,7 +32,7 @@ MINLOOP_INLINE void minloop_add_at(minloop *loop, const uint8_t *at, int32_t fac
                      "uxth %[t], %[factor] \n muls %[t], %[c] \n muls %[c], %[high] \n asrs %[t], %[t], #16 \n adcs %[c], %[t] \n"
                      "ldr %[t], [%[values]] \n adds %[c], %[t] \n bvs 3f \n"
                      "2: stmia %[values]!, {%[c]} \n cmp %[values], %[end] \n bne 1b \n b 4f \n 3:" MINLOOP_SATURATE("%[c]") "b 2b \n 4:"
-                     : [at] "+&l"(at), [values] "+&l"(values), [c] "=&l"(c), [t] "=&l"(t), [saturated] "+&h"(saturated)
+                     : [at] "+&l"(at), [values] "+&l"(values), [c] "=&l"(c), [t] "=&l"(t), [saturated] "+m"(saturated)
                      : [factor] "l"(factor), [high] "l"(factor >> 16), [end] "h"(values + length)
                      : "cc", "memory");
     loop->saturated = (uint8_t)saturated;

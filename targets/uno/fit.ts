@@ -10,6 +10,9 @@ export interface UnoWiring {
   readonly startPin?: number;
 }
 
+/** 13 ticks of a clock that is divided by 128. */
+const CYCLES_PER_CONVERSION = 1664;
+
 function misfit(message: string): TableError {
   return new TableError(Status.memory, message);
 }
@@ -81,4 +84,15 @@ export function fitToUno(table: Uint8Array): UnoWiring {
   };
   checkPins(wiring);
   return wiring;
+}
+
+/** A warning if a step that takes the runtime `cycles` may, with its conversions, not fit the table's shortest step. */
+export function timingWarnings(table: Uint8Array, cycles: number): string[] {
+  const { header, intervals } = new Loop(table);
+  const seconds = (cycles + CYCLES_PER_CONVERSION * header.sensors) / UNO.cyclesPerSecond;
+  if (seconds < intervals.shortest) return [];
+  const [takes, has] = [seconds, intervals.shortest].map((time) => `${Math.round(1e6 * time)} µs`);
+  return [
+    `On an Uno the longest step may take ${takes}, and the shortest lasts ${has}. Try it with hil, or use --format q15 or --max-cycles.`,
+  ];
 }

@@ -46,6 +46,10 @@ it('exits with 0 when the bench passes and 1 when it fails', () => {
   });
   expect(read('run.svg')).toContain('<polyline');
   json('design', write('fast.json', spring({ sampling: { period: 1e-4 } })), '-o', 'fast-design.json');
+  expect(json('build', 'fast-design.json', '-o', 'fast.hex', '--target', 'uno').warnings).toEqual([
+    expect.stringContaining('the shortest lasts 100 µs'),
+  ]);
+  expect(json('build', 'design.json', '-o', 'slow.hex', '--target', 'uno').warnings).toEqual([]);
   expect(run('hil', 'fast-design.json')).toMatchObject({
     status: 1,
     stderr: expect.stringContaining('Missed deadline'),

@@ -141,7 +141,11 @@ describe('repeats', () => {
         true,
       ]);
       expect(loss).toBeLessThanOrEqual(1e-3);
-      if (!content.plant.D) expect(denseCost(result.problem, compensator) / result.cost - 1).toBeCloseTo(loss, 6);
+      if (content.plant.D) continue;
+      // The dense cost has the rounded coefficients, but not the noise of the arithmetic.
+      const noise = loss - (denseCost(result.problem, compensator) / result.cost - 1);
+      expect(noise).toBeGreaterThan(-1e-9);
+      expect(noise).toBeLessThan(format === 'f32' ? 1e-7 : 1e-5);
     }
   });
 });

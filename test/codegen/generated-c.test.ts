@@ -30,7 +30,7 @@ const TOOLCHAINS = [
   ['gcc', 'g++', '-O2'],
   ['avr-gcc', 'avr-g++', '-mmcu=atmega328p -Os'],
   ['avr-gcc', 'avr-g++', '-mmcu=atmega2560 -O0'],
-  ['arm-none-eabi-gcc', 'arm-none-eabi-g++', '-mcpu=cortex-m0plus -mthumb -Os'],
+  ['arm-none-eabi-gcc', 'arm-none-eabi-g++', '-mcpu=cortex-m0plus -mthumb -Os -fno-omit-frame-pointer'],
   ['arm-none-eabi-gcc', 'arm-none-eabi-g++', '-mcpu=cortex-m0plus -mthumb -O0'],
   ['arm-none-eabi-gcc', 'arm-none-eabi-g++', '-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -O2'],
 ];
