@@ -28,14 +28,14 @@ MINLOOP_INLINE int32_t minloop_dot_at(minloop *loop, const uint8_t *at, const in
 
 MINLOOP_INLINE void minloop_add_at(minloop *loop, const uint8_t *at, int32_t factor, uint8_t length) {
     /* Only the lower half of `low` is a factor. Its sign bit notes a saturation. */
-    int32_t *values = loop->work, c, t, low = factor & 0xffff;
+    int32_t *values = loop->work, c, t, low = factor & 0xffff, high = factor >> 16;
     __asm__ volatile(".syntax unified \n 1:" MINLOOP_LOAD_COEFFICIENT
                      "uxth %[t], %[low] \n muls %[t], %[c] \n muls %[c], %[high] \n asrs %[t], %[t], #16 \n adcs %[c], %[t] \n"
                      "ldr %[t], [%[values]] \n adds %[c], %[t] \n bvs 3f \n"
                      "2: stmia %[values]!, {%[c]} \n cmp %[values], %[end] \n bne 1b \n b 4f \n 3:" MINLOOP_SATURATE("%[c]")
                      "orrs %[low], %[t] \n b 2b \n 4:"
-                     : [at] "+&l"(at), [values] "+&l"(values), [c] "=&l"(c), [t] "=&l"(t), [low] "+&l"(low)
-                     : [high] "l"(factor >> 16), [end] "h"(values + length)
+                     : [at] "+l"(at), [values] "+l"(values), [c] "=&l"(c), [t] "=&l"(t), [low] "+l"(low), [high] "+l"(high)
+                     : [end] "h"(values + length)
                      : "cc", "memory");
     if (low < 0) loop->saturated = 1;
 }
