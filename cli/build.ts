@@ -42,6 +42,7 @@ function tableRows({
   operations,
   cycles,
   trades,
+  integrators,
 }: BuiltTable): Row[] {
   return [
     [
@@ -52,6 +53,16 @@ function tableRows({
     ['Step', `${grouped(operations)} multiplications, and at most about ${grouped(cycles)} cycles on an ATmega328P`],
     ...(headroom
       ? [['Headroom', `values saturate at ${figure(headroom, 2)} times their predicted peaks`] as const]
+      : []),
+    ...(integrators
+      ? [
+          [
+            'Integral',
+            `${Object.entries(integrators.seconds)
+              .map(([name, time]) => `${name} in ${figure(time, 3)} s`)
+              .join(', ')}, which makes the steady cost ${figure(integrators.cost)}`,
+          ] as const,
+        ]
       : []),
     ...(trades.length ? [['Traded', trades.join('; ')] as const] : []),
   ];

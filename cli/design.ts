@@ -66,7 +66,13 @@ async function run(path: string, { output, json, sweep: sweeping, ...flags }: Fl
   const { cost, fullOrderCost = NaN, problem, steady } = result;
   const orders = ordersOf(result);
   const per = problem.periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : '';
-  printResult(json, { output, cost, fullOrderCost, orders }, [
+  const { states, inputs } = problem.nominal ?? {};
+  const point = states?.length === 1 && inputs ? [...states[0], ...inputs[0]] : undefined;
+  const named = point && [...problem.states, ...problem.actuators].map(({ name }, k) => [name, point[k]] as const);
+  printResult(json, { output, cost, fullOrderCost, orders, operatingPoint: named && Object.fromEntries(named) }, [
+    ...(named
+      ? [['Trimmed at', named.map(([name, value]) => `${name} = ${figure(value, 6)}`).join(', ')] as const]
+      : []),
     ['Cost', `${figure(cost)}${per} (${rise(cost, fullOrderCost)} against full order)`],
     ['Full order', figure(fullOrderCost)],
     ['Orders', formatOrders(orders)],

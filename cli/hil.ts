@@ -9,6 +9,7 @@ interface Flags extends BuildOptions {
   seed?: number;
   steps?: number;
   image?: string;
+  feedback: boolean;
   plot?: string;
   json?: boolean;
 }
@@ -40,7 +41,17 @@ async function run(path: string, { board, image, plot, json, ...options }: Flags
   warn(report.warnings);
   printResult(json, { board, emulated: true, ...summary, bytes: table.bytes.length }, [
     ['Result', `${report.passed ? 'passed' : 'FAILED'} after ${grouped(report.steps)} steps on the emulated Uno`],
-    ['Cost', `${figure(report.cost, 4)} in this run, ${figure(report.expectedCost, 4)} expected on average`],
+    ...(report.steadyErrors
+      ? Object.entries(report.steadyErrors).map(([name, error]): Row => [
+          'Error',
+          `${name}: ${figure(error, 3)} on average, in the last tenth of the run`,
+        ])
+      : [
+          [
+            'Cost',
+            `${figure(report.cost, 4)} in this run, ${figure(report.expectedCost, 4)} expected on average`,
+          ] as const,
+        ]),
     cyclesRow(report),
     ...(report.latency ? [['Latency', `${figure(report.latency, 2)} s from a tick to its output`] as const] : []),
     ...wiringRows(table.wiring),
@@ -62,5 +73,6 @@ export const hilCommand = withBuildOptions(
   .option('--seed <seed>', "seeds the plant's initial state and noise (default: 1)", wholeNumber)
   .option('--steps <count>', 'how many steps of an infinite horizon to run (default: about 3 s)', wholeNumber)
   .option('--image <hex>', 'test this firmware image against the design, instead of a fresh one')
+  .option('--no-feedback', 'run the nominal outputs alone, to see what the feedback is worth')
   .option('--plot <svg>', 'write a plot of the run')
   .action(run);

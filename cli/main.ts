@@ -7,6 +7,7 @@ import { packageFile } from '../src/io/package-file.js';
 import { buildCommand } from './build.js';
 import { designCommand } from './design.js';
 import { hilCommand } from './hil.js';
+import { initCommand } from './init.js';
 import { inspectCommand } from './inspect.js';
 import { printable } from './output.js';
 import { replayCommand } from './replay.js';
@@ -26,7 +27,7 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
 >;
 const program = new Command('minloop').description(description).version(version).exitOverride();
 program.addHelpText('after', '\nExample:\n  minloop design crane.yaml -o crane.json\n  minloop hil crane.json');
-for (const command of [designCommand, buildCommand, inspectCommand, replayCommand, hilCommand]) {
+for (const command of [initCommand, designCommand, buildCommand, inspectCommand, replayCommand, hilCommand]) {
   program.addCommand(command.exitOverride());
 }
 

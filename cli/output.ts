@@ -80,19 +80,31 @@ export function formatOrders(orders: readonly number[]): string {
   return (runs.length > 24 ? [...runs.slice(0, 12), '...', ...runs.slice(-12)] : runs).join(', ');
 }
 
-export function wiringRows({ sensors, actuators, startPin }: Wiring): Row[] {
+export function wiringRows({ sensors, actuators, startPin, pwmFrequency }: Wiring): Row[] {
   const amount = (value: number, unit: string): string => `${figure(value, 6)}${unit && ` ${unit}`}`;
   return [
-    ...sensors.map(({ name, unit, range, pin }): Row => {
+    ...sensors.flatMap(({ name, unit, range, pin, encoder, setpoint }): Row[] => {
       const scale = range ? `, ${amount(range[0], unit)} at 0 V to ${amount(range[1], unit)} at 5 V` : '';
-      return ['Sensor', `${name}: ${pin === undefined ? 'no pin' : `A${pin}`}${scale}`];
+      const analog = `${pin === undefined ? 'no pin' : `A${pin}`}${scale}`;
+      const origin = encoder?.speed ? 'since the last reading' : `from ${amount(encoder?.atReset ?? 0, unit)} at reset`;
+      const source = encoder
+        ? `an encoder on ${encoder.pins.join(' and ')}, ${amount(encoder.perCount, unit)} for each count ${origin}`
+        : analog;
+      return [
+        ['Sensor', `${name}: ${source}`],
+        ...(setpoint?.pin === undefined ? [] : [['Setpoint', `${name}: a knob on A${setpoint.pin}${scale}`] as const]),
+      ];
     }),
-    ...actuators.map(({ name, unit, fullScale, pins }): Row => {
+    ...actuators.map(({ name, unit, fullScale, pins, deadBand }): Row => {
       const roles = Object.entries(pins ?? {}).flatMap(([role, pin]) =>
         pin === undefined ? [] : [`${role} on ${pin}`],
       );
       const scale = fullScale === undefined ? '' : `, ${amount(fullScale, unit)} at full duty`;
-      return ['Actuator', `${name}: ${roles.join(', ') || 'no pins'}${scale}`];
+      const extras = [
+        deadBand ? `, a dead band of ${amount(deadBand, unit)}` : '',
+        pwmFrequency ? `, at ${pwmFrequency} Hz` : '',
+      ];
+      return ['Actuator', `${name}: ${roles.join(', ') || 'no pins'}${scale}${extras.join('')}`];
     }),
     ...(startPin === undefined ? [] : [['Start', `a button from pin ${startPin} to ground`] as const]),
   ];

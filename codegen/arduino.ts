@@ -7,6 +7,16 @@ import { commentText, floatLiteral } from './c-text.js';
 function wiringText({ wiring, bytes }: BuiltTable): string {
   const { sensors, actuators, startPin } = wiring;
   const pin = (number: number | undefined): string => String(number ?? 'NO_PIN');
+  if (
+    wiring.pwmFrequency ||
+    sensors.some(({ encoder, setpoint }) => encoder ?? setpoint?.pin !== undefined) ||
+    actuators.some(({ deadBand }) => deadBand)
+  ) {
+    throw new MinloopError(
+      'input',
+      'The example sketch has no encoders, knobs, dead bands or PWM frequency. Use --target uno, or --target c.',
+    );
+  }
   if (sensors.some((sensor) => sensor.pin === undefined) || actuators.some(({ pins }) => !pins)) {
     throw new MinloopError(
       'input',

@@ -18,8 +18,16 @@ function renamed(text: string, name: string): string {
 }
 
 /** The runtime for one number format, as a header part and a source part that include no file of ours. */
-export function embeddedRuntime(format: NumberFormat, name: string): { header: string; source: string } {
-  const included = new Set(['minloop.h', format === 'f32' ? 'minloop_fixed.h' : 'minloop_f32.h']);
+export function embeddedRuntime(
+  format: NumberFormat,
+  name: string,
+  servo: boolean,
+): { header: string; source: string } {
+  const included = new Set([
+    'minloop.h',
+    format === 'f32' ? 'minloop_fixed.h' : 'minloop_f32.h',
+    ...(servo ? [] : ['minloop_servo.h']),
+  ]);
   const inline = (file: string): string => {
     if (included.has(file)) return '';
     included.add(file);
@@ -28,7 +36,10 @@ export function embeddedRuntime(format: NumberFormat, name: string): { header: s
     return runtimeFile(file).replace(/^#include "(.+)"\n/gm, (_, other: string) => inline(other));
   };
   const header = runtimeFile('minloop.h')
-    .replace(/^\/\*[^]*?\*\/\n/, `#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}\n`)
+    .replace(
+      /^\/\*[^]*?\*\/\n/,
+      `#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}\n${servo ? '#define MINLOOP_SERVO\n' : ''}`,
+    )
     .replace(/^\/\* The same for a table behind a callback[^;]*;\n/m, '');
   const source = inline('minloop.c').replace(/^\/\*[^]*?\*\/\n+/, '');
   return { header: renamed(header, name), source: renamed(source, name) };

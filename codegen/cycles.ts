@@ -3,6 +3,7 @@ import { block, range } from '../src/linalg/blocks.js';
 import { toRows, transpose } from '../src/linalg/matrix.js';
 import type { Piece } from './plan.js';
 import type { TableStep } from './realise.js';
+import { servoVectors } from './servo-items.js';
 import { blockOf, isBlockStep, multiplications, vectorLengths } from './stored-step.js';
 import { shiftFor, vectorBytes } from './vectors.js';
 
@@ -11,6 +12,12 @@ const CYCLES = {
   f32: { step: 450, product: 300, vector: 170, shiftedBit: 0, blockRow: 190, actuator: 180 },
   q31: { step: 450, product: 490, vector: 250, shiftedBit: 56, blockRow: 130, actuator: 110 },
   q15: { step: 330, product: 76, vector: 125, shiftedBit: 8, blockRow: 120, actuator: 100 },
+} as const;
+/** What a servo section changes. It needs the portable kernel, which in q15 is the slower one. */
+const WITH_SERVO = {
+  f32: { step: 1100, sensor: 900, actuator: 1200 },
+  q31: { step: 1100, sensor: 1100, actuator: 900 },
+  q15: { step: 1200, sensor: 1100, actuator: 900, product: 200, vector: 250, shiftedBit: 56 },
 } as const;
 const PER_SENSOR = 45;
 const PER_PIVOT = 80;
@@ -24,11 +31,13 @@ function shiftedBits(step: TableStep, format: NumberFormat): number {
   const blocks = isBlockStep(step)
     ? range(step.C.rows).map((row) => block(step.E, row, blockOf(step, row).first, 1, blockOf(step, row).size))
     : [];
-  const vectors = [step.L, ...(step.D ? [step.D] : []), ...blocks, transpose(step.C)].flatMap(toRows);
+  const vectors = [step.L, ...(step.D ? [step.D] : []), ...blocks, transpose(step.C)]
+    .flatMap(toRows)
+    .concat(servoVectors(step.servo ?? {}));
   // Only a left shift saturates, which the portable kernel does by a call for each bit.
   return vectors
     .map((vector) => shiftFor(vector, format))
-    .reduce((bits, shift) => bits + (shift > 0 || format === 'q15' ? Math.abs(shift) : -shift / 8), 0);
+    .reduce((bits, shift) => bits + (shift > 0 || (format === 'q15' && !step.servo) ? Math.abs(shift) : -shift / 8), 0);
 }
 
 /** An upper estimate of the longest step on an ATmega328P, for the runtime alone. */
@@ -38,9 +47,10 @@ export function worstCycles(
   sensors: number,
   actuators: number,
 ): number {
-  const costs = CYCLES[format];
+  const costs = { sensor: PER_SENSOR, ...CYCLES[format], ...(pieces[0].steps[0].servo && WITH_SERVO[format]) };
   const isPartial = ({ reads, writes }: TableStep): boolean => reads.length < sensors || writes.length < actuators;
   const cyclesOf = (step: TableStep, repeats: boolean): number => {
+    const extras = servoVectors(step.servo ?? {}).map(({ length }) => length);
     const lengths = vectorLengths(step);
     const bytes = lengths.reduce((total, length) => total + vectorBytes(length, format), 0);
     return (
@@ -52,7 +62,8 @@ export function worstCycles(
       costs.vector * Math.max(lengths.length, step.L.rows + step.C.cols) +
       (costs.shiftedBit && costs.shiftedBit * shiftedBits(step, format)) +
       (isBlockStep(step) ? costs.blockRow * step.C.rows : PER_PIVOT * step.pivots.length) +
-      PER_SENSOR * sensors +
+      costs.sensor * sensors +
+      extras.reduce((total, length) => total + costs.vector + costs.product * length, 0) +
       costs.actuator * step.L.rows * (step.D ? 2 : 1) +
       PER_BLOCK_OF_TABLE * Math.ceil(bytes / 200)
     );

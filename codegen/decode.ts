@@ -3,7 +3,7 @@ import { malformed, Status, TableError, usesChannel } from '../runtime/format.js
 import type { TableHeader } from '../runtime/header.js';
 import { Loop } from '../runtime/loop.js';
 import { RecordCursor } from '../runtime/records.js';
-import { forEachSection } from '../runtime/sections.js';
+import { forEachSection, type RunSettings } from '../runtime/sections.js';
 import { readWiring } from '../runtime/wiring.js';
 import { place, range } from '../src/linalg/blocks.js';
 import { fromRows, scale, transpose, zeros, type Matrix } from '../src/linalg/matrix.js';
@@ -13,6 +13,7 @@ import type { TableContent } from './encode.js';
 import { expandPlan, type Plan } from './plan.js';
 import type { TableStep } from './realise.js';
 import { inUnits } from './scaling.js';
+import { decodeServoItems } from './servo-items.js';
 import { blockOf, expandStep } from './stored-step.js';
 import { decodeVector } from './vectors.js';
 
@@ -54,16 +55,17 @@ function readStep(reader: BlockReader, record: RecordCursor): TableStep {
   return { ...common, ...blocks, C: transpose(vectors(dropped, nextOrder)) };
 }
 
-function readPieces(table: Uint8Array, initialOrder: number): TableContent['pieces'] {
+function readPieces(table: Uint8Array, { initialState, servo }: RunSettings): TableContent['pieces'] {
   const reader = new BlockReader(table);
   forEachSection(reader);
   const record = new RecordCursor(reader);
   record.repeating = false;
-  record.begin(initialOrder);
+  record.begin(initialState.length);
   const pieces: { steps: TableStep[]; runs: number }[] = [];
   for (let controls = -1; record.next(); controls = record.controls) {
     if (record.controls !== controls) pieces.push({ steps: [], runs: record.runsLeft < 0 ? 1 : record.runsLeft });
-    pieces[pieces.length - 1].steps.push(readStep(reader, record));
+    const step = readStep(reader, record);
+    pieces[pieces.length - 1].steps.push(servo ? { ...step, servo: decodeServoItems(reader, record) } : step);
   }
   const steps = pieces.reduce((total, piece) => total + piece.steps.length * piece.runs, 0);
   const endless = pieces.some((piece) => piece.runs === 0);
@@ -80,7 +82,7 @@ export function decodeTable(table: Uint8Array): DecodedTable {
   if (table.length > header.length) {
     throw new TableError(Status.malformed, `The table is damaged: it has ${table.length} bytes, not ${header.length}.`);
   }
-  const pieces = readPieces(table, settings.initialState.length);
+  const pieces = readPieces(table, settings);
   // The state is given the first channel's unit, so that a canonical step's unit columns stay as they are.
   const channels = settings.exponents.map((exponent) => (header.format === 'f32' ? 1 : 2 ** -exponent));
   const units = {

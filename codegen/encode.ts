@@ -7,20 +7,23 @@ import {
   NO_PIN,
   Section,
   SECTION_SKIPPABLE,
+  SensorFlag,
+  servoValues,
   START_MODES,
   StepFlag,
   type NumberFormat,
 } from '../runtime/format.js';
 import type { RunSettings } from '../runtime/sections.js';
-import type { Wiring } from '../runtime/wiring.js';
+import { hasExtras, type Wiring } from '../runtime/wiring.js';
 import { MinloopError } from '../src/errors.js';
 import { block } from '../src/linalg/blocks.js';
 import { scale, toRows, transpose, type Matrix } from '../src/linalg/matrix.js';
 import { BlockWriter, floatBytes, littleEndian } from './block-writer.js';
 import type { Piece } from './plan.js';
 import type { TableStep } from './realise.js';
+import { encodeServoItems } from './servo-items.js';
 import { blockOf, isBlockStep } from './stored-step.js';
-import { encodeVector } from './vectors.js';
+import { encodeValues, encodeVector } from './vectors.js';
 
 /** Everything that a table holds, in the numbers that it stores. */
 export interface TableContent {
@@ -28,6 +31,17 @@ export interface TableContent {
   readonly settings: RunSettings;
   readonly wiring: Wiring;
   readonly pieces: readonly Piece<TableStep>[];
+}
+
+function hardwareBytes({ sensors, actuators, pwmFrequency = 0 }: Wiring): number[] {
+  const ofSensors = sensors.flatMap(({ encoder, setpoint }) => [
+    ...(encoder?.pins ?? [NO_PIN, NO_PIN]),
+    setpoint?.pin ?? NO_PIN,
+    (encoder?.speed ? SensorFlag.speed : 0) | (setpoint ? SensorFlag.setpoint : 0),
+    ...floatBytes([encoder?.perCount ?? 0, encoder?.atReset ?? 0]),
+    ...littleEndian(encoder?.countsPerTurn ?? 0, 4),
+  ]);
+  return [...floatBytes([pwmFrequency]), ...ofSensors, ...floatBytes(actuators.map(({ deadBand = 0 }) => deadBand))];
 }
 
 function writeSections(writer: BlockWriter, { format, settings, wiring }: TableContent): void {
@@ -39,12 +53,13 @@ function writeSections(writer: BlockWriter, { format, settings, wiring }: TableC
   const { sensors, actuators, startPin } = wiring;
   const limits = [...settings.low, ...settings.high];
   section(Section.run, 0, [END_ACTIONS.indexOf(settings.end), START_MODES.indexOf(settings.start)]);
-  const values = (list: number[]): ArrayLike<number> =>
-    format === 'f32' ? floatBytes(list) : list.flatMap((value) => littleEndian(value, 4));
+  const values = (list: number[]): ArrayLike<number> => encodeValues(list, format);
   const unlimited = format === 'f32' ? Infinity : HIGHEST_FIXED;
   if (limits.some((limit) => Math.abs(limit) < unlimited)) section(Section.limits, 0, values(limits));
   if (settings.safe.some((value) => value !== 0)) section(Section.safe, 0, values(settings.safe));
   if (settings.initialState.length) section(Section.initialState, 0, values(settings.initialState));
+  const { servo } = settings;
+  if (servo) section(Section.servo, 0, values([...servo.wraps, ...servo.rates, ...servo.nominals, ...servo.setpoints]));
   if (format !== 'f32')
     section(
       Section.exponents,
@@ -57,6 +72,7 @@ function writeSections(writer: BlockWriter, { format, settings, wiring }: TableC
   const drives = actuators.flatMap(({ pins }) => [pins?.pwm, pins?.direction, pins?.enable]);
   const pins = [startPin, ...sensors.map(({ pin }) => pin), ...drives].map((pin) => pin ?? NO_PIN);
   if (pins.some((pin) => pin !== NO_PIN)) section(Section.pins, SECTION_SKIPPABLE, pins);
+  if (hasExtras(wiring)) section(Section.hardware, SECTION_SKIPPABLE, hardwareBytes(wiring));
 
   for (const [kind, channels] of [sensors, actuators].entries()) {
     for (const [index, { name, unit }] of channels.entries()) {
@@ -79,7 +95,7 @@ function maskBytes(used: readonly number[], channels: number): number[] {
   );
 }
 
-function stepItems(step: TableStep, { format, wiring }: TableContent, period: number): ArrayLike<number>[] {
+function stepItems(step: TableStep, { format, wiring, settings }: TableContent, period: number): ArrayLike<number>[] {
   const items: ArrayLike<number>[] = [];
   const { L, D, C, reads, writes, duration } = step;
   const { sensors, actuators } = wiring;
@@ -105,7 +121,7 @@ function stepItems(step: TableStep, { format, wiring }: TableContent, period: nu
       writeRows(block(step.E, row, blockOf(step, row).first, 1, blockOf(step, row).size));
   }
   writeRows(transpose(C));
-  return items;
+  return settings.servo ? [...items, ...encodeServoItems(step.servo ?? {}, format)] : items;
 }
 
 /** The bytes of a table, as docs/table.md specifies them. */
@@ -138,6 +154,6 @@ export function encodeTable(content: TableContent): Uint8Array {
     sensors,
     actuators,
     maxOrder,
-    workValues: maxOrder + sensors + scratch,
+    workValues: maxOrder + sensors + scratch + (settings.servo ? servoValues(sensors, actuators) : 0),
   });
 }

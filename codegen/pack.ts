@@ -4,14 +4,16 @@ import { loopSizes, type LoopSizes } from '../src/analysis/signal-sizes.js';
 import { MinloopError } from '../src/errors.js';
 import type { Design } from '../src/lqg/design.js';
 import { continued } from '../src/lqg/handover.js';
-import type { StepSchedule } from '../src/model/problem.js';
+import { usesServo, type StepSchedule } from '../src/model/problem.js';
 import { shippedCost, workPeak } from './check.js';
 import { worstCycles } from './cycles.js';
 import { decodeTable, type DecodedTable } from './decode.js';
 import { encodeTable } from './encode.js';
+import type { Compensator } from '../src/model/compensator.js';
 import { expandPieces, expandPlan, type Piece, type Plan } from './plan.js';
 import { realise, type TableStep } from './realise.js';
 import { inUnits, scaleForTable, sensorUnitsOf } from './scaling.js';
+import { ServoPacker } from './servo.js';
 import type { SteadyForm } from './steady-forms.js';
 import { expandStep, multiplications } from './stored-step.js';
 import { deriveWiring, rangeWarnings } from './wiring.js';
@@ -39,6 +41,8 @@ export interface Packed {
   /** Multiplications in the longest step, and an upper estimate of its cycles on an ATmega328P. */
   readonly operations: number;
   readonly cycles: number;
+  /** Each integrator's time constant in seconds, and the design's steady cost with them all. `cost` leaves them out. */
+  readonly integrators?: { readonly seconds: Record<string, number>; readonly cost: number };
   readonly wiring: Wiring;
   readonly warnings: string[];
 }
@@ -54,6 +58,7 @@ export class Packer {
   private readonly plan: Plan;
   private readonly sizes: LoopSizes;
   private readonly wiring: Wiring;
+  private readonly servo?: ServoPacker;
 
   /** @param plan Without the steady state that the design may hand over to. */
   constructor(
@@ -67,6 +72,7 @@ export class Packer {
       : plan;
     this.sizes = loopSizes(this.checked.problem, expandPlan(this.plan));
     this.wiring = deriveWiring(design.problem, this.sizes);
+    this.servo = usesServo(design.problem) ? new ServoPacker(design, this.checked.problem) : undefined;
   }
 
   get repeats(): boolean {
@@ -105,17 +111,11 @@ export class Packer {
       runs,
       steps: steps.map((step) => inUnits(expandStep(step), step, sensorUnits, same)),
     });
-    const peak =
-      format === 'f32'
-        ? 0
-        : workPeak(
-            problem,
-            expandPlan({ ...realised, pieces: realised.pieces.map(dense) }),
-            expandPieces(realised.pieces),
-            sensorUnits,
-          );
+    const compensator = (): Compensator => expandPlan({ ...realised, pieces: realised.pieces.map(dense) });
+    const peak = format === 'f32' ? 0 : workPeak(problem, compensator(), expandPieces(realised.pieces), sensorUnits);
     if (!(peak < Infinity)) return undefined;
-    const { pieces, settings } = scaleForTable(realised, { problem, format, wiring, sizes, workPeak: peak });
+    const scaled = scaleForTable(realised, { problem, format, wiring, sizes, workPeak: peak });
+    const { pieces, settings } = this.servo?.addTo(scaled, compensator(), format) ?? scaled;
     return encodeTable({ format, wiring, settings, pieces: this.lasting(pieces, 0) });
   }
 
@@ -141,6 +141,11 @@ export class Packer {
       headroom = 2 ** 31 / Math.max(peak, ...sizes.actuators.map((size, j) => size.peak / units.actuators[j]));
     }
     const steps = pieces.flatMap((piece) => piece.steps);
+    const integrators = this.servo?.integrators;
+    const seconds = Array.from(
+      integrators?.timeConstants ?? [],
+      ([k, count]) => [wiring.sensors[k].name, count * header.period] as const,
+    );
     return {
       order: header.maxOrder,
       storedSteps: steps.length,
@@ -149,6 +154,7 @@ export class Packer {
       headroom,
       operations: steps.reduce((most, step) => Math.max(most, multiplications(step)), 0),
       cycles: worstCycles(pieces, format, header.sensors, header.actuators),
+      integrators: integrators && { seconds: Object.fromEntries(seconds), cost: integrators.cost },
       wiring,
       warnings: rangeWarnings(design.problem, sizes),
     };

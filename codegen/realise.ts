@@ -5,10 +5,11 @@ import type { CompensatorStep } from '../src/model/compensator.js';
 import type { StepSchedule } from '../src/model/problem.js';
 import { CanonicalWalk, deltaStep, firstBasis } from './canonical.js';
 import type { Piece, Plan } from './plan.js';
+import type { ServoItems } from './servo-items.js';
 import { steadyForm, unitBasis, type Realised, type SteadyForm } from './steady-forms.js';
 import type { StoredStep } from './stored-step.js';
 
-export type TableStep = StoredStep & StepSchedule;
+export type TableStep = StoredStep & StepSchedule & { readonly servo?: ServoItems };
 
 export interface RealiseSetting {
   readonly form: SteadyForm;

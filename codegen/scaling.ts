@@ -4,7 +4,7 @@ import type { Wiring } from '../runtime/wiring.js';
 import type { LoopSizes } from '../src/analysis/signal-sizes.js';
 import { scaleColumns, scaleRows } from '../src/linalg/matrix.js';
 import type { CompensatorStep } from '../src/model/compensator.js';
-import type { Problem, StepSchedule } from '../src/model/problem.js';
+import { isTracked, type Problem, type StepSchedule } from '../src/model/problem.js';
 import type { Plan } from './plan.js';
 import type { TableStep } from './realise.js';
 
@@ -12,6 +12,8 @@ import type { TableStep } from './realise.js';
 const HEADROOM = 32;
 /** The most that the headroom grows to let a loop use the whole of a sensor's given range. */
 const MAX_HEADROOM = 1024;
+/** A setpoint may jump across its whole range, and an actuator at its limit may be asked for many times that. */
+const [JUMP_HEADROOM, MAX_JUMP_HEADROOM] = [32, 2 ** 17];
 
 /** For each sensor, the power of two nearest its typical size; in floating point, 1. */
 export function sensorUnitsOf({ sensors }: LoopSizes, format: NumberFormat): number[] {
@@ -53,25 +55,55 @@ export interface ScalingSetting {
   readonly workPeak: number;
 }
 
+export interface Scaled {
+  readonly pieces: Plan<TableStep>['pieces'];
+  readonly settings: RunSettings;
+  /** The stored state is the plan's times two to this power. */
+  readonly stateExponent: number;
+}
+
+/** How many times its predicted peak any value must be able to grow. */
+function headroomOf({ problem, sizes }: ScalingSetting, ranges: readonly number[]): number {
+  const ratios = ranges.map((range, k) => (sizes.sensors[k].peak ? (2 * range) / sizes.sensors[k].peak : 0));
+  const usual = Math.min(MAX_HEADROOM, Math.max(HEADROOM, ...ratios));
+  if (!problem.sensors.some(isTracked)) return usual;
+  const jumps = [
+    ...ratios.filter((_, k) => problem.sensors[k].setpoint),
+    ...problem.actuators.map(({ limits = [] }, j) => largestFinite(...limits) / (sizes.actuators[j].peak || Infinity)),
+  ];
+  return Math.min(MAX_JUMP_HEADROOM, Math.max(usual, JUMP_HEADROOM * Math.max(...jumps)));
+}
+
 /** The plan and the run settings in the numbers that the table stores. The user never picks a shift. */
-export function scaleForTable(
-  plan: Plan<TableStep>,
-  setting: ScalingSetting,
-): { pieces: Plan<TableStep>['pieces']; settings: RunSettings } {
+export function scaleForTable(plan: Plan<TableStep>, setting: ScalingSetting): Scaled {
   const { problem, format, wiring, sizes } = setting;
   const { actuators, board } = problem;
   const units = sensorUnitsOf(sizes, format);
   let [state, outputs] = [0, actuators.map(() => 0)];
   if (format !== 'f32') {
     const ranges = wiring.sensors.map(({ range = [] }) => largestFinite(...range));
-    const wanted = ranges.map((range, k) => (sizes.sensors[k].peak ? (2 * range) / sizes.sensors[k].peak : 0));
-    const headroom = Math.min(MAX_HEADROOM, Math.max(HEADROOM, ...wanted));
-    state = exponentFor(Math.max(headroom * setting.workPeak, ...ranges.map((range, k) => (2 * range) / units[k])));
+    const headroom = headroomOf(setting, ranges);
+    const reaches = wiring.sensors.map(({ encoder }, k) => {
+      const { lowest, highest } = sizes.sensors[k];
+      return largestFinite(
+        ranges[k],
+        ...(problem.nominal ? [lowest, highest] : []),
+        Math.abs(encoder?.atReset ?? 0) + (problem.sensors[k].wrap ?? 0),
+      );
+    });
+    state = exponentFor(Math.max(headroom * setting.workPeak, ...reaches.map((reach, k) => (2 * reach) / units[k])));
     outputs = actuators.map(({ limits = [], safe }, j) =>
       exponentFor(
         largestFinite(
           headroom * sizes.actuators[j].peak,
-          2 * largestFinite(...limits, safe, wiring.actuators[j].fullScale),
+          2 *
+            largestFinite(
+              ...limits,
+              safe,
+              wiring.actuators[j].fullScale,
+              sizes.actuators[j].lowest,
+              sizes.actuators[j].highest,
+            ),
         ),
       ),
     );
@@ -83,6 +115,7 @@ export function scaleForTable(
   const high = actuators.map(({ limits }, j) => stored(limits?.[1] ?? Infinity, outputs[j], Math.floor));
   const [perSensor, perActuator] = [units.map(() => 1), outputs.map((exponent) => 2 ** (exponent - state))];
   return {
+    stateExponent: state,
     pieces: plan.pieces.map(({ steps, runs }) => ({
       runs,
       steps: steps.map((step) => inUnits(step, step, perSensor, perActuator)),

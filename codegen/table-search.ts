@@ -4,6 +4,7 @@ import { continued } from '../src/lqg/handover.js';
 import { Packer, STEPS_AFTER_HANDOVER, type Packed } from './pack.js';
 import { exactPlans, expandPlan, type Plan } from './plan.js';
 import { RepeatFinder, type ByteModel, type Run } from './repeats.js';
+import { followsTrajectory } from './servo.js';
 import { STEADY_FORMS } from './steady-forms.js';
 import { vectorBytes } from './vectors.js';
 
@@ -108,7 +109,7 @@ export class TableSearch {
   private runsWhere(format: NumberFormat, holds: (runs: Run[]) => boolean): { meeting: Run[]; failing: Run[] } {
     const { design } = this;
     const sides = { meeting: [] as Run[], failing: [] as Run[] };
-    if (design.periodic || design.cost === 0) return sides;
+    if (design.periodic || design.cost === 0 || followsTrajectory(design)) return sides;
     this.onProgress?.('looking for repeats');
     const checked = continued({ ...design, ...expandPlan(this.plans[0]) }, STEPS_AFTER_HANDOVER);
     this.finder ??= new RepeatFinder(checked.problem, checked, design.steps.length);

@@ -31,6 +31,11 @@ export function encodeVector(values: readonly number[], format: NumberFormat): A
   ];
 }
 
+/** Values of four bytes each: floats, or whole numbers in fixed point. */
+export function encodeValues(values: readonly number[], format: NumberFormat): ArrayLike<number> {
+  return format === 'f32' ? floatBytes(values) : values.flatMap((value) => littleEndian(value, 4));
+}
+
 export function decodeVector(reader: BlockReader, length: number): number[] {
   const { format } = reader.header;
   const at = reader.claim(vectorBytes(length, format));

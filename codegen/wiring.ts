@@ -1,6 +1,6 @@
-import type { ActuatorWiring, SensorWiring, Wiring } from '../runtime/wiring.js';
+import type { ActuatorWiring, EncoderWiring, SensorWiring, Wiring } from '../runtime/wiring.js';
 import type { SignalSize, LoopSizes } from '../src/analysis/signal-sizes.js';
-import type { Problem } from '../src/model/problem.js';
+import { nominalAt, type Problem } from '../src/model/problem.js';
 
 // The default pins, in Arduino numbering. The PWM pins with the finer timer come first.
 const ANALOG_PINS = [0, 1, 2, 3, 4, 5];
@@ -19,11 +19,32 @@ function roundUp(peak: number): number {
   return Number((Math.ceil(peak / unit) * unit).toPrecision(2));
 }
 
+function reachOf({ lowest, highest }: SignalSize): number {
+  return Math.max(0, -lowest, highest);
+}
+
+/** Unless told otherwise, an encoder is taken to be at its nominal first value when the board is reset. */
+function encoderOf(problem: Problem, k: number): EncoderWiring | undefined {
+  const { encoder, every, wrap = 0 } = problem.sensors[k];
+  if (!encoder) return undefined;
+  const { pins, counts, per, speed, start = nominalAt(problem, 'outputs', 0, k) } = encoder;
+  const turn = Math.abs((wrap * counts) / per);
+  return {
+    pins: [...pins],
+    perCount: per / counts / (speed ? every * problem.stages[0].duration : 1),
+    atReset: speed ? 0 : start,
+    speed,
+    countsPerTurn: Math.abs(turn - Math.round(turn)) <= 1e-9 * turn && turn < 2 ** 30 ? Math.round(turn) : 0,
+  };
+}
+
 /** The problem's own ranges and pins, and for the rest: ranges that cover the loop's peaks, and free pins. */
-export function deriveWiring({ sensors, actuators, board }: Problem, sizes: LoopSizes): Wiring {
+export function deriveWiring(problem: Problem, sizes: LoopSizes): Wiring {
+  const { sensors, actuators, board } = problem;
   const taken = new Set([
     board.startPin,
-    ...sensors.map(({ pin }) => (pin ?? NaN) + FIRST_ANALOG_PIN),
+    ...sensors.flatMap(({ pin, setpoint }) => [pin, setpoint?.pin].map((analog) => (analog ?? NaN) + FIRST_ANALOG_PIN)),
+    ...sensors.flatMap(({ encoder }) => encoder?.pins ?? []),
     ...actuators.flatMap(({ pins }) => [pins?.pwm, pins?.direction, pins?.enable]),
   ]);
   const take = (choices: readonly number[], offset = 0): number | undefined => {
@@ -36,17 +57,24 @@ export function deriveWiring({ sensors, actuators, board }: Problem, sizes: Loop
   const startPin = board.startPin ?? (board.start === 'signal' ? take(SPARE_PINS) : undefined);
   return {
     startPin,
-    sensors: sensors.map(({ name, unit, range, pin }, k): SensorWiring => {
-      const peak = roundUp(sizes.sensors[k].peak);
-      return { name, unit, range: range ? [...range] : [-peak, peak], pin: pin ?? take(ANALOG_PINS, FIRST_ANALOG_PIN) };
+    pwmFrequency: board.pwmFrequency,
+    sensors: sensors.map(({ name, unit, range, pin, setpoint }, k): SensorWiring => {
+      const [peak, encoder] = [roundUp(reachOf(sizes.sensors[k])), encoderOf(problem, k)];
+      return {
+        name,
+        unit,
+        range: range ? [...range] : [-peak, peak],
+        ...(encoder ? { encoder } : { pin: pin ?? take(ANALOG_PINS, FIRST_ANALOG_PIN) }),
+        ...(setpoint && { setpoint: { pin: setpoint.pin } }),
+      };
     }),
-    actuators: actuators.map(({ name, unit, fullScale, limits, safe, pins }, j): ActuatorWiring => {
+    actuators: actuators.map(({ name, unit, fullScale, limits, safe, pins, deadBand }, j): ActuatorWiring => {
       const limit = limits ? Math.max(-limits[0], limits[1]) : Infinity;
-      const derived = Number.isFinite(limit) ? limit : roundUp(Math.max(sizes.actuators[j].peak, Math.abs(safe)));
+      const derived = Number.isFinite(limit) ? limit : roundUp(Math.max(reachOf(sizes.actuators[j]), Math.abs(safe)));
       const pwm = pwms[j];
       const direction = pins || pwm === undefined ? undefined : take([...DIRECTION_PINS, ...SPARE_PINS]);
       const defaults = pwm === undefined || direction === undefined ? undefined : { pwm, direction, enable };
-      return { name, unit, fullScale: fullScale ?? derived, pins: pins ?? defaults };
+      return { name, unit, fullScale: fullScale ?? derived, pins: pins ?? defaults, deadBand };
     }),
   };
 }

@@ -1,25 +1,32 @@
 import { buildTable, type BuildOptions, type BuiltTable } from '../codegen/build.js';
+import { decodeTable } from '../codegen/decode.js';
+import { encodeTable } from '../codegen/encode.js';
 import { ASSUMED_PERIOD } from '../codegen/pack.js';
 import { counted, MinloopError } from '../src/errors.js';
+import { scale } from '../src/linalg/matrix.js';
 import { Random } from '../src/linalg/random.js';
 import { gainsOf, runForward } from '../src/lqg/closed-loop.js';
 import type { Design } from '../src/lqg/design.js';
-import { hasWhiteParameters } from '../src/lqg/full-order.js';
 import { continued } from '../src/lqg/handover.js';
 import { clamp } from '../src/lqg/search.js';
-import { unrolled, type Problem } from '../src/model/problem.js';
+import { nominalAt, unrolled, type Problem } from '../src/model/problem.js';
 import { cyclesOf, UNO } from '../targets/uno/board.js';
 import { unoImage } from '../targets/uno/image.js';
+import { NonlinearPlant } from './nonlinear-plant.js';
+import type { BenchPlant } from './plant.js';
 import { SimulatedPlant } from './simulated-plant.js';
-import { BoardFailure, UnoRig, type StepOutcome } from './uno-rig.js';
+import { BoardFailure, UnoRig, type StepOutcome, type StepSetting } from './uno-rig.js';
+import { costFailure, leavesNominal, settlingOf } from './verdict.js';
 
 export interface HilOptions extends BuildOptions {
   /** Seeds the plant's initial state and noise. Default 1. */
   readonly seed?: number;
-  /** How many steps of an infinite horizon to run. Default: about 3 s of them, from 20 to 1,000. */
+  /** How many steps of an infinite horizon to run. Default: about 3 s of them, from 20 to 1,000, after the scenario. */
   readonly steps?: number;
   /** An Intel HEX image to test against the design. Default: the one that `build --target uno` writes. */
   readonly image?: string;
+  /** False runs the table's nominal outputs alone, to show what the feedback is worth. */
+  readonly feedback?: boolean;
 }
 
 export interface TraceRow {
@@ -39,6 +46,8 @@ export interface HilReport {
   /** Of this one random run, and the mean over all such runs. For an infinite horizon, both are averages over the run. */
   readonly cost: number;
   readonly expectedCost: number;
+  /** With setpoints or loads, which the costs do not allow for: each held sensor's mean error in the last tenth of the run. */
+  readonly steadyErrors?: Record<string, number>;
   /** The longest step, conversions included, and the shortest period. */
   readonly worstCycles: number;
   readonly periodCycles: number;
@@ -50,11 +59,6 @@ export interface HilReport {
   readonly trace: TraceRow[];
 }
 
-/**
- * A quadratic form of Gaussian noise exceeds 30 times its mean with a probability below 1e-7. White parameters give
- * heavier tails, for which only Markov's bound holds.
- */
-const COST_FACTOR = { gaussian: 30, white: 1000 };
 const DEFAULT_SECONDS = 3;
 
 /** How many steps of an infinite horizon to run. */
@@ -68,7 +72,53 @@ function stepsOf(problem: Problem, steps?: number): number {
     throw new MinloopError('input', `The number of steps must be from 1 to 1000000, but it is ${steps}.`);
   }
   const cycle = problem.stages.reduce((total, stage) => total + (stage.duration || ASSUMED_PERIOD), 0);
-  return steps ?? clamp((DEFAULT_SECONDS / cycle) * problem.stages.length, 20, 1000);
+  const perSecond = problem.stages.length / cycle;
+  return (
+    steps ?? Math.ceil((problem.scenario.at(-1)?.at ?? 0) * perSecond) + clamp(DEFAULT_SECONDS * perSecond, 20, 1000)
+  );
+}
+
+function withoutFeedback(table: Uint8Array): Uint8Array {
+  const content = decodeTable(table);
+  const pieces = content.pieces.map(({ steps, runs }) => ({
+    runs,
+    steps: steps.map((step) => ({
+      ...step,
+      L: scale(step.L, 0),
+      C: scale(step.C, 0),
+      ...(step.D && { D: scale(step.D, 0) }),
+      ...(step.servo && { servo: { ...step.servo, integral: undefined } }),
+    })),
+  }));
+  return encodeTable({ ...content, pieces });
+}
+
+/** The setpoints and loads that the scenario has reached by a step. */
+function settingAt(problem: Problem, step: number, time: number, isEndless: boolean): StepSetting {
+  const past = problem.scenario.filter(({ at }) => at <= time * (1 + 1e-9));
+  const [setpoints, loads] = (['setpoints', 'loads'] as const).map(
+    (key) => new Map(past.flatMap((event) => event[key])),
+  );
+  return {
+    targets: problem.sensors.map(
+      ({ setpoint }, k) =>
+        (isEndless ? (setpoints.get(k) ?? setpoint?.value) : undefined) ?? nominalAt(problem, 'outputs', step, k),
+    ),
+    loads: problem.actuators.map((_, j) => loads.get(j) ?? 0),
+  };
+}
+
+function plantOf(problem: Problem, horizon: number, random: Random): BenchPlant {
+  if (problem.nominal?.states) return new NonlinearPlant(problem, horizon, random);
+  const slow = problem.sensors.findIndex(
+    ({ encoder }, k) => encoder && problem.stages.some(({ reads }) => !reads.includes(k)),
+  );
+  if (slow >= 0)
+    throw new MinloopError(
+      'input',
+      `The bench can turn the encoder of outputs[${slow}] between its readings only if the plant is given as equations.`,
+    );
+  return new SimulatedPlant(problem, random);
 }
 
 function latencyWarnings({ computationDelay }: Problem, latency: number, period: number): string[] {
@@ -96,21 +146,32 @@ export function runHil(given: Design, options: HilOptions = {}): HilReport {
   const design = continued(table.design, steps);
   const { problem } = design;
   const run = problem.periodic ? unrolled(problem, steps) : problem;
-  const rig = new UnoRig(table.bytes, options.image ?? unoImage(table.bytes));
-  const plant = new SimulatedPlant({ ...problem, ...run }, new Random(options.seed ?? 1));
+  const plant = plantOf(
+    { ...problem, ...run },
+    given.periodic ? Infinity : given.steps.length,
+    new Random(options.seed ?? 1),
+  );
+  const bytes = options.feedback === false ? withoutFeedback(table.bytes) : table.bytes;
+  const rig = new UnoRig(
+    bytes,
+    options.image ?? unoImage(bytes),
+    plant,
+    problem.sensors.map(({ every }) => every),
+  );
   const trace: TraceRow[] = [];
   const outcomes: StepOutcome[] = [];
   let failure: string | undefined;
   try {
     rig.start();
     for (let index = 0, time = 0; index < run.stages.length; index++) {
-      const outcome = rig.step(index, (drive) => plant.measure(drive));
+      const setting = settingAt(problem, index, time, given.periodic || index >= given.steps.length);
+      const outcome = rig.step(index, setting);
       // A plant that models the computation delay must not get the board's own on top of it.
       const drives = feedthrough && problem.computationDelay > 0 ? outcome.commands : outcome.drives;
       outcomes.push(outcome);
       trace.push({ time, states: plant.state.slice(0, problem.states.length), readings: outcome.readings, drives });
-      time += plant.stage.duration || ASSUMED_PERIOD;
-      plant.advance(drives);
+      time += run.stages[index].duration || ASSUMED_PERIOD;
+      plant.advance(drives.map((value, j) => value + setting.loads[j]));
       options.onProgress?.(`emulating step ${index + 1} of ${run.stages.length}`);
     }
     rig.finish();
@@ -121,10 +182,8 @@ export function runHil(given: Design, options: HilOptions = {}): HilReport {
 
   const span = problem.periodic ? run.span : 1;
   const [cost, expectedCost] = [plant.cost / span, runForward(run, gainsOf(problem, design)) / span];
-  if (!failure && !(cost <= COST_FACTOR[hasWhiteParameters(problem) ? 'white' : 'gaussian'] * expectedCost)) {
-    const costs = `this run cost ${cost.toPrecision(4)}, where ${expectedCost.toPrecision(4)} is expected`;
-    failure = `The loop did not hold the plant: ${costs}. Check the ranges and limits, and that the ADC and PWM resolve the signals.`;
-  }
+  const settling = !failure && leavesNominal(problem) ? settlingOf(table.design, rig.wiring, outcomes) : undefined;
+  failure ??= settling ? settling.failure : costFailure(problem, cost, expectedCost);
   const most = (key: 'busyCycles' | 'latencyCycles'): number =>
     outcomes.reduce((top, outcome) => Math.max(top, outcome[key]), 0);
   const period = run.stages.reduce((least, stage) => Math.min(least, stage.duration || ASSUMED_PERIOD), Infinity);
@@ -145,6 +204,7 @@ export function runHil(given: Design, options: HilOptions = {}): HilReport {
     steps: trace.length,
     cost,
     expectedCost,
+    steadyErrors: settling?.steadyErrors,
     ...timing,
     overflows: rig.overflows,
     table,

@@ -1,4 +1,4 @@
-import { PWM_OUTPUTS } from '../targets/uno/board.js';
+import { topOf } from '../targets/uno/board.js';
 import type { UnoWiring } from '../targets/uno/fit.js';
 import type { EmulatedUno } from './emulated-uno.js';
 
@@ -14,8 +14,9 @@ export class Bridge {
   constructor(
     private readonly board: EmulatedUno,
     readonly actuator: UnoWiring['actuators'][number],
+    frequency?: number,
   ) {
-    this.top = PWM_OUTPUTS.get(actuator.pins.pwm)?.top ?? NaN;
+    this.top = topOf(actuator.pins.pwm, frequency);
     board.watchPins(() => this.update());
   }
 
@@ -24,12 +25,21 @@ export class Bridge {
     return this.sign * this.board.compareValue(this.actuator.pins.pwm) || 0;
   }
 
-  /** The mean of the output's waveform since the last call. */
+  /** What the registers ask for, in the plant's units. */
+  get command(): number {
+    return this.beyondDeadBand((this.signedDuty / this.top) * this.actuator.fullScale);
+  }
+
+  /** The mean of the output's waveform since the last call, less the dead band. */
   takeMean(): number {
     this.update();
     const mean = this.area / (this.changedAt - this.averagedAt || 1);
     [this.area, this.averagedAt] = [0, this.changedAt];
-    return mean;
+    return this.beyondDeadBand(mean);
+  }
+
+  private beyondDeadBand(value: number): number {
+    return Math.sign(value) * Math.max(0, Math.abs(value) - (this.actuator.deadBand ?? 0));
   }
 
   private get sign(): number {

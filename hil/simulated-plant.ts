@@ -3,7 +3,8 @@ import { add, column, innerProduct, scaleRows, type Matrix } from '../src/linalg
 import { multiply } from '../src/linalg/product.js';
 import type { Random } from '../src/linalg/random.js';
 import { factoredStages } from '../src/lqg/factored-stage.js';
-import type { LqgProblem, Problem, Stage } from '../src/model/problem.js';
+import { nominalAt, type LqgProblem, type Problem, type Stage } from '../src/model/problem.js';
+import type { BenchPlant } from './plant.js';
 
 /** One step with everything random in it drawn. */
 interface Drawn extends Record<'A' | 'B' | 'C' | 'v' | 'w', Matrix> {
@@ -13,7 +14,7 @@ interface Drawn extends Record<'A' | 'B' | 'C' | 'v' | 'w', Matrix> {
 }
 
 /** One random run of a finite-horizon problem's sampled plant, with its cost. */
-export class SimulatedPlant {
+export class SimulatedPlant implements BenchPlant {
   step = 0;
   /** So far. It includes the final state's weight once the horizon has ended. */
   cost = 0;
@@ -21,7 +22,7 @@ export class SimulatedPlant {
   private drawn: Drawn;
 
   constructor(
-    private readonly problem: LqgProblem & Pick<Problem, 'sensors' | 'actuators'>,
+    private readonly problem: LqgProblem & Pick<Problem, 'sensors' | 'actuators' | 'nominal'>,
     private readonly random: Random,
   ) {
     const spread = squareRoot(problem.initialCovariance);
@@ -39,28 +40,57 @@ export class SimulatedPlant {
     return stage.lossless ?? stage;
   }
 
-  /** What each sensor that this step reads would show, given every actuator's value. */
   measure(actuators: readonly number[]): Map<number, number> {
     const { D, reads } = this.stage;
     const { C, w, read } = this.drawn;
     let y = add(multiply(C, this.x), w);
     if (D) y = add(y, multiply(D, this.written(actuators)));
-    return new Map(reads.map((channel, row) => [channel, read[row] * y.data[row]]));
+    return new Map(
+      reads.map((channel, row) => [
+        channel,
+        read[row] * y.data[row] + nominalAt(this.problem, 'outputs', this.step, channel),
+      ]),
+    );
   }
 
-  /** Moves to the next sampling instant, with the actuators that this step writes at these values. */
+  truth(sensor: number): number {
+    return this.outputsOf(this.x, this.step)[sensor];
+  }
+
+  foresee(actuators: readonly number[]): number[] {
+    return this.outputsOf(this.next(this.written(actuators)), Math.min(this.step + 1, this.problem.stages.length - 1));
+  }
+
   advance(actuators: readonly number[]): void {
     const { Q, M, R, offset } = this.stage;
-    const { A, B, v } = this.drawn;
     const [x, u] = [this.x, this.written(actuators)];
     this.cost += innerProduct(x, add(multiply(Q, x), multiply(M, u), 2)) + innerProduct(u, multiply(R, u)) + offset;
-    this.x = add(add(multiply(A, x), multiply(B, u)), v);
+    this.x = this.next(u);
     if (++this.step < this.problem.stages.length) this.drawn = this.draw();
     else this.cost += innerProduct(this.x, multiply(this.problem.Z, this.x));
   }
 
+  private next(u: Matrix): Matrix {
+    const { A, B, v } = this.drawn;
+    return add(add(multiply(A, this.x), multiply(B, u)), v);
+  }
+
+  /** C x for each sensor that a step reads, and NaN for the others. */
+  private outputsOf(x: Matrix, step: number): number[] {
+    const { C, reads } = this.problem.stages[step];
+    const y = C.cols === x.rows ? multiply(C, x).data : [];
+    return this.problem.sensors.map(
+      (_, k) => (y[reads.indexOf(k)] ?? NaN) + nominalAt(this.problem, 'outputs', step, k),
+    );
+  }
+
   private written(actuators: readonly number[]): Matrix {
-    return scaleRows(column(this.stage.writes.map((channel) => actuators[channel])), this.drawn.written);
+    return scaleRows(
+      column(
+        this.stage.writes.map((channel) => actuators[channel] - nominalAt(this.problem, 'inputs', this.step, channel)),
+      ),
+      this.drawn.written,
+    );
   }
 
   private draw(): Drawn {

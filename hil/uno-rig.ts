@@ -1,14 +1,31 @@
+import { usesChannel } from '../runtime/format.js';
 import { Loop } from '../runtime/loop.js';
 import { cyclesOf, dutyOf, readingOf, UNO } from '../targets/uno/board.js';
 import { fitToUno, type UnoWiring } from '../targets/uno/fit.js';
 import { Bridge } from './bridge.js';
 import { EmulatedUno } from './emulated-uno.js';
+import { EmulatedEncoder, turnEncoders } from './encoders.js';
+import type { BenchPlant } from './plant.js';
 
 /** The firmware's clock ticks every 64 cycles and it polls, so a step may start this far from its nominal instant. */
 const JITTER_CYCLES = 256;
 const BOOT_SECONDS = 2;
 /** Longer than the firmware's debouncing. */
 const RELEASED_SECONDS = 0.03;
+/** Encoders rest this long either side of a tick, so that the count that the firmware takes there is known. */
+const QUIET_CYCLES = 1500;
+/** Slow enough for any number of encoders. */
+const CYCLES_PER_EDGE_AT_START = 1000;
+/** No firmware could count edges that come this close. */
+const LEAST_CYCLES_PER_EDGE = 40;
+
+/** What the world does to the board and its plant in one step. */
+export interface StepSetting {
+  /** For each sensor: where its knob is, or its nominal value. */
+  readonly targets: readonly number[];
+  /** For each actuator: what adds to it at the plant. */
+  readonly loads: readonly number[];
+}
 
 /** A check that the board failed. It ends the run. */
 export class BoardFailure extends Error {}
@@ -16,6 +33,8 @@ export class BoardFailure extends Error {}
 export interface StepOutcome {
   /** What the board read; undefined for a sensor that it did not convert. */
   readonly readings: (number | undefined)[];
+  /** What each reading should be: a knob's value as the board read it. */
+  readonly targets: number[];
   /** The mean of each bridge's output over the step. */
   readonly drives: number[];
   /** What the registers ask of each bridge by the end of the step. */
@@ -30,7 +49,10 @@ export interface StepOutcome {
 /** The emulated Uno, wired to bridges and sensors, and shadowed by the TypeScript runtime on the same readings. */
 export class UnoRig {
   private readonly board: EmulatedUno;
-  private readonly wiring: UnoWiring;
+  readonly wiring: UnoWiring;
+  private readonly encoders = new Map<number, EmulatedEncoder>();
+  /** How many edges each encoder gave in the step before. */
+  private readonly paces = new Map<EmulatedEncoder, number>();
   private readonly bridges: Bridge[];
   private readonly twin: Loop;
   private readonly u: Float64Array;
@@ -40,12 +62,21 @@ export class UnoRig {
   private busyFrom = -1;
   private busyUntil = -1;
 
-  constructor(table: Uint8Array, image: string) {
+  /** @param every For each sensor, how many steps lie between its readings. */
+  constructor(
+    table: Uint8Array,
+    image: string,
+    private readonly plant: BenchPlant,
+    private readonly every: readonly number[],
+  ) {
     this.wiring = fitToUno(table);
     this.twin = new Loop(table);
     this.u = new Float64Array(this.twin.header.actuators);
     const board = (this.board = new EmulatedUno(image));
-    this.bridges = this.wiring.actuators.map((actuator) => new Bridge(board, actuator));
+    this.bridges = this.wiring.actuators.map((actuator) => new Bridge(board, actuator, this.wiring.pwmFrequency));
+    this.wiring.sensors.forEach(
+      ({ encoder }, k) => encoder && this.encoders.set(k, new EmulatedEncoder(board, encoder)),
+    );
     board.watchPins(() => {
       if (this.busy === (board.level(UNO.busyPin) === 'high')) return;
       this.busy = !this.busy;
@@ -62,35 +93,48 @@ export class UnoRig {
     if (startPin !== undefined && this.twin.settings.start === 'signal') {
       board.setInput(startPin, true);
       board.runUntil(limit, () => board.state !== 'booting');
+      this.moveToStart();
       board.runUntil(board.cycles + cyclesOf(RELEASED_SECONDS));
       if (this.busyFrom >= 0) throw new BoardFailure('The board started before its start signal.');
       board.setInput(startPin, false);
     }
-    if (!board.runUntil(limit, () => this.busy)) throw new BoardFailure(`The board did not start: ${board.state}.`);
+    if (!board.runUntil(board.cycles + limit, () => this.busy))
+      throw new BoardFailure(`The board did not start: ${board.state}.`);
     if (this.bridges.some((bridge) => bridge.takeMean() !== 0))
       throw new BoardFailure('The board drove an output before its run.');
     this.due = board.cycles;
     this.twin.prepare(this.u);
   }
 
-  /** Emulates one period. `measure` gives the sensors' values, from the actuators' at that moment. */
-  step(index: number, measure: (actuators: number[]) => Map<number, number>): StepOutcome {
-    const { board, twin, u, wiring } = this;
+  /** Emulates one period. The plant is measured and foreseen, but not moved. */
+  step(index: number, setting: StepSetting): StepOutcome {
+    const { board, twin, u, wiring, plant } = this;
     const period = cyclesOf(twin.current.interval);
     const readings = new Array<number | undefined>(wiring.sensors.length).fill(undefined);
+    const targets = [...setting.targets];
+    const loaded = (): number[] => this.commands.map((value, j) => value + setting.loads[j]);
     let clipped = false;
-    const sensorOn = (channel: number): number => wiring.sensors.findIndex(({ pin }) => pin === channel);
+    const sensorOn = (channel: number): number =>
+      wiring.sensors.findIndex(({ pin, setpoint }) => pin === channel || setpoint?.pin === channel);
     board.analogInput = (channel) => {
       const k = sensorOn(channel);
-      const [low, high] = wiring.sensors[k]?.range ?? [];
-      const share = ((measure(this.commands).get(k) ?? NaN) - low) / (high - low);
+      if (k < 0) return 0;
+      const { pin, range } = wiring.sensors[k];
+      const value = pin === channel ? (plant.measure(loaded()).get(k) ?? NaN) : setting.targets[k];
+      const share = (value - range[0]) / (range[1] - range[0]);
       clipped ||= share < 0 || share > 1;
       return share;
     };
     board.onConversion = (channel, code) => {
       const k = sensorOn(channel);
-      if (k >= 0) readings[k] = this.asStored(readingOf(code, wiring.sensors[k].range), k);
+      if (k < 0) return;
+      const reading = this.asStored(readingOf(code, wiring.sensors[k].range), k);
+      if (wiring.sensors[k].pin === channel) readings[k] = reading;
+      else twin.setSetpoint(k, (targets[k] = reading));
     };
+    for (const [k, encoder] of this.encoders)
+      if (usesChannel(twin.current.reads, k)) readings[k] = this.asStored(encoder.read(), k);
+    if (this.encoders.size) this.runWithEncoders(index, period, loaded);
     board.runUntil(this.due + period - JITTER_CYCLES);
     this.checkTiming(index, period);
     this.due += period;
@@ -110,7 +154,7 @@ export class UnoRig {
     this.checkValues(index);
     const drives = this.bridges.map((bridge) => bridge.takeMean());
     const cycles = { busyCycles: this.busyUntil - this.busyFrom, latencyCycles: board.lastDutyWrite - this.busyFrom };
-    return { readings, drives, commands: this.commands, ...cycles, clipped, saturated };
+    return { readings, targets, drives, commands: this.commands, ...cycles, clipped, saturated };
   }
 
   /** Checks that the outputs end as the table says. */
@@ -128,7 +172,50 @@ export class UnoRig {
   }
 
   private get commands(): number[] {
-    return this.bridges.map(({ signedDuty, top, actuator }) => (signedDuty / top) * actuator.fullScale);
+    return this.bridges.map(({ command }) => command);
+  }
+
+  /** Brings each shaft from where it was at reset to where the plant starts. */
+  private moveToStart(): void {
+    for (const [k, encoder] of this.encoders) {
+      if (encoder.wiring.speed) continue;
+      const place = encoder.placeFor(this.plant.truth(k), 0, 0);
+      if (!Number.isNaN(place)) encoder.place = place;
+      const target = Math.round(encoder.place);
+      turnEncoders(
+        this.board,
+        new Map([[encoder, target]]),
+        this.board.cycles + CYCLES_PER_EDGE_AT_START * Math.abs(target),
+      );
+    }
+  }
+
+  /** While the board computes, the shafts keep their pace. Its outputs then tell where they will be at the next tick. */
+  private runWithEncoders(index: number, period: number, actuators: () => number[]): void {
+    const { board, plant, encoders, paces } = this;
+    const end = this.due + period - QUIET_CYCLES;
+    const before = new Map(Array.from(encoders.values(), (encoder) => [encoder, encoder.edges]));
+    board.runUntil(this.due + QUIET_CYCLES);
+    turnEncoders(
+      board,
+      new Map(Array.from(before, ([encoder, edges]) => [encoder, edges + (paces.get(encoder) ?? 0)])),
+      end,
+      () => !this.busy,
+    );
+    const next = plant.foresee(actuators());
+    const targets = new Map<EmulatedEncoder, number>();
+    for (const [k, encoder] of encoders) {
+      const place = encoder.placeFor(next[k], plant.truth(k), 1 / this.every[k]);
+      const target = Math.round(place);
+      if (!(Math.abs(target - encoder.edges) * LEAST_CYCLES_PER_EDGE <= period))
+        throw new BoardFailure(
+          `At step ${index}, the encoder of ${this.wiring.sensors[k].name} turns faster than the board can count.`,
+        );
+      encoder.place = place;
+      targets.set(encoder, target);
+      paces.set(encoder, target - (before.get(encoder) ?? 0));
+    }
+    if (!this.busy) turnEncoders(board, targets, end);
   }
 
   /** The stored value for one unit of a channel, sensors first. */
@@ -155,12 +242,16 @@ export class UnoRig {
     throw new BoardFailure(`Missed deadline at step ${index}: ${took}. Lengthen the period, or lower the order.`);
   }
 
+  private get hint(): string {
+    return this.encoders.size ? ' The board may have lost count of an encoder that turns too fast.' : '';
+  }
+
   private checkPins(when: string): void {
     for (const [j, { actuator, top, signedDuty }] of this.bridges.entries()) {
-      const expected = Math.sign(this.u[j]) * dutyOf(this.u[j], actuator.fullScale, top);
+      const expected = Math.sign(this.u[j]) * dutyOf(this.u[j], actuator.fullScale, top, actuator.deadBand);
       if (signedDuty === expected) continue;
       throw new BoardFailure(
-        `${when}, the duty of ${actuator.name} is ${signedDuty}/${top}, but the TypeScript runtime gives ${expected}/${top}.`,
+        `${when}, the duty of ${actuator.name} is ${signedDuty}/${top}, but the TypeScript runtime gives ${expected}/${top}.${this.hint}`,
       );
     }
   }
@@ -174,7 +265,7 @@ export class UnoRig {
     if (j < 0) return;
     const { name } = this.wiring.actuators[j];
     throw new BoardFailure(
-      `After step ${index}, the board has ${name} = ${values[j]}, but the TypeScript runtime gives ${this.u[j]}.`,
+      `After step ${index}, the board has ${name} = ${values[j]}, but the TypeScript runtime gives ${this.u[j]}.${this.hint}`,
     );
   }
 }

@@ -1,17 +1,21 @@
 import type { BlockReader } from './block-reader.js';
 import { HIGHEST_FIXED, LOWEST_FIXED } from './format.js';
 
-/** The four operations of a step in one number format. They act on places in memory, so that no number is boxed. */
+/** The operations of a step in one number format. They act on places in memory, so that no number is boxed. */
 export interface Arithmetic {
   readonly memory: Float32Array | Int32Array;
   /** Set when a result did not fit. */
   saturated: boolean;
   /** memory[into] = the table's next vector times `length` values from `first`, plus what is there if `onTop`. */
   dot(into: number, first: number, length: number, onTop: boolean): void;
-  /** Adds the table's next vector, times memory[factor], to the first `length` values. */
-  addMultiple(factor: number, length: number): void;
+  /** Adds the table's next vector, times memory[factor], to `length` values from `first`. */
+  addMultiple(factor: number, length: number, first?: number): void;
   /** memory[into] += memory[from] */
   add(into: number, from: number): void;
+  /** memory[into] = memory[a] - memory[b] */
+  subtract(into: number, a: number, b: number): void;
+  /** Takes the nearest multiple of memory[period] off memory[at]. */
+  wrap(at: number, period: number): void;
 }
 
 const { fround } = Math;
@@ -34,14 +38,27 @@ export class FloatArithmetic implements Arithmetic {
     memory[into] = onTop ? memory[into] + sum : sum;
   }
 
-  addMultiple(factor: number, length: number): void {
+  addMultiple(factor: number, length: number, first = 0): void {
     const { memory, reader } = this;
     const at = reader.claim(4 * length);
-    for (let i = 0; i < length; i++) memory[i] += fround(reader.view.getFloat32(at + 4 * i, true) * memory[factor]);
+    for (let i = 0; i < length; i++)
+      memory[first + i] += fround(reader.view.getFloat32(at + 4 * i, true) * memory[factor]);
   }
 
   add(into: number, from: number): void {
     this.memory[into] += this.memory[from];
+  }
+
+  subtract(into: number, a: number, b: number): void {
+    this.memory[into] = this.memory[a] - this.memory[b];
+  }
+
+  wrap(at: number, period: number): void {
+    const { memory } = this;
+    const turns = fround(memory[at] / memory[period]);
+    // Beyond this, a float no longer resolves a turn.
+    if (Math.abs(turns) < 2 ** 22)
+      memory[at] -= fround(memory[period] * (fround(turns + (turns < 0 ? -0.5 : 0.5)) | 0));
   }
 }
 
@@ -66,16 +83,27 @@ export class FixedArithmetic implements Arithmetic {
     memory[into] = onTop ? this.saturate(memory[into] + sum) : sum;
   }
 
-  addMultiple(factor: number, length: number): void {
+  addMultiple(factor: number, length: number, first = 0): void {
     if (!length) return;
     const { memory, reader, width } = this;
     const at = reader.claim(1 + width * length);
     const value = this.shift(memory[factor], at);
-    for (let i = 0; i < length; i++) memory[i] = this.saturate(memory[i] + this.product(at + 1 + width * i, value));
+    for (let i = 0; i < length; i++)
+      memory[first + i] = this.saturate(memory[first + i] + this.product(at + 1 + width * i, value));
   }
 
   add(into: number, from: number): void {
     this.memory[into] = this.saturate(this.memory[into] + this.memory[from]);
+  }
+
+  subtract(into: number, a: number, b: number): void {
+    this.memory[into] = this.saturate(this.memory[a] - this.memory[b]);
+  }
+
+  wrap(at: number, period: number): void {
+    const turn = this.memory[period];
+    const rest = this.memory[at] % turn;
+    this.memory[at] = Math.abs(rest) > turn >> 1 ? rest - Math.sign(rest) * turn : rest;
   }
 
   private saturate(value: number): number {

@@ -32,6 +32,8 @@ export const Section = {
   pins: 6,
   name: 7,
   exponents: 8,
+  servo: 9,
+  hardware: 10,
 } as const;
 export const SECTION_SKIPPABLE = 1;
 
@@ -45,6 +47,11 @@ export const StepFlag = {
   blocks: 0x20,
 } as const;
 export const KNOWN_STEP_FLAGS = 0x3f;
+/** In a table with a servo section, each step is followed by a byte that is a sum of these. */
+export const ServoFlag = { antiWindup: 1, nominals: 2, setpoints: 4, integral: 8 } as const;
+export const KNOWN_SERVO_FLAGS = 0x0f;
+/** The flags of a sensor in the hardware section. */
+export const SensorFlag = { speed: 1, setpoint: 2 } as const;
 export const Control = { end: 0x80, mark: 0x81, repeat: 0x82 } as const;
 
 /** What a call reports. A negative status is a fault: the outputs are safe, and the loop stays stopped. */
@@ -91,4 +98,9 @@ export function unsupported(what: string): TableError {
 /** Whether a step uses a channel. The mask of a step that uses them all is -1. */
 export function usesChannel(mask: number, channel: number): boolean {
   return ((mask >>> channel) & 1) === 1;
+}
+
+/** How many values at the top of the work memory a servo section takes. */
+export function servoValues(sensors: number, actuators: number): number {
+  return 6 * sensors + 5 * actuators + 2;
 }

@@ -3,6 +3,7 @@ import { BlockReader, type TableSource } from './block-reader.js';
 import { HIGHEST_FIXED, LOWEST_FIXED, malformed, Status, TableError, usesChannel } from './format.js';
 import type { TableHeader } from './header.js';
 import { RecordCursor } from './records.js';
+import { Servo } from './servo.js';
 import { forEachSection, readRunSettings, type RunSettings } from './sections.js';
 
 /** One value for each channel, in the plant's units. A fixed-point output is exact only in float64. */
@@ -47,6 +48,7 @@ export class Loop {
   private readonly reader: BlockReader;
   private readonly record: RecordCursor;
   private readonly arithmetic: Arithmetic;
+  private readonly servo?: Servo;
   /** For each sensor and then each actuator: the stored value for one of the plant's units. */
   private readonly factors: Float64Array;
   private phase: number = Phase.ready;
@@ -62,6 +64,7 @@ export class Loop {
       this.header.format === 'f32' ? 1 : 2 ** exponent,
     );
     this.record = new RecordCursor(this.reader);
+    this.servo = this.settings.servo && new Servo(this.reader, this.arithmetic, this.settings.servo);
     this.loadInitialState();
     if (ArrayBuffer.isView(table) || !table.streamed) this.verify();
   }
@@ -76,6 +79,17 @@ export class Loop {
     this.reader.restart();
     forEachSection(this.reader);
     this.loadInitialState();
+  }
+
+  /** Sets the value at which a sensor that has a setpoint is held, from the next step's end until a restart. */
+  setSetpoint(sensor: number, value: number): void {
+    if (!this.servo || !Number.isInteger(sensor) || sensor < 0 || sensor >= this.header.sensors)
+      throw new RangeError(`The table has no setpoint for sensor ${sensor}.`);
+    const isFloat = this.header.format === 'f32';
+    const stored = isFloat ? Math.fround(value) : Math.round(value * this.factors[sensor]);
+    if (!(Math.abs(stored) < (isFloat ? Infinity : -LOWEST_FIXED)))
+      throw new RangeError(`The table's numbers cannot hold a setpoint of ${value}.`);
+    this.servo.setSetpoint(sensor, stored);
   }
 
   /** A whole step: u = -L x - D y, then x⁺ = F x + K y. Entries of `u` that the step does not write are left alone. */
@@ -110,6 +124,7 @@ export class Loop {
         if (!usesChannel(reads, k)) continue;
         if (this.header.format === 'f32') this.memory[slot++] = y[k];
         else this.storeFixed(slot++, y, k);
+        if (this.servo?.acts) this.servo.toError(slot - 1, k);
       }
       if (feedthrough) this.sumOutputs(u, order, readCount, true);
     } catch (error) {
@@ -129,6 +144,7 @@ export class Loop {
       else this.applyPivots();
       // Either way, the entries d beyond the new state are then folded into it: x += C d.
       for (let k = 0; k < dropped; k++) arithmetic.addMultiple(nextOrder + k, nextOrder);
+      this.servo?.advance(this.record);
     } catch (error) {
       return this.fail(error, u);
     }
@@ -147,11 +163,13 @@ export class Loop {
     const [y, u] = [new Float64Array(header.sensors), new Float64Array(header.actuators)];
     this.memory.fill(0, 0, header.workValues);
     record.repeating = false;
+    if (this.servo) this.servo.acts = false;
     while (this.step(y, u) === Status.ok) {
       this.intervals.shortest = Math.min(this.intervals.shortest, record.interval);
       this.intervals.longest = Math.max(this.intervals.longest, record.interval);
     }
     record.repeating = true;
+    if (this.servo) this.servo.acts = true;
     if (this.fault) throw this.fault;
     if (record.runsLeft >= 0 || !reader.exhausted) throw malformed('it does not end with its last record');
     this.restart();
@@ -159,6 +177,7 @@ export class Loop {
 
   private loadInitialState(): void {
     this.memory.set(this.settings.initialState);
+    this.servo?.restart();
     this.record.begin(this.settings.initialState.length);
     this.phase = Phase.ready;
     this.fault = undefined;
@@ -181,9 +200,15 @@ export class Loop {
       if (!usesChannel(this.record.writes, j)) continue;
       this.arithmetic.dot(workValues + j, first, count, onTop);
       if (this.record.feedthrough && !onTop) continue;
-      const sum = this.memory[workValues + j];
-      if (!Number.isFinite(sum)) throw new TableError(Status.notFinite, `Output ${j} came out as ${sum}.`);
-      u[j] = (sum < low[j] ? low[j] : sum > high[j] ? high[j] : sum) / this.factors[sensors + j];
+      const slot = workValues + j;
+      const factor = this.factors[sensors + j];
+      const servo = this.servo?.acts ? this.servo : undefined;
+      servo?.toRequest(slot, j);
+      if (!Number.isFinite(this.memory[slot]))
+        throw new TableError(Status.notFinite, `Output ${j} came out as ${this.memory[slot]}.`);
+      servo?.limit(slot, j, u[j] * factor, low[j], high[j]);
+      const sum = this.memory[slot];
+      u[j] = (sum < low[j] ? low[j] : sum > high[j] ? high[j] : sum) / factor;
     }
   }
 

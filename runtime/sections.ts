@@ -6,9 +6,21 @@ import {
   malformed,
   Section,
   SECTION_SKIPPABLE,
+  servoValues,
   START_MODES,
   unsupported,
 } from './format.js';
+
+export interface ServoSettings {
+  /** For each sensor: the period at which it wraps, or 0. */
+  wraps: number[];
+  /** For each actuator: the most that an update may change it, or 0. */
+  rates: number[];
+  /** For each sensor and then each actuator: its value in the first step if nothing strays. */
+  nominals: number[];
+  /** For each sensor. */
+  setpoints: number[];
+}
 
 /** The sections that a runtime must obey. Values are as the table stores them: in fixed point, whole numbers. */
 export interface RunSettings {
@@ -21,6 +33,7 @@ export interface RunSettings {
   initialState: number[];
   /** For each sensor and then each actuator: the stored value is that in the plant's units times two to this power. */
   exponents: number[];
+  servo?: ServoSettings;
 }
 
 /** Calls `visit` with each section's tag and its place in `reader.bytes`, and leaves the reader at the first record. */
@@ -41,8 +54,15 @@ export function floatsAt({ view }: BlockReader, at: number, count: number): numb
   return Array.from({ length: count }, (_, index) => view.getFloat32(at + 4 * index, true));
 }
 
+/** Values of four bytes each, in the table's number format. */
+export function valuesAt(reader: BlockReader, at: number, count: number): number[] {
+  return reader.header.format === 'f32'
+    ? floatsAt(reader, at, count)
+    : Array.from({ length: count }, (_, k) => reader.view.getInt32(at + 4 * k, true));
+}
+
 export function readRunSettings(reader: BlockReader): RunSettings {
-  const { sensors, actuators, maxOrder, format } = reader.header;
+  const { sensors, actuators, maxOrder, format, workValues } = reader.header;
   const [lowest, highest] = format === 'f32' ? [-Infinity, Infinity] : [LOWEST_FIXED, HIGHEST_FIXED];
   const each = (value: number): number[] => new Array<number>(actuators).fill(value);
   const settings: RunSettings = {
@@ -57,9 +77,7 @@ export function readRunSettings(reader: BlockReader): RunSettings {
   forEachSection(reader, (tag, at, length, skippable) => {
     const values = (count: number): number[] => {
       if (length !== 4 * count) throw malformed(`section ${tag} has the wrong length`);
-      return format === 'f32'
-        ? floatsAt(reader, at, count)
-        : Array.from({ length: count }, (_, k) => reader.view.getInt32(at + 4 * k, true));
+      return valuesAt(reader, at, count);
     };
     if (tag === Section.run) {
       if (length !== 2) throw malformed('the run section has the wrong length');
@@ -75,6 +93,13 @@ export function readRunSettings(reader: BlockReader): RunSettings {
     else if (tag === Section.initialState) settings.initialState = values(Math.min(length >> 2, maxOrder));
     else if (tag === Section.exponents && skippable && length === sensors + actuators) {
       settings.exponents = settings.exponents.map((_, k) => reader.view.getInt8(at + k));
+    } else if (tag === Section.servo) {
+      if (workValues < maxOrder + sensors + servoValues(sensors, actuators)) throw malformed('its servo has no memory');
+      const list = values(3 * sensors + 2 * actuators);
+      const [wraps, rates, nominals, setpoints] = [sensors, actuators, sensors + actuators, sensors].map((count) =>
+        list.splice(0, count),
+      );
+      settings.servo = { wraps, rates, nominals, setpoints };
     } else if (!skippable) throw unsupported(`section ${tag}`);
   });
   return settings;

@@ -1,6 +1,17 @@
 import { BlockReader } from './block-reader.js';
-import { malformed, NO_PIN, Section } from './format.js';
+import { malformed, NO_PIN, Section, SensorFlag } from './format.js';
 import { floatsAt, forEachSection } from './sections.js';
+
+/** A quadrature encoder. It reads `atReset`, plus `perCount` for each edge. */
+export interface EncoderWiring {
+  pins: [a: number, b: number];
+  perCount: number;
+  atReset: number;
+  /** Whether the edges are those since the last reading, and not since reset. */
+  speed: boolean;
+  /** After this many the count starts again; 0 if it never does. */
+  countsPerTurn: number;
+}
 
 export interface SensorWiring {
   name: string;
@@ -9,6 +20,9 @@ export interface SensorWiring {
   range?: [number, number];
   /** The analog input: 0 for A0. */
   pin?: number;
+  encoder?: EncoderWiring;
+  /** There if the sensor has a setpoint. A knob on the analog input `pin` sets it, over the sensor's range. */
+  setpoint?: { pin?: number };
 }
 
 export interface ActuatorWiring {
@@ -17,6 +31,8 @@ export interface ActuatorWiring {
   /** The value at full duty. */
   fullScale?: number;
   pins?: { pwm: number; direction?: number; enable?: number };
+  /** The drive gives nothing below this value, so the board adds it to every output but zero. */
+  deadBand?: number;
 }
 
 /** The sections that tell a board how the channels are wired, and a person what they are. */
@@ -24,6 +40,37 @@ export interface Wiring {
   sensors: SensorWiring[];
   actuators: ActuatorWiring[];
   startPin?: number;
+  /** In hertz. */
+  pwmFrequency?: number;
+}
+
+/** Whether the table needs a hardware section. */
+export function hasExtras({ sensors, actuators, pwmFrequency }: Wiring): boolean {
+  return (
+    Boolean(pwmFrequency) ||
+    sensors.some(({ encoder, setpoint }) => encoder ?? setpoint) ||
+    actuators.some(({ deadBand }) => deadBand)
+  );
+}
+
+function readHardware(reader: BlockReader, start: number, length: number, wiring: Wiring): void {
+  const { sensors, actuators } = wiring;
+  if (length !== 4 + 16 * sensors.length + 4 * actuators.length)
+    throw malformed('the hardware section has the wrong length');
+  const [frequency] = floatsAt(reader, start, 1);
+  if (frequency) wiring.pwmFrequency = frequency;
+  for (const [k, sensor] of sensors.entries()) {
+    const at = start + 4 + 16 * k;
+    const [a, b, knob, flags] = reader.bytes.subarray(at, at + 4);
+    const [perCount, atReset] = floatsAt(reader, at + 4, 2);
+    const countsPerTurn = reader.view.getInt32(at + 12, true);
+    if (a !== NO_PIN)
+      sensor.encoder = { pins: [a, b], perCount, atReset, speed: (flags & SensorFlag.speed) !== 0, countsPerTurn };
+    if (flags & SensorFlag.setpoint) sensor.setpoint = knob === NO_PIN ? {} : { pin: knob };
+  }
+  for (const [j, deadBand] of floatsAt(reader, start + 4 + 16 * sensors.length, actuators.length).entries()) {
+    if (deadBand) actuators[j].deadBand = deadBand;
+  }
 }
 
 export function readWiring(table: Uint8Array): Wiring {
@@ -48,7 +95,8 @@ export function readWiring(table: Uint8Array): Wiring {
         const [pwm, direction, enable] = [0, 1, 2].map((role) => pin(1 + l + 3 * j + role));
         if (pwm !== undefined) actuator.pins = { pwm, direction, enable };
       });
-    } else if (tag === Section.name) {
+    } else if (tag === Section.hardware) readHardware(reader, at, length, wiring);
+    else if (tag === Section.name) {
       const channel = [sensors, actuators].at(bytes[0])?.at(bytes[1]);
       if (!channel || !(3 + bytes[2] <= length)) throw malformed('a name section fits no channel');
       channel.name = new TextDecoder().decode(bytes.subarray(3, 3 + bytes[2]));

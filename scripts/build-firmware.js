@@ -19,15 +19,16 @@ const flags = [
 const scratch = mkdtempSync(join(tmpdir(), 'minloop-firmware-'));
 try {
   const [elf, hex] = [join(scratch, 'image.elf'), join(scratch, 'image.hex')];
-  for (const format of ['f32', 'q31', 'q15']) {
-    const choice = `-DMINLOOP_FORMAT=MINLOOP_${format.toUpperCase()}`;
-    execFileSync('avr-gcc', [...flags, choice, ...sources, 'runtime/c/minloop.c', '-lm', '-o', elf], { cwd: root });
+  for (const image of ['f32', 'q31', 'q15', 'f32-full', 'q31-full', 'q15-full']) {
+    const [format, full] = image.split('-');
+    const choices = [`-DMINLOOP_FORMAT=MINLOOP_${format.toUpperCase()}`, ...(full ? ['-DMINLOOP_SERVO'] : [])];
+    execFileSync('avr-gcc', [...flags, ...choices, ...sources, 'runtime/c/minloop.c', '-lm', '-o', elf], { cwd: root });
     execFileSync('avr-objcopy', ['-O', 'ihex', '-j', '.text', '-j', '.data', elf, hex]);
     writeFileSync(
-      join(process.argv[2] ?? join(root, folder), `${format}.hex`),
+      join(process.argv[2] ?? join(root, folder), `${image}.hex`),
       readFileSync(hex, 'utf8').replaceAll('\r', ''),
     );
-    console.log(`${format}: ${execFileSync('avr-size', [elf], { encoding: 'utf8' }).match(/\d+/)[0]} bytes of code`);
+    console.log(`${image}: ${execFileSync('avr-size', [elf], { encoding: 'utf8' }).match(/\d+/)[0]} bytes of code`);
   }
 } finally {
   rmSync(scratch, { recursive: true });

@@ -1,6 +1,6 @@
 export { MinloopError, type ErrorKind, type KeyPath } from './errors.js';
 export { formatDesign, loadDesign, parseDesign, saveDesign } from './io/design-file.js';
-export { loadProblem, parseProblem } from './io/problem-file.js';
+export { loadProblem, parseProblem, type ProblemOptions } from './io/problem-file.js';
 export { fromRows, toRows, type Matrix } from './linalg/matrix.js';
 export { evaluateCost } from './lqg/cost.js';
 export {
@@ -11,7 +11,7 @@ export {
 export { design, designEachOrder, type Design, type DesignOptions, type OrderResult } from './lqg/design.js';
 export type { Method, Progress } from './lqg/search.js';
 export { ordersOf, type Compensator, type CompensatorStep } from './model/compensator.js';
-export type { Actuator, LqgProblem, Order, Problem, Sensor, Stage } from './model/problem.js';
+export type { Actuator, LqgProblem, Nominal, Order, Problem, Sensor, Stage } from './model/problem.js';
 export { minimalRealisation } from './reduce/minimal.js';
 export { solveLyapunov } from './equations/lyapunov.js';
 export { solveRiccati, type RiccatiProblem, type RiccatiSolution } from './equations/riccati.js';
@@ -19,3 +19,4 @@ export type { TimeBase } from './equations/time-base.js';
 export type { Complex } from './linalg/complex.js';
 export { exponential } from './linalg/exponential.js';
 export { eigenvalues } from './linalg/schur.js';
+export { EXAMPLES, writeExample, type ExampleName } from './io/examples.js';

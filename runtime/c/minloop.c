@@ -20,7 +20,7 @@
 #endif
 #include "minloop_source.h"
 #include "minloop_stop.h"
-#if MINLOOP_FORMAT == MINLOOP_Q15 && defined(__AVR_HAVE_MUL__) && !defined(MINLOOP_PORTABLE)
+#if MINLOOP_FORMAT == MINLOOP_Q15 && defined(__AVR_HAVE_MUL__) && !defined(MINLOOP_PORTABLE) && !defined(MINLOOP_SERVO)
 #include "minloop_q15_avr.h"
 #else
 #include "minloop_step.h"

@@ -55,7 +55,7 @@ typedef int8_t minloop_status;
 
 enum { MINLOOP_END_SAFE, MINLOOP_END_HOLD, MINLOOP_END_RESTART };
 enum { MINLOOP_START_SIGNAL, MINLOOP_START_IMMEDIATE };
-enum { MINLOOP_SECTION_SCALES = 5, MINLOOP_SECTION_PINS = 6, MINLOOP_SECTION_EXPONENTS = 8 };
+enum { MINLOOP_SECTION_SCALES = 5, MINLOOP_SECTION_PINS = 6, MINLOOP_SECTION_EXPONENTS = 8, MINLOOP_SECTION_HARDWARE = 10 };
 #define MINLOOP_NO_PIN 255
 
 struct minloop_source;
@@ -126,6 +126,15 @@ minloop_status minloop_advance(minloop *loop, minloop_value *u);
 
 /* Whether the prepared step's outputs wait for its measurements. */
 #define minloop_has_feedthrough(loop) (((loop)->flags & 0x08) != 0)
+
+/*
+ * Define MINLOOP_SERVO for every file to run tables with offsets, setpoints, integrators, rate limits or anti-windup.
+ * A build without it refuses them.
+ */
+#ifdef MINLOOP_SERVO
+/* Sets the value at which a sensor that has a setpoint is held, from the next step's end. Returns 0 if it cannot. */
+int minloop_set_setpoint(minloop *loop, uint8_t sensor, minloop_value value);
+#endif
 
 /* Writes the table's safe values to `u`. */
 void minloop_safe_outputs(const minloop *loop, minloop_value *u);

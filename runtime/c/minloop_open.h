@@ -5,6 +5,8 @@
 #include "minloop_records.h"
 
 enum { MINLOOP_SECTION_END, MINLOOP_SECTION_RUN, MINLOOP_SECTION_LIMITS, MINLOOP_SECTION_SAFE, MINLOOP_SECTION_STATE };
+#define MINLOOP_SECTION_SERVO 9
+#define MINLOOP_SERVO_VALUES(l, m) (6 * (l) + 5 * (m) + 2)
 #define MINLOOP_SECTION_SKIPPABLE 1
 #define MINLOOP_HEADER_BYTES 36
 
@@ -85,6 +87,22 @@ MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t fla
         into = (uint8_t *)loop->work;
         loop->next_order = (uint8_t)(length / 4) < loop->max_order ? (uint8_t)(length / 4) : loop->max_order;
         size = sizeof(minloop_value) * loop->next_order;
+#ifdef MINLOOP_SERVO
+    } else if (tag == MINLOOP_SECTION_SERVO) {
+        const size_t l = loop->sensors, m = loop->actuators, values = MINLOOP_SERVO_VALUES(l, m);
+        if ((size_t)(loop->outputs - loop->work) < loop->max_order + l + values) {
+            minloop_malformed(loop);
+            return;
+        }
+        minloop_value *lists = loop->outputs - values;
+        minloop_clear(lists, sizeof *lists * values);
+        if (length == sizeof *lists * (3 * l + 2 * m)) minloop_read(loop, lists, length);
+        else minloop_malformed(loop);
+        /* The offsets start as the nominal values. */
+        for (size_t k = l + m; k < 2 * (l + m); k++) lists[k + 2 * l + m] = lists[k];
+        loop->mode |= MINLOOP_MODE_SERVO;
+        return;
+#endif
     } else {
         if (!(flags & MINLOOP_SECTION_SKIPPABLE)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
         minloop_take(loop, length);

@@ -28,6 +28,14 @@ MINLOOP_INLINE minloop_value minloop_limit(minloop *loop, const minloop_value *o
     return MINLOOP_RARELY(sum < *own) || MINLOOP_RARELY(sum > *(own += actuators)) ? *own : sum;
 }
 
+#ifdef MINLOOP_SERVO
+#include "minloop_servo.h"
+#else
+#define MINLOOP_SERVO_ACTS(loop) 0
+#define minloop_servo_error(loop, k, measurement) (measurement)
+#define minloop_servo_output(loop, j, sum, before) (sum)
+#endif
+
 /* For each output written: the table's next row times the state or, `on_top` of that sum, the measurements. */
 MINLOOP_OUTLINE void minloop_sum_outputs(minloop *loop, minloop_value *u, uint8_t on_top) {
     for (uint8_t j = 0; j < loop->actuators; j++) {
@@ -37,6 +45,7 @@ MINLOOP_OUTLINE void minloop_sum_outputs(minloop *loop, minloop_value *u, uint8_
         minloop_value *own = loop->outputs + j;
         if (on_top) sum = minloop_add(loop, *own, sum);
         if (minloop_has_feedthrough(loop) && !on_top) *own = sum;
+        else if (MINLOOP_SERVO_ACTS(loop)) u[j] = minloop_servo_output(loop, j, sum, u[j]);
         else u[j] = minloop_limit(loop, own, loop->actuators, sum);
     }
 }
@@ -55,7 +64,9 @@ MINLOOP_INLINE int minloop_first_part(minloop *loop, minloop_value *u) {
 MINLOOP_INLINE void minloop_second_part(minloop *loop, const minloop_value *y, minloop_value *u) {
     minloop_value *slot = loop->work + loop->order;
     for (uint8_t k = 0; k < loop->sensors; k++, y++) {
-        if (!(loop->flags & MINLOOP_STEP_CHANNELS) || minloop_uses(&loop->reads, k)) *slot++ = *y;
+        if ((loop->flags & MINLOOP_STEP_CHANNELS) && !minloop_uses(&loop->reads, k)) continue;
+        if (MINLOOP_SERVO_ACTS(loop)) *slot++ = minloop_servo_error(loop, k, *y);
+        else *slot++ = *y;
     }
     if (minloop_has_feedthrough(loop)) minloop_sum_outputs(loop, u, 1);
 }
@@ -98,6 +109,9 @@ MINLOOP_INLINE void minloop_third_part(minloop *loop) {
     if (loop->flags & MINLOOP_STEP_BLOCKS) minloop_apply_blocks(loop);
     else minloop_apply_pivots(loop, slots);
     for (uint8_t k = loop->next_order; k < slots; k++) minloop_add_multiple(loop, loop->work + k, loop->next_order);
+#ifdef MINLOOP_SERVO
+    if (loop->mode & MINLOOP_MODE_SERVO) minloop_servo_advance(loop);
+#endif
 }
 
 MINLOOP_INLINE void minloop_count_overflow(minloop *loop) {
@@ -118,7 +132,7 @@ MINLOOP_OUTLINE minloop_status minloop_run(minloop *loop, const minloop_value *y
     return MINLOOP_OK;
 }
 
-#if !defined(__AVR__) && !defined(MINLOOP_PORTABLE)
+#if !defined(__AVR__) && !defined(MINLOOP_PORTABLE) && !defined(MINLOOP_SERVO)
 #define MINLOOP_HAS_PLAIN_STEP
 
 /*

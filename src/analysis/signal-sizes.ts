@@ -5,16 +5,16 @@ import { multiply } from '../linalg/product.js';
 import { gainsOf, runForward, type Gains, type Signals } from '../lqg/closed-loop.js';
 import { steadyMoments } from '../lqg/steady/reduction.js';
 import type { Compensator } from '../model/compensator.js';
-import { unrolled, type LqgProblem, type Problem } from '../model/problem.js';
+import { nominalAt, unrolled, type LqgProblem, type Problem } from '../model/problem.js';
 import { udFromRoot, udRoot } from '../linalg/ud.js';
 
 export interface SignalSize {
   /** The root mean square over the steps that use the channel; for an infinite horizon, in the steady state. */
   readonly typical: number;
-  /** The extremes, over all steps, of the mean and five standard deviations either side of it. */
+  /** The extremes, over all steps, of the nominal value with the mean and five standard deviations either side. */
   readonly lowest: number;
   readonly highest: number;
-  /** The larger of their magnitudes. */
+  /** The furthest that those get from the nominal value. */
   readonly peak: number;
 }
 
@@ -32,6 +32,7 @@ const TRANSIENT_STEPS = 3000;
 class Tally implements SignalSize {
   lowest = Infinity;
   highest = -Infinity;
+  peak = 0;
   private squares = 0;
   private count = 0;
 
@@ -39,14 +40,11 @@ class Tally implements SignalSize {
     return Math.sqrt(this.squares / (this.count || 1));
   }
 
-  get peak(): number {
-    return Math.max(0, -this.lowest, this.highest);
-  }
-
-  add(rms: number, mean: number, isTypical: boolean): void {
+  add(rms: number, mean: number, isTypical: boolean, nominal: number): void {
     const spread = PEAK_DEVIATIONS * Math.sqrt(Math.max(0, rms ** 2 - mean ** 2));
-    this.lowest = Math.min(this.lowest, mean - spread);
-    this.highest = Math.max(this.highest, mean + spread);
+    this.lowest = Math.min(this.lowest, nominal + mean - spread);
+    this.highest = Math.max(this.highest, nominal + mean + spread);
+    this.peak = Math.max(this.peak, Math.abs(mean) + spread);
     if (!isTypical) return;
     this.squares += rms ** 2;
     this.count++;
@@ -95,9 +93,11 @@ export function loopSizes(problem: Problem, compensator: Compensator): LoopSizes
     const asRead = (y: Matrix, written: Matrix): Matrix => (D ? add(y, multiply(D, written)) : y);
     const readMeans = asRead(meanY, meanU).data;
     rowNorms(asRead(rowBlock(input, 0, C.rows), u)).forEach((rms, row) =>
-      sensors[reads[row]].add(rms, readMeans[row], isTypical),
+      sensors[reads[row]].add(rms, readMeans[row], isTypical, nominalAt(problem, 'outputs', i, reads[row])),
     );
-    rowNorms(u).forEach((rms, row) => actuators[writes[row]].add(rms, meanU.data[row], isTypical));
+    rowNorms(u).forEach((rms, row) =>
+      actuators[writes[row]].add(rms, meanU.data[row], isTypical, nominalAt(problem, 'inputs', i, writes[row])),
+    );
     if (!isTypical) return;
     const compact = (signal: Matrix): Matrix => clone(udRoot(udFromRoot(signal)));
     if (i === 0) roots[0] = compact(rowBlock(input, C.rows));

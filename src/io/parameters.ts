@@ -17,7 +17,7 @@ export function fastestOf(variations: readonly Variation[]): Variation {
 /** The names that expressions may use: `i`, `t` and the file's `parameters`, each of which may use those above it. */
 export class Parameters {
   private readonly variations = new Map<string, Variation>([['i', 'step']]);
-  private readonly definitions = new Map<string, Expression>();
+  readonly definitions = new Map<string, Expression>();
 
   constructor(definitions: Record<string, number | string>, hasTime: boolean) {
     if (hasTime) this.variations.set('t', 'time');
@@ -39,6 +39,21 @@ export class Parameters {
       if (!(error instanceof MinloopError)) throw error;
       throw badKey(path, `is ${quoted(text)}, which is not a number or an expression: ${error.message}.`);
     }
+  }
+
+  /** Lets later expressions use a name whose value comes from elsewhere. False if the name is taken. */
+  declare(name: string): boolean {
+    if (name === 'pi' || this.variations.has(name)) return false;
+    this.variations.set(name, 'never');
+    return true;
+  }
+
+  /** A number, or an expression that does not change with time. */
+  constant(content: number | string, path: KeyPath): number {
+    const { expression, varies } = this.parse(String(content), path);
+    const value = evaluate(expression, this.valuesAt({ step: 0, time: 0 }));
+    if (varies === 'never' && Number.isFinite(value)) return value;
+    throw badKey(path, `is ${quoted(content)}, but must give one finite number that does not depend on i or t.`);
   }
 
   valuesAt({ step, time }: Instant): Map<string, number> {

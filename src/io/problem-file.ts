@@ -1,80 +1,30 @@
+import { dirname } from 'node:path';
 import { badKey, counted } from '../errors.js';
-import { padded, range } from '../linalg/blocks.js';
-import { zeros, type Matrix } from '../linalg/matrix.js';
+import { padded } from '../linalg/blocks.js';
+import { column, subtract, zeros, type Matrix } from '../linalg/matrix.js';
 import { withPacketLoss } from '../model/packet-loss.js';
-import { extentOf, positiveValue, sizedValue, type Extent, type PlantModel } from '../model/plant.js';
-import type { Actuator, LqgProblem, Problem, Sensor, Stage } from '../model/problem.js';
+import { extentOf, positiveValue, sizedValue, type Extent } from '../model/plant.js';
+import { isTracked, type Actuator, type LqgProblem, type Problem, type Sensor, type Stage } from '../model/problem.js';
 import { isSynchronous, sampleStages, sampleWithSequel } from '../model/sampling.js';
 import type { Schedule } from '../model/schedule.js';
-import type { Instant, VaryingMatrix } from '../model/varying.js';
-import { readActuators, readSensors, readStates } from './channel-fields.js';
+import type { Instant } from '../model/varying.js';
 import { interpretText } from './document.js';
 import { readText } from './files.js';
 import { readMatrix, readVector } from './matrix-field.js';
-import { Parameters } from './parameters.js';
-import { problemSchema, type ProblemDocument } from './problem-schema.js';
+import { readPlant, type PlantFields } from './plant-fields.js';
+import { problemSchema } from './problem-schema.js';
 import { readSchedule } from './schedule-fields.js';
 import { checkShape } from './schema.js';
+import { checkServo, readScenario } from './servo-fields.js';
 
-function readModel({ plant, noise, cost }: ProblemDocument, names: Parameters): PlantModel {
-  const read = (section: string, key: string, content: unknown): VaryingMatrix =>
-    readMatrix(content, [section, key], names);
-  const optional = (section: string, key: string, content: unknown): VaryingMatrix | undefined =>
-    content === undefined ? undefined : read(section, key, content);
-  const white = (['A', 'B', 'C'] as const).flatMap((key) =>
-    (plant.whiteParameters?.[key] ?? []).map((content, k) => ({
-      key,
-      matrix: readMatrix(content, ['plant', 'whiteParameters', key, k], names),
-    })),
-  );
-  if (white.length && plant.time === 'continuous') {
-    throw badKey(['plant', 'whiteParameters'], 'are drawn afresh at each step, so they need a discrete plant.');
-  }
-  return {
-    time: plant.time,
-    A: read('plant', 'A', plant.A),
-    B: read('plant', 'B', plant.B),
-    C: read('plant', 'C', plant.C),
-    D: optional('plant', 'D', plant.D),
-    V: read('noise', 'V', noise.V),
-    W: read('noise', 'W', noise.W),
-    Y: optional('noise', 'Y', noise.Y),
-    Q: read('cost', 'Q', cost.Q),
-    R: read('cost', 'R', cost.R),
-    M: optional('cost', 'M', cost.M),
-    white,
-  };
-}
-
-/** The largest numbers of states, sensors and actuators, and whether any of them changes with the step. */
-function sizesOf(model: PlantModel): { states: number; sensors: number; actuators: number; change: boolean } {
-  const [states, sensors, actuators] = (
-    [
-      [model.A, 'cols'],
-      [model.C, 'rows'],
-      [model.B, 'cols'],
-    ] as const
-  ).map(([matrix, side]) => new Set(range(matrix.length ?? 1).map((step) => matrix.at({ step, time: 0 })[side])));
-  const sizes = {
-    states: Math.max(0, ...states),
-    sensors: Math.max(0, ...sensors),
-    actuators: Math.max(0, ...actuators),
-  };
-  if (sizes.states === 0) throw badKey(['plant', 'A'], 'is empty, so the plant has no state.');
-  if (sizes.actuators === 0) throw badKey(['plant', 'B'], 'has no columns, so there is nothing to control.');
-  const { rows, cols } = model.A.at({ step: (model.A.length ?? 1) - 1, time: 0 });
-  return {
-    ...sizes,
-    change:
-      [states, sensors, actuators].some((seen) => seen.size > 1) || (model.A.length !== undefined && rows !== cols),
-  };
+export interface ProblemOptions {
+  /** Where the files that the problem names are. Without it, it may name none. */
+  readonly folder?: string;
 }
 
 /** The initial state and the weight of the final one. Each is zero unless given, and for held and delayed values. */
 function readEnds(
-  { initial = {}, cost }: ProblemDocument,
-  names: Parameters,
-  model: PlantModel,
+  { document: { initial = {}, cost = {} }, names, model, nominal }: PlantFields,
   { steps, end: endTime }: Schedule,
   stages: readonly Stage[],
 ): Pick<LqgProblem, 'Z' | 'initialMean' | 'initialCovariance'> {
@@ -97,8 +47,9 @@ function readEnds(
       ? zeros(0, 1)
       : sizedValue(readVector(initial.mean, ['initial', 'mean'], names), start, first);
   if (mean.cols !== 1) throw badKey(['initial', 'mean'], 'must be a list with one number for each state.');
+  const origin = initial.mean === undefined ? undefined : nominal?.states?.[0];
   return {
-    initialMean: padded(mean, stages[0].A.cols, 1),
+    initialMean: padded(origin ? subtract(mean, column(origin)) : mean, stages[0].A.cols, 1),
     initialCovariance: square(initial.covariance, ['initial', 'covariance'], start, first, stages[0].A.cols),
     Z: square(cost.Z, ['cost', 'Z'], end, last, stages[stages.length - 1].A.rows),
   };
@@ -112,17 +63,34 @@ function withLosses(stages: Stage[], sensors: readonly Sensor[], actuators: read
   return stages.map((stage) => lossy.get(stage) ?? stage);
 }
 
+/** The infinite horizon that follows a handover. */
+function sequelOf(problem: Problem, stage: Stage): Problem {
+  const size = stage.A.rows;
+  const { nominal, sensors, actuators } = problem;
+  return {
+    ...problem,
+    stages: withLosses([stage], sensors, actuators),
+    periodic: true,
+    span: problem.span / problem.stages.length,
+    Z: zeros(size, size),
+    initialMean: zeros(size, 1),
+    initialCovariance: zeros(size, size),
+    nominal: nominal && {
+      states: nominal.states?.slice(-1),
+      inputs: nominal.inputs.slice(-1),
+      outputs: nominal.outputs.slice(-1),
+    },
+  };
+}
+
 /** Checks the content of a problem file, given as plain objects and lists, and samples its plant. */
-export function parseProblem(content: unknown): Problem {
-  const document = checkShape(problemSchema, content);
+export function parseProblem(content: unknown, { folder }: ProblemOptions = {}): Problem {
+  const fields = readPlant(checkShape(problemSchema, content), folder);
+  const { document, model, states, sensors, actuators, changesSize, nominal } = fields;
   const { order = 'full', feedthrough = false, maxLoss, sampling, board } = document;
-  const names = new Parameters(document.parameters ?? {}, Boolean(sampling?.period ?? sampling?.instants));
-  const model = readModel(document, names);
-  const sizes = sizesOf(model);
-  const [sensors, actuators] = [readSensors(document, sizes.sensors), readActuators(document, sizes.actuators)];
   const schedule = readSchedule(document, model, { sensors, actuators });
   const { periodic, steps, end } = schedule;
-  if (sizes.change && (model.time === 'continuous' || !isSynchronous(schedule))) {
+  if (changesSize && (model.time === 'continuous' || !isSynchronous(schedule))) {
     throw badKey(['plant'], 'changes its sizes, which only a discrete plant with no rates or delays may do.');
   }
   const ceilings = steps.length + Number(!periodic);
@@ -133,7 +101,7 @@ export function parseProblem(content: unknown): Problem {
     );
   }
   const handsOver = board?.end === 'steady' && !periodic;
-  if (handsOver && (sizes.change || sampling?.instants || [...sensors, ...actuators].some(({ every }) => every > 1))) {
+  if (handsOver && (changesSize || sampling?.instants || [...sensors, ...actuators].some(({ every }) => every > 1))) {
     throw badKey(['board', 'end'], 'can be steady only for a plant of fixed sizes at one rate.');
   }
   const sampled = handsOver
@@ -144,7 +112,7 @@ export function parseProblem(content: unknown): Problem {
     stages,
     periodic,
     span: model.time === 'continuous' ? end : steps.length,
-    ...readEnds(document, names, model, schedule, stages),
+    ...readEnds(fields, schedule, stages),
     document,
     time: model.time,
     order,
@@ -152,23 +120,20 @@ export function parseProblem(content: unknown): Problem {
     feedthrough,
     computationDelay: sampling?.computationDelay ?? 0,
     averaging: schedule.averaging,
-    states: readStates(document, sizes.states),
+    nominal,
+    antiWindup: document.antiWindup ?? (sensors.some(isTracked) || actuators.some(({ rateLimit }) => rateLimit)),
+    scenario: readScenario(document, fields),
+    states,
     sensors,
     actuators,
-    board: { start: board?.start ?? 'signal', startPin: board?.startPin, end: board?.end ?? 'safe' },
+    board: { ...board, start: board?.start ?? 'signal', end: board?.end ?? 'safe' },
   };
-  if (!sampled.sequel) return problem;
-  const size = sampled.sequel.A.rows;
-  const atRest = { Z: zeros(size, size), initialMean: zeros(size, 1), initialCovariance: zeros(size, size) };
-  const cycle = {
-    stages: withLosses([sampled.sequel], sensors, actuators),
-    periodic: true,
-    span: problem.span / steps.length,
-  };
-  return { ...problem, afterwards: { ...problem, ...atRest, ...cycle } };
+  const whole = sampled.sequel ? { ...problem, afterwards: sequelOf(problem, sampled.sequel) } : problem;
+  checkServo(whole, document);
+  return whole;
 }
 
 /** Reads a problem file in YAML or JSON. An error names the file and the line. */
 export function loadProblem(path: string): Problem {
-  return interpretText(readText(path), path, parseProblem);
+  return interpretText(readText(path), path, (content) => parseProblem(content, { folder: dirname(path) }));
 }

@@ -5,6 +5,12 @@ export const MAX_STEPS = 1_000_000;
 
 /** Entries are checked by `readMatrix`, which can say more than a schema can. */
 const matrix = z.custom<unknown>((value) => value !== undefined && value !== null, 'a matrix');
+/** These keys are replaced by matrices before the rest is checked. */
+const modelSource = z.unknown().optional();
+const formula = z.union([finiteNumber, z.string()], 'a finite number or an expression');
+const formulas = z.record(z.string(), formula, 'a set of names').optional();
+const numbers = z.array(finiteNumber, 'a list of numbers');
+const namedNumbers = z.record(z.string(), finiteNumber, 'a set of names').optional();
 
 const label = z.string('text').refine((text) => Buffer.byteLength(text) <= 64, 'text of at most 64 bytes');
 const name = label.refine((text) => text.trim() !== '', 'a name');
@@ -37,7 +43,33 @@ const channelList = z.array(
 const instant = keys({ at: seconds, update: channelList.optional(), sample: channelList.optional() });
 const matrices = z.array(matrix, 'a list of matrices').optional();
 
-const sensor = keys({ ...signal, ...timing, range: bounds.optional(), pin: analogPin.optional() });
+const size = positiveNumber.optional();
+const disturbance = z.number('a number, 0 or more').nonnegative().optional();
+const encoder = keys({
+  pins: z.tuple([pin, pin], 'a pair of pins [A, B]'),
+  counts: positiveNumber,
+  per: formula.optional(),
+  start: formula.optional(),
+  speed: flag.optional(),
+});
+const state = keys({ ...signal, maxError: size, disturbance });
+const sensor = keys({
+  ...signal,
+  ...timing,
+  range: bounds.optional(),
+  pin: analogPin.optional(),
+  encoder: encoder.optional(),
+  wrap: z.union([flag, positiveNumber], 'true, for a turn in radians, or the size of a turn').optional(),
+  maxError: size,
+  noise: size,
+  setpoint: z
+    .union(
+      [flag, finiteNumber, keys({ value: finiteNumber.optional(), pin: analogPin.optional() })],
+      'true, a number or a set of keys',
+    )
+    .optional(),
+  integral: z.union([flag, positiveNumber], 'true or a time in seconds').optional(),
+});
 const actuator = keys({
   ...signal,
   ...timing,
@@ -45,6 +77,10 @@ const actuator = keys({
   limits: bounds.optional(),
   safe: finiteNumber.optional(),
   pins: keys({ pwm: pin, direction: pin.optional(), enable: pin.optional() }).optional(),
+  rateLimit: size,
+  deadBand: size,
+  maxEffort: size,
+  disturbance,
 });
 
 function channels<Entry extends z.ZodType>(
@@ -57,19 +93,36 @@ const ceiling = wholeNumber(0, 10_000);
 
 export const problemSchema = keys({
   description: z.string('text').optional(),
-  parameters: z
-    .record(z.string(), z.union([finiteNumber, z.string()], 'a finite number or an expression'), 'a set of names')
-    .optional(),
+  parameters: formulas,
   plant: keys({
     time: oneOf('continuous', 'discrete'),
-    A: matrix,
-    B: matrix,
-    C: matrix,
+    A: matrix.optional(),
+    B: matrix.optional(),
+    C: matrix.optional(),
     D: matrix.optional(),
+    file: modelSource,
+    numerator: modelSource,
+    denominator: modelSource,
+    zeros: modelSource,
+    poles: modelSource,
+    gain: modelSource,
+    offsets: keys({ inputs: numbers.optional(), outputs: numbers.optional() }).optional(),
+    equations: formulas,
+    where: formulas,
+    operatingPoint: formulas,
+    trajectory: keys({
+      from: formulas,
+      to: formulas,
+      duration: size,
+      limits: z.record(z.string(), bounds, 'a set of names').optional(),
+      file: z.string('a file name').optional(),
+      states: z.array(numbers, 'a list of rows').optional(),
+      inputs: z.array(numbers, 'a list of rows').optional(),
+    }).optional(),
     whiteParameters: keys({ A: matrices, B: matrices, C: matrices }).optional(),
   }),
-  noise: keys({ V: matrix, W: matrix, Y: matrix.optional() }),
-  cost: keys({ Q: matrix, R: matrix, M: matrix.optional(), Z: matrix.optional() }),
+  noise: keys({ V: matrix.optional(), W: matrix.optional(), Y: matrix.optional() }).optional(),
+  cost: keys({ Q: matrix.optional(), R: matrix.optional(), M: matrix.optional(), Z: matrix.optional() }).optional(),
   initial: keys({ mean: matrix.optional(), covariance: matrix.optional() }).optional(),
   sampling: keys({
     period: positiveNumber.optional(),
@@ -86,14 +139,17 @@ export const problemSchema = keys({
     .optional(),
   maxLoss: share.optional(),
   feedthrough: flag.optional(),
-  states: channels(keys(signal)),
+  antiWindup: flag.optional(),
+  states: channels(state),
   inputs: channels(actuator),
   outputs: channels(sensor),
   board: keys({
     start: oneOf('signal', 'immediate').optional(),
     startPin: pin.optional(),
+    pwmFrequency: size,
     end: oneOf('safe', 'hold', 'restart', 'steady').optional(),
   }).optional(),
+  scenario: z.array(keys({ at: seconds, setpoints: namedNumbers, loads: namedNumbers }), 'a list of events').optional(),
 });
 
 /** The content of a problem file. */

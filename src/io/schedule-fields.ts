@@ -101,7 +101,7 @@ function checkTiming(document: ProblemDocument, { sensors, actuators }: Channels
       if (sampling.instants && every > 1) throw badKey([key, k, 'every'], 'cannot be used with sampling.instants.');
       if (phase >= every) throw badKey([key, k, 'phase'], `is ${phase}, but must be below every, which is ${every}.`);
       if (discrete && !isWhole(delay)) throw badKey([key, k, 'delay'], wholeSteps);
-      if (key === 'outputs' && delay && noise.Y !== undefined && sampling.adc !== 'averaging') {
+      if (key === 'outputs' && delay && noise?.Y !== undefined && sampling.adc !== 'averaging') {
         throw badKey([key, k, 'delay'], 'cannot be used with noise.Y.');
       }
     }

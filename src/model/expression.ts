@@ -125,6 +125,9 @@ export function namesIn(expression: Expression): string[] {
 export function evaluate(expression: Expression, values: ReadonlyMap<string, number>): number {
   if (expression.kind === 'number') return expression.value;
   if (expression.kind === 'name') return values.get(expression.name) ?? NaN;
-  const operation = OPERATORS.get(expression.name) ?? FUNCTIONS.get(expression.name);
-  return operation?.(...expression.args.map((arg) => evaluate(arg, values))) ?? NaN;
+  return operationNamed(expression.name)(...expression.args.map((arg) => evaluate(arg, values)));
+}
+
+export function operationNamed(name: string): Operation {
+  return OPERATORS.get(name) ?? FUNCTIONS.get(name) ?? ((): number => NaN);
 }

@@ -72,14 +72,54 @@ export interface ChannelTiming {
   readonly loss: number;
 }
 
+export interface State extends Signal {
+  /** The largest error that is tolerable. */
+  readonly maxError?: number;
+  /** The standard deviation of an error in its rate, or if discrete its next value, that is new at each step. */
+  readonly disturbance?: number;
+}
+
+/** A quadrature encoder, which gives `counts` edges in `per` of the sensor's units. */
+export interface Encoder {
+  readonly pins: readonly [a: number, b: number];
+  readonly counts: number;
+  readonly per: number;
+  /** The reading at reset. */
+  readonly start?: number;
+  /** Whether the reading is the change since the last, per second. */
+  readonly speed: boolean;
+}
+
 export interface Sensor extends Signal, ChannelTiming {
+  readonly maxError?: number;
+  /** The standard deviation of one reading. */
+  readonly noise?: number;
+  /** There if the value to hold can be set: what it is at the start, and the analog input of its knob. */
+  readonly setpoint?: { readonly value?: number; readonly pin?: number };
+  /** The integrator's time constant in seconds, or true to have one chosen. */
+  readonly integral?: number | true;
+  /** Readings this far apart mean the same. */
+  readonly wrap?: number;
+  readonly encoder?: Encoder;
   /** The readings at 0 V and at the converter's reference voltage. */
   readonly range?: Bounds;
   /** The analog input: 0 for A0. */
   readonly pin?: number;
 }
 
+/** Whether the loop holds this sensor at a value of its own. */
+export function isTracked({ setpoint, integral }: Sensor): boolean {
+  return setpoint !== undefined || integral !== undefined;
+}
+
 export interface Actuator extends Signal, ChannelTiming {
+  readonly maxEffort?: number;
+  /** The standard deviation of an error in its value that is new at each step. */
+  readonly disturbance?: number;
+  /** The fastest change, per second. */
+  readonly rateLimit?: number;
+  /** The drive gives nothing below this value. */
+  readonly deadBand?: number;
   /** The value at full duty. */
   readonly fullScale?: number;
   readonly limits?: Bounds;
@@ -92,8 +132,36 @@ export interface BoardSettings {
   /** Whether a run waits for the start button. */
   readonly start: 'signal' | 'immediate';
   readonly startPin?: number;
+  /** In hertz. */
+  readonly pwmFrequency?: number;
   /** What the outputs do when the horizon ends. */
   readonly end: 'safe' | 'hold' | 'restart' | 'steady';
+}
+
+type Rows = readonly (readonly number[])[];
+
+/** What the linear problem's signals deviate from: a row for each step, of which the last holds from then on. */
+export interface Nominal {
+  readonly states?: Rows;
+  readonly inputs: Rows;
+  readonly outputs: Rows;
+}
+
+export function nominalAt(
+  { nominal }: Pick<Problem, 'nominal'>,
+  kind: keyof Nominal,
+  step: number,
+  channel: number,
+): number {
+  const rows = nominal?.[kind];
+  return rows ? rows[Math.min(step, rows.length - 1)][channel] : 0;
+}
+
+/** From a time on the bench: new setpoints for some sensors, and constant loads that add to some inputs. */
+export interface ScenarioEvent {
+  readonly at: number;
+  readonly setpoints: readonly (readonly [sensor: number, value: number])[];
+  readonly loads: readonly (readonly [actuator: number, value: number])[];
 }
 
 /** A ceiling on the order, a list with one for each state of the horizon, none, or the lowest within `maxLoss`. */
@@ -111,7 +179,11 @@ export interface Problem extends LqgProblem {
   /** Seconds from a sample to the output that depends on it. With feedthrough, the stages include it. */
   readonly computationDelay: number;
   readonly averaging: boolean;
-  readonly states: readonly Signal[];
+  readonly nominal?: Nominal;
+  /** Whether the compensator is told what the limits take off its outputs, and integrators then hold. */
+  readonly antiWindup: boolean;
+  readonly scenario: readonly ScenarioEvent[];
+  readonly states: readonly State[];
   readonly sensors: readonly Sensor[];
   readonly actuators: readonly Actuator[];
   readonly board: BoardSettings;
@@ -133,4 +205,15 @@ export function unrolled(problem: LqgProblem, steps: number): LqgProblem {
     span: (problem.span * durationOf(stages)) / durationOf(cycle),
     Z: zeros(size, size),
   };
+}
+
+/** Whether the table needs more than the compensator and its limits. */
+export function usesServo({ sensors, actuators, nominal, antiWindup }: Problem): boolean {
+  const hasOffsets = nominal && [nominal.inputs, nominal.outputs].some((rows) => rows.some((row) => row.some(Boolean)));
+  return (
+    antiWindup ||
+    Boolean(hasOffsets) ||
+    sensors.some((sensor) => isTracked(sensor) || sensor.wrap) ||
+    actuators.some(({ rateLimit }) => rateLimit)
+  );
 }

@@ -13,6 +13,8 @@ export const UNO = {
   /** The clock wraps after 268 s, and can tell early from late within half of that. */
   longestInterval: 130,
   adcCodes: 1024,
+  /** In hertz: from 65,535 counts at full duty down to 100. */
+  pwmFrequencies: [123, 80_000],
   /** A0 is also digital pin 14. */
   firstAnalogPin: 14,
   /** High while a step computes. */
@@ -47,9 +49,17 @@ export function readingOf(code: number, [low, high]: readonly [number, number]):
   return fround(low + fround(code * fround(fround(high - low) / UNO.adcCodes)));
 }
 
+/** The count at full duty on a PWM pin. */
+export function topOf(pin: number, frequency?: number): number {
+  return frequency
+    ? Math.floor(fround(fround(UNO.cyclesPerSecond / 2 / frequency) + 0.5))
+    : (PWM_OUTPUTS.get(pin)?.top ?? NaN);
+}
+
 /** The firmware's compare value for an output, to the count. */
-export function dutyOf(value: number, fullScale: number, top: number): number {
-  return Math.min(top, Math.floor(fround(fround(fround(Math.abs(value)) * fround(top / fullScale)) + 0.5)));
+export function dutyOf(value: number, fullScale: number, top: number, deadBand = 0): number {
+  const size = value && fround(fround(Math.abs(value)) + deadBand);
+  return Math.min(top, Math.floor(fround(fround(size * fround(top / fullScale)) + 0.5)));
 }
 
 /** The firmware's length of a step, to the cycle. */

@@ -5,9 +5,10 @@ import { PWM_OUTPUTS, UNO } from './board.js';
 
 /** A table's wiring, known to be complete and possible on an Uno. */
 export interface UnoWiring {
-  readonly sensors: Required<SensorWiring>[];
-  readonly actuators: Required<ActuatorWiring>[];
+  readonly sensors: (SensorWiring & Required<Pick<SensorWiring, 'range'>>)[];
+  readonly actuators: (ActuatorWiring & Required<Pick<ActuatorWiring, 'pins' | 'fullScale'>>)[];
   readonly startPin?: number;
+  readonly pwmFrequency?: number;
 }
 
 /** 13 ticks of a clock that is divided by 128. */
@@ -35,7 +36,7 @@ function checkSizes({ header, intervals }: Loop): void {
 }
 
 /** Refuses a pin that has two jobs. Bridges may share an enable pin. */
-function checkPins({ sensors, actuators, startPin }: UnoWiring): void {
+function checkPins({ sensors, actuators, startPin, pwmFrequency }: UnoWiring): void {
   const owners = new Map<number, string>();
   const claim = (pin: number | undefined, key: string): void => {
     if (pin === undefined) return;
@@ -48,16 +49,27 @@ function checkPins({ sensors, actuators, startPin }: UnoWiring): void {
     }
     owners.set(pin, key);
   };
-  for (const [k, { pin }] of sensors.entries()) {
-    if (pin >= UNO.maxSensors) throw misfit(`outputs[${k}].pin is A${pin}, but the Uno has A0 to A5.`);
-    claim(UNO.firstAnalogPin + pin, `outputs[${k}].pin`);
+  for (const [k, { pin, encoder, setpoint }] of sensors.entries()) {
+    for (const [key, analog] of [
+      ['pin', pin],
+      ['setpoint.pin', setpoint?.pin],
+    ] as const) {
+      if (analog === undefined) continue;
+      if (analog >= UNO.maxSensors) throw misfit(`outputs[${k}].${key} is A${analog}, but the Uno has A0 to A5.`);
+      claim(UNO.firstAnalogPin + analog, `outputs[${k}].${key}`);
+    }
+    encoder?.pins.forEach((own, side) => claim(own, `outputs[${k}].encoder.pins[${side}]`));
   }
+  if (pwmFrequency && !(pwmFrequency >= UNO.pwmFrequencies[0] && pwmFrequency <= UNO.pwmFrequencies[1]))
+    throw misfit(`board.pwmFrequency is ${pwmFrequency}, but the Uno gives ${UNO.pwmFrequencies.join(' to ')} Hz.`);
   for (const [j, { pins }] of actuators.entries()) {
     if (!PWM_OUTPUTS.has(pins.pwm)) {
       throw misfit(
         `inputs[${j}].pins.pwm is ${pins.pwm}, but the firmware has PWM on ${[...PWM_OUTPUTS.keys()].join(', ')}.`,
       );
     }
+    if (pwmFrequency && pins.pwm < 9)
+      throw misfit(`inputs[${j}].pins.pwm is ${pins.pwm}, but board.pwmFrequency works only on 9 and 10.`);
     for (const role of ['pwm', 'direction', 'enable'] as const) claim(pins[role], `inputs[${j}].pins.${role}`);
   }
   claim(startPin, 'board.startPin');
@@ -67,14 +79,16 @@ function checkPins({ sensors, actuators, startPin }: UnoWiring): void {
 export function fitToUno(table: Uint8Array): UnoWiring {
   const loop = new Loop(table);
   checkSizes(loop);
-  const { sensors, actuators, startPin } = readWiring(table);
+  const { sensors, actuators, startPin, pwmFrequency } = readWiring(table);
   if (startPin === undefined && loop.settings.start === 'signal') {
     throw misfit('No pin is left for the start button. Set board.startPin.');
   }
   const wiring = {
     startPin,
+    pwmFrequency,
     sensors: sensors.map(({ pin, range, ...sensor }, k) => {
-      if (pin === undefined || !range) throw misfit(`outputs[${k}] has no pin or no range in the table.`);
+      if ((pin === undefined && !sensor.encoder) || !range)
+        throw misfit(`outputs[${k}] has no pin or no range in the table.`);
       return { ...sensor, pin, range };
     }),
     actuators: actuators.map(({ pins, fullScale, ...actuator }, j) => {
@@ -88,8 +102,11 @@ export function fitToUno(table: Uint8Array): UnoWiring {
 
 /** A warning if a step that takes the runtime `cycles` may, with its conversions, not fit the table's shortest step. */
 export function timingWarnings(table: Uint8Array, cycles: number): string[] {
-  const { header, intervals } = new Loop(table);
-  const seconds = (cycles + CYCLES_PER_CONVERSION * header.sensors) / UNO.cyclesPerSecond;
+  const { intervals } = new Loop(table);
+  const conversions = readWiring(table)
+    .sensors.flatMap(({ pin, setpoint }) => [pin, setpoint?.pin])
+    .filter((pin) => pin !== undefined);
+  const seconds = (cycles + CYCLES_PER_CONVERSION * conversions.length) / UNO.cyclesPerSecond;
   if (seconds < intervals.shortest) return [];
   const [takes, has] = [seconds, intervals.shortest].map((time) => `${Math.round(1e6 * time)} µs`);
   return [

@@ -1,19 +1,17 @@
 #include "io.h"
 
 #include <math.h>
+#include <string.h>
+
+#include "clock.h"
+#include "extras.h"
 
 /* Phase-correct PWM, whose duty is exactly compare / top. Timer 1 runs at 7.8 kHz and Timer 0 at 3.9 kHz. */
 #define TIMER1_TOP 1023
 #define TIMER0_TOP 255
+#define LEAST_TOP 100
 #define ADC_CODES 1024
 #define FIRST_ANALOG_PIN 14
-
-/* The PIN register, which DDR and PORT follow, and the bit. A pin that is not wired has no bit. */
-typedef struct {
-    volatile uint8_t *registers;
-    uint8_t bit;
-} pin;
-enum { INPUT_REGISTER, DIRECTION_REGISTER, OUTPUT_REGISTER };
 
 typedef struct {
     uint8_t channel;
@@ -31,6 +29,22 @@ static sensor sensors[MAX_SENSORS];
 static actuator actuators[MAX_ACTUATORS];
 static uint8_t actuator_count;
 static pin start;
+
+/* The table's hardware section, at its largest. */
+typedef struct {
+    float pwm_frequency;
+    sensor_extras sensors[MAX_SENSORS];
+    float dead_bands[MAX_ACTUATORS];
+} hardware_section;
+#define HARDWARE_BYTES(l, m) (4 + sizeof(sensor_extras) * (l) + 4 * (m))
+
+#ifdef MINLOOP_SERVO
+static hardware_section hardware;
+#define HAS_ENCODER(k) (hardware.sensors[k].encoder_pins[0] != MINLOOP_NO_PIN)
+#define DEAD_BAND(j) hardware.dead_bands[j]
+#else
+#define HAS_ENCODER(k) 0
+#endif
 
 static pin pin_numbered(uint8_t number) {
     if (number < 8) return (pin){&PIND, _BV(number)};
@@ -56,7 +70,7 @@ static uint8_t is_usable(uint8_t number) {
 static uint8_t pins_fit(const minloop *loop, const uint8_t *pins) {
     if (!is_usable(*pins++)) return 0;
     for (uint8_t k = 0; k < loop->sensors; k++) {
-        if (*pins++ >= MAX_SENSORS) return 0;
+        if (*pins++ >= MAX_SENSORS && !HAS_ENCODER(k)) return 0;
     }
     for (uint8_t j = 0; j < loop->actuators; j++, pins += 3) {
         const uint8_t pwm = pins[0];
@@ -65,11 +79,36 @@ static uint8_t pins_fit(const minloop *loop, const uint8_t *pins) {
     return 1;
 }
 
-static void start_pwm(uint8_t number) {
+/* Timer 1's count at full duty, or 0 if the table asks for hardware that this firmware cannot give. */
+static uint16_t read_hardware(minloop *loop) {
+    const uint8_t l = loop->sensors, m = loop->actuators;
+#ifdef MINLOOP_SERVO
+    if (minloop_read_section(loop, MINLOOP_SECTION_HARDWARE, &hardware, HARDWARE_BYTES(l, m))) {
+        memmove(hardware.dead_bands, hardware.sensors + l, 4 * m);
+    } else {
+        for (uint8_t k = 0; k < l; k++) hardware.sensors[k].encoder_pins[0] = hardware.sensors[k].knob = MINLOOP_NO_PIN;
+    }
+    for (uint8_t k = 0; k < l; k++) {
+        const sensor_extras *it = hardware.sensors + k;
+        if (it->knob >= MAX_SENSORS && it->knob != MINLOOP_NO_PIN) return 0;
+        if (HAS_ENCODER(k) && !(is_usable(it->encoder_pins[0]) && is_usable(it->encoder_pins[1]))) return 0;
+    }
+    if (hardware.pwm_frequency == 0) return TIMER1_TOP;
+    const float top = CYCLES_PER_SECOND / 2 / hardware.pwm_frequency + 0.5f;
+    return top >= LEAST_TOP && top < 65536.0f ? (uint16_t)top : 0;
+#else
+    hardware_section unused;
+    return minloop_read_section(loop, MINLOOP_SECTION_HARDWARE, &unused, HARDWARE_BYTES(l, m)) ? 0 : TIMER1_TOP;
+#endif
+}
+
+static void start_pwm(uint8_t number, uint16_t top) {
     make_low_output(pin_numbered(number));
     if (number >= 9) {
-        TCCR1A |= (number == 9 ? _BV(COM1A1) : _BV(COM1B1)) | _BV(WGM11) | _BV(WGM10);
-        TCCR1B = _BV(CS10);
+        TCCR1A |= (number == 9 ? _BV(COM1A1) : _BV(COM1B1)) | _BV(WGM11);
+        TCCR1B = _BV(WGM13);
+        ICR1 = top;
+        TCCR1B = _BV(WGM13) | _BV(CS10);
     } else {
         TCCR0A |= (number == 6 ? _BV(COM0A1) : _BV(COM0B1)) | _BV(WGM00);
         TCCR0B = _BV(CS01);
@@ -88,7 +127,8 @@ uint8_t io_configure(minloop *loop) {
     uint8_t pins[1 + MAX_SENSORS + 3 * MAX_ACTUATORS];
     float scales[2 * MAX_SENSORS + MAX_ACTUATORS];
     const uint8_t l = loop->sensors, m = loop->actuators;
-    if (l > MAX_SENSORS || m > MAX_ACTUATORS || !minloop_read_section(loop, MINLOOP_SECTION_PINS, pins, 1 + l + 3 * m) ||
+    const uint16_t timer1_top = l <= MAX_SENSORS && m <= MAX_ACTUATORS ? read_hardware(loop) : 0;
+    if (!timer1_top || !minloop_read_section(loop, MINLOOP_SECTION_PINS, pins, 1 + l + 3 * m) ||
         !minloop_read_section(loop, MINLOOP_SECTION_SCALES, scales, 4 * (2 * l + m)) || !pins_fit(loop, pins)) {
         return 0;
     }
@@ -97,42 +137,87 @@ uint8_t io_configure(minloop *loop) {
     int8_t exponents[MAX_SENSORS + MAX_ACTUATORS];
     if (!minloop_read_section(loop, MINLOOP_SECTION_EXPONENTS, exponents, l + m)) return 0;
     for (uint8_t k = 0; k < 2 * l + m; k++) scales[k] = ldexp(scales[k], exponents[k < 2 * l ? k / 2 : k - l]);
+#ifdef MINLOOP_SERVO
+    for (uint8_t k = 0; k < l; k++) {
+        hardware.sensors[k].per_count = ldexp(hardware.sensors[k].per_count, exponents[k]);
+        hardware.sensors[k].at_reset = ldexp(hardware.sensors[k].at_reset, exponents[k]);
+    }
+    for (uint8_t j = 0; j < m; j++) DEAD_BAND(j) = ldexp(DEAD_BAND(j), exponents[l + j]);
+#endif
 #endif
     start = pin_numbered(pins[0]);
     write_pin(start, 1);
     for (uint8_t k = 0; k < l; k++) {
         sensors[k] = (sensor){pins[1 + k], scales[2 * k], (scales[2 * k + 1] - scales[2 * k]) / ADC_CODES};
-        DIDR0 |= _BV(sensors[k].channel);
+        if (!HAS_ENCODER(k)) DIDR0 |= _BV(sensors[k].channel);
+#ifdef MINLOOP_SERVO
+        const uint8_t *own = hardware.sensors[k].encoder_pins;
+        if (HAS_ENCODER(k)) encoder_start(k, pin_numbered(own[0]), pin_numbered(own[1]));
+#endif
     }
     actuator_count = m;
     for (uint8_t j = 0; j < m; j++) {
         const uint8_t *own = pins + 1 + l + 3 * j;
-        const uint16_t top = own[0] >= 9 ? TIMER1_TOP : TIMER0_TOP;
+        const uint16_t top = own[0] >= 9 ? timer1_top : TIMER0_TOP;
         actuators[j] = (actuator){own[0], 0, pin_numbered(own[1]), pin_numbered(own[2]), top, 0, top / scales[2 * l + j]};
         make_low_output(actuators[j].enable);
         make_low_output(actuators[j].direction);
-        start_pwm(own[0]);
+        start_pwm(own[0], top);
     }
     /* The first conversion takes twice as long as the rest, so it is spent here. */
-    if (l) convert(sensors[0].channel);
+    if (l) convert(HAS_ENCODER(0) ? 0 : sensors[0].channel);
     return 1;
 }
 
-void io_read(const minloop *loop, minloop_value *y) {
+#ifdef MINLOOP_SERVO
+/* In fixed point, an encoder may count beyond what the table's numbers hold. */
+static minloop_value held(float reading) {
+#if MINLOOP_FORMAT != MINLOOP_F32
+    reading = fmin(fmax(reading, -2147483520.0f), 2147483520.0f);
+#endif
+    return (minloop_value)reading;
+}
+#endif
+
+void io_begin_run(void) {
+#ifdef MINLOOP_SERVO
+    encoders_begin_run();
+#endif
+}
+
+static minloop_value reading_of(uint8_t k, uint16_t code) {
+    return (minloop_value)(sensors[k].low + code * sensors[k].per_code);
+}
+
+void io_read(minloop *loop, minloop_value *y) {
     uint8_t wanted = (uint8_t)loop->reads & (_BV(loop->sensors) - 1);
     uint16_t codes[MAX_SENSORS];
+#ifdef MINLOOP_SERVO
+    encoders_latch();
+#endif
     /* All conversions come first, to keep them close in time. */
     for (uint8_t k = 0, mask = wanted; mask; k++, mask >>= 1) {
-        if (mask & 1) codes[k] = convert(sensors[k].channel);
+        if ((mask & 1) && !HAS_ENCODER(k)) codes[k] = convert(sensors[k].channel);
     }
     for (uint8_t k = 0; wanted; k++, wanted >>= 1) {
-        if (wanted & 1) y[k] = (minloop_value)(sensors[k].low + codes[k] * sensors[k].per_code);
+        if (!(wanted & 1)) continue;
+#ifdef MINLOOP_SERVO
+        const sensor_extras *extras = hardware.sensors + k;
+        y[k] = HAS_ENCODER(k) ? held(encoder_reading(k, extras)) : reading_of(k, codes[k]);
+        if (extras->knob != MINLOOP_NO_PIN) minloop_set_setpoint(loop, k, reading_of(k, convert(extras->knob)));
+#else
+        y[k] = reading_of(k, codes[k]);
+#endif
     }
 }
 
 void io_stage(const minloop_value *u) {
     for (actuator *it = actuators; it < actuators + actuator_count; it++, u++) {
-        const float counts = fabsf((float)*u) * it->counts_per_unit + 0.5f;
+        float size = fabsf((float)*u);
+#ifdef MINLOOP_SERVO
+        if (size > 0) size += DEAD_BAND(it - actuators);
+#endif
+        const float counts = size * it->counts_per_unit + 0.5f;
         it->duty = counts < it->top ? (uint16_t)counts : it->top;
         it->reverse = *u < 0;
         /* Without a direction pin, a negative value would otherwise drive forward. */

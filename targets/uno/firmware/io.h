@@ -13,11 +13,21 @@
 #define BUSY_BIT _BV(PB4)
 #define LED_BIT _BV(PB5)
 
+/* The PIN register, which DDR and PORT follow, and the bit. A pin that is not wired has no bit. */
+typedef struct {
+    volatile uint8_t *registers;
+    uint8_t bit;
+} pin;
+enum { INPUT_REGISTER, DIRECTION_REGISTER, OUTPUT_REGISTER };
+
 /* Reads the table's pins and scales, and drives every bridge off. Returns 0, and touches no pin, if they do not fit. */
 uint8_t io_configure(minloop *loop);
 
-/* Converts the sensors that the current step reads. */
-void io_read(const minloop *loop, minloop_value *y);
+/* Call just before the first step of a run. */
+void io_begin_run(void);
+
+/* Converts the sensors that the current step reads, and any setpoint knobs. */
+void io_read(minloop *loop, minloop_value *y);
 
 /* Works out the duty cycles for `u`, so that io_drive takes only a few cycles. */
 void io_stage(const minloop_value *u);

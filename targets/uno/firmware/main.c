@@ -64,6 +64,7 @@ static uint8_t run(void) {
     minloop_restart(&loop);
     minloop_status status = minloop_prepare(&loop, u);
     io_stage(u);
+    io_begin_run();
     uint32_t due = clock_now() + 1024;
     for (uint8_t first = 1; status == MINLOOP_OK; first = 0) {
         clock_wait_until(due);
