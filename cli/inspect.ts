@@ -1,6 +1,10 @@
 import { command } from './options.js';
 import { figure, formatOrders, formatRows, grouped, wiringRows } from './output.js';
 
+function inUnits(values: number[], per: number[]): number[] {
+  return values.map((value, k) => value * per[k]);
+}
+
 async function run(path: string, { json }: { json?: boolean }): Promise<void> {
   const { loadTable } = await import('./table-file.js');
   const { expandPieces } = await import('../codegen/plan.js');
@@ -10,14 +14,20 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
   const { version, format, length, workValues, actuators, largestBlock } = header;
   const period = Number(figure(header.period));
   const orders = ordersOf(compensator);
-  const [low, high, safe] = [settings.low, settings.high, settings.safe].map((list) =>
-    list.map((value, j) => value * units.actuators[j]),
-  );
+  const [low, high, safe] = [settings.low, settings.high, settings.safe].map((list) => inUnits(list, units.actuators));
   const { start, end, exponents } = settings;
   const { initialState, periodic } = compensator;
+  const channels = [...units.sensors, ...units.actuators];
+  const servo = settings.servo && {
+    wraps: inUnits(settings.servo.wraps, units.sensors),
+    rates: inUnits(settings.servo.rates, units.actuators),
+    nominals: inUnits(settings.servo.nominals, channels),
+    setpoints: inUnits(settings.servo.setpoints, units.sensors),
+  };
   if (json) {
-    const steps = expandPieces(plan.pieces).map((step) => {
-      return { ...stepRows(step), reads: step.reads, writes: step.writes, duration: Number(figure(step.duration)) };
+    const nominals = expandPieces(pieces).map((step) => step.servo?.nominals && inUnits(step.servo.nominals, channels));
+    const steps = expandPieces(plan.pieces).map(({ reads, writes, duration, ...step }, i) => {
+      return { ...stepRows(step), reads, writes, duration: Number(figure(duration)), nextNominals: nominals[i] };
     });
     const steady = !periodic && header.steps === 0 ? steps.pop() : undefined;
     const table = { version, format, bytes: length, period, workValues, largestBlock, exponents };
@@ -32,6 +42,7 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
           high,
           safe,
           ...wiring,
+          servo,
           stored,
           periodic,
           orders: steady ? orders.slice(0, -1) : orders,
@@ -55,7 +66,7 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
       ['Orders', formatOrders(orders)],
       [
         'Memory',
-        `MINLOOP_MEMORY(${workValues}, ${actuators}), and MINLOOP_BUFFER(${largestBlock}) for a read callback`,
+        `MINLOOP_MEMORY(${workValues}, ${actuators}), and MINLOOP_BUFFER(${largestBlock}) for a read callback${servo ? '; define MINLOOP_SERVO' : ''}`,
       ],
       ...wiringRows(wiring),
       ...wiring.actuators.map(

@@ -15,9 +15,9 @@ const CYCLES = {
 } as const;
 /** What a servo section changes. It needs the portable kernel, which in q15 is the slower one. */
 const WITH_SERVO = {
-  f32: { step: 1100, sensor: 900, actuator: 1200 },
+  f32: { step: 600, sensor: 800, actuator: 1100 },
   q31: { step: 1100, sensor: 1100, actuator: 900 },
-  q15: { step: 1200, sensor: 1100, actuator: 900, product: 200, vector: 250, shiftedBit: 56 },
+  q15: { step: 900, sensor: 900, actuator: 900, product: 245, vector: 250, shiftedBit: 56 },
 } as const;
 const PER_SENSOR = 45;
 const PER_PIVOT = 80;

@@ -208,7 +208,7 @@ export class Loop {
         throw new TableError(Status.notFinite, `Output ${j} came out as ${this.memory[slot]}.`);
       servo?.limit(slot, j, u[j] * factor, low[j], high[j]);
       const sum = this.memory[slot];
-      u[j] = (sum < low[j] ? low[j] : sum > high[j] ? high[j] : sum) / factor;
+      u[j] = (servo ? sum : sum < low[j] ? low[j] : sum > high[j] ? high[j] : sum) / factor;
     }
   }
 

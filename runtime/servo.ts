@@ -89,7 +89,7 @@ export class Servo {
     }
     arithmetic.memory.copyWithin(at.offsets, at.nominals, at.setpoints);
     if (flags & ServoFlag.setpoints) this.followSetpoints(nextOrder);
-    if (flags & ServoFlag.integral) this.integrate();
+    if (flags & ServoFlag.integral) this.integrate((flags & ServoFlag.antiWindup) !== 0);
   }
 
   /** Moves the offsets to the equilibrium at each setpoint, and tells the compensator of any change. */
@@ -113,14 +113,14 @@ export class Servo {
     }
   }
 
-  /** An integrator holds while it would push its actuator further into a limit. */
-  private integrate(): void {
+  /** With `holds`, an integrator stands still while it would push its actuator further into a limit. */
+  private integrate(holds: boolean): void {
     const { at, arithmetic } = this;
     const { memory } = arithmetic;
     const { sensors, actuators } = this.reader.header;
     for (let j = 0; j < actuators; j++) {
       arithmetic.dot(at.spare, at.errors, sensors, false);
-      if (!(memory[at.spare] * memory[at.excesses + j] < 0)) arithmetic.add(at.trims + j, at.spare);
+      if (!(holds && memory[at.spare] * memory[at.excesses + j] < 0)) arithmetic.add(at.trims + j, at.spare);
     }
   }
 }

@@ -102,11 +102,11 @@ MINLOOP_OUTLINE void minloop_follow_setpoints(minloop *loop) {
     }
 }
 
-/* An integrator holds while it would push its actuator further into a limit. */
-MINLOOP_OUTLINE void minloop_integrate(minloop *loop) {
+/* With `holds`, an integrator stands still while it would push its actuator further into a limit. */
+MINLOOP_OUTLINE void minloop_integrate(minloop *loop, uint8_t holds) {
     const minloop_lists lists = minloop_lists_of(loop);
     for (uint8_t j = 0; j < loop->actuators; j++) {
-        const minloop_value change = minloop_dot(loop, lists.errors, loop->sensors), excess = lists.excesses[j];
+        const minloop_value change = minloop_dot(loop, lists.errors, loop->sensors), excess = holds ? lists.excesses[j] : 0;
         if (!(change > 0 && excess < 0) && !(change < 0 && excess > 0)) lists.trims[j] = minloop_plus(loop, lists.trims[j], change);
     }
 }
@@ -125,7 +125,7 @@ MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
     if (flags & MINLOOP_SERVO_NOMINALS) minloop_read(loop, lists.nominals, sizeof(minloop_value) * channels);
     for (size_t k = 0; k < channels; k++) lists.offsets[k] = lists.nominals[k];
     if (flags & MINLOOP_SERVO_SETPOINTS) minloop_follow_setpoints(loop);
-    if (flags & MINLOOP_SERVO_INTEGRAL) minloop_integrate(loop);
+    if (flags & MINLOOP_SERVO_INTEGRAL) minloop_integrate(loop, flags & MINLOOP_SERVO_ANTI_WINDUP);
 }
 
 int minloop_set_setpoint(minloop *loop, uint8_t sensor, minloop_value value) {

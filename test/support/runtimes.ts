@@ -61,10 +61,10 @@ function decodeResults(output, jobs, format) {
 }
 
 /** Compiles the C runtime under the sanitizers, and returns a function that runs a list of jobs. */
-export function compileC(executable, format) {
+export function compileC(executable, format, extra = []) {
   const flags = `-std=c99 -O2 -Wall -Wextra -pedantic -Werror -fsanitize=address,undefined -fno-sanitize-recover=all -DMINLOOP_FORMAT=${FORMATS.indexOf(format)}`;
   const sources = ['test/support/host-runner.c', 'runtime/c/minloop.c'].map((file) => join(root, file));
-  execFileSync('gcc', [...flags.split(' '), `-I${join(root, 'runtime/c')}`, ...sources, '-o', executable]);
+  execFileSync('gcc', [...flags.split(' '), ...extra, `-I${join(root, 'runtime/c')}`, ...sources, '-o', executable]);
   const env = { ...process.env, ASAN_OPTIONS: 'detect_leaks=0' };
   return (jobs) =>
     decodeResults(execFileSync(executable, { input: encodeJobs(jobs, format), maxBuffer: 1e9, env }), jobs, format);

@@ -1,0 +1,95 @@
+import { describe, expect, it } from 'vitest';
+import { encodeTable } from '../../codegen/encode.js';
+import { buildTable, decodeTable } from '../../codegen/index.js';
+import { Loop, Status } from '../../runtime/index.js';
+import { design, parseProblem } from '../../src/index.js';
+import { range } from '../../src/linalg/blocks.js';
+import { Random } from '../../src/linalg/random.js';
+import { mutated, randomJob } from '../support/random-tables.js';
+import { normals, seeds } from '../support/random.js';
+import { compileC, FORMATS, runInTypeScript, runJobsOnChip, verdictOf } from '../support/runtimes.js';
+import { example, workspace } from '../support/workspace.js';
+
+const { path } = workspace();
+
+/** A random job with a servo section, and a random choice of its items after each step. */
+function servoJob(seed, format) {
+  const { table, rows } = randomJob(seed, format);
+  const content = decodeTable(table);
+  const { sensors: l, actuators: m } = content.header;
+  const random = new Random(seed, 2);
+  const values = (count) =>
+    normals(random, count).map((value) => (format === 'f32' ? value : Math.round(value * 2 ** (seed % 7 ? 20 : 28))));
+  const sizes = (count) => values(count).map((value) => Math.max(0, value));
+  const vector = (length) => normals(random, length).map((value) => 0.1 * value);
+  const maybe = (value) => (random.integer(0, 2) ? value : undefined);
+  const withItems = (step) => ({
+    ...step,
+    servo: {
+      antiWindup: maybe(step.writes.map(() => vector(step.C.rows))),
+      nominals: maybe(values(l + m)),
+      setpoints: maybe(
+        range(random.integer(0, l)).map((sensor) => ({ sensor, vectors: [step.C.rows, l, m].map(vector) })),
+      ),
+      integral: maybe(range(m).map(() => vector(l))),
+    },
+  });
+  const servo = { wraps: sizes(l), rates: sizes(m), nominals: values(l + m), setpoints: values(l) };
+  const pieces = content.pieces.map(({ steps, runs }) => ({ runs, steps: steps.map(withItems) }));
+  return { table: encodeTable({ ...content, pieces, settings: { ...content.settings, servo } }), rows };
+}
+
+describe.each(FORMATS)('a %s table with a servo section', (format) => {
+  const jobs = seeds(120).map((seed) => ({ ...servoJob(seed, format), kind: seed % 3 }));
+
+  it('runs alike in C and TypeScript, also when damaged, and leaves other tables as they were', () => {
+    const runInC = compileC(path(format), format, ['-DMINLOOP_SERVO']);
+    const whole = [...jobs, ...seeds(30).map((seed) => randomJob(seed, format))];
+    const results = runInC(whole);
+    whole.forEach((job, k) => expect(results[k], `job ${k}`).toEqual(runInTypeScript(job)));
+    expect(new Set(results.map(({ opened }) => opened))).toEqual(new Set([Status.ok]));
+    const damaged = seeds(1500).map((seed) => mutated(jobs[seed % 60], seed));
+    const verdicts = runInC(damaged).map(verdictOf);
+    damaged.forEach((job, k) => expect(verdicts[k], `seed ${k + 1}`).toEqual(verdictOf(runInTypeScript(job))));
+  });
+
+  it.each(['atmega328p', 'cortex-m0plus', 'cortex-m4'])(
+    'runs alike on the emulated %s, but not without MINLOOP_SERVO',
+    (chip) => {
+      const few = jobs.slice(0, 8).map((job) => ({ ...job, kind: 0 }));
+      expect(runJobsOnChip(chip, format, few, ['-DMINLOOP_SERVO'])).toEqual(few.map(runInTypeScript));
+      expect(runJobsOnChip(chip, format, few.slice(0, 1))[0].opened).toBe(Status.unsupported);
+    },
+  );
+
+  it('takes no longer on the ATmega328P than its estimate, and not much less', () => {
+    const limited = { inputs: [{ limits: [-1, 1], rateLimit: 20 }], horizon: 'infinite' };
+    const problems = [
+      example('motor'),
+      example('cartpole', { ...limited, order: 'full' }),
+      example('beam', { ...limited, order: 'full' }),
+    ];
+    const ratios = problems.map((content) => {
+      const { bytes, cycles, wiring } = buildTable(design(parseProblem(content)), { format });
+      const { units } = decodeTable(bytes);
+      const random = new Random(1);
+      const rows = range(20).map(() =>
+        wiring.sensors.map(({ range }, k) => (0.1 * range[1] * random.normal()) / units.sensors[k]),
+      );
+      const [{ steps }] = runJobsOnChip('atmega328p', format, [{ table: bytes, rows }], ['-DTIMED', '-DMINLOOP_SERVO']);
+      return cycles / Math.max(...steps.map((step) => step.status));
+    });
+    expect(Math.min(...ratios), String(ratios)).toBeGreaterThanOrEqual(1);
+    expect(Math.max(...ratios), String(ratios)).toBeLessThan(1.3);
+  });
+
+  it('refuses a setpoint that it cannot hold', () => {
+    const loop = new Loop(buildTable(design(parseProblem(example('motor'))), { format }).bytes);
+    for (const [sensor, value] of [
+      [1, 0],
+      [0, NaN],
+      [0, 1e40],
+    ])
+      expect(() => loop.setSetpoint(sensor, value)).toThrow(RangeError);
+  });
+});
