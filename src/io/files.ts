@@ -3,6 +3,9 @@ import * as fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { MinloopError } from '../errors.js';
 
+/** Just below the longest text that Node can hold. */
+const MAX_FILE_BYTES = 530_000_000;
+
 const CAUSES: Record<string, string> = {
   ENOENT: 'there is no such file or folder',
   ENOTDIR: 'a part of its path is not a folder',
@@ -21,11 +24,31 @@ function fileError(verb: string, path: string, error: unknown): MinloopError {
   );
 }
 
-export function readBytes(path: string): Uint8Array {
+/** Undefined if there are more than `limit`. A pipe or a device does not know its size, so it is read in parts. */
+function bytesWithin(descriptor: number, limit: number): Uint8Array | undefined {
+  const stats = fs.fstatSync(descriptor);
+  if (stats.isFile()) return stats.size > limit ? undefined : fs.readFileSync(descriptor);
+  const buffer = Buffer.alloc(1 << 16);
+  const parts: Buffer[] = [];
+  for (let total = 0; total <= limit;) {
+    const count = fs.readSync(descriptor, buffer);
+    if (count === 0) return Buffer.concat(parts);
+    parts.push(Buffer.from(buffer.subarray(0, count)));
+    total += count;
+  }
+  return undefined;
+}
+
+export function readBytes(path: string, limit: number = MAX_FILE_BYTES): Uint8Array {
+  let descriptor: number | undefined;
   try {
-    return fs.readFileSync(path);
+    const bytes = bytesWithin((descriptor = fs.openSync(path, 'r')), limit);
+    if (!bytes) throw new Error(`it is larger than the limit of ${limit / 1e6} MB`);
+    return bytes;
   } catch (error) {
     throw fileError('read', path, error);
+  } finally {
+    if (descriptor !== undefined) fs.closeSync(descriptor);
   }
 }
 
