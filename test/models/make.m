@@ -17,6 +17,17 @@ csvwrite('octave-b.csv', B);
 sys = struct('a', A, 'b', B, 'c', C);
 save('-v7', 'octave-struct.mat', 'sys');
 
+% An object needs a constructor in a folder of its own.
+home = tempname();
+mkdir(fullfile(home, '@model'));
+constructor = fopen(fullfile(home, '@model', 'model.m'), 'w');
+fputs(constructor, "function sys = model(fields)\n  sys = class(fields, 'model');\nend\n");
+fclose(constructor);
+addpath(home);
+sys = model(sys);
+save('-v7', 'octave-object.mat', 'sys');
+save('-text', 'octave-object.txt', 'sys');
+
 A = sparse(A);
 B = int16(B);
 C = single(C);

@@ -1,4 +1,4 @@
-import type { TimeBase } from '../../equations/time-base.js';
+import type { TimeDomain } from './file-timing.js';
 import type { Complex } from '../../linalg/complex.js';
 import { identity, maxAbs, subtract, transpose, type Matrix } from '../../linalg/matrix.js';
 import type { Keys } from './json-reader.js';
@@ -72,7 +72,7 @@ function readStateSpace(file: ModelFile, plant: Keys): Partial<StateSpace> {
   return { A, B, C, D: D && C ? turnedToFit(D, 'rows', C.rows) : D };
 }
 
-function readTransferFunction(file: ModelFile, names: readonly string[], time: TimeBase): StateSpace {
+function readTransferFunction(file: ModelFile, names: readonly string[], time: TimeDomain): StateSpace {
   const checked = (name: string, { rows, cols }: Matrix): void => {
     if (rows > 1 && cols > 1) throw fileFault(file.name, `${name} must be one list, for one input and one output`);
   };
@@ -97,7 +97,7 @@ function readTransferFunction(file: ModelFile, names: readonly string[], time: T
 }
 
 /** The matrices that a file gives a plant. The problem's own `plant` may supply a B, C or D that the file lacks. */
-export function readFilePlant(file: ModelFile, plant: Keys, time: TimeBase): Partial<StateSpace> {
+export function readFilePlant(file: ModelFile, plant: Keys, time: TimeDomain): Partial<StateSpace> {
   const delay = [...file.variables.keys()].find((name) => DELAY_NAME.test(name) && maxAbs(file.matrix(name)) > 0);
   if (delay) throw fileFault(file.name, `${delay} is not read. Remove it, and give the delay under inputs or outputs`);
   const forms = TRANSFER_NAMES.filter((names) => names.every((name) => file.has(name)));

@@ -1,19 +1,20 @@
-import type { TimeBase } from '../../equations/time-base.js';
 import { quoted } from '../schema.js';
 import type { ModelFile } from './model-file.js';
 import { fileFault } from './variables.js';
 
 const PERIOD_NAMES = ['period', 'dt', 'Ts'];
 
+export type TimeDomain = 'continuous' | 'discrete';
+
 export interface FileTiming {
   /** What the file states in words. */
-  readonly time?: TimeBase;
+  readonly time?: TimeDomain;
   /** What a sample time of 0, -1 or True rules in, and the words for it. */
-  readonly implied?: { readonly time: TimeBase; readonly by: string };
+  readonly implied?: { readonly time: TimeDomain; readonly by: string };
   readonly period?: number;
 }
 
-export function isTimeBase(value: unknown): value is TimeBase {
+export function isTimeDomain(value: unknown): value is TimeDomain {
   return value === 'continuous' || value === 'discrete';
 }
 
@@ -22,11 +23,11 @@ export function samePeriod(a: number, b: number): boolean {
   return Math.abs(a - b) <= 1e-7 * Math.abs(b);
 }
 
-function statedTime(file: ModelFile): TimeBase | undefined {
+function statedTime(file: ModelFile): TimeDomain | undefined {
   // A saved workspace often has the time axis of a simulation under this name.
   const value = file.valueIfReadable('time');
   if (typeof value !== 'string') return undefined;
-  if (isTimeBase(value)) return value;
+  if (isTimeDomain(value)) return value;
   throw fileFault(file.name, `time must be continuous or discrete, but it is ${quoted(value)}`);
 }
 

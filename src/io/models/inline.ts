@@ -1,11 +1,10 @@
 import { resolve } from 'node:path';
-import type { TimeBase } from '../../equations/time-base.js';
 import { badKey, MinloopError, type KeyPath } from '../../errors.js';
 import { maxAbs, toRows, type Matrix } from '../../linalg/matrix.js';
 import { readBytes } from '../files.js';
 import { quoted } from '../schema.js';
 import { checkNoDescriptor, readFilePlant, turnedToFit } from './file-plant.js';
-import { isTimeBase, readTiming, samePeriod, type FileTiming } from './file-timing.js';
+import { isTimeDomain, readTiming, samePeriod, type FileTiming, type TimeDomain } from './file-timing.js';
 import { identifiedDefaults } from './identified.js';
 import { isKeys, type Keys } from './json-reader.js';
 import { MAX_MODEL_BYTES } from './limits.js';
@@ -44,11 +43,11 @@ class Folder {
   }
 }
 
-function agreedTime(given: unknown, { time: stated, implied }: FileTiming = {}): TimeBase {
+function agreedTime(given: unknown, { time: stated, implied }: FileTiming = {}): TimeDomain {
   const path = ['plant', 'time'];
   const time = given ?? stated;
   if (time === undefined) throw badKey(path, 'is missing. It must be continuous or discrete.');
-  if (!isTimeBase(time)) throw badKey(path, `must be continuous or discrete, but it is ${quoted(time)}.`);
+  if (!isTimeDomain(time)) throw badKey(path, `must be continuous or discrete, but it is ${quoted(time)}.`);
   if (stated && stated !== time) throw badKey(path, `is ${time}, but the model file says ${stated}.`);
   if (implied && implied.time !== time) {
     throw badKey(path, `is ${time}, but ${implied.by} in the model file marks the model as ${implied.time}.`);

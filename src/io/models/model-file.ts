@@ -30,6 +30,12 @@ export class ModelFile {
 
   /** An error that says what the file lacks, and what it has instead. */
   lacks(wanted: string): Error {
+    if (this.has(UNNAMED) && this.valueIfReadable(UNNAMED) === undefined) {
+      return fileFault(
+        this.name,
+        'It is empty, or not a MAT-file, an .npz, Octave text, JSON, YAML or a MATLAB script',
+      );
+    }
     const names = [...this.variables.keys()];
     const shown = names.slice(0, MAX_NAMES_SHOWN).join(', ') + (names.length > MAX_NAMES_SHOWN ? ' and more' : '');
     const held = this.has(UNNAMED) ? 'one matrix with no name. Give it as, say, A: { file: ... }' : shown || 'nothing';
@@ -104,6 +110,7 @@ function readTextual(text: string, file: string): ModelFile {
   if (/^[#%] name: .*\n+[#%] type: /m.test(text)) return new ModelFile(file, readOctaveText(text, file));
   // Comments say nothing of the kind.
   const start = text.slice(Math.max(0, text.search(/^[ \t]*[^\s#%]/m))).trimStart();
+  if (/^(?:```|\/[/*])/.test(start)) throw fileFault(file, 'It starts with a ``` fence or a // comment. Remove that');
   if (/^(?:\{|\[\s*\[|---|- +[[-]|["']?\w+["']?:\s)/.test(start)) {
     const content = interpretText(text, file, (parsed) => parsed);
     return new ModelFile(file, variablesOfDocument(content, file), isKeys(content) ? content : undefined);

@@ -1,4 +1,4 @@
-import type { TimeBase } from '../../equations/time-base.js';
+import type { TimeDomain } from './file-timing.js';
 import { badKey, MinloopError, type KeyPath } from '../../errors.js';
 import type { Complex } from '../../linalg/complex.js';
 import { literalRows, readMatrix } from '../matrix-field.js';
@@ -42,7 +42,7 @@ export function realised(realise: () => StateSpace, complain: (clause: string) =
 }
 
 /** The plant of a problem that gives `numerator` and `denominator`, or `zeros`, `poles` and `gain`. */
-export function readTransferFields(plant: Keys, parameters: unknown, time: TimeBase): StateSpace {
+export function readTransferFields(plant: Keys, parameters: unknown, time: TimeDomain): StateSpace {
   const given = TRANSFER_KEYS.filter((key) => plant[key] !== undefined);
   const isPolynomial = POLYNOMIAL_KEYS.includes(given[0]);
   const clash =

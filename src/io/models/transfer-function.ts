@@ -1,5 +1,5 @@
 import { counted, MinloopError } from '../../errors.js';
-import type { TimeBase } from '../../equations/time-base.js';
+import type { TimeDomain } from './file-timing.js';
 import { beside, quadrants, stack } from '../../linalg/blocks.js';
 import { complexAbs, conjugate, minus, times, type Complex } from '../../linalg/complex.js';
 import { column, generate, identity, maxAbs, scale, transpose, zeros, type Matrix } from '../../linalg/matrix.js';
@@ -101,7 +101,7 @@ function sectionsOf(zeroList: readonly Complex[], poleList: readonly Complex[]):
  * Two poles are A = [p₁ w; -δ/w p₂] and B = [0; w], with the real parts p, the squared imaginary part δ, and the
  * section's bandwidth w. Then x₁ = w² u / d(s) and x₂ = w (s - p₁) u / d(s), and no polynomial is ever multiplied out.
  */
-function realiseSection({ poles, zeros: roots }: Section, time: TimeBase): StateSpace {
+function realiseSection({ poles, zeros: roots }: Section, time: TimeDomain): StateSpace {
   const still = { re: Number(time === 'discrete'), im: 0 };
   const w = Math.max(...poles.map((pole) => complexAbs(minus(pole, still)))) || 1;
   const direct = Number(roots.length === poles.length);
@@ -134,7 +134,7 @@ export function realiseRoots(
   zeroList: readonly Complex[],
   poleList: readonly Complex[],
   gain: number,
-  time: TimeBase,
+  time: TimeDomain,
 ): StateSpace {
   checkDegrees(zeroList.length, poleList.length);
   if (gain === 0) throw fault('its gain is zero');
