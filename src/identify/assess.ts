@@ -9,7 +9,10 @@ import { fittedRows, NOISE_FLOOR, placeOf, type Log, type ScaledLog } from './lo
 import { innovationForm, predict, spectralRadius, type Predictor } from './predictor.js';
 import { moved, type Estimate, type Frame } from './refine.js';
 
-/** On the samples that were not fitted. A fit is 1 - |y - ŷ| / |y - mean y|: 1 is perfect, and 0 no better than the mean. */
+/**
+ * On the samples that were not fitted. A fit is 1 - |y - ŷ| / |y - mean y|: 1 is perfect, and 0 no better than
+ * the mean.
+ */
 export interface OutputFit {
   readonly name: string;
   /** The fit of the prediction one step ahead. */

@@ -39,7 +39,10 @@ function orderLimit({ rows, cols, inputs }: Samples): number {
   return Math.min(MAX_ORDER, Math.floor((rows * outputs) / (READINGS_PER_PARAMETER * (cols + outputs + 1))));
 }
 
-/** A discrete model with its noise, from the first four fifths of a log, and its fit on the last. See docs/identify.md. */
+/**
+ * A discrete model with its noise, from the first four fifths of a log, and its fit on the last. See
+ * docs/identify.md.
+ */
 export function identify(log: Log, { order, feedthrough }: IdentifyOptions = {}): IdentifiedModel {
   if (order !== undefined && !(Number.isInteger(order) && order >= 1 && order <= MAX_ORDER))
     throw badKey(['order'], `is ${order}, but must be a whole number from 1 to ${MAX_ORDER}.`);

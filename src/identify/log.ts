@@ -11,7 +11,10 @@ export interface Channel {
   readonly values: ArrayLike<number>;
 }
 
-/** Evenly spaced samples. Entry k holds the outputs read at instant k, and the inputs applied from then until the next. */
+/**
+ * Evenly spaced samples. Entry k holds the outputs read at instant k, and the inputs applied from then until
+ * the next.
+ */
 export interface Log {
   readonly inputs: readonly Channel[];
   readonly outputs: readonly Channel[];

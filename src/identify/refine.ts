@@ -27,7 +27,10 @@ export interface Task {
 
 /** The terms in which an estimate is made. */
 export interface Frame {
-  /** The whole scaled log, with its outputs mixed so that their prediction errors are about independent and of size 1. */
+  /**
+   * The whole scaled log, with its outputs mixed so that their prediction errors are about independent and of
+   * size 1.
+   */
   readonly white: Samples;
   /** Takes a row of such outputs back to the scaled ones. */
   readonly colour: Matrix;

@@ -3,7 +3,10 @@ import { columnNorms, diagonal, zeros, type Matrix } from './matrix.js';
 
 const BATCH = 96;
 
-/** R with Rᵀ R = Aᵀ A, for a tall A that arrives row by row. Householder reflections keep the digits that Aᵀ A loses. */
+/**
+ * R with Rᵀ R = Aᵀ A, for a tall A that arrives row by row. Householder reflections keep the digits that Aᵀ A
+ * loses.
+ */
 export class RowCompressor {
   private readonly R: Matrix;
   /** The rows not yet folded into R, column by column, with spare columns for the loop that takes four at a time. */
