@@ -51,6 +51,7 @@ async function sweep(
 async function run(path: string, { output, json, sweep: sweeping, ...flags }: Flags): Promise<void> {
   const { checkOutputPath } = await import('../src/io/files.js');
   const { design, loadProblem, ordersOf, saveDesign } = await import('../src/index.js');
+  const { inputsOfProblem } = await import('../src/io/problem-file.js');
   const progress = progressLine();
   const options: DesignOptions = {
     ...flags,
@@ -59,7 +60,7 @@ async function run(path: string, { output, json, sweep: sweeping, ...flags }: Fl
   };
   if (sweeping) return sweep(loadProblem(path), options, json, progress.clear);
   if (output === undefined) throw new MinloopError('input', 'Name the design file to write, with -o DESIGN.');
-  checkOutputPath(output, path);
+  checkOutputPath(output, ...inputsOfProblem(path));
   const result = design(loadProblem(path), options);
   progress.clear();
   saveDesign(output, result);

@@ -6,7 +6,9 @@ import { MinloopError } from '../src/errors.js';
 import { packageFile } from '../src/io/package-file.js';
 import { buildCommand } from './build.js';
 import { designCommand } from './design.js';
+import { exportCommand } from './export.js';
 import { hilCommand } from './hil.js';
+import { identifyCommand } from './identify.js';
 import { initCommand } from './init.js';
 import { inspectCommand } from './inspect.js';
 import { printable } from './output.js';
@@ -27,7 +29,16 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
 >;
 const program = new Command('minloop').description(description).version(version).exitOverride();
 program.addHelpText('after', '\nExample:\n  minloop design crane.yaml -o crane.json\n  minloop hil crane.json');
-for (const command of [initCommand, designCommand, buildCommand, inspectCommand, replayCommand, hilCommand]) {
+for (const command of [
+  initCommand,
+  designCommand,
+  buildCommand,
+  inspectCommand,
+  replayCommand,
+  hilCommand,
+  identifyCommand,
+  exportCommand,
+]) {
   program.addCommand(command.exitOverride());
 }
 

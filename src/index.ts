@@ -20,3 +20,5 @@ export type { Complex } from './linalg/complex.js';
 export { exponential } from './linalg/exponential.js';
 export { eigenvalues } from './linalg/schur.js';
 export { EXAMPLES, writeExample, type ExampleName } from './io/examples.js';
+export { exportDesign, type ExportFormat } from './io/models/export.js';
+export * from './identify/index.js';

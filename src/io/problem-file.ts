@@ -1,4 +1,4 @@
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { badKey, counted } from '../errors.js';
 import { padded } from '../linalg/blocks.js';
 import { column, subtract, zeros, type Matrix } from '../linalg/matrix.js';
@@ -11,6 +11,7 @@ import type { Instant } from '../model/varying.js';
 import { interpretText } from './document.js';
 import { readText } from './files.js';
 import { readMatrix, readVector } from './matrix-field.js';
+import { inlineModelFiles } from './models/inline.js';
 import { readPlant, type PlantFields } from './plant-fields.js';
 import { problemSchema } from './problem-schema.js';
 import { readSchedule } from './schedule-fields.js';
@@ -85,7 +86,7 @@ function sequelOf(problem: Problem, stage: Stage): Problem {
 
 /** Checks the content of a problem file, given as plain objects and lists, and samples its plant. */
 export function parseProblem(content: unknown, { folder }: ProblemOptions = {}): Problem {
-  const fields = readPlant(checkShape(problemSchema, content), folder);
+  const fields = readPlant(checkShape(problemSchema, inlineModelFiles(content, folder)), folder);
   const { document, model, states, sensors, actuators, changesSize, nominal } = fields;
   const { order = 'full', feedthrough = false, maxLoss, sampling, board } = document;
   const schedule = readSchedule(document, model, { sensors, actuators });
@@ -136,4 +137,13 @@ export function parseProblem(content: unknown, { folder }: ProblemOptions = {}):
 /** Reads a problem file in YAML or JSON. An error names the file and the line. */
 export function loadProblem(path: string): Problem {
   return interpretText(readText(path), path, (content) => parseProblem(content, { folder: dirname(path) }));
+}
+
+/** The paths of a problem file and of the files that it names, which an output must not replace. */
+export function inputsOfProblem(path: string): string[] {
+  const namedIn = (content: unknown): string[] =>
+    Object.entries(typeof content === 'object' ? (content ?? {}) : {}).flatMap(([key, value]) =>
+      key === 'file' && typeof value === 'string' ? [resolve(dirname(path), value)] : namedIn(value),
+    );
+  return [path, ...interpretText(readText(path), path, namedIn)];
 }

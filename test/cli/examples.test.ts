@@ -4,6 +4,9 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { z } from 'zod';
 import { runHil } from '../../hil/index.js';
+import { Loop } from '../../runtime/index.js';
+import { range } from '../../src/linalg/blocks.js';
+import { Random } from '../../src/linalg/random.js';
 import { design, EXAMPLES, loadDesign, parseProblem } from '../../src/index.js';
 import { largest } from '../support/dense.js';
 import { example, root, spring, workspace } from '../support/workspace.js';
@@ -120,4 +123,42 @@ it('a nonlinear plant with two rates and delays costs on the bench what its line
   content.inputs[0].fullScale = 30;
   const { cost, expectedCost } = runHil(design(parseProblem(content)), { steps: 120 });
   expect(cost / expectedCost).toBeCloseTo(1, 1);
+});
+
+it('a log becomes a model, and that a table which holds the true plant at a setpoint', () => {
+  const random = new Random(1);
+  const next = (speed, volts) => 0.95 * speed + 0.5 * (volts - 1) + 0.05 * random.normal();
+  let [speed, volts] = [40, 5];
+  const rows = range(3000).map((i) => {
+    if (random.uniform() < 0.1) volts = 5 + random.normal();
+    const row = [i / 100, volts, speed + 0.1 * random.normal()].join(';').replaceAll('.', ',');
+    speed = next(speed, volts);
+    return row;
+  });
+  json(
+    'identify',
+    write('log.csv', ['t;volts;speed', ...rows].join('\r\n')),
+    '--inputs',
+    'volts',
+    '--outputs',
+    'speed',
+    '-o',
+    'model.json',
+  );
+  const channels = {
+    inputs: [{ name: 'volts', fullScale: 12 }],
+    outputs: [{ name: 'speed', range: [0, 100], maxError: 5, setpoint: 60, integral: true }],
+  };
+  json(
+    'design',
+    write('logged.json', { plant: { time: 'discrete', file: 'model.json' }, ...channels }),
+    '-o',
+    'logged-design.json',
+  );
+  expect(run('design', 'logged.json', '-o', 'model.json').stderr).toContain('it is also an input');
+  json('build', 'logged-design.json', '-o', 'logged.mlt', '--format', 'q15');
+  expect(json('inspect', 'logged.mlt').servo.setpoints).toEqual([60]);
+  const [loop, u] = [new Loop(readFileSync(path('logged.mlt'))), [0]];
+  const speeds = range(1000).map(() => (loop.step([speed + 0.1 * random.normal()], u), (speed = next(speed, u[0]))));
+  expect(speeds.slice(500).reduce((a, b) => a + b) / 500).toBeCloseTo(60, 1);
 });
