@@ -12,10 +12,11 @@ import { clamp } from '../src/lqg/search.js';
 import { nominalAt, unrolled, type Problem } from '../src/model/problem.js';
 import { cyclesOf, UNO } from '../targets/uno/board.js';
 import { unoImage } from '../targets/uno/image.js';
+import { BoardFailure } from './failure.js';
 import { NonlinearPlant } from './nonlinear-plant.js';
 import type { BenchPlant } from './plant.js';
 import { SimulatedPlant } from './simulated-plant.js';
-import { BoardFailure, UnoRig, type StepOutcome, type StepSetting } from './uno-rig.js';
+import { UnoRig, type StepOutcome, type StepSetting } from './uno-rig.js';
 import { costFailure, leavesNominal, settlingOf } from './verdict.js';
 
 export interface HilOptions extends BuildOptions {

@@ -1,5 +1,5 @@
 import { squareRoot } from '../src/linalg/cholesky.js';
-import { add, column, innerProduct, scaleRows, type Matrix } from '../src/linalg/matrix.js';
+import { add, column, generate, innerProduct, scaleRows, type Matrix } from '../src/linalg/matrix.js';
 import { multiply } from '../src/linalg/product.js';
 import type { Random } from '../src/linalg/random.js';
 import { factoredStages } from '../src/lqg/factored-stage.js';
@@ -78,7 +78,11 @@ export class SimulatedPlant implements BenchPlant {
   /** C x for each sensor that a step reads, and NaN for the others. */
   private outputsOf(x: Matrix, step: number): number[] {
     const { C, reads } = this.problem.stages[step];
-    const y = C.cols === x.rows ? multiply(C, x).data : [];
+    // After the last step, the held and delayed values may be fewer than before it.
+    const y = multiply(
+      C,
+      generate(C.cols, 1, (k) => x.data[k] ?? 0),
+    ).data;
     return this.problem.sensors.map(
       (_, k) => (y[reads.indexOf(k)] ?? NaN) + nominalAt(this.problem, 'outputs', step, k),
     );

@@ -4,20 +4,15 @@ import { cyclesOf, dutyOf, readingOf, UNO } from '../targets/uno/board.js';
 import { fitToUno, type UnoWiring } from '../targets/uno/fit.js';
 import { Bridge } from './bridge.js';
 import { EmulatedUno } from './emulated-uno.js';
-import { EmulatedEncoder, turnEncoders } from './encoders.js';
+import { BoardFailure } from './failure.js';
 import type { BenchPlant } from './plant.js';
+import { Shafts } from './shafts.js';
 
 /** The firmware's clock ticks every 64 cycles and it polls, so a step may start this far from its nominal instant. */
 const JITTER_CYCLES = 256;
 const BOOT_SECONDS = 2;
 /** Longer than the firmware's debouncing. */
 const RELEASED_SECONDS = 0.03;
-/** Encoders rest this long either side of a tick, so that the count that the firmware takes there is known. */
-const QUIET_CYCLES = 1500;
-/** Slow enough for any number of encoders. */
-const CYCLES_PER_EDGE_AT_START = 1000;
-/** No firmware could count edges that come this close. */
-const LEAST_CYCLES_PER_EDGE = 40;
 
 /** What the world does to the board and its plant in one step. */
 export interface StepSetting {
@@ -26,9 +21,6 @@ export interface StepSetting {
   /** For each actuator: what adds to it at the plant. */
   readonly loads: readonly number[];
 }
-
-/** A check that the board failed. It ends the run. */
-export class BoardFailure extends Error {}
 
 export interface StepOutcome {
   /** What the board read; undefined for a sensor that it did not convert. */
@@ -50,9 +42,7 @@ export interface StepOutcome {
 export class UnoRig {
   private readonly board: EmulatedUno;
   readonly wiring: UnoWiring;
-  private readonly encoders = new Map<number, EmulatedEncoder>();
-  /** How many edges each encoder gave in the step before. */
-  private readonly paces = new Map<EmulatedEncoder, number>();
+  private readonly shafts: Shafts;
   private readonly bridges: Bridge[];
   private readonly twin: Loop;
   private readonly u: Float64Array;
@@ -67,16 +57,14 @@ export class UnoRig {
     table: Uint8Array,
     image: string,
     private readonly plant: BenchPlant,
-    private readonly every: readonly number[],
+    every: readonly number[],
   ) {
     this.wiring = fitToUno(table);
     this.twin = new Loop(table);
     this.u = new Float64Array(this.twin.header.actuators);
     const board = (this.board = new EmulatedUno(image));
     this.bridges = this.wiring.actuators.map((actuator) => new Bridge(board, actuator, this.wiring.pwmFrequency));
-    this.wiring.sensors.forEach(
-      ({ encoder }, k) => encoder && this.encoders.set(k, new EmulatedEncoder(board, encoder)),
-    );
+    this.shafts = new Shafts(board, this.wiring.sensors, plant, every);
     board.watchPins(() => {
       if (this.busy === (board.level(UNO.busyPin) === 'high')) return;
       this.busy = !this.busy;
@@ -93,7 +81,7 @@ export class UnoRig {
     if (startPin !== undefined && this.twin.settings.start === 'signal') {
       board.setInput(startPin, true);
       board.runUntil(limit, () => board.state !== 'booting');
-      this.moveToStart();
+      this.shafts.moveToStart();
       board.runUntil(board.cycles + cyclesOf(RELEASED_SECONDS));
       if (this.busyFrom >= 0) throw new BoardFailure('The board started before its start signal.');
       board.setInput(startPin, false);
@@ -132,9 +120,9 @@ export class UnoRig {
       if (wiring.sensors[k].pin === channel) readings[k] = reading;
       else twin.setSetpoint(k, (targets[k] = reading));
     };
-    for (const [k, encoder] of this.encoders)
+    for (const [k, encoder] of this.shafts.encoders)
       if (usesChannel(twin.current.reads, k)) readings[k] = this.asStored(encoder.read(), k);
-    if (this.encoders.size) this.runWithEncoders(index, period, loaded);
+    this.shafts.turn(index, this.due, period, () => this.busy, loaded);
     board.runUntil(this.due + period - JITTER_CYCLES);
     this.checkTiming(index, period);
     this.due += period;
@@ -175,49 +163,6 @@ export class UnoRig {
     return this.bridges.map(({ command }) => command);
   }
 
-  /** Brings each shaft from where it was at reset to where the plant starts. */
-  private moveToStart(): void {
-    for (const [k, encoder] of this.encoders) {
-      if (encoder.wiring.speed) continue;
-      const place = encoder.placeFor(this.plant.truth(k), 0, 0);
-      if (!Number.isNaN(place)) encoder.place = place;
-      const target = Math.round(encoder.place);
-      turnEncoders(
-        this.board,
-        new Map([[encoder, target]]),
-        this.board.cycles + CYCLES_PER_EDGE_AT_START * Math.abs(target),
-      );
-    }
-  }
-
-  /** While the board computes, the shafts keep their pace. Its outputs then tell where they will be at the next tick. */
-  private runWithEncoders(index: number, period: number, actuators: () => number[]): void {
-    const { board, plant, encoders, paces } = this;
-    const end = this.due + period - QUIET_CYCLES;
-    const before = new Map(Array.from(encoders.values(), (encoder) => [encoder, encoder.edges]));
-    board.runUntil(this.due + QUIET_CYCLES);
-    turnEncoders(
-      board,
-      new Map(Array.from(before, ([encoder, edges]) => [encoder, edges + (paces.get(encoder) ?? 0)])),
-      end,
-      () => !this.busy,
-    );
-    const next = plant.foresee(actuators());
-    const targets = new Map<EmulatedEncoder, number>();
-    for (const [k, encoder] of encoders) {
-      const place = encoder.placeFor(next[k], plant.truth(k), 1 / this.every[k]);
-      const target = Math.round(place);
-      if (!(Math.abs(target - encoder.edges) * LEAST_CYCLES_PER_EDGE <= period))
-        throw new BoardFailure(
-          `At step ${index}, the encoder of ${this.wiring.sensors[k].name} turns faster than the board can count.`,
-        );
-      encoder.place = place;
-      targets.set(encoder, target);
-      paces.set(encoder, target - (before.get(encoder) ?? 0));
-    }
-    if (!this.busy) turnEncoders(board, targets, end);
-  }
-
   /** The stored value for one unit of a channel, sensors first. */
   private factorOf(channel: number): number {
     return 2 ** this.twin.settings.exponents[channel];
@@ -243,7 +188,7 @@ export class UnoRig {
   }
 
   private get hint(): string {
-    return this.encoders.size ? ' The board may have lost count of an encoder that turns too fast.' : '';
+    return this.shafts.encoders.size ? ' The board may have lost count of an encoder that turns too fast.' : '';
   }
 
   private checkPins(when: string): void {

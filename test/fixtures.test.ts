@@ -31,9 +31,9 @@ describe.each(readdirSync(fixtures))('%s', (version) => {
     const { measurements, outputs } = JSON.parse(readFileSync(file(name.replace('.mlt', '.replay.json')), 'utf8'));
     // JSON has no negative zero.
     expect(JSON.parse(JSON.stringify(replay(table, measurements).outputs))).toEqual(outputs);
-    const { format, units } = decodeTable(table);
+    const { format, units, settings } = decodeTable(table);
     const rows = measurements.map((row) => row.map((value, k) => value / units.sensors[k]));
-    const [{ steps }] = compileC(path(format), format)([{ table, rows }]);
+    const [{ steps }] = compileC(path(format), format, settings.servo ? ['-DMINLOOP_SERVO'] : [])([{ table, rows }]);
     expect(steps.map((step) => units.actuators.map((unit, j) => step.outputs[j] * unit + 0))).toEqual(outputs);
   });
 });

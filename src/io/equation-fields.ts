@@ -11,6 +11,8 @@ import { quoted } from './schema.js';
 
 type Values = Readonly<Record<string, number | string>>;
 
+const MAX_VARIABLES = 200;
+
 function namesOf(document: ProblemDocument, key: 'states' | 'inputs' | 'outputs'): string[] {
   const entries = document[key];
   if (!entries?.length) throw badKey([key], 'is missing. Equations need the names of the inputs and the outputs.');
@@ -56,6 +58,8 @@ export class Equations {
     const { equations = {}, where = {}, trajectory } = document.plant;
     const [states, inputs] = [Object.keys(equations), namesOf(document, 'inputs')];
     if (states.length === 0) throw badKey(['plant', 'equations'], 'is empty, so the plant has no state.');
+    if (states.length + inputs.length > MAX_VARIABLES)
+      throw badKey(['plant', 'equations'], `may have at most ${MAX_VARIABLES} states and inputs together.`);
     if (document.states && namesOf(document, 'states').join() !== states.join())
       throw badKey(['states'], `must name the states in the order of plant.equations: ${states.join(', ')}.`);
     this.period = document.sampling?.period ?? NaN;

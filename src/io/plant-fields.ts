@@ -17,7 +17,7 @@ type Matrices = Pick<PlantModel, 'A' | 'B' | 'C' | 'D'>;
 
 /** The plant, the noise and the cost of a problem file, before sampling. */
 export interface PlantFields extends Channels {
-  /** With a planned or imported trajectory written out, so that it is never needed twice. */
+  /** With the operating point or the trajectory written out, so that a design file keeps the one that it was made for. */
   readonly document: ProblemDocument;
   readonly names: Parameters;
   readonly model: PlantModel;
@@ -62,6 +62,11 @@ function fromEquations(given: ProblemDocument, folder: string | undefined): Sour
       step: 0,
       time: 0,
     });
+    const values = [...x, ...u];
+    const operatingPoint = Object.fromEntries(
+      [...dynamics.states, ...dynamics.inputs].map((name, k) => [name, values[k]]),
+    );
+    document = { ...document, plant: { ...given.plant, operatingPoint } };
     nominal = equations.nominalOf([x], [u]);
   }
   return { document, nominal, dynamics, matrices: linearise(dynamics, nominal, period) };

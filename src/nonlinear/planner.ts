@@ -1,7 +1,17 @@
 import { block, padded, range, stack } from '../linalg/blocks.js';
 import { exponential } from '../linalg/exponential.js';
 import { trySolve } from '../linalg/lu.js';
-import { add, column, diagonal, scale, symmetrize, transpose, zeros, type Matrix } from '../linalg/matrix.js';
+import {
+  add,
+  column,
+  columnNorms,
+  diagonal,
+  scale,
+  symmetrize,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
 import { Random } from '../linalg/random.js';
 import type { Bounds } from '../model/problem.js';
@@ -57,7 +67,12 @@ class Planner {
     const reaches = limits.map(([low, high]) => (high - low) / 2);
     const moves = first.map((value, k) => Math.abs(last[k] - value));
     const usual = Math.max(...moves.slice(0, this.order)) || 1;
-    this.swings = moves.map((move, k) => (reaches[k] < Infinity ? reaches[k] : move || usual));
+    // An input with no limits is measured by how much of it would move a state that far in the time.
+    const slopes = columnNorms(dynamics.jacobian(dynamics.rateSlots, from.x, from.u, this.instant(0)));
+    const guess = (k: number): number => (slopes[k] > 0 ? usual / (slopes[k] * steps * period) : usual);
+    this.swings = moves.map((move, k) =>
+      reaches[k] < Infinity ? reaches[k] : k < this.order ? move || usual : Math.max(move, guess(k)),
+    );
     this.limitPrices = range(steps).map(() => limits.map(() => [0, 0]));
     this.goalPrices = from.x.map(() => 0);
     this.substeps = Math.max(

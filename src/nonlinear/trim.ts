@@ -1,5 +1,5 @@
-import { pickColumns, range } from '../linalg/blocks.js';
-import { at, column, type Matrix } from '../linalg/matrix.js';
+import { range } from '../linalg/blocks.js';
+import { at, column, generate, type Matrix } from '../linalg/matrix.js';
 import { minNormSolution } from '../linalg/min-norm.js';
 import { Random } from '../linalg/random.js';
 import type { Instant } from '../model/varying.js';
@@ -14,6 +14,7 @@ const STARTS = 30;
 const MAX_ITERATIONS = 80;
 /** A residual must be this small beside the terms that make it up. */
 const ACCURACY = 1e-11;
+const ROUNDING = 1e-15;
 
 /** For each equation, the size of its terms. */
 function termSizes(jacobian: Matrix, point: Vector): number[] {
@@ -46,7 +47,12 @@ export function trim(dynamics: Dynamics, fixed: ReadonlyMap<number, number>, ins
       const misfit = (list: Vector): number => Math.hypot(...list.map((residual, row) => residual / sizes[row]));
       if (misfit(residuals) <= ACCURACY) return point;
       if (free.length === 0) return undefined;
-      const change = minNormSolution(pickColumns(jacobian, free), column(residuals)).data;
+      // A slope at the level of rounding, as sin(2π) is, must not pass for an equation of its own.
+      const slopes = generate(slots.length, free.length, (row, k) => {
+        const slope = at(jacobian, row, free[k]);
+        return Math.abs(slope) * (1 + Math.abs(point[free[k]])) > ROUNDING * sizes[row] ? slope : 0;
+      });
+      const change = minNormSolution(slopes, column(residuals)).data;
       const from = point;
       const better = range(30)
         .map((halvings) => from.map((value, slot) => value + (change[free.indexOf(slot)] ?? 0) / 2 ** halvings))

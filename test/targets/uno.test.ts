@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { buildTable } from '../../codegen/index.js';
 import { EmulatedUno } from '../../hil/emulated-uno.js';
+import { runHil } from '../../hil/index.js';
 import { design, parseProblem } from '../../src/index.js';
 import { range } from '../../src/linalg/blocks.js';
 import { UNO, unoImage } from '../../targets/index.js';
@@ -117,3 +118,47 @@ it.each([
   [{ outputs: [{ pin: 'A7' }] }, 'outputs[0].pin is A7'],
   [{ sampling: { period: 500 } }, 'A step lasts 500 s'],
 ])('refuses to make an image for %j', (changes, message) => expect(() => unoImage(tableFor(changes))).toThrow(message));
+
+describe('the full firmware', () => {
+  const encoder = { pins: [2, 3], counts: 400 };
+
+  it.each([500, 20_000])('gives PWM at %d Hz', (pwmFrequency) => {
+    const { board, wait } = boot(
+      unoImage(tableFor({ board: { start: 'immediate', pwmFrequency }, horizon: 50, inputs: [{ fullScale: 50 }] })),
+    );
+    wait(150);
+    const rises = [];
+    let high = true;
+    board.watchPins(() => {
+      if (!high && board.level(PWM) === 'high') rises.push(board.cycles);
+      high = board.level(PWM) === 'high';
+    });
+    wait(40);
+    const gaps = rises
+      .slice(1)
+      .map((cycle, k) => cycle - rises[k])
+      .sort((a, b) => a - b);
+    expect((gaps[gaps.length >> 1] * pwmFrequency) / UNO.cyclesPerSecond).toBeCloseTo(1, 2);
+  });
+
+  it('is needed for an encoder: the lean one drives nothing', () => {
+    const { board, everHigh, wait } = boot(
+      addToIntelHex(firmware('f32.hex'), UNO.tableAddress, tableFor({ outputs: [{ encoder }] })),
+    );
+    wait(100);
+    expect([board.state, everHigh.has(PWM), everHigh.has(ENABLE)]).toEqual(['bad wiring', false, false]);
+  });
+
+  it('fails on the bench if an encoder turns faster than it can count', () => {
+    const content = spring({ initial: { mean: [0, 10] }, outputs: [{ encoder: { ...encoder, counts: 150_000 } }] });
+    expect(runHil(design(parseProblem(content))).failure).toMatch(/encoder|deadline/);
+  });
+
+  it.each([
+    [{ outputs: [{ encoder: { ...encoder, pins: [2, 2] } }] }, 'are both pin 2'],
+    [{ board: { pwmFrequency: 100_000 } }, '123 to 80000 Hz'],
+    [{ board: { pwmFrequency: 1000 }, inputs: [{ pins: { pwm: 5, direction: 8 } }] }, 'only on 9 and 10'],
+  ])('refuses hardware that the Uno does not have: %j', (changes, message) => {
+    expect(() => unoImage(tableFor(changes))).toThrow(message);
+  });
+});

@@ -50,8 +50,17 @@ it('trims an operating point, and designs as for its Jacobians worked out on pap
     },
   );
   expect(design(problem).cost / design(parseProblem(linear)).cost).toBeCloseTo(1, 10);
+  expect(parseProblem(JSON.parse(JSON.stringify(problem.document))).nominal).toEqual(problem.nominal);
   const byOutput = pendulum({ where: { height: '1 - cos(angle)' }, operatingPoint: { height: 0.5 } });
   expect(Math.cos(parseProblem(byOutput).nominal.states[0][0])).toBeCloseTo(0.5, 9);
+});
+
+it('trims after a whole turn, where a sine is only nearly zero', () => {
+  const equations = { angle: 'spin', spin: 'torque * sin(angle)', climb: 'torque * cos(angle) - g' };
+  expect(parseProblem(pendulum({ equations, operatingPoint: { angle: '2 * pi' } })).nominal.inputs[0][0]).toBeCloseTo(
+    10,
+    9,
+  );
 });
 
 describe('a trajectory', () => {
@@ -120,6 +129,19 @@ describe('a trajectory', () => {
     expect(() => loadProblem(path('p.json'))).toThrow(/does not follow the equations/);
   });
 
+  it.each([1e-4, 1e4])('does not depend on the unit of an input without limits: %d', (unit) => {
+    const effortIn = (size) => {
+      const plant = {
+        equations: { angle: 'spin', spin: `torque / ${size} - g * sin(angle)` },
+        trajectory: { ...goal, duration: 1, limits: undefined },
+      };
+      return (
+        largest(parseProblem(pendulum(plant, { inputs: [{ name: 'torque', maxEffort: size }] })).nominal.inputs) / size
+      );
+    };
+    expect(effortIn(unit) / effortIn(1)).toBeCloseTo(1, 3);
+  });
+
   it('that is out of reach is a failure, not a wrong plan', () => {
     expect(() => parseProblem(pendulum({ trajectory: { ...goal, duration: 0.5 } }))).toThrow(/No path was found/);
   });
@@ -155,6 +177,7 @@ it.each([
   [pendulum({ operatingPoint: { torque: 11 } }), 'fits no equilibrium'],
   [pendulum({ operatingPoint: { spin: 1 } }), 'fits no equilibrium'],
   [pendulum({ operatingPoint: { g: 1 } }), 'plant.operatingPoint.g is not one of the names'],
+  [pendulum({ equations: Object.fromEntries(range(200).map((k) => [`x${k}`, 0])) }), 'at most 200 states'],
   [pendulum({ A: 1 }), 'plant.A cannot be used with plant.equations'],
   [pendulum({}, { outputs: ['height'] }), 'must be a state or be defined under plant.where'],
   [pendulum({ trajectory: { duration: 0.52 } }), 'a whole number of periods'],

@@ -1,0 +1,2 @@
+/** A check that the board failed. It ends the run. */
+export class BoardFailure extends Error {}
