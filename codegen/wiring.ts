@@ -23,6 +23,15 @@ function reachOf({ lowest, highest }: SignalSize): number {
   return Math.max(0, -lowest, highest);
 }
 
+/** A range that covers a signal: about zero or, if it has nominal values, about those. */
+function rangeOf(size: SignalSize, hasNominal: boolean): [number, number] {
+  const { lowest, highest } = size;
+  if (!hasNominal || !(highest > lowest)) return [-roundUp(reachOf(size)), roundUp(reachOf(size))];
+  const unit = 10 ** (Math.floor(Math.log10(highest - lowest)) - 1);
+  const round = (count: number): number => Number((count * unit).toPrecision(12));
+  return [round(Math.floor(lowest / unit)), round(Math.ceil(highest / unit))];
+}
+
 /** Unless told otherwise, an encoder is taken to be at its nominal first value when the board is reset. */
 function encoderOf(problem: Problem, k: number): EncoderWiring | undefined {
   const { encoder, every, wrap = 0 } = problem.sensors[k];
@@ -59,11 +68,11 @@ export function deriveWiring(problem: Problem, sizes: LoopSizes): Wiring {
     startPin,
     pwmFrequency: board.pwmFrequency,
     sensors: sensors.map(({ name, unit, range, pin, setpoint }, k): SensorWiring => {
-      const [peak, encoder] = [roundUp(reachOf(sizes.sensors[k])), encoderOf(problem, k)];
+      const encoder = encoderOf(problem, k);
       return {
         name,
         unit,
-        range: range ? [...range] : [-peak, peak],
+        range: range ? [...range] : rangeOf(sizes.sensors[k], problem.nominal !== undefined),
         ...(encoder ? { encoder } : { pin: pin ?? take(ANALOG_PINS, FIRST_ANALOG_PIN) }),
         ...(setpoint && { setpoint: { pin: setpoint.pin } }),
       };
@@ -80,7 +89,14 @@ export function deriveWiring(problem: Problem, sizes: LoopSizes): Wiring {
 }
 
 /** Names the given ranges and limits that the loop may outgrow. */
-export function rangeWarnings({ sensors, actuators }: Problem, sizes: LoopSizes): string[] {
+export function rangeWarnings({ sensors, actuators, nominal, stages }: Problem, sizes: LoopSizes): string[] {
+  const rows = nominal?.inputs ?? [];
+  // A run starts from outputs of zero, but only a path has to be on time.
+  const fastest = (j: number): number =>
+    rows.length < 2
+      ? 0
+      : rows.reduce((most, row, i) => Math.max(most, Math.abs(row[j] - (i ? rows[i - 1][j] : 0))), 0) /
+        stages[0].duration;
   const warn = (name: string, what: string, bounds: readonly number[] | undefined, size: SignalSize): string[] => {
     const beyond =
       bounds && [size.lowest, size.highest].find((end) => end < Math.min(...bounds) || end > Math.max(...bounds));
@@ -92,5 +108,12 @@ export function rangeWarnings({ sensors, actuators }: Problem, sizes: LoopSizes)
   return [
     ...sensors.flatMap(({ name, range }, k) => warn(name, 'range', range, sizes.sensors[k])),
     ...actuators.flatMap(({ name, limits }, j) => warn(name, 'limits', limits, sizes.actuators[j])),
+    ...actuators.flatMap(({ name, rateLimit = Infinity }, j) =>
+      fastest(j) > rateLimit
+        ? [
+            `The trajectory changes ${name} by up to ${Number(fastest(j).toPrecision(3))} per second, which its rateLimit will not allow.`,
+          ]
+        : [],
+    ),
   ];
 }

@@ -150,3 +150,11 @@ it('refuses to hold what no constant input can', () => {
   expect(speedOfSpring({ integral: true })).toThrow('No constant input can hold speed against a load');
   expect(() => buildTable(design(parseProblem(motor({}, { integral: 0.002 }))))).toThrow(/too fast/);
 });
+
+it('derives a sensor range about its offset, so that the converter resolves the signal', () => {
+  const rangeAt = (offset) =>
+    buildTable(design(parseProblem(spring({ plant: { ...spring().plant, offsets: { outputs: [offset] } } })))).wiring
+      .sensors[0].range;
+  expect(rangeAt(300).map((end) => Number((end - 300).toFixed(6)))).toEqual(rangeAt(0));
+  expect(rangeAt(300)[1] - rangeAt(300)[0]).toBeLessThan(10);
+});

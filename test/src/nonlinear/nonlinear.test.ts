@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { buildTable } from '../../../codegen/index.js';
 import { design, formatDesign, loadProblem, parseDesign, parseProblem, toRows } from '../../../src/index.js';
 import { range } from '../../../src/linalg/blocks.js';
 import { parseExpression } from '../../../src/model/expression.js';
@@ -140,6 +141,13 @@ describe('a trajectory', () => {
       );
     };
     expect(effortIn(unit) / effortIn(1)).toBeCloseTo(1, 3);
+  });
+
+  it('that is too quick for a rate limit gets a warning', () => {
+    const warningsAt = (rateLimit) =>
+      buildTable(design(parseProblem({ ...planned.document, inputs: [{ name: 'torque', maxEffort: 12, rateLimit }] })))
+        .warnings;
+    expect([warningsAt(1), warningsAt(1000)]).toEqual([[expect.stringContaining('its rateLimit will not allow')], []]);
   });
 
   it('that is out of reach is a failure, not a wrong plan', () => {
