@@ -51,7 +51,7 @@ async function sweep(
 async function run(path: string, { output, json, sweep: sweeping, ...flags }: Flags): Promise<void> {
   const { checkOutputPath } = await import('../src/io/files.js');
   const { design, loadProblem, ordersOf, saveDesign } = await import('../src/index.js');
-  const { inputsOfProblem } = await import('../src/io/problem-file.js');
+  const { loadProblemWithFiles } = await import('../src/io/problem-file.js');
   const progress = progressLine();
   const options: DesignOptions = {
     ...flags,
@@ -60,8 +60,10 @@ async function run(path: string, { output, json, sweep: sweeping, ...flags }: Fl
   };
   if (sweeping) return sweep(loadProblem(path), options, json, progress.clear);
   if (output === undefined) throw new MinloopError('input', 'Name the design file to write, with -o DESIGN.');
-  checkOutputPath(output, ...inputsOfProblem(path));
-  const result = design(loadProblem(path), options);
+  checkOutputPath(output, path);
+  const loaded = loadProblemWithFiles(path);
+  checkOutputPath(output, ...loaded.files);
+  const result = design(loaded.problem, options);
   progress.clear();
   saveDesign(output, result);
   const { cost, fullOrderCost = NaN, problem, steady } = result;

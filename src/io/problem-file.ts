@@ -134,16 +134,22 @@ export function parseProblem(content: unknown, { folder }: ProblemOptions = {}):
   return whole;
 }
 
-/** Reads a problem file in YAML or JSON. An error names the file and the line. */
-export function loadProblem(path: string): Problem {
-  return interpretText(readText(path), path, (content) => parseProblem(content, { folder: dirname(path) }));
+function filesNamedIn(content: unknown): string[] {
+  return Object.entries(typeof content === 'object' ? (content ?? {}) : {}).flatMap(([key, value]) =>
+    key === 'file' && typeof value === 'string' ? [value] : filesNamedIn(value),
+  );
 }
 
-/** The paths of a problem file and of the files that it names, which an output must not replace. */
-export function inputsOfProblem(path: string): string[] {
-  const namedIn = (content: unknown): string[] =>
-    Object.entries(typeof content === 'object' ? (content ?? {}) : {}).flatMap(([key, value]) =>
-      key === 'file' && typeof value === 'string' ? [resolve(dirname(path), value)] : namedIn(value),
-    );
-  return [path, ...interpretText(readText(path), path, namedIn)];
+/** A problem file, and the paths of the other files that it names, which an output must not replace. */
+export function loadProblemWithFiles(path: string): { problem: Problem; files: string[] } {
+  const folder = dirname(path);
+  return interpretText(readText(path), path, (content) => ({
+    problem: parseProblem(content, { folder }),
+    files: filesNamedIn(content).map((file) => resolve(folder, file)),
+  }));
+}
+
+/** Reads a problem file in YAML or JSON. An error names the file and the line. */
+export function loadProblem(path: string): Problem {
+  return loadProblemWithFiles(path).problem;
 }

@@ -38,6 +38,17 @@ it('writes the same bytes for the same input and seed', () => {
   expect(Math.max(...json('inspect', 'a.hex').orders)).toBe(1);
 });
 
+it('designs from a pipe, which can be read only once', () => {
+  const command = [
+    '-c',
+    'cat spring.json | "$0" "$1" design /dev/stdin -o piped.json',
+    process.execPath,
+    join(root, 'dist/cli/main.js'),
+  ];
+  execFileSync('sh', command, { cwd: folder });
+  expect(read('piped.json')).toBe(read('design.json'));
+});
+
 it('exits with 0 when the bench passes and 1 when it fails', () => {
   expect(json('hil', 'design.json', '--board', 'uno', '--plot', 'run.svg')).toMatchObject({
     passed: true,
