@@ -1,6 +1,14 @@
 import { blockDiagonal, range } from '../src/linalg/blocks.js';
 import { trySolve } from '../src/linalg/lu.js';
-import { identity, MatrixPool, maxAbs, subtract, transpose, type Matrix } from '../src/linalg/matrix.js';
+import {
+  identity,
+  isFiniteMatrix,
+  MatrixPool,
+  maxAbs,
+  subtract,
+  transpose,
+  type Matrix,
+} from '../src/linalg/matrix.js';
 import { multiply } from '../src/linalg/product.js';
 import { udClone, udFromRoot, udRegression } from '../src/linalg/ud.js';
 import { compensatorOf, gainsOf, loopSignals, stageCost } from '../src/lqg/closed-loop.js';
@@ -191,7 +199,7 @@ export class RepeatFinder {
     const H = transpose(udRegression(costsToGo[seed], states));
     const [own, later] = [seed, seed + length].map((i) => multiply(H, udRegression(moments[i], states)));
     const back = trySolve(own, later);
-    if (!back || !Number.isFinite(maxAbs(back))) return undefined;
+    if (!back || !isFiniteMatrix(back)) return undefined;
     const cycle = this.gains.slice(seed, seed + length);
     return cycle.with(-1, multiply(blockDiagonal(identity(last.B.cols), back), cycle[length - 1]));
   }

@@ -5,7 +5,7 @@ import {
   columnNorms,
   generate,
   identity,
-  maxAbs,
+  isFiniteMatrix,
   scaleColumns,
   subtract,
   transpose,
@@ -31,7 +31,7 @@ export interface Realised {
 /** The basis with each vector scaled so that its state has a root mean square of 1, given a root of the state's moment. */
 export function unitBasis(basis: Matrix, stateRoot: Matrix): Matrix | undefined {
   const root = trySolve(basis, stateRoot);
-  return root && Number.isFinite(maxAbs(root))
+  return root && isFiniteMatrix(root)
     ? scaleColumns(
         basis,
         columnNorms(transpose(root)).map((size) => size || 1),
@@ -56,12 +56,12 @@ function companion({ F, K, L, D }: CompensatorStep, measurementSizes: readonly n
   if (sensors === 0) return undefined;
   let krylov = K;
   for (let power = K; krylov.cols < order + sensors;) krylov = beside(krylov, (power = multiply(F, power)));
-  if (!Number.isFinite(maxAbs(krylov))) return undefined;
+  if (!isFiniteMatrix(krylov)) return undefined;
   const basis = pickColumns(krylov, range(order));
   const C = trySolve(basis, pickColumns(krylov, range(sensors, order)));
   const pivots = pivotsOfPermutation([...range(sensors, order), ...range(order)]);
   const sizes = range(order).map((k) => measurementSizes[k % sensors]);
-  return C && Number.isFinite(maxAbs(C))
+  return C && isFiniteMatrix(C)
     ? { basis, sizes, step: { L: multiply(L, basis), ...(D && { D }), pivots, C } }
     : undefined;
 }

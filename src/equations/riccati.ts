@@ -11,6 +11,7 @@ import {
   frobeniusNorm,
   generate,
   identity,
+  isFiniteMatrix,
   maxAbs,
   scale,
   scaleColumns,
@@ -108,7 +109,7 @@ function gainOf({ A, B, R, S, h }: Equation, X: Matrix): Matrix | undefined {
   const [weight, coupling] = [add(R, stepped(extend(B))), add(add(BtX.high, stepped(A)), transpose(S))];
   if (!Number.isFinite(maxAbs(weight) + maxAbs(coupling))) return undefined;
   const K = trySolve(weight, coupling);
-  return K && Number.isFinite(maxAbs(K)) ? K : undefined;
+  return K && isFiniteMatrix(K) ? K : undefined;
 }
 
 const MAX_NEWTON_STEPS = 80;

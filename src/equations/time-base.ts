@@ -1,7 +1,7 @@
 import { badKey } from '../errors.js';
 import { complexAbs, type Complex } from '../linalg/complex.js';
 import { extend, extendedSum, type Extended } from '../linalg/extended.js';
-import { identity, maxAbs, scale, shapeOf, type Matrix } from '../linalg/matrix.js';
+import { identity, isFiniteMatrix, scale, shapeOf, type Matrix } from '../linalg/matrix.js';
 
 /** `continuous`: dx/dt = A x. `discrete`: x⁺ = A x. `{ delta: h }`: x⁺ = x + h A x, which keeps its digits for small h. */
 export type TimeBase = 'continuous' | 'discrete' | { readonly delta: number };
@@ -23,5 +23,5 @@ export function growthRate(z: Complex, h: number): number {
 export function checkMatrix(name: string, value: Matrix, rows: number, cols: number): void {
   if (value.rows !== rows || value.cols !== cols)
     throw badKey([name], `is ${shapeOf(value)}, but must be ${rows} by ${cols}.`);
-  if (!Number.isFinite(maxAbs(value))) throw badKey([name], 'holds a NaN or an infinity.');
+  if (!isFiniteMatrix(value)) throw badKey([name], 'holds a NaN or an infinity.');
 }

@@ -5,8 +5,9 @@ import { solve } from '../linalg/lu.js';
 import { at, columnNorms, frobeniusNorm, maxAbs, scale, subtract, transpose, type Matrix } from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
 import { Random } from '../linalg/random.js';
+import { spectralRadius } from '../linalg/schur.js';
 import { fittedRows, NOISE_FLOOR, placeOf, type Log, type ScaledLog } from './log.js';
-import { innovationForm, predict, spectralRadius, type Predictor } from './predictor.js';
+import { innovationForm, predict, type Predictor } from './predictor.js';
 import { moved, type Estimate, type Frame } from './refine.js';
 
 /**

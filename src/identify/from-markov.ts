@@ -3,12 +3,12 @@ import { badKey } from '../errors.js';
 import { columnBlock, padded, rowBlock, stack } from '../linalg/blocks.js';
 import { identity, scale, type Matrix } from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
+import { pseudoInverse } from '../linalg/svd.js';
 import {
   checkPolynomial,
   coefficientsOf,
   flattened,
   largestEntry,
-  pseudoInverse,
   rankOf,
   scalarModelIn,
   searchFailure,

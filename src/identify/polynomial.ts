@@ -1,7 +1,7 @@
 import { badKey, counted, MinloopError } from '../errors.js';
 import { checkMatrix } from '../equations/time-base.js';
 import { beside, block, columnBlock, padded, place, range } from '../linalg/blocks.js';
-import { at, generate, maxAbs, scale, scaleColumns, transpose, zeros, type Matrix } from '../linalg/matrix.js';
+import { at, generate, maxAbs, scale, zeros, type Matrix } from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
 import { svd } from '../linalg/svd.js';
 
@@ -67,12 +67,6 @@ export function largestEntry(F: Polynomial): number {
 export function rankOf(A: Matrix, tolerance: number): number {
   const { values } = svd(A);
   return values.filter((value) => value > tolerance * values[0]).length;
-}
-
-export function pseudoInverse(A: Matrix, tolerance: number): Matrix {
-  const { U, values, V } = svd(A);
-  const inverses = values.map((value) => (value > tolerance * values[0] ? 1 / value : 0));
-  return multiply(scaleColumns(V, inverses), transpose(U));
 }
 
 /**

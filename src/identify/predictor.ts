@@ -1,12 +1,11 @@
 import { solveLyapunov } from '../equations/lyapunov.js';
 import { beside, columnBlock, quadrants, rowBlock, stack } from '../linalg/blocks.js';
 import { squareRoot } from '../linalg/cholesky.js';
-import { complexAbs } from '../linalg/complex.js';
 import { regularFactor } from '../linalg/least-squares.js';
 import { inverse } from '../linalg/lu.js';
 import { add, diagonalOf, identity, scale, symmetrize, transpose, zeros, type Matrix } from '../linalg/matrix.js';
 import { gram, multiply, product } from '../linalg/product.js';
-import { eigenvalues } from '../linalg/schur.js';
+import { spectralRadius } from '../linalg/schur.js';
 
 /** One row z = [u y] for each sample. */
 export interface Samples extends Matrix {
@@ -63,10 +62,6 @@ export function spreadOf(errors: Matrix): Matrix {
 /** log det Sᵀ S for a triangular S. For prediction errors, it is what maximum likelihood minimises. */
 export function logVolume(spread: Matrix): number {
   return diagonalOf(spread).reduce((sum, entry) => sum + 2 * Math.log(Math.abs(entry)), 0);
-}
-
-export function spectralRadius(A: Matrix): number {
-  return Math.max(...eigenvalues(A).map(complexAbs));
 }
 
 /** [C; F] with its columns made orthonormal, which keeps F stable. */

@@ -2,17 +2,27 @@
 import { beside, block, columnBlock, rowBlock, stack } from '../linalg/blocks.js';
 import { regularFactor, RowCompressor } from '../linalg/least-squares.js';
 import { inverse, solve } from '../linalg/lu.js';
-import { add, column, identity, maxAbs, scale, scaleRows, transpose, zeros, type Matrix } from '../linalg/matrix.js';
+import {
+  add,
+  column,
+  identity,
+  isFiniteMatrix,
+  scale,
+  scaleRows,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../linalg/matrix.js';
 import { multiply, multiplyByBlocks } from '../linalg/product.js';
 import { eliminateColumns } from '../linalg/qr.js';
 import { multiplyBySimd } from '../linalg/simd-product.js';
 import { svd } from '../linalg/svd.js';
+import { spectralRadius } from '../linalg/schur.js';
 import {
   logVolume,
   orthonormalised,
   outputNormal,
   predict,
-  spectralRadius,
   spreadOf,
   type Dynamics,
   type Predictor,
@@ -128,7 +138,7 @@ function settle(guess: Predictor, task: Task, weight: Matrix, withTurns: boolean
   for (let i = 0; i < linear; i++) R.data[(i + 1) * R.cols - 1] = 0;
   const model = moved(guess, task.direct, change);
   const { errors } = predict(model, task.samples);
-  const spread = Number.isFinite(maxAbs(errors)) ? spreadOf(errors) : undefined;
+  const spread = isFiniteMatrix(errors) ? spreadOf(errors) : undefined;
   return { model, R, spread: spread ?? weight, loss: spread ? logVolume(spread) : Infinity };
 }
 

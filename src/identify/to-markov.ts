@@ -1,15 +1,25 @@
 // From polynomial matrices to Markov parameters: Holzel and Bernstein 2012, sections 4 and 6.
 import { badKey, MinloopError } from '../errors.js';
 import { beside, stack } from '../linalg/blocks.js';
-import { at, generate, identity, maxAbs, scale, subtract, zeros, type Matrix } from '../linalg/matrix.js';
+import {
+  at,
+  generate,
+  identity,
+  isFiniteMatrix,
+  maxAbs,
+  scale,
+  subtract,
+  zeros,
+  type Matrix,
+} from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
+import { pseudoInverse } from '../linalg/svd.js';
 import {
   checkPolynomial,
   coefficientsOf,
   convolve,
   flattened,
   largestEntry,
-  pseudoInverse,
   rankOf,
   scalarModelIn,
   searchFailure,
@@ -92,7 +102,7 @@ export function markovParameters(
   for (let i = 0; i < count; i++) {
     let next = F.at(lead + i) ?? zeros(F[0].rows, F[0].cols);
     for (let j = 1; j <= i && lead + j < E.length; j++) next = subtract(next, multiply(E[lead + j], H[i - j]));
-    if (!Number.isFinite(maxAbs(next)))
+    if (!isFiniteMatrix(next))
       throw new MinloopError('failed', `Markov parameter ${i} overflows, as the model is unstable. Ask for fewer.`);
     H.push(next);
   }

@@ -122,8 +122,12 @@ export function maxAbs(a: Matrix): number {
   return largest;
 }
 
+export function isFiniteMatrix(a: Matrix): boolean {
+  return Number.isFinite(maxAbs(a));
+}
+
 export function requireFinite(a: Matrix, what: string): Matrix {
-  if (!Number.isFinite(maxAbs(a))) throw new MinloopError('failed', `${what} holds a NaN or an infinity.`);
+  if (!isFiniteMatrix(a)) throw new MinloopError('failed', `${what} holds a NaN or an infinity.`);
   return a;
 }
 

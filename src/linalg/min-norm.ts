@@ -1,6 +1,6 @@
 import { columnNorms, scaleColumns, scaleRows, transpose, type Matrix } from './matrix.js';
-import { multiply, product } from './product.js';
-import { svd } from './svd.js';
+import { multiply } from './product.js';
+import { pseudoInverse } from './svd.js';
 
 const RANK_TOLERANCE = 1e-11;
 
@@ -9,7 +9,6 @@ export function minNormSolution(A: Matrix, B: Matrix): Matrix {
   const reciprocals = (matrix: Matrix): number[] => columnNorms(matrix).map((size) => 1 / (size || 1));
   const rows = reciprocals(transpose(A));
   const cols = reciprocals(scaleRows(A, rows));
-  const { U, values, V } = svd(scaleColumns(scaleRows(A, rows), cols));
-  const inverses = values.map((value) => (value > RANK_TOLERANCE * values[0] ? 1 / value : 0));
-  return scaleRows(product(scaleColumns(V, inverses), multiply(transpose(U), scaleRows(B, rows))), cols);
+  const inverse = pseudoInverse(scaleColumns(scaleRows(A, rows), cols), RANK_TOLERANCE);
+  return scaleRows(multiply(inverse, scaleRows(B, rows)), cols);
 }

@@ -1,4 +1,4 @@
-import { complexAt, divide, type Complex, type ComplexMatrix } from './complex.js';
+import { complexAbs, complexAt, divide, type Complex, type ComplexMatrix } from './complex.js';
 import { at, generate, identity, requireFinite, transpose, type Matrix } from './matrix.js';
 import { GeneralisedSchur } from './qz.js';
 
@@ -56,4 +56,8 @@ export function schur(A: Matrix, first?: (value: Complex) => boolean): Schur {
 
 export function eigenvalues(A: Matrix): Complex[] {
   return schur(rescaled(A, balancingScales(A))).values;
+}
+
+export function spectralRadius(A: Matrix): number {
+  return Math.max(0, ...eigenvalues(A).map(complexAbs));
 }

@@ -1,6 +1,17 @@
 import { MinloopError } from '../errors.js';
 import { pickRows, range } from './blocks.js';
-import { columnNorms, identity, maxAbs, requireFinite, scale, scaleRows, transpose, type Matrix } from './matrix.js';
+import {
+  columnNorms,
+  identity,
+  maxAbs,
+  requireFinite,
+  scale,
+  scaleColumns,
+  scaleRows,
+  transpose,
+  type Matrix,
+} from './matrix.js';
+import { multiply } from './product.js';
 
 /** A = U diag(values) Vᵀ, thin, largest value first. A vector whose value is zero may itself be zero. */
 export interface Svd {
@@ -73,4 +84,11 @@ export function svd(A: Matrix): Svd {
     values: order.map((index) => lengths[index] * size),
     V: transpose(pickRows(directions, order)),
   };
+}
+
+/** Singular values below `tolerance` of the largest count as zero. */
+export function pseudoInverse(A: Matrix, tolerance: number): Matrix {
+  const { U, values, V } = svd(A);
+  const inverses = values.map((value) => (value > tolerance * values[0] ? 1 / value : 0));
+  return multiply(scaleColumns(V, inverses), transpose(U));
 }

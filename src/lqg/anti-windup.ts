@@ -6,9 +6,9 @@ import { gram, multiply } from '../linalg/product.js';
 import { udRegression } from '../linalg/ud.js';
 import type { Compensator } from '../model/compensator.js';
 import type { LqgProblem } from '../model/problem.js';
+import { spectralRadius } from '../linalg/schur.js';
 import { gainsOf, loopMoments } from './closed-loop.js';
 import { steadyMoments } from './steady/reduction.js';
-import { spectralRadius } from './tracking.js';
 
 /**
  * For each step, the H by which the next state of the compensator best follows a known change in the plant's: that of

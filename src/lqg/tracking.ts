@@ -10,13 +10,12 @@ import {
   rowBlock,
   stack,
 } from '../linalg/blocks.js';
-import { complexAbs } from '../linalg/complex.js';
 import { solve } from '../linalg/lu.js';
 import { add, at, generate, identity, maxAbs, scale, subtract, zeros, type Matrix } from '../linalg/matrix.js';
 import { minNormSolution } from '../linalg/min-norm.js';
 import { multiply } from '../linalg/product.js';
-import { eigenvalues } from '../linalg/schur.js';
 import { isTracked, type Problem } from '../model/problem.js';
+import { spectralRadius } from '../linalg/schur.js';
 import { gainsOf } from './closed-loop.js';
 import { evaluateCost } from './cost.js';
 import type { Design } from './design.js';
@@ -41,10 +40,6 @@ export interface Integrators {
 /** An integrator that is left to choose is the fastest whose answer to a load overshoots by no more than this. */
 const OVERSHOOT = 0.05;
 const [FASTEST_RATE, SLOWEST_RATE] = [0.5, 1e-6];
-
-export function spectralRadius(A: Matrix): number {
-  return Math.max(0, ...eigenvalues(A).map(complexAbs));
-}
 
 function refusal({ sensors }: Problem, held: readonly number[], cause: string): MinloopError {
   return new MinloopError(

@@ -1,5 +1,5 @@
 import { columnBlock } from '../linalg/blocks.js';
-import { maxAbs, type Matrix } from '../linalg/matrix.js';
+import { type Matrix } from '../linalg/matrix.js';
 import type { Instant } from '../model/varying.js';
 import type { Tape } from './tape.js';
 
@@ -72,8 +72,4 @@ export class Dynamics {
 /** A Jacobian's parts by the states and by the inputs. */
 export function splitJacobian(jacobian: Matrix, states: number): [Matrix, Matrix] {
   return [columnBlock(jacobian, 0, states), columnBlock(jacobian, states)];
-}
-
-export function isFiniteMatrix(matrix: Matrix): boolean {
-  return Number.isFinite(maxAbs(matrix));
 }

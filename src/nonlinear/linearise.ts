@@ -1,9 +1,9 @@
 import { badKey } from '../errors.js';
-import { maxAbs, type Matrix } from '../linalg/matrix.js';
+import { isFiniteMatrix, maxAbs, type Matrix } from '../linalg/matrix.js';
 import type { PlantModel } from '../model/plant.js';
 import type { Nominal } from '../model/problem.js';
 import type { Instant, VaryingMatrix } from '../model/varying.js';
-import { isFiniteMatrix, splitJacobian, type Dynamics } from './dynamics.js';
+import { splitJacobian, type Dynamics } from './dynamics.js';
 
 /** The exact Jacobians along the nominal path, which between samples follows the equations with its inputs held. */
 export function linearise(

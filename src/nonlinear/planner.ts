@@ -6,6 +6,7 @@ import {
   column,
   columnNorms,
   diagonal,
+  isFiniteMatrix,
   scale,
   symmetrize,
   transpose,
@@ -16,7 +17,7 @@ import { multiply } from '../linalg/product.js';
 import { Random } from '../linalg/random.js';
 import type { Bounds } from '../model/problem.js';
 import type { Instant } from '../model/varying.js';
-import { isFiniteMatrix, type Dynamics, type Vector } from './dynamics.js';
+import { type Dynamics, type Vector } from './dynamics.js';
 import type { Point } from './trim.js';
 
 export interface Goal {

@@ -1,9 +1,9 @@
 import { range } from '../linalg/blocks.js';
-import { at, column, generate, type Matrix } from '../linalg/matrix.js';
+import { at, column, generate, isFiniteMatrix, type Matrix } from '../linalg/matrix.js';
 import { minNormSolution } from '../linalg/min-norm.js';
 import { Random } from '../linalg/random.js';
 import type { Instant } from '../model/varying.js';
-import { isFiniteMatrix, type Dynamics, type Vector } from './dynamics.js';
+import { type Dynamics, type Vector } from './dynamics.js';
 
 export interface Point {
   readonly x: Vector;

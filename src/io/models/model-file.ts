@@ -1,5 +1,5 @@
 import { MinloopError } from '../../errors.js';
-import { fromRows, maxAbs, type Matrix } from '../../linalg/matrix.js';
+import { fromRows, isFiniteMatrix, maxAbs, type Matrix } from '../../linalg/matrix.js';
 import { parseNumberMatrix } from '../csv.js';
 import { interpretText } from '../document.js';
 import { decodeText } from '../files.js';
@@ -63,7 +63,7 @@ export class ModelFile {
   numbers(variable: string): Numbers {
     const value = this.value(variable);
     if (typeof value === 'string') throw fileFault(this.name, `${variable} is the text ${quoted(value)}, not numbers`);
-    if (![value.re, value.im].every((part) => !part || Number.isFinite(maxAbs(part)))) {
+    if (![value.re, value.im].every((part) => !part || isFiniteMatrix(part))) {
       throw fileFault(this.name, `${variable} holds a NaN or an infinity`);
     }
     return value;

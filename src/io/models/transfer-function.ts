@@ -2,7 +2,17 @@ import { counted, MinloopError } from '../../errors.js';
 import type { TimeDomain } from './file-timing.js';
 import { beside, quadrants, stack } from '../../linalg/blocks.js';
 import { complexAbs, conjugate, minus, times, type Complex } from '../../linalg/complex.js';
-import { column, generate, identity, maxAbs, scale, transpose, zeros, type Matrix } from '../../linalg/matrix.js';
+import {
+  column,
+  generate,
+  identity,
+  isFiniteMatrix,
+  maxAbs,
+  scale,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../../linalg/matrix.js';
 import { multiply } from '../../linalg/product.js';
 import { balancingScales, rescaled } from '../../linalg/schur.js';
 import { MAX_TRANSFER_ORDER } from './limits.js';
@@ -27,7 +37,7 @@ function checkDegrees(zeroCount: number, poleCount: number): void {
 }
 
 function checkRange(...parts: Matrix[]): void {
-  if (!parts.every((part) => Number.isFinite(maxAbs(part)))) throw fault('its numbers span more than float64 holds');
+  if (!parts.every(isFiniteMatrix)) throw fault('its numbers span more than float64 holds');
 }
 
 /** Scales the states together until the largest entry of C is 1, which gives them the size of the output. */

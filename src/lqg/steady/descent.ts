@@ -6,8 +6,8 @@ import {
   diagonalOf,
   generate,
   identity,
+  isFiniteMatrix,
   MatrixPool,
-  maxAbs,
   scale,
   subtract,
   zeros,
@@ -41,8 +41,7 @@ function unflatten(vector: Matrix, shapes: readonly Matrix[]): Matrix[] {
 function softInverse(X: Matrix): Matrix {
   const scales = diagonalOf(X).map((entry) => (entry > 1e-200 ? 1 / Math.sqrt(entry) : 0));
   const correlations = generate(X.rows, X.cols, (i, j) => (i === j ? 1 + 1e-11 : at(X, i, j) * scales[i] * scales[j]));
-  const inverse =
-    (Number.isFinite(maxAbs(correlations)) && trySolve(correlations, identity(X.rows))) || identity(X.rows);
+  const inverse = (isFiniteMatrix(correlations) && trySolve(correlations, identity(X.rows))) || identity(X.rows);
   return clone(generate(X.rows, X.cols, (i, j) => at(inverse, i, j) * scales[i] * scales[j]));
 }
 
@@ -133,7 +132,7 @@ export class SteadyDescent {
       );
       const precondition = (vector: Matrix): Matrix =>
         scale(flatten(unflatten(vector, loop.gains).map((part, i) => steps[i](part))), span / 2);
-      return Number.isFinite(maxAbs(gradient)) ? { gradient: clone(gradient), precondition } : undefined;
+      return isFiniteMatrix(gradient) ? { gradient: clone(gradient), precondition } : undefined;
     });
   }
 }

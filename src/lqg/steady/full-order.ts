@@ -6,6 +6,7 @@ import { squareRoot } from '../../linalg/cholesky.js';
 import {
   frobeniusNorm,
   identity,
+  isFiniteMatrix,
   maxAbs,
   scale,
   subtract,
@@ -42,7 +43,7 @@ function predictorRoot(steps: readonly NoisyStep[], gains: readonly Matrix[]): M
   const moments = cycle?.moments(
     steps.map((step, i) => gram(subtract(step.processRoot, multiply(gains[i], step.sensorRoot)))),
   );
-  return moments && Number.isFinite(maxAbs(moments[0])) ? squareRoot(moments[0]) : undefined;
+  return moments && isFiniteMatrix(moments[0]) ? squareRoot(moments[0]) : undefined;
 }
 
 /** A mode of the whole cycle that no output sees, or that is on the edge and that no noise drives. */
@@ -70,11 +71,7 @@ function periodicRoots(steps: readonly NoisyStep[]): Outcome {
   const noise = Math.max(...steps.map(({ processRoot }) => maxAbs(processRoot))) || 1;
   let root: Matrix | undefined = scale(identity(steps[0].A.cols), 1e3 * noise);
   let stable: Matrix | undefined;
-  for (
-    let cycles = 1;
-    !stable && cycles * steps.length <= MAX_RECURSION_STEPS && Number.isFinite(maxAbs(root));
-    cycles *= 2
-  ) {
+  for (let cycles = 1; !stable && cycles * steps.length <= MAX_RECURSION_STEPS && isFiniteMatrix(root); cycles *= 2) {
     for (let cycle = 0; cycle < cycles; cycle++) root = riccatiRecursion(steps, root).roots[steps.length];
     stable = predictorRoot(steps, riccatiRecursion(steps, root).gains);
   }

@@ -2,7 +2,7 @@ import { Doubling } from '../../equations/doubling.js';
 import { block, place } from '../../linalg/blocks.js';
 import { squareRoot } from '../../linalg/cholesky.js';
 import { trySolve } from '../../linalg/lu.js';
-import { add, identity, maxAbs, scale, subtract, transpose, zeros, type Matrix } from '../../linalg/matrix.js';
+import { add, identity, isFiniteMatrix, scale, subtract, transpose, zeros, type Matrix } from '../../linalg/matrix.js';
 import { gram, multiply } from '../../linalg/product.js';
 import { udFromRoot, udRegression, type UdFactors } from '../../linalg/ud.js';
 import { fromGain, type Basis } from '../../model/compensator.js';
@@ -57,7 +57,7 @@ export function balancedAlone(problem: LqgProblem, gains: readonly Matrix[]): Ba
   for (let margin = 0; margin < 1e6; margin = 2 * margin || 1e-4) {
     const doubling = Doubling.of(scale(F, 1 / (1 + margin)));
     const gramians = doubling && [doubling.solve(gram(K)), doubling.solve(gram(transpose(L)), true)];
-    if (gramians?.every((X) => Number.isFinite(maxAbs(X))))
+    if (gramians?.every(isFiniteMatrix))
       return balanced(problem, gains, [balance(squareRoot(gramians[0]), squareRoot(gramians[1]))]);
   }
   return undefined;
