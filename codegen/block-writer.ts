@@ -28,10 +28,15 @@ export class BlockWriter {
     for (let k = 0; k < bytes.length; k++) this.open.push(bytes[k]);
   }
 
-  /** Items that stay in one block if they fit in one, which lets a runtime take a whole step at once. */
-  group(items: readonly ArrayLike<number>[]): void {
+  /** Makes room for the items that come next to share one block, if they fit in one. */
+  keepTogether(items: readonly ArrayLike<number>[]): void {
     const size = items.reduce((total, item) => total + item.length, 0);
     if (size <= BLOCK_PAYLOAD && this.open.length + size > BLOCK_PAYLOAD) this.closeBlock();
+  }
+
+  /** Items that stay in one block if they fit in one, which lets a runtime take a whole step at once. */
+  group(items: readonly ArrayLike<number>[]): void {
+    this.keepTogether(items);
     for (const item of items) this.item(item);
   }
 

@@ -14,7 +14,7 @@ import {
   type NumberFormat,
 } from '../runtime/format.js';
 import type { RunSettings } from '../runtime/sections.js';
-import { hasExtras, type Wiring } from '../runtime/wiring.js';
+import { hasExtras, hasGuard, type Wiring } from '../runtime/wiring.js';
 import { MinloopError } from '../src/errors.js';
 import { block } from '../src/linalg/blocks.js';
 import { scale, toRows, transpose, type Matrix } from '../src/linalg/matrix.js';
@@ -42,6 +42,11 @@ function hardwareBytes({ sensors, actuators, pwmFrequency = 0 }: Wiring): number
     ...littleEndian(encoder?.countsPerTurn ?? 0, 4),
   ]);
   return [...floatBytes([pwmFrequency]), ...ofSensors, ...floatBytes(actuators.map(({ deadBand = 0 }) => deadBand))];
+}
+
+function guardBytes({ sensors, hostTimeout = 0 }: Wiring): number[] {
+  const bounds = sensors.flatMap(({ plausible = [-Infinity, Infinity] }) => plausible);
+  return [...littleEndian(Math.round(1000 * hostTimeout), 4), ...floatBytes(bounds)];
 }
 
 function writeSections(writer: BlockWriter, { format, settings, wiring }: TableContent): void {
@@ -73,6 +78,7 @@ function writeSections(writer: BlockWriter, { format, settings, wiring }: TableC
   const pins = [startPin, ...sensors.map(({ pin }) => pin), ...drives].map((pin) => pin ?? NO_PIN);
   if (pins.some((pin) => pin !== NO_PIN)) section(Section.pins, SECTION_SKIPPABLE, pins);
   if (hasExtras(wiring)) section(Section.hardware, SECTION_SKIPPABLE, hardwareBytes(wiring));
+  if (hasGuard(wiring)) section(Section.guard, SECTION_SKIPPABLE, guardBytes(wiring));
 
   for (const [kind, channels] of [sensors, actuators].entries()) {
     for (const [index, { name, unit }] of channels.entries()) {
@@ -138,9 +144,14 @@ export function encodeTable(content: TableContent): Uint8Array {
   const writer = new BlockWriter();
   writeSections(writer, content);
   for (const { steps, runs } of pieces) {
-    if (runs !== 1) [[Control.mark], littleEndian(runs, 4)].forEach((item) => writer.item(item));
-    for (const step of steps) writer.group(stepItems(step, content, period));
-    if (runs !== 1) writer.item([Control.repeat]);
+    const groups = steps.map((step) => stepItems(step, content, period));
+    if (runs !== 1) {
+      groups.unshift([[Control.mark], littleEndian(runs, 4)]);
+      groups.push([[Control.repeat]]);
+      // A repeat within one block is fetched once, however often it runs.
+      writer.keepTogether(groups.flat());
+    }
+    for (const items of groups) writer.group(items);
   }
   writer.item([Control.end]);
   const steps = pieces.some(({ runs }) => runs === 0)

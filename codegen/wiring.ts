@@ -67,7 +67,8 @@ export function deriveWiring(problem: Problem, sizes: LoopSizes): Wiring {
   return {
     startPin,
     pwmFrequency: board.pwmFrequency,
-    sensors: sensors.map(({ name, unit, range, pin, setpoint }, k): SensorWiring => {
+    ...(board.hostTimeout && { hostTimeout: board.hostTimeout }),
+    sensors: sensors.map(({ name, unit, range, pin, setpoint, plausible }, k): SensorWiring => {
       const encoder = encoderOf(problem, k);
       return {
         name,
@@ -75,6 +76,7 @@ export function deriveWiring(problem: Problem, sizes: LoopSizes): Wiring {
         range: range ? [...range] : rangeOf(sizes.sensors[k], problem.nominal !== undefined),
         ...(encoder ? { encoder } : { pin: pin ?? take(ANALOG_PINS, FIRST_ANALOG_PIN) }),
         ...(setpoint && { setpoint: { pin: setpoint.pin } }),
+        ...(plausible && { plausible: [...plausible] }),
       };
     }),
     actuators: actuators.map(({ name, unit, fullScale, limits, safe, pins, deadBand }, j): ActuatorWiring => {
@@ -107,6 +109,7 @@ export function rangeWarnings({ sensors, actuators, nominal, stages }: Problem, 
   };
   return [
     ...sensors.flatMap(({ name, range }, k) => warn(name, 'range', range, sizes.sensors[k])),
+    ...sensors.flatMap(({ name, plausible }, k) => warn(name, 'plausible readings', plausible, sizes.sensors[k])),
     ...actuators.flatMap(({ name, limits }, j) => warn(name, 'limits', limits, sizes.actuators[j])),
     ...actuators.flatMap(({ name, rateLimit = Infinity }, j) =>
       fastest(j) > rateLimit

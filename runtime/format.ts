@@ -34,6 +34,7 @@ export const Section = {
   exponents: 8,
   servo: 9,
   hardware: 10,
+  guard: 11,
 } as const;
 export const SECTION_SKIPPABLE = 1;
 

@@ -74,6 +74,26 @@ export class Loop {
     return this.record;
   }
 
+  /** Whether the prepared step lies in a cycle that repeats forever. */
+  get isCycling(): boolean {
+    return this.record.runsLeft === 0;
+  }
+
+  /** Whether the nominal values move, as along a trajectory. A streamed table shows it only once they have. */
+  get followsPath(): boolean {
+    return this.servo?.followsPath ?? false;
+  }
+
+  /** Takes over the integrators of another loop on the same channels, if both have them. */
+  adoptIntegrators(other: Loop): void {
+    if (!this.servo?.integrates || !other.servo?.integrates) return;
+    for (let j = 0, channel = this.header.sensors; j < this.header.actuators; j++, channel++) {
+      const stored = (other.memory[other.servo.trimSlot(j)] / other.factors[channel]) * this.factors[channel];
+      this.memory[this.servo.trimSlot(j)] =
+        this.header.format === 'f32' ? stored : Math.max(LOWEST_FIXED, Math.min(HIGHEST_FIXED, stored));
+    }
+  }
+
   /** Returns to the first step and the initial state, and clears a fault. */
   restart(): void {
     this.reader.restart();

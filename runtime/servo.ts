@@ -10,6 +10,9 @@ const LISTS = ['wraps', 'rates', 'nominals', 'setpoints', 'offsets', 'moves', 'e
 export class Servo {
   /** While a table is verified, its state has to stay at zero. */
   acts = true;
+  /** What the records read so far have shown. */
+  integrates = false;
+  followsPath = false;
   /** Where each list starts, at the top of the work memory. Two spare values follow them. */
   private readonly at: Record<(typeof LISTS)[number] | 'spare', number>;
 
@@ -38,6 +41,11 @@ export class Servo {
 
   setSetpoint(sensor: number, stored: number): void {
     this.arithmetic.memory[this.at.setpoints + sensor] = stored;
+  }
+
+  /** Where an actuator's integrator is in the memory. */
+  trimSlot(actuator: number): number {
+    return this.at.trims + actuator;
   }
 
   /** Turns the measurement in `slot` into what the compensator reads: less its offset, by the shortest way round. */
@@ -82,6 +90,7 @@ export class Servo {
       if (usesChannel(writes, j)) arithmetic.addMultiple(at.excesses + j, nextOrder);
     }
     if (flags & ServoFlag.nominals) {
+      this.followsPath = true;
       for (let k = 0, from = reader.claim(4 * (sensors + actuators)); k < sensors + actuators; k++, from += 4) {
         arithmetic.memory[at.nominals + k] =
           format === 'f32' ? reader.view.getFloat32(from, true) : reader.view.getInt32(from, true);
@@ -118,6 +127,7 @@ export class Servo {
     const { at, arithmetic } = this;
     const { memory } = arithmetic;
     const { sensors, actuators } = this.reader.header;
+    this.integrates = true;
     for (let j = 0; j < actuators; j++) {
       arithmetic.dot(at.spare, at.errors, sensors, false);
       if (!(holds && memory[at.spare] * memory[at.excesses + j] < 0)) arithmetic.add(at.trims + j, at.spare);

@@ -1,4 +1,4 @@
-import { BlockReader } from './block-reader.js';
+import { BlockReader, type TableSource } from './block-reader.js';
 import { malformed, NO_PIN, Section, SensorFlag } from './format.js';
 import { floatsAt, forEachSection } from './sections.js';
 
@@ -23,6 +23,8 @@ export interface SensorWiring {
   encoder?: EncoderWiring;
   /** There if the sensor has a setpoint. A knob on the analog input `pin` sets it, over the sensor's range. */
   setpoint?: { pin?: number };
+  /** A reading outside these is a fault. */
+  plausible?: [number, number];
 }
 
 export interface ActuatorWiring {
@@ -42,6 +44,8 @@ export interface Wiring {
   startPin?: number;
   /** In hertz. */
   pwmFrequency?: number;
+  /** A run ends in a fault if the host is silent for this many seconds. */
+  hostTimeout?: number;
 }
 
 /** Whether the table needs a hardware section. */
@@ -51,6 +55,21 @@ export function hasExtras({ sensors, actuators, pwmFrequency }: Wiring): boolean
     sensors.some(({ encoder, setpoint }) => encoder ?? setpoint) ||
     actuators.some(({ deadBand }) => deadBand)
   );
+}
+
+/** Whether the table needs a guard section. */
+export function hasGuard({ sensors, hostTimeout }: Wiring): boolean {
+  return Boolean(hostTimeout) || sensors.some(({ plausible }) => plausible);
+}
+
+function readGuard(reader: BlockReader, at: number, length: number, wiring: Wiring): void {
+  if (length !== 4 + 8 * wiring.sensors.length) throw malformed('the guard section has the wrong length');
+  const milliseconds = reader.view.getUint32(at, true);
+  if (milliseconds) wiring.hostTimeout = milliseconds / 1000;
+  for (const [k, sensor] of wiring.sensors.entries()) {
+    const [low, high] = floatsAt(reader, at + 4 + 8 * k, 2);
+    if (low !== -Infinity || high !== Infinity) sensor.plausible = [low, high];
+  }
 }
 
 function readHardware(reader: BlockReader, start: number, length: number, wiring: Wiring): void {
@@ -73,14 +92,14 @@ function readHardware(reader: BlockReader, start: number, length: number, wiring
   }
 }
 
-export function readWiring(table: Uint8Array): Wiring {
+export function readWiring(table: TableSource): Wiring {
   const reader = new BlockReader(table);
   const [l, m] = [reader.header.sensors, reader.header.actuators];
   const sensors = Array.from({ length: l }, (_, k): SensorWiring => ({ name: `y${k}`, unit: '' }));
   const actuators = Array.from({ length: m }, (_, j): ActuatorWiring => ({ name: `u${j}`, unit: '' }));
   const wiring: Wiring = { sensors, actuators };
   forEachSection(reader, (tag, at, length) => {
-    const bytes = table.subarray(at, at + length);
+    const bytes = reader.bytes.subarray(at, at + length);
     const pin = (index: number): number | undefined => (bytes[index] === NO_PIN ? undefined : bytes[index]);
     if (tag === Section.scales) {
       if (length !== 4 * (2 * l + m)) throw malformed('the scales section has the wrong length');
@@ -96,6 +115,7 @@ export function readWiring(table: Uint8Array): Wiring {
         if (pwm !== undefined) actuator.pins = { pwm, direction, enable };
       });
     } else if (tag === Section.hardware) readHardware(reader, at, length, wiring);
+    else if (tag === Section.guard) readGuard(reader, at, length, wiring);
     else if (tag === Section.name) {
       const channel = [sensors, actuators].at(bytes[0])?.at(bytes[1]);
       if (!channel || !(3 + bytes[2] <= length)) throw malformed('a name section fits no channel');

@@ -5,7 +5,9 @@
 #pragma STDC FP_CONTRACT OFF
 #elif defined(__AVR__)
 /* Each of these two costs an AVR more flash, in saving and restoring registers, than it gains. */
+#ifndef MINLOOP_DEVICE_H
 #pragma GCC optimize("no-move-loop-invariants", "no-optimize-sibling-calls")
+#endif
 #elif defined(__GNUC__)
 /* The second option keeps GCC from turning a loop into a call of memcpy. */
 #pragma GCC optimize("fp-contract=off", "no-tree-loop-distribute-patterns")

@@ -25,8 +25,26 @@
 #define MINLOOP_SMALL MINLOOP_INLINE
 #endif
 
+/* Inline in the runtime alone. The firmware core has more callers for it, or less flash to spare. */
+#if defined(MINLOOP_DEVICE_H)
+#define MINLOOP_SHARED MINLOOP_OUTLINE
+#else
+#define MINLOOP_SHARED MINLOOP_INLINE
+#endif
+
+/* Runs over and over while a table is verified. A build may define it to feed a watchdog, or to step another loop. */
+#ifndef MINLOOP_IDLE
+#define MINLOOP_IDLE() ((void)0)
+#endif
+
 /* Bits of loop->mode. */
-enum { MINLOOP_MODE_FLASH = 1, MINLOOP_MODE_VERIFYING = 2, MINLOOP_MODE_MARKED = 4, MINLOOP_MODE_SERVO = 8 };
+enum {
+    MINLOOP_MODE_FLASH = 1,
+    MINLOOP_MODE_VERIFYING = 2,
+    MINLOOP_MODE_MARKED = 4,
+    MINLOOP_MODE_SERVO = 8,
+    MINLOOP_MODE_INTEGRATES = 16
+};
 /* What a source can be told to do. */
 enum { MINLOOP_TO_NEXT, MINLOOP_TO_FIRST, MINLOOP_SET_MARK, MINLOOP_TO_MARK };
 

@@ -22,11 +22,14 @@ enum { MINLOOP_STOPPED = 0, MINLOOP_FIRST = 1, MINLOOP_SECOND = 2, MINLOOP_THIRD
 #define MINLOOP_RESERVED_OF(loop) ((loop)->saturated)
 #define MINLOOP_WORK_VALUES_OF(loop) ((loop)->overflows)
 
-/* Whether `size` bytes end in zlib's CRC-32 of those before, continued from the loop's checksum. It needs no table. */
-MINLOOP_OUTLINE uint8_t minloop_is_sealed(const minloop *loop, const uint8_t *at, size_t size) {
-    const uint8_t *const end = at + size, mode = loop->mode;
-    uint32_t crc = ~loop->checksum;
+/* Bytes followed by their own CRC always leave this in its register. */
+#define MINLOOP_CRC_REMAINDER 0xdebb20e3UL
+
+/* The register of zlib's CRC-32 after `size` more bytes, at least one. It needs no table. */
+MINLOOP_SHARED uint32_t minloop_crc(uint32_t crc, const uint8_t *at, size_t size, uint8_t mode) {
+    const uint8_t *const end = at + size;
     do {
+        MINLOOP_IDLE();
         crc ^= minloop_load8(at++, mode);
         for (uint8_t bit = 8; bit; bit--) {
             const uint8_t odd = crc & 1;
@@ -34,12 +37,16 @@ MINLOOP_OUTLINE uint8_t minloop_is_sealed(const minloop *loop, const uint8_t *at
             if (odd) crc ^= 0xedb88320UL;
         }
     } while (at != end);
-    /* Bytes followed by their own CRC always leave this remainder. */
-    return crc == 0xdebb20e3UL;
+    return crc;
+}
+
+/* Whether `size` bytes end in the CRC of those before, continued from the loop's checksum. */
+MINLOOP_OUTLINE uint8_t minloop_is_sealed(const minloop *loop, const uint8_t *at, size_t size) {
+    return minloop_crc(~loop->checksum, at, size, loop->mode) == MINLOOP_CRC_REMAINDER;
 }
 
 /* Copies the header into a zeroed loop, checks it, and lays out the memory. */
-MINLOOP_INLINE minloop_status minloop_take_header(minloop *loop, const uint8_t *header, minloop_value *memory, size_t count) {
+MINLOOP_SHARED minloop_status minloop_take_header(minloop *loop, const uint8_t *header, minloop_value *memory, size_t count) {
     const uint8_t is_sealed = minloop_is_sealed(loop, header, MINLOOP_HEADER_BYTES);
     minloop_copy(loop, header, MINLOOP_HEADER_BYTES, loop->mode);
     const uint8_t slots = (uint8_t)(loop->max_order + loop->sensors);
@@ -57,7 +64,7 @@ MINLOOP_INLINE minloop_status minloop_take_header(minloop *loop, const uint8_t *
 }
 
 /* Takes the first two items of a section, and returns its tag. A fault ends the sections. */
-MINLOOP_INLINE uint8_t minloop_next_section(minloop *loop, uint8_t *flags, size_t *length) {
+MINLOOP_SHARED uint8_t minloop_next_section(minloop *loop, uint8_t *flags, size_t *length) {
     const uint8_t tag = loop->status ? 0 : minloop_take_byte(loop);
     const uint8_t *at = tag ? minloop_take(loop, 3) : NULL;
     if (!at) return MINLOOP_SECTION_END;
@@ -66,7 +73,7 @@ MINLOOP_INLINE uint8_t minloop_next_section(minloop *loop, uint8_t *flags, size_
     return tag;
 }
 
-MINLOOP_INLINE void minloop_seek_sections(minloop *loop) {
+MINLOOP_SHARED void minloop_seek_sections(minloop *loop) {
     loop->status = MINLOOP_OK;
     loop->at = loop->end = loop->first;
     minloop_move(loop, MINLOOP_TO_FIRST);
@@ -149,7 +156,7 @@ int minloop_read_section(minloop *loop, uint8_t tag, void *into, uint16_t size) 
  * Sets the defaults and reads the sections. With `verify`, it first runs every record once from a state and measurements
  * of zero, which finds any fault of form, and any coefficient that would make an output NaN.
  */
-MINLOOP_INLINE minloop_status minloop_start(minloop *loop, uint8_t verify) {
+MINLOOP_SHARED minloop_status minloop_start(minloop *loop, uint8_t verify) {
     minloop_value *list = loop->outputs + loop->actuators;
     uint32_t bits = MINLOOP_LOWEST_BITS;
     for (uint8_t kind = MINLOOP_LOWS; kind <= MINLOOP_SAFES; bits = kind++ == MINLOOP_LOWS ? MINLOOP_HIGHEST_BITS : 0) {
@@ -159,8 +166,10 @@ MINLOOP_INLINE minloop_status minloop_start(minloop *loop, uint8_t verify) {
     minloop_clear(loop->work, (size_t)((uint8_t *)loop->outputs - (uint8_t *)loop->work));
     loop->mode |= MINLOOP_MODE_VERIFYING;
     minloop_status status;
-    do status = minloop_step(loop, loop->work, loop->outputs);
-    while (status == MINLOOP_OK);
+    do {
+        MINLOOP_IDLE();
+        status = minloop_step(loop, loop->work, loop->outputs);
+    } while (status == MINLOOP_OK);
     if (status < 0) return status;
     if ((loop->mode & MINLOOP_MODE_MARKED) || loop->at != loop->last) return MINLOOP_ERROR_MALFORMED;
     loop->mode &= (uint8_t)~MINLOOP_MODE_VERIFYING;
@@ -168,7 +177,7 @@ MINLOOP_INLINE minloop_status minloop_start(minloop *loop, uint8_t verify) {
 }
 
 /* Leaves a loop that failed to open with nothing to write. */
-MINLOOP_INLINE minloop_status minloop_opened(minloop *loop, minloop_status status) {
+MINLOOP_SHARED minloop_status minloop_opened(minloop *loop, minloop_status status) {
     if (status) minloop_clear(loop, sizeof *loop);
     return loop->status = status;
 }

@@ -47,6 +47,8 @@ export function readSensors(document: ProblemDocument, count: number, names: Par
       const path = ['outputs', index];
       if (sensor.range && sensor.range[0] === sensor.range[1])
         throw badKey([...path, 'range'], 'must have two different ends.');
+      if (sensor.plausible && !(sensor.plausible[0] < sensor.plausible[1]))
+        throw badKey([...path, 'plausible'], 'must be [low, high] with low below high.');
       if (encoder && pin !== undefined)
         throw badKey([...path, 'pin'], 'is an analog input, so it cannot go with an encoder.');
       if (encoder?.speed && (wrap || encoder.start !== undefined))

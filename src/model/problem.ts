@@ -103,6 +103,8 @@ export interface Sensor extends Signal, ChannelTiming {
   readonly encoder?: Encoder;
   /** The readings at 0 V and at the converter's reference voltage. */
   readonly range?: Bounds;
+  /** A board takes a reading outside these for a fault. */
+  readonly plausible?: Bounds;
   /** The analog input: 0 for A0. */
   readonly pin?: number;
 }
@@ -134,6 +136,8 @@ export interface BoardSettings {
   readonly startPin?: number;
   /** In hertz. */
   readonly pwmFrequency?: number;
+  /** A board ends its run if its host is silent for this many seconds. */
+  readonly hostTimeout?: number;
   /** What the outputs do when the horizon ends. */
   readonly end: 'safe' | 'hold' | 'restart' | 'steady';
 }
