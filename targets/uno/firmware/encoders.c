@@ -1,5 +1,5 @@
 /* Quadrature encoders on any pins, counted on all four edges by the pin-change interrupts. */
-#include <avr/interrupt.h>
+#include <string.h>
 
 #include "extras.h"
 
@@ -51,6 +51,11 @@ void encoder_start(uint8_t sensor, pin a, pin b) {
     last->phase = phase_of(last);
     of_sensor[sensor] = last++;
     sei();
+}
+
+void encoders_release(void) {
+    PCMSK0 = PCMSK1 = PCMSK2 = 0;
+    memset(last = encoders, 0, sizeof encoders);
 }
 
 void encoders_latch(void) {

@@ -3,14 +3,16 @@
 #include <math.h>
 #include <string.h>
 
-#include "clock.h"
 #include "extras.h"
+#include "peripherals.h"
 
 /* Phase-correct PWM, whose duty is exactly compare / top. Timer 1 runs at 7.8 kHz and Timer 0 at 3.9 kHz. */
 #define TIMER1_TOP 1023
 #define TIMER0_TOP 255
 #define LEAST_TOP 100
+#define DEBOUNCE_MILLISECONDS 20
 #define ADC_CODES 1024
+#define ANALOG_INPUTS 6
 #define FIRST_ANALOG_PIN 14
 
 typedef struct {
@@ -27,8 +29,9 @@ typedef struct {
 
 static sensor sensors[MAX_SENSORS];
 static actuator actuators[MAX_ACTUATORS];
-static uint8_t actuator_count;
+static uint8_t sensor_count, actuator_count;
 static pin start;
+static uint8_t was_released;
 
 /* The table's hardware section, at its largest. */
 typedef struct {
@@ -70,7 +73,7 @@ static uint8_t is_usable(uint8_t number) {
 static uint8_t pins_fit(const minloop *loop, const uint8_t *pins) {
     if (!is_usable(*pins++)) return 0;
     for (uint8_t k = 0; k < loop->sensors; k++) {
-        if (*pins++ >= MAX_SENSORS && !HAS_ENCODER(k)) return 0;
+        if (*pins++ >= ANALOG_INPUTS && !HAS_ENCODER(k)) return 0;
     }
     for (uint8_t j = 0; j < loop->actuators; j++, pins += 3) {
         const uint8_t pwm = pins[0];
@@ -83,22 +86,22 @@ static uint8_t pins_fit(const minloop *loop, const uint8_t *pins) {
 static uint16_t read_hardware(minloop *loop) {
     const uint8_t l = loop->sensors, m = loop->actuators;
 #ifdef MINLOOP_SERVO
-    if (minloop_read_section(loop, MINLOOP_SECTION_HARDWARE, &hardware, HARDWARE_BYTES(l, m))) {
+    if (minloop_device_section(loop, MINLOOP_SECTION_HARDWARE, &hardware, HARDWARE_BYTES(l, m))) {
         memmove(hardware.dead_bands, hardware.sensors + l, 4 * m);
     } else {
         for (uint8_t k = 0; k < l; k++) hardware.sensors[k].encoder_pins[0] = hardware.sensors[k].knob = MINLOOP_NO_PIN;
     }
     for (uint8_t k = 0; k < l; k++) {
         const sensor_extras *it = hardware.sensors + k;
-        if (it->knob >= MAX_SENSORS && it->knob != MINLOOP_NO_PIN) return 0;
+        if (it->knob >= ANALOG_INPUTS && it->knob != MINLOOP_NO_PIN) return 0;
         if (HAS_ENCODER(k) && !(is_usable(it->encoder_pins[0]) && is_usable(it->encoder_pins[1]))) return 0;
     }
     if (hardware.pwm_frequency == 0) return TIMER1_TOP;
-    const float top = CYCLES_PER_SECOND / 2 / hardware.pwm_frequency + 0.5f;
+    const float top = MINLOOP_TICKS_PER_SECOND / 2 / hardware.pwm_frequency + 0.5f;
     return top >= LEAST_TOP && top < 65536.0f ? (uint16_t)top : 0;
 #else
     hardware_section unused;
-    return minloop_read_section(loop, MINLOOP_SECTION_HARDWARE, &unused, HARDWARE_BYTES(l, m)) ? 0 : TIMER1_TOP;
+    return minloop_device_section(loop, MINLOOP_SECTION_HARDWARE, &unused, HARDWARE_BYTES(l, m)) ? 0 : TIMER1_TOP;
 #endif
 }
 
@@ -123,28 +126,28 @@ static uint16_t convert(uint8_t channel) {
     return ADC;
 }
 
-uint8_t io_configure(minloop *loop) {
+void io_release(void) {
+    TCCR0A = TCCR1A = PCICR = DIDR0 = 0;
+    OCR1A = OCR1B = OCR0A = OCR0B = 0;
+    PORTB = PORTC = PORTD = DDRC = DDRD = 0;
+    DDRB = BUSY_BIT | LED_BIT;
+    sensor_count = actuator_count = start.bit = was_released = 0;
+#ifdef MINLOOP_SERVO
+    encoders_release();
+#endif
+}
+
+/* Inline, its buffers would sit on the stack under every takeover. */
+__attribute__((noinline)) uint8_t minloop_board_configure(minloop *loop) {
     uint8_t pins[1 + MAX_SENSORS + 3 * MAX_ACTUATORS];
     float scales[2 * MAX_SENSORS + MAX_ACTUATORS];
     const uint8_t l = loop->sensors, m = loop->actuators;
-    const uint16_t timer1_top = l <= MAX_SENSORS && m <= MAX_ACTUATORS ? read_hardware(loop) : 0;
-    if (!timer1_top || !minloop_read_section(loop, MINLOOP_SECTION_PINS, pins, 1 + l + 3 * m) ||
-        !minloop_read_section(loop, MINLOOP_SECTION_SCALES, scales, 4 * (2 * l + m)) || !pins_fit(loop, pins)) {
+    io_release();
+    const uint16_t timer1_top = read_hardware(loop);
+    if (!timer1_top || !minloop_device_section(loop, MINLOOP_SECTION_PINS, pins, 1 + l + 3 * m) ||
+        !minloop_device_section(loop, MINLOOP_SECTION_SCALES, scales, 4 * (2 * l + m)) || !pins_fit(loop, pins)) {
         return 0;
     }
-#if MINLOOP_FORMAT != MINLOOP_F32
-    /* From here on, the scales are in the table's whole numbers. */
-    int8_t exponents[MAX_SENSORS + MAX_ACTUATORS];
-    if (!minloop_read_section(loop, MINLOOP_SECTION_EXPONENTS, exponents, l + m)) return 0;
-    for (uint8_t k = 0; k < 2 * l + m; k++) scales[k] = ldexp(scales[k], exponents[k < 2 * l ? k / 2 : k - l]);
-#ifdef MINLOOP_SERVO
-    for (uint8_t k = 0; k < l; k++) {
-        hardware.sensors[k].per_count = ldexp(hardware.sensors[k].per_count, exponents[k]);
-        hardware.sensors[k].at_reset = ldexp(hardware.sensors[k].at_reset, exponents[k]);
-    }
-    for (uint8_t j = 0; j < m; j++) DEAD_BAND(j) = ldexp(DEAD_BAND(j), exponents[l + j]);
-#endif
-#endif
     start = pin_numbered(pins[0]);
     write_pin(start, 1);
     for (uint8_t k = 0; k < l; k++) {
@@ -155,6 +158,7 @@ uint8_t io_configure(minloop *loop) {
         if (HAS_ENCODER(k)) encoder_start(k, pin_numbered(own[0]), pin_numbered(own[1]));
 #endif
     }
+    sensor_count = l;
     actuator_count = m;
     for (uint8_t j = 0; j < m; j++) {
         const uint8_t *own = pins + 1 + l + 3 * j;
@@ -169,28 +173,12 @@ uint8_t io_configure(minloop *loop) {
     return 1;
 }
 
-#ifdef MINLOOP_SERVO
-/* In fixed point, an encoder may count beyond what the table's numbers hold. */
-static minloop_value held(float reading) {
-#if MINLOOP_FORMAT != MINLOOP_F32
-    reading = fmin(fmax(reading, -2147483520.0f), 2147483520.0f);
-#endif
-    return (minloop_value)reading;
-}
-#endif
-
-void io_begin_run(void) {
-#ifdef MINLOOP_SERVO
-    encoders_begin_run();
-#endif
+static float reading_of(uint8_t k, uint16_t code) {
+    return sensors[k].low + code * sensors[k].per_code;
 }
 
-static minloop_value reading_of(uint8_t k, uint16_t code) {
-    return (minloop_value)(sensors[k].low + code * sensors[k].per_code);
-}
-
-void io_read(minloop *loop, minloop_value *y) {
-    uint8_t wanted = (uint8_t)loop->reads & (_BV(loop->sensors) - 1);
+void minloop_board_read(minloop_mask wanted, float *y) {
+    wanted &= _BV(sensor_count) - 1;
     uint16_t codes[MAX_SENSORS];
 #ifdef MINLOOP_SERVO
     encoders_latch();
@@ -203,17 +191,17 @@ void io_read(minloop *loop, minloop_value *y) {
         if (!(wanted & 1)) continue;
 #ifdef MINLOOP_SERVO
         const sensor_extras *extras = hardware.sensors + k;
-        y[k] = HAS_ENCODER(k) ? held(encoder_reading(k, extras)) : reading_of(k, codes[k]);
-        if (extras->knob != MINLOOP_NO_PIN) minloop_set_setpoint(loop, k, reading_of(k, convert(extras->knob)));
+        y[k] = HAS_ENCODER(k) ? encoder_reading(k, extras) : reading_of(k, codes[k]);
+        if (extras->knob != MINLOOP_NO_PIN) minloop_device_setpoint(k, reading_of(k, convert(extras->knob)));
 #else
         y[k] = reading_of(k, codes[k]);
 #endif
     }
 }
 
-void io_stage(const minloop_value *u) {
+void minloop_board_stage(const float *u) {
     for (actuator *it = actuators; it < actuators + actuator_count; it++, u++) {
-        float size = fabsf((float)*u);
+        float size = fabsf(*u);
 #ifdef MINLOOP_SERVO
         if (size > 0) size += DEAD_BAND(it - actuators);
 #endif
@@ -225,27 +213,34 @@ void io_stage(const minloop_value *u) {
     }
 }
 
-void io_drive(void) {
+void minloop_board_drive(uint8_t running) {
+    static uint8_t was_running;
+    uint8_t is_enabled = running;
+    if (running) PORTB |= BUSY_BIT;
     for (const actuator *it = actuators; it < actuators + actuator_count; it++) {
         if (it->pwm == 9) OCR1A = it->duty;
         else if (it->pwm == 10) OCR1B = it->duty;
         else if (it->pwm == 6) OCR0A = (uint8_t)it->duty;
         else OCR0B = (uint8_t)it->duty;
         write_pin(it->direction, it->reverse);
+        if (it->duty) is_enabled = 1;
     }
+    if (running && was_running) return;
+    was_running = running;
+    for (const actuator *it = actuators; it < actuators + actuator_count; it++) write_pin(it->enable, is_enabled);
+    show_state();
+#ifdef MINLOOP_SERVO
+    encoders_begin_run();
+#endif
 }
 
-uint8_t io_any_drive(void) {
-    for (uint8_t j = 0; j < actuator_count; j++) {
-        if (actuators[j].duty) return 1;
-    }
-    return 0;
-}
-
-void io_enable(uint8_t on) {
-    for (uint8_t j = 0; j < actuator_count; j++) write_pin(actuators[j].enable, on);
-}
-
-uint8_t io_start_pressed(void) {
-    return start.bit && !(start.registers[INPUT_REGISTER] & start.bit);
+/* Only a fresh press counts, so a button that is stuck down starts nothing. */
+uint8_t io_start_pressed(uint8_t now) {
+    static uint8_t since;
+    const uint8_t is_down = !(start.registers[INPUT_REGISTER] & start.bit);
+    if (!start.bit || is_down != was_released) since = now;
+    if ((uint8_t)(now - since) < DEBOUNCE_MILLISECONDS) return 0;
+    since = now;
+    was_released ^= 1;
+    return !was_released;
 }

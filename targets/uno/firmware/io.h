@@ -4,10 +4,10 @@
 
 #include <avr/io.h>
 
-#include "minloop.h"
+#include "minloop_device.h"
 
-#define MAX_SENSORS 6
-#define MAX_ACTUATORS 4
+#define MAX_SENSORS MINLOOP_MAX_SENSORS
+#define MAX_ACTUATORS MINLOOP_MAX_ACTUATORS
 
 /* Pin 12 is high while a step computes, for an oscilloscope. Pin 13 is the LED. */
 #define BUSY_BIT _BV(PB4)
@@ -20,24 +20,10 @@ typedef struct {
 } pin;
 enum { INPUT_REGISTER, DIRECTION_REGISTER, OUTPUT_REGISTER };
 
-/* Reads the table's pins and scales, and drives every bridge off. Returns 0, and touches no pin, if they do not fit. */
-uint8_t io_configure(minloop *loop);
+/* Makes every pin but the firmware's own an input, and stops the PWM and the encoders. */
+void io_release(void);
 
-/* Call just before the first step of a run. */
-void io_begin_run(void);
-
-/* Converts the sensors that the current step reads, and any setpoint knobs. */
-void io_read(minloop *loop, minloop_value *y);
-
-/* Works out the duty cycles for `u`, so that io_drive takes only a few cycles. */
-void io_stage(const minloop_value *u);
-void io_drive(void);
-
-/* Whether any staged duty cycle is above zero. */
-uint8_t io_any_drive(void);
-void io_enable(uint8_t on);
-
-/* Whether the start button, which connects its pin to ground, is down. */
-uint8_t io_start_pressed(void);
+/* Whether the start button, which connects its pin to ground, has just gone down. Call it often, with the time in ms. */
+uint8_t io_start_pressed(uint8_t now);
 
 #endif

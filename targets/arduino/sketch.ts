@@ -1,0 +1,61 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { Loop } from '../../runtime/loop.js';
+import { readWiring } from '../../runtime/wiring.js';
+import { DeployError } from '../errors.js';
+import { targetFile } from '../target-file.js';
+
+const BYTES_PER_LINE = 24;
+
+function filesIn(folder: string): [string, string][] {
+  return readdirSync(folder)
+    .sort()
+    .map((name) => [name, readFileSync(join(folder, name), 'utf8')]);
+}
+
+function tableFiles(table: Uint8Array, format: string): [string, string][] {
+  const lines = Array.from({ length: Math.ceil(table.length / BYTES_PER_LINE) }, (_, line) =>
+    table.subarray(line * BYTES_PER_LINE, (line + 1) * BYTES_PER_LINE).join(','),
+  );
+  const header = `/* The number format of this firmware, and the table that it runs until another is pushed. */
+#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}
+#define MINLOOP_SERVO
+#define MINLOOP_BUILT_IN minloop_table
+#define MINLOOP_BUILT_IN_BYTES ${table.length}u
+extern const unsigned char minloop_table[];
+`;
+  const source = `#if defined(__AVR__)
+__attribute__((progmem))
+#endif
+const unsigned char minloop_table[] = {
+${lines.map((line) => `    ${line},\n`).join('')}};
+`;
+  return [
+    ['minloop_table.h', header],
+    ['minloop_table.c', source],
+  ];
+}
+
+/** A sketch that runs the table and takes pushes, by path within its folder, which must be called `name`. */
+export function arduinoSketch(table: Uint8Array, name: string): Map<string, string> {
+  const { header } = new Loop(table);
+  const { sensors, actuators, pwmFrequency } = readWiring(table);
+  if (!/^\w[\w.-]{0,62}$/.test(name))
+    throw new DeployError('input', `Arduino cannot name a sketch ${JSON.stringify(name)}. Use letters, digits and _.`);
+  const hasKnobOrEncoder = sensors.some(({ encoder, setpoint }) => encoder ?? setpoint?.pin !== undefined);
+  if (pwmFrequency || hasKnobOrEncoder || actuators.some(({ deadBand }) => deadBand))
+    throw new DeployError('input', 'The sketch has no encoders, knobs, dead bands or PWM frequency. Use --target uno.');
+  const core = dirname(targetFile('firmware/minloop_device.h'));
+  const sources = [
+    ...filesIn(join(core, '../../runtime/c')),
+    ...filesIn(core),
+    ['minloop_port.h', readFileSync(targetFile('arduino/sketch/minloop_port.h'), 'utf8')],
+    ...tableFiles(table.subarray(0, header.length), header.format),
+  ];
+  // Arduino compiles every .c file, and the core includes the runtime's.
+  const renamed = (text: string): string => text.replace(/(?<=^|#include ")minloop\.c(?="|$)/, 'minloop_runtime.h');
+  return new Map([
+    [`${name}.ino`, readFileSync(targetFile('arduino/sketch/sketch.ino'), 'utf8')],
+    ...sources.map(([file, text]): [string, string] => [`src/${renamed(file)}`, renamed(text)]),
+  ]);
+}

@@ -1,0 +1,47 @@
+/* Any board with the Arduino API, for the firmware core. */
+#ifndef MINLOOP_PORT_H
+#define MINLOOP_PORT_H
+
+#include <stdint.h>
+
+#include "minloop_table.h"
+
+/* "ardu" */
+#define MINLOOP_BOARD_KIND 0x75647261UL
+/* Sixteen to a microsecond, so that a period need not be a whole number of those. */
+#define MINLOOP_TICKS_PER_SECOND 16000000UL
+/* A frame then fits the 64 bytes that Serial buffers. */
+#define MINLOOP_CHUNK_BYTES 48
+
+#if defined(__AVR__)
+#include <avr/io.h>
+#define MINLOOP_MAX_SENSORS 6
+#define MINLOOP_MAX_ACTUATORS 4
+#define MINLOOP_SLOT_BYTES ((E2END + 1) / 2)
+#define MINLOOP_PERSISTENT 1
+#define MINLOOP_MEMORY_BYTES (RAMEND - RAMSTART > 2048 ? 1280 : 704)
+#else
+/* The API has no storage that every board shares, so the slots are in RAM. */
+#define MINLOOP_MAX_SENSORS 12
+#define MINLOOP_MAX_ACTUATORS 8
+#define MINLOOP_SLOT_BYTES 4096
+#define MINLOOP_SLOTS_AT minloop_slots
+#define MINLOOP_PERSISTENT 0
+#define MINLOOP_MEMORY_BYTES 2048
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+extern uint8_t minloop_slots[];
+void minloop_board_idle(void);
+#ifdef __cplusplus
+}
+#endif
+
+/* Nor has it a timer interrupt. Steps run from loop(), and from wherever the core takes long, so nothing needs a lock. */
+#define MINLOOP_IDLE() minloop_board_idle()
+#define MINLOOP_LOCK() ((void)0)
+#define MINLOOP_UNLOCK() ((void)0)
+
+#endif
