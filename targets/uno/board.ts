@@ -4,6 +4,7 @@ export const UNO = {
   cyclesPerSecond: 16_000_000,
   flashBytes: 32_768,
   ramBytes: 2048,
+  eepromBytes: 1024,
   /** The table's place in flash, which ends where the 512-byte bootloader begins. */
   tableAddress: 0x3e00,
   tableCapacity: 16_384,
@@ -39,6 +40,10 @@ export const FIRMWARE_STATES = [
   'bad wiring',
   'missed deadline',
   'output not finite',
+  'implausible reading',
+  'lost host',
+  'stream underrun',
+  'watchdog reset',
 ] as const;
 export type FirmwareState = (typeof FIRMWARE_STATES)[number];
 

@@ -13,20 +13,24 @@ export interface UnoWiring {
 
 /** 13 ticks of a clock that is divided by 128. */
 const CYCLES_PER_CONVERSION = 1664;
+/** The firmware's own share of a step: its interrupt, its checks, and scaling the channels. */
+const FIRMWARE_CYCLES = 2500;
 
 function misfit(message: string): TableError {
   return new TableError(Status.memory, message);
 }
 
-function checkSizes({ header, intervals }: Loop): void {
+function checkSizes({ header, intervals }: Loop, streamed: boolean): void {
   const { length, sensors, actuators, workValues, maxOrder } = header;
   if (sensors > UNO.maxSensors || actuators > UNO.maxActuators) {
     const most = `${UNO.maxSensors} analog inputs and ${UNO.maxActuators} PWM outputs`;
     throw misfit(`The Uno has ${most} to use, but the table has ${sensors} sensors and ${actuators} actuators.`);
   }
-  if (length > UNO.tableCapacity) {
+  if (length > UNO.tableCapacity && !streamed) {
     const sizes = `it has ${length} bytes, and the flash has room for ${UNO.tableCapacity}`;
-    throw misfit(`The table is too big for the Uno: ${sizes}. Lower the order, or shorten the horizon.`);
+    throw misfit(
+      `The table is too big for the Uno: ${sizes}. Lower the order, shorten the horizon, or stream it with push.`,
+    );
   }
   if (workValues + 4 * actuators > UNO.memoryValues) throw misfit(`Order ${maxOrder} is too big for the Uno's RAM.`);
   if (!(intervals.shortest > 0 && intervals.longest <= UNO.longestInterval)) {
@@ -75,10 +79,10 @@ function checkPins({ sensors, actuators, startPin, pwmFrequency }: UnoWiring): v
   claim(startPin, 'board.startPin');
 }
 
-/** Verifies a table and checks that an Uno can run it. Throws a `TableError` that says why not. */
-export function fitToUno(table: Uint8Array): UnoWiring {
+/** Verifies a table and checks that an Uno can run it, from flash unless `streamed`. A `TableError` says why not. */
+export function fitToUno(table: Uint8Array, { streamed = false }: { streamed?: boolean } = {}): UnoWiring {
   const loop = new Loop(table);
-  checkSizes(loop);
+  checkSizes(loop, streamed);
   const { sensors, actuators, startPin, pwmFrequency } = readWiring(table);
   if (startPin === undefined && loop.settings.start === 'signal') {
     throw misfit('No pin is left for the start button. Set board.startPin.');
@@ -106,7 +110,7 @@ export function timingWarnings(table: Uint8Array, cycles: number): string[] {
   const conversions = readWiring(table)
     .sensors.flatMap(({ pin, setpoint }) => [pin, setpoint?.pin])
     .filter((pin) => pin !== undefined);
-  const seconds = (cycles + CYCLES_PER_CONVERSION * conversions.length) / UNO.cyclesPerSecond;
+  const seconds = (cycles + FIRMWARE_CYCLES + CYCLES_PER_CONVERSION * conversions.length) / UNO.cyclesPerSecond;
   if (seconds < intervals.shortest) return [];
   const [takes, has] = [seconds, intervals.shortest].map((time) => `${Math.round(1e6 * time)} µs`);
   return [

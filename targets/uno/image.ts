@@ -1,22 +1,53 @@
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { HEADER_BYTES, MAGIC } from '../../runtime/format.js';
+import { viewOf } from '../../runtime/header.js';
 import { Loop } from '../../runtime/loop.js';
-import { hasExtras } from '../../runtime/wiring.js';
-import { addToIntelHex } from '../intel-hex.js';
+import { hasExtras, readWiring } from '../../runtime/wiring.js';
+import { addToIntelHex, fromIntelHex } from '../intel-hex.js';
+import { targetFile } from '../target-file.js';
 import { UNO } from './board.js';
 import { fitToUno } from './fit.js';
 
+/** The builds of the firmware, as firmware/minloop_port.h lays them out. */
+const VARIANTS = {
+  lean: { suffix: '', tableAddress: UNO.tableAddress, sensors: 6, actuators: 4, memoryBytes: 896 },
+  full: { suffix: '-full', tableAddress: 0x5000, sensors: 4, actuators: 2, memoryBytes: 768 },
+  /** All that the full one can run, with the whole 16 KB for the table, but no uploads. */
+  fixed: { suffix: '-fixed', tableAddress: UNO.tableAddress, sensors: 6, actuators: 4, memoryBytes: 704 },
+} as const;
+export type UnoVariant = keyof typeof VARIANTS;
+
+const FLASH_END = UNO.tableAddress + UNO.tableCapacity;
+
+/** The firmware for a table that is merged into its image or, if `streamed`, sent to it. */
+export function unoFirmware(
+  table: Uint8Array,
+  streamed = false,
+): { variant: UnoVariant; image: string } & (typeof VARIANTS)[UnoVariant] {
+  const { header, settings } = new Loop(table);
+  const { full } = VARIANTS;
+  // The lean firmware in q31 would not leave the table its 16 KB.
+  const isLean = !settings.servo && !hasExtras(readWiring(table)) && header.format !== 'q31';
+  const fitsFull =
+    header.sensors <= full.sensors &&
+    header.actuators <= full.actuators &&
+    (streamed || header.length <= FLASH_END - full.tableAddress);
+  const variant = isLean ? 'lean' : fitsFull ? 'full' : 'fixed';
+  const image = readFileSync(targetFile(`uno/firmware/${header.format}${VARIANTS[variant].suffix}.hex`), 'utf8');
+  return { variant, image, ...VARIANTS[variant] };
+}
+
 /** The prebuilt firmware with the table merged in, as Intel HEX for avrdude. No compiler is needed. */
 export function unoImage(table: Uint8Array): string {
-  const wiring = fitToUno(table);
-  const {
-    header: { format, length },
-    settings,
-  } = new Loop(table);
-  const image = settings.servo || hasExtras(wiring) ? `${format}-full` : format;
-  const firmware = readFileSync(
-    createRequire(import.meta.url).resolve(`#package/targets/uno/firmware/${image}.hex`),
-    'utf8',
-  );
-  return addToIntelHex(firmware, UNO.tableAddress, table.subarray(0, length));
+  fitToUno(table);
+  const { image, tableAddress } = unoFirmware(table);
+  return addToIntelHex(image, tableAddress, table.subarray(0, new Loop(table).header.length));
+}
+
+/** The table within an image. It throws if the text is not Intel HEX. */
+export function tableInImage(image: string): Uint8Array {
+  const flash = fromIntelHex(image, UNO.flashBytes);
+  const isTableAt = (address: number): boolean => viewOf(flash).getUint32(address, true) === MAGIC;
+  const slot = flash.slice([UNO.tableAddress, VARIANTS.full.tableAddress].find(isTableAt) ?? UNO.tableAddress);
+  return slot.subarray(0, Math.max(HEADER_BYTES, viewOf(slot).getUint32(8, true)));
 }

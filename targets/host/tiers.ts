@@ -1,0 +1,96 @@
+// Where a table can go on a board.
+import { BLOCK_PREFIX, BLOCK_SUFFIX, HEADER_BYTES, TableError } from '../../runtime/format.js';
+import type { TableHeader } from '../../runtime/header.js';
+import type { Loop } from '../../runtime/loop.js';
+import { hasExtras, readWiring } from '../../runtime/wiring.js';
+import { DeployError } from '../errors.js';
+import type { BoardInfo } from '../protocol/messages.js';
+import { UNO } from '../uno/board.js';
+import { fitToUno } from '../uno/fit.js';
+import { streamObstacle } from './table-stream.js';
+
+/** In the order in which `push` tries them. */
+export const TIERS = ['slot', 'stream', 'flash'] as const;
+export type Tier = (typeof TIERS)[number];
+
+const MAX_WINDOW_BYTES = 0x8000;
+/** To copy a byte and take its CRC, within the step that needs it. */
+const UNO_CYCLES_PER_STREAMED_BYTE = 160;
+
+/** The firmware's RAM for a table of which it holds `copied` bytes: those, the guard, and the runtime's values. */
+function memoryBytes({ sensors, actuators, workValues }: TableHeader, copied: number): number {
+  return 4 * (Math.ceil(copied / 4) + 1 + 2 * sensors + workValues + 4 * actuators);
+}
+
+/** All the memory that a streamed table leaves. */
+export function windowBytes(header: TableHeader, info: Pick<BoardInfo, 'memoryBytes'>): number {
+  const buffer = Math.max(HEADER_BYTES, BLOCK_PREFIX + header.largestBlock + BLOCK_SUFFIX);
+  return Math.min(MAX_WINDOW_BYTES, info.memoryBytes - memoryBytes(header, buffer));
+}
+
+function firmwareObstacle(table: Uint8Array, { header, settings }: Loop, info: BoardInfo): string | undefined {
+  if (header.version > info.tableVersion) return `the firmware reads tables up to version ${info.tableVersion}`;
+  if (!info.formats.includes(header.format))
+    return `the firmware runs ${info.formats.join(' or ')}, and the table is in ${header.format}`;
+  if (!info.servo && (settings.servo || (info.kind === 'uno' && hasExtras(readWiring(table)))))
+    return 'the firmware is a lean one, with no setpoints, offsets, rate limits or encoders';
+  if (header.sensors > info.maxSensors || header.actuators > info.maxActuators)
+    return `the firmware has up to ${info.maxSensors} sensors and ${info.maxActuators} actuators`;
+  return undefined;
+}
+
+function slotObstacle(header: TableHeader, info: BoardInfo): string | undefined {
+  if (!info.slotBytes) return 'the firmware takes no uploads';
+  if (header.length > info.slotBytes) return `the table has ${header.length} bytes, and a slot ${info.slotBytes}`;
+  const needed = memoryBytes(header, info.inPlace ? 0 : header.length);
+  return needed > info.memoryBytes ? `it needs ${needed} bytes of RAM, of ${info.memoryBytes}` : undefined;
+}
+
+function fetchObstacle({ header, intervals }: Loop, info: BoardInfo): string | undefined {
+  if (!info.streams) return 'the firmware takes no streams';
+  const seconds = (UNO_CYCLES_PER_STREAMED_BYTE * header.largestBlock) / UNO.cyclesPerSecond;
+  if (info.kind !== 'uno' || seconds < intervals.shortest) return undefined;
+  return `checking a block takes the Uno ${(1000 * seconds).toFixed(1)} ms, which is more than a step`;
+}
+
+function flashObstacle(table: Uint8Array, info: BoardInfo, canFlash: boolean): string | undefined {
+  if (info.kind !== 'uno' || !canFlash) return 'only an Uno on a serial port can be flashed';
+  try {
+    return void fitToUno(table);
+  } catch (error) {
+    if (!(error instanceof TableError)) throw error;
+    return error.message.replace(/^T/, 't').replace(/\.$/, '');
+  }
+}
+
+export interface TierChoice {
+  readonly tier: Tier;
+  /** Why each earlier tier would not do. */
+  readonly reasons: string[];
+}
+
+/** The first tier that can take the table, or the one asked for. */
+export function chooseTier(
+  table: Uint8Array,
+  loop: Loop,
+  info: BoardInfo,
+  line: { readonly bytesPerSecond?: number; readonly canFlash: boolean; readonly only?: Tier },
+): TierChoice {
+  if (info.kind === 'uno') fitToUno(table, { streamed: true });
+  const firmware = firmwareObstacle(table, loop, info);
+  const obstacles: Record<Tier, () => string | undefined> = {
+    slot: () => firmware ?? slotObstacle(loop.header, info),
+    stream: () =>
+      firmware ??
+      fetchObstacle(loop, info) ??
+      streamObstacle(table, windowBytes(loop.header, info), line.bytesPerSecond),
+    flash: () => flashObstacle(table, info, line.canFlash),
+  };
+  const reasons: string[] = [];
+  for (const tier of line.only ? [line.only] : TIERS) {
+    const obstacle = obstacles[tier]();
+    if (!obstacle) return { tier, reasons };
+    reasons.push(`${tier}: ${obstacle}`);
+  }
+  throw new DeployError('input', `The table does not fit the board.\n${reasons.map((line) => `  ${line}`).join('\n')}`);
+}

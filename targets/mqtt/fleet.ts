@@ -1,0 +1,131 @@
+import type { MqttClient } from 'mqtt';
+import { randomBytes, type KeyObject } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Loop } from '../../runtime/loop.js';
+import { DeployError, LinkError, messageOf } from '../errors.js';
+import type { PushOptions, PushResult } from '../host/push-options.js';
+import { pushTable } from '../host/push.js';
+import type { Connector } from '../protocol/link.js';
+import { connectBroker, disconnect, type BrokerOptions } from './connection.js';
+import { DeviceLink, parseObject } from './device-link.js';
+import type { DeviceStatus } from './gateway.js';
+import { readKey } from './signing.js';
+import { checkDeviceName, isDeviceName, Topics } from './topics.js';
+
+export interface FleetOptions extends BrokerOptions {
+  /** An Ed25519 private key in PEM, for devices that obey only signed commands. */
+  readonly signingKey?: string;
+}
+
+export type DeviceResult = { readonly device: string } & (
+  ({ readonly ok: true } & PushResult) | { readonly ok: false; readonly error: string }
+);
+
+/** Retained messages have no end mark, so the list counts as whole once none has come for this long. */
+const QUIET_MS = 200;
+const MAX_PUSHES_AT_ONCE = 256;
+
+/** The devices under one prefix of a broker, over one connection. */
+export class Fleet {
+  /** By name, as their retained messages have it. */
+  readonly devices = new Map<string, DeviceStatus>();
+  private readonly links = new Set<DeviceLink>();
+
+  private constructor(
+    private readonly client: MqttClient,
+    private readonly topics: Topics,
+    private readonly key?: KeyObject,
+  ) {
+    client.on('message', (topic, payload) => this.hear(topic, payload));
+    client.on('connect', () => {
+      const own = Array.from(this.links).flatMap((link) => link.topics);
+      client.subscribe([topics.of('+', 'status'), ...new Set(own)], () => undefined);
+    });
+  }
+
+  static async connect(options: FleetOptions): Promise<Fleet> {
+    const topics = new Topics(options.prefix);
+    const key = options.signingKey === undefined ? undefined : readKey(options.signingKey, 'private');
+    const clientId = `minloop-${randomBytes(7).toString('hex')}`;
+    const fleet = new Fleet(await connectBroker(options, { clientId }, () => undefined), topics, key);
+    try {
+      await fleet.client.subscribeAsync(topics.of('+', 'status'));
+    } catch (error) {
+      options.onWarning?.(`The devices cannot be listed: ${messageOf(error)}.`);
+    }
+    for (let count = -1; count !== fleet.devices.size; await sleep(QUIET_MS)) count = fleet.devices.size;
+    return fleet;
+  }
+
+  /** The devices that these names stand for. In a name, `*` stands for any text, and must match a known device. */
+  select(patterns: readonly string[]): string[] {
+    const known = [...this.devices.keys()].sort(new Intl.Collator('en', { numeric: true }).compare);
+    const matches = (pattern: string): string[] => {
+      checkDeviceName(pattern.replaceAll('*', '_'));
+      if (!pattern.includes('*')) return [pattern];
+      const shape = new RegExp(`^${pattern.replaceAll('.', '\\.').replace(/\*+/g, '.*')}$`);
+      const found = known.filter((name) => shape.test(name));
+      if (!found.length) throw new DeployError('failed', `No device under ${this.topics.prefix}/ matches ${pattern}.`);
+      return found;
+    };
+    return [...new Set(patterns.flatMap(matches))];
+  }
+
+  connector(device: string): Connector {
+    checkDeviceName(device);
+    return async () => {
+      const { online, error } = this.devices.get(device) ?? {};
+      if (online === false)
+        throw new LinkError(`${device} is offline${typeof error === 'string' ? `: ${error}` : '.'}`);
+      const link: DeviceLink = new DeviceLink(this.client, this.topics, device, this.key, () => this.release(link));
+      this.links.add(link);
+      // While the broker is away, the next connection subscribes. A subscription goes ahead of what is published after it.
+      if (this.client.connected) this.client.subscribe(link.topics, () => undefined);
+      return Promise.resolve(link);
+    };
+  }
+
+  /** Pushes to all at once. One that fails does not hold up the others. */
+  async push(
+    table: Uint8Array,
+    devices: readonly string[],
+    { onResult, ...options }: PushOptions & { readonly onResult?: (result: DeviceResult) => void } = {},
+  ): Promise<DeviceResult[]> {
+    // Bad input is the caller's fault, and not each device's.
+    new Loop(table);
+    devices.forEach(checkDeviceName);
+    const results: DeviceResult[] = [];
+    const queue = devices.entries();
+    const work = async (): Promise<void> => {
+      for (const [index, device] of queue) {
+        results[index] = await pushTable(this.connector(device), table, options).then(
+          (result): DeviceResult => ({ device, ok: true, ...result }),
+          (error): DeviceResult => ({ device, ok: false, error: messageOf(error) }),
+        );
+        onResult?.(results[index]);
+      }
+    };
+    await Promise.all(Array.from({ length: Math.min(devices.length, MAX_PUSHES_AT_ONCE) }, work));
+    return results;
+  }
+
+  close(): Promise<void> {
+    return disconnect(this.client);
+  }
+
+  private release(link: DeviceLink): void {
+    this.links.delete(link);
+    const isShared = Array.from(this.links).some(({ name }) => name === link.name);
+    if (!isShared && this.client.connected) this.client.unsubscribe(link.topics, () => undefined);
+  }
+
+  private hear(topic: string, payload: Buffer): void {
+    const { device, leaf } = this.topics.split(topic);
+    if (leaf === 'status' && isDeviceName(device)) {
+      const status = parseObject(payload);
+      if (typeof status.online === 'boolean') this.devices.set(device, status as unknown as DeviceStatus);
+      else this.devices.delete(device);
+    }
+    for (const link of this.links) if (link.name === device) link.hear(leaf, payload);
+  }
+}

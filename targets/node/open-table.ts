@@ -1,0 +1,71 @@
+import { Loop } from '../../runtime/loop.js';
+import { readWiring, type Wiring } from '../../runtime/wiring.js';
+import { tableId, type BoardStatus } from '../protocol/messages.js';
+
+/** A verified table, with what a run needs of it in the plant's units. */
+export class OpenTable {
+  readonly id: number;
+  readonly loop: Loop;
+  readonly wiring: Wiring;
+  readonly u: Float64Array;
+  /** For each actuator. */
+  readonly low: Float64Array;
+  readonly high: Float64Array;
+  readonly safe: Float64Array;
+  /** For each sensor: its plausible readings, and the setpoint that the loop was last given. */
+  private readonly least: Float64Array;
+  private readonly most: Float64Array;
+  private readonly setpoints: Float64Array;
+
+  /** @param idle Called over and over while the table is verified, so that another can keep its deadlines. */
+  constructor(
+    readonly bytes: Uint8Array,
+    readonly place: BoardStatus['place'],
+    idle?: () => void,
+  ) {
+    this.loop = new Loop({
+      read(offset, into, at, count) {
+        idle?.();
+        for (let k = 0; k < count; k++) into[at + k] = bytes[offset + k];
+        return offset + count <= bytes.length;
+      },
+    });
+    const { header, settings } = this.loop;
+    this.wiring = readWiring({
+      read: (offset, into, at, count) => (into.set(bytes.subarray(offset, offset + count), at), true),
+    });
+    idle = undefined;
+    this.id = tableId(bytes);
+    const unit = (j: number): number => (header.format === 'f32' ? 1 : 2 ** -settings.exponents[header.sensors + j]);
+    [this.low, this.high, this.safe] = [settings.low, settings.high, settings.safe].map((list) =>
+      Float64Array.from(list, (value, j) => value * unit(j)),
+    );
+    this.least = Float64Array.from(this.wiring.sensors, ({ plausible }) => plausible?.[0] ?? -Infinity);
+    this.most = Float64Array.from(this.wiring.sensors, ({ plausible }) => plausible?.[1] ?? Infinity);
+    this.u = new Float64Array(header.actuators);
+    this.setpoints = new Float64Array(header.sensors).fill(NaN);
+  }
+
+  rewind(): void {
+    this.loop.restart();
+    this.u.fill(0);
+    this.setpoints.fill(NaN);
+  }
+
+  isPlausible(values: ArrayLike<number>, sensor: number): boolean {
+    const value = values[sensor];
+    return Number.isFinite(value) && value >= this.least[sensor] && value <= this.most[sensor];
+  }
+
+  /** The second part of a step. Of the setpoints, those that are not NaN replace the table's own. */
+  measure(y: Float64Array, setpoints: Float64Array): void {
+    const { loop } = this;
+    for (let k = 0; loop.settings.servo && k < setpoints.length; k++) {
+      if (setpoints[k] === this.setpoints[k] || !Number.isFinite(setpoints[k])) continue;
+      // As on a chip, a value beyond what the table's numbers hold saturates.
+      const most = loop.header.format === 'f32' ? 3e38 : (2 ** 31 - 1) / 2 ** loop.settings.exponents[k];
+      loop.setSetpoint(k, Math.max(-most, Math.min(most, (this.setpoints[k] = setpoints[k]))));
+    }
+    loop.measure(y, this.u);
+  }
+}
