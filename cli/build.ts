@@ -2,10 +2,11 @@ import { Option } from 'commander';
 import { statSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve } from 'node:path';
 import type { BuildOptions, BuiltTable } from '../codegen/build.js';
+import { hasGuard } from '../runtime/wiring.js';
 import { command, withBuildOptions } from './options.js';
 import { figure, grouped, printResult, progressLine, rise, warn, wiringRows, type Row } from './output.js';
 
-const TARGETS = ['c', 'arduino', 'uno'] as const;
+const TARGETS = ['c', 'arduino', 'sketch', 'uno'] as const;
 
 interface Flags extends BuildOptions {
   output: string;
@@ -24,11 +25,26 @@ async function filesFor(
   const { arduinoFiles, cFiles } = await import('../codegen/index.js');
   const { unoImage } = await import('../targets/uno/image.js');
   if (target === 'arduino') return within(output, arduinoFiles(table, basename(resolve(output))));
+  if (target === 'sketch') {
+    const { arduinoSketch } = await import('../targets/arduino/sketch.js');
+    return within(output, arduinoSketch(table.bytes, basename(resolve(output))));
+  }
   if (target !== 'c') return new Map([[output, target === 'uno' ? unoImage(table.bytes) : table.bytes]]);
   const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
   return isFolder
     ? within(output, cFiles(table, parse(designPath).name))
     : within(dirname(output), cFiles(table, basename(output).replace(/\.[ch]$/, '')));
+}
+
+async function targetWarnings({ bytes, cycles, wiring }: BuiltTable, { target }: Flags): Promise<string[]> {
+  const { timingWarnings } = await import('../targets/uno/fit.js');
+  const { unoFirmware } = await import('../targets/uno/image.js');
+  if ((target === 'c' || target === 'arduino') && hasGuard(wiring))
+    return ['Generated C does not check plausible or board.hostTimeout. --target sketch and --target uno do.'];
+  if (target !== 'uno') return [];
+  const isFixed = unoFirmware(bytes).variant === 'fixed';
+  const fixed = 'This table leaves no room for uploads, so push will have to flash the board each time.';
+  return [...timingWarnings(bytes, cycles), ...(isFixed ? [fixed] : [])];
 }
 
 function tableRows({
@@ -73,8 +89,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { checkOutputPath, writeTogether } = await import('../src/io/files.js');
   const { loadDesign } = await import('../src/io/design-file.js');
   const { buildTable } = await import('../codegen/build.js');
-  const { timingWarnings } = await import('../targets/uno/fit.js');
-  if (target !== 'c' && target !== 'arduino') checkOutputPath(output, path);
+  if (!target || target === 'uno') checkOutputPath(output, path);
   const progress = progressLine();
   const table = buildTable(loadDesign(path), {
     ...flags,
@@ -83,7 +98,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   progress.clear();
   const files = await filesFor(table, flags, path);
   writeTogether(files, path);
-  const warnings = [...table.warnings, ...(target === 'uno' ? timingWarnings(table.bytes, table.cycles) : [])];
+  const warnings = [...table.warnings, ...(await targetWarnings(table, flags))];
   warn(warnings);
   const written = [...files.keys()];
   printResult(json, { output, files: written, ...table, warnings, bytes: table.bytes.length, design: undefined }, [
@@ -101,10 +116,14 @@ export const buildCommand = withBuildOptions(
   ),
 )
   .argument('<design>', 'a design file')
-  .requiredOption('-o, --output <path>', 'the file to write; for c, the name of both files; for arduino, the folder')
+  .requiredOption(
+    '-o, --output <path>',
+    'the file to write; for c, the name of both files; for arduino and sketch, the folder',
+  )
   .addOption(
-    new Option('--target <target>', 'c: a header and a source; arduino: a library; uno: an Intel HEX image').choices(
-      TARGETS,
-    ),
+    new Option(
+      '--target <target>',
+      'c: a header and a source; arduino: a library; sketch: firmware on the Arduino API; uno: an Intel HEX image',
+    ).choices(TARGETS),
   )
   .action(run);

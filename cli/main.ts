@@ -4,6 +4,8 @@ import { readFileSync } from 'node:fs';
 import { TableError } from '../runtime/format.js';
 import { MinloopError } from '../src/errors.js';
 import { packageFile } from '../src/io/package-file.js';
+import { DeployError } from '../targets/errors.js';
+import { boardCommand } from './board.js';
 import { buildCommand } from './build.js';
 import { designCommand } from './design.js';
 import { exportCommand } from './export.js';
@@ -12,15 +14,17 @@ import { identifyCommand } from './identify.js';
 import { initCommand } from './init.js';
 import { inspectCommand } from './inspect.js';
 import { printable } from './output.js';
+import { pushCommand } from './push.js';
 import { replayCommand } from './replay.js';
+import { runCommand } from './run.js';
 
 const [FAILED, BAD_INPUT] = [1, 2];
 
 function exitCodeOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode && BAD_INPUT;
-  if (!(error instanceof MinloopError || error instanceof TableError)) throw error;
+  if (!(error instanceof MinloopError || error instanceof TableError || error instanceof DeployError)) throw error;
   process.stderr.write(`${process.stderr.isTTY ? '\r\x1b[K' : ''}${printable(error.message)}\n`);
-  return error instanceof MinloopError && error.kind === 'failed' ? FAILED : BAD_INPUT;
+  return 'kind' in error && error.kind === 'failed' ? FAILED : BAD_INPUT;
 }
 
 const { version, description } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as Record<
@@ -36,6 +40,9 @@ for (const command of [
   inspectCommand,
   replayCommand,
   hilCommand,
+  pushCommand,
+  runCommand,
+  boardCommand,
   identifyCommand,
   exportCommand,
 ]) {

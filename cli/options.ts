@@ -16,6 +16,13 @@ export function fraction(text: string): number {
   return value;
 }
 
+export function seconds(text: string): number {
+  const value = Number(text.replace(/\s*s$/, ''));
+  if (!/\d/.test(text) || !(value >= 0 && value <= 1e6))
+    throw new InvalidArgumentError('It must be a time in seconds.');
+  return value;
+}
+
 /** A command with what they all have: `--json`, and an example in its help. */
 export function command(name: string, description: string, example: string): Command {
   return new Command(name)

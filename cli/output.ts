@@ -80,10 +80,10 @@ export function formatOrders(orders: readonly number[]): string {
   return (runs.length > 24 ? [...runs.slice(0, 12), '...', ...runs.slice(-12)] : runs).join(', ');
 }
 
-export function wiringRows({ sensors, actuators, startPin, pwmFrequency }: Wiring): Row[] {
+export function wiringRows({ sensors, actuators, startPin, pwmFrequency, hostTimeout }: Wiring): Row[] {
   const amount = (value: number, unit: string): string => `${figure(value, 6)}${unit && ` ${unit}`}`;
   return [
-    ...sensors.flatMap(({ name, unit, range, pin, encoder, setpoint }): Row[] => {
+    ...sensors.flatMap(({ name, unit, range, pin, encoder, setpoint, plausible }): Row[] => {
       const scale = range ? `, ${amount(range[0], unit)} at 0 V to ${amount(range[1], unit)} at 5 V` : '';
       const analog = `${pin === undefined ? 'no pin' : `A${pin}`}${scale}`;
       const origin = encoder?.speed ? 'since the last reading' : `from ${amount(encoder?.atReset ?? 0, unit)} at reset`;
@@ -92,6 +92,9 @@ export function wiringRows({ sensors, actuators, startPin, pwmFrequency }: Wirin
         : analog;
       return [
         ['Sensor', `${name}: ${source}`],
+        ...(plausible
+          ? [['Plausible', `${name}: ${plausible.map((end) => amount(end, unit)).join(' to ')}`] as const]
+          : []),
         ...(setpoint?.pin === undefined ? [] : [['Setpoint', `${name}: a knob on A${setpoint.pin}${scale}`] as const]),
       ];
     }),
@@ -107,5 +110,6 @@ export function wiringRows({ sensors, actuators, startPin, pwmFrequency }: Wirin
       return ['Actuator', `${name}: ${roles.join(', ') || 'no pins'}${scale}${extras.join('')}`];
     }),
     ...(startPin === undefined ? [] : [['Start', `a button from pin ${startPin} to ground`] as const]),
+    ...(hostTimeout ? [['Host', `must be heard every ${hostTimeout} s`] as const] : []),
   ];
 }

@@ -1,15 +1,14 @@
 import { decodeTable, type DecodedTable } from '../codegen/decode.js';
 import { TableError } from '../runtime/format.js';
 import { readBytes } from '../src/io/files.js';
-import { fromIntelHex } from '../targets/intel-hex.js';
-import { UNO } from '../targets/uno/board.js';
+import { tableInImage } from '../targets/uno/image.js';
+import { warn } from './output.js';
 
 /** The table within an image from `build --target uno`; any other bytes as they are. */
 function withoutImage(bytes: Uint8Array): Uint8Array {
   if (bytes[0] !== ':'.charCodeAt(0)) return bytes;
   try {
-    const slot = fromIntelHex(new TextDecoder().decode(bytes), UNO.flashBytes).slice(UNO.tableAddress);
-    return slot.subarray(0, new DataView(slot.buffer).getUint32(8, true));
+    return tableInImage(new TextDecoder().decode(bytes));
   } catch {
     return bytes;
   }
@@ -23,4 +22,16 @@ export function loadTable(path: string): DecodedTable & { bytes: Uint8Array } {
   } catch (error) {
     throw error instanceof TableError ? new TableError(error.status, `${path}: ${error.message}`) : error;
   }
+}
+
+/** The bytes of a table. A design file is built first, with the defaults of `build`. */
+export async function loadOrBuildTable(path: string): Promise<Uint8Array> {
+  const head = Buffer.from(readBytes(path).subarray(0, 64)).toString('latin1');
+  // A brace comes first in JSON, after any byte-order mark and the zeros of UTF-16.
+  if (!/^[\s\0\xef\xbb\xbf\xfe\xff]*\{/.test(head)) return loadTable(path).bytes;
+  const { loadDesign } = await import('../src/io/design-file.js');
+  const { buildTable } = await import('../codegen/build.js');
+  const { bytes, warnings } = buildTable(loadDesign(path));
+  warn(warnings);
+  return bytes;
 }

@@ -1,4 +1,4 @@
-import type { TraceRow } from '../hil/bench.js';
+import type { TraceRow } from '../hil/bench-run.js';
 import type { Problem, Signal } from '../src/model/problem.js';
 
 const [WIDTH, PANEL, LEFT, RIGHT, TOP, GAP, BOTTOM] = [760, 84, 70, 20, 58, 30, 44];

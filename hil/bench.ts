@@ -1,214 +1,77 @@
-import { buildTable, type BuildOptions, type BuiltTable } from '../codegen/build.js';
-import { decodeTable } from '../codegen/decode.js';
-import { encodeTable } from '../codegen/encode.js';
-import { ASSUMED_PERIOD } from '../codegen/pack.js';
-import { counted, MinloopError } from '../src/errors.js';
-import { scale } from '../src/linalg/matrix.js';
-import { Random } from '../src/linalg/random.js';
-import { gainsOf, runForward } from '../src/lqg/closed-loop.js';
+import { MinloopError } from '../src/errors.js';
 import type { Design } from '../src/lqg/design.js';
-import { continued } from '../src/lqg/handover.js';
-import { clamp } from '../src/lqg/search.js';
-import { nominalAt, unrolled, type Problem } from '../src/model/problem.js';
-import { cyclesOf, UNO } from '../targets/uno/board.js';
+import { NodeBoard } from '../targets/node/node-board.js';
+import { UNO } from '../targets/uno/board.js';
 import { unoImage } from '../targets/uno/image.js';
-import { BoardFailure } from './failure.js';
-import { NonlinearPlant } from './nonlinear-plant.js';
-import type { BenchPlant } from './plant.js';
-import { SimulatedPlant } from './simulated-plant.js';
-import { UnoRig, type StepOutcome, type StepSetting } from './uno-rig.js';
-import { costFailure, leavesNominal, settlingOf } from './verdict.js';
+import { BenchRun, type HilOptions, type HilReport } from './bench-run.js';
+import { BOARDS, type EmulatedBoard } from './boards.js';
+import { cortexConnector } from './emulated-cortex.js';
+import { LockStepRig } from './lock-step-rig.js';
+import type { Rig } from './rig.js';
+import { StreamedUnoRig } from './streamed-uno-rig.js';
+import { UnoRig } from './uno-rig.js';
 
-export interface HilOptions extends BuildOptions {
-  /** Seeds the plant's initial state and noise. Default 1. */
-  readonly seed?: number;
-  /** How many steps of an infinite horizon to run. Default: about 3 s of them, from 20 to 1,000, after the scenario. */
-  readonly steps?: number;
-  /** An Intel HEX image to test against the design. Default: the one that `build --target uno` writes. */
-  readonly image?: string;
-  /** False runs the table's nominal outputs alone, to show what the feedback is worth. */
-  readonly feedback?: boolean;
+export interface BenchOptions extends HilOptions {
+  /** Default `uno`. */
+  readonly board?: EmulatedBoard;
+  /** Whether the Uno gets its table as a stream. Default: only if it is too big for the flash. */
+  readonly stream?: boolean;
 }
 
-export interface TraceRow {
-  readonly time: number;
-  readonly states: number[];
-  readonly readings: (number | undefined)[];
-  /** What each actuator gave the plant in the step. */
-  readonly drives: number[];
+export interface BenchReport extends HilReport {
+  readonly board: string;
+  readonly streamed: boolean;
 }
 
-export interface HilReport {
-  readonly passed: boolean;
-  readonly failure?: string;
-  readonly warnings: string[];
-  /** How many steps ran. */
-  readonly steps: number;
-  /** Of this one random run, and the mean over all such runs. For an infinite horizon, both are averages over the run. */
-  readonly cost: number;
-  readonly expectedCost: number;
-  /** With setpoints or loads, which the costs do not allow for: each held sensor's mean error in the last tenth of the run. */
-  readonly steadyErrors?: Record<string, number>;
-  /** The longest step, conversions included, and the shortest period. */
-  readonly worstCycles: number;
-  readonly periodCycles: number;
-  /** With feedthrough: the longest time from a tick to its output, in seconds. */
-  readonly latency?: number;
-  /** How many steps saturated a fixed-point value. */
-  readonly overflows: number;
-  readonly table: BuiltTable;
-  readonly trace: TraceRow[];
-}
-
-const DEFAULT_SECONDS = 3;
-
-/** How many steps of an infinite horizon to run. */
-function stepsOf(problem: Problem, steps?: number): number {
-  if (!problem.periodic) {
-    if (steps !== undefined)
-      throw new MinloopError('input', 'The number of steps can be set only for an infinite horizon.');
-    return 0;
-  }
-  if (steps !== undefined && !(Number.isInteger(steps) && steps >= 1 && steps <= 1e6)) {
-    throw new MinloopError('input', `The number of steps must be from 1 to 1000000, but it is ${steps}.`);
-  }
-  const cycle = problem.stages.reduce((total, stage) => total + (stage.duration || ASSUMED_PERIOD), 0);
-  const perSecond = problem.stages.length / cycle;
-  return (
-    steps ?? Math.ceil((problem.scenario.at(-1)?.at ?? 0) * perSecond) + clamp(DEFAULT_SECONDS * perSecond, 20, 1000)
-  );
-}
-
-function withoutFeedback(table: Uint8Array): Uint8Array {
-  const content = decodeTable(table);
-  const pieces = content.pieces.map(({ steps, runs }) => ({
-    runs,
-    steps: steps.map((step) => ({
-      ...step,
-      L: scale(step.L, 0),
-      C: scale(step.C, 0),
-      ...(step.D && { D: scale(step.D, 0) }),
-      ...(step.servo && { servo: { ...step.servo, integral: undefined } }),
-    })),
-  }));
-  return encodeTable({ ...content, pieces });
-}
-
-/** The setpoints and loads that the scenario has reached by a step. */
-function settingAt(problem: Problem, step: number, time: number, isEndless: boolean): StepSetting {
-  const past = problem.scenario.filter(({ at }) => at <= time * (1 + 1e-9));
-  const [setpoints, loads] = (['setpoints', 'loads'] as const).map(
-    (key) => new Map(past.flatMap((event) => event[key])),
-  );
-  return {
-    targets: problem.sensors.map(
-      ({ setpoint }, k) =>
-        (isEndless ? (setpoints.get(k) ?? setpoint?.value) : undefined) ?? nominalAt(problem, 'outputs', step, k),
-    ),
-    loads: problem.actuators.map((_, j) => loads.get(j) ?? 0),
-  };
-}
-
-function plantOf(problem: Problem, horizon: number, random: Random): BenchPlant {
-  if (problem.nominal?.states) return new NonlinearPlant(problem, horizon, random);
-  const slow = problem.sensors.findIndex(
-    ({ encoder }, k) => encoder && problem.stages.some(({ reads }) => !reads.includes(k)),
-  );
-  if (slow >= 0)
-    throw new MinloopError(
-      'input',
-      `The bench can turn the encoder of outputs[${slow}] between its readings only if the plant is given as equations.`,
-    );
-  return new SimulatedPlant(problem, random);
-}
-
-function latencyWarnings({ computationDelay }: Problem, latency: number, period: number): string[] {
-  const measured = `The output comes ${latency.toPrecision(2)} s after its tick`;
-  if (Math.abs(latency - computationDelay) <= 0.1 * period) return [];
-  return [
-    `${measured}, but the design assumes ${computationDelay} s. Set sampling.computationDelay, and design again.`,
-  ];
+function everyOf({ problem }: BenchRun): number[] {
+  return problem.sensors.map(({ every }) => every);
 }
 
 /**
  * Runs the Uno firmware on an emulated ATmega328P against one random run of the design's plant. It fails on a missed
  * deadline, on any difference from the TypeScript runtime, and if the loop does not hold the plant.
  */
-export function runHil(given: Design, options: HilOptions = {}): HilReport {
-  const endless = given.problem.afterwards ?? given.problem;
-  const steps = stepsOf(endless, options.steps);
-  const feedthrough = given.steps.some((step) => step.D);
-  if (feedthrough && given.problem.stages.some((stage) => stage.D)) {
-    const loop =
-      'With both feedthrough and plant.D, u and y depend on each other at one instant, which no board can do.';
-    throw new MinloopError('input', `${loop} Set sampling.computationDelay, and design again.`);
-  }
-  const table = buildTable(given, options);
-  const design = continued(table.design, steps);
-  const { problem } = design;
-  const run = problem.periodic ? unrolled(problem, steps) : problem;
-  const plant = plantOf(
-    { ...problem, ...run },
-    given.periodic ? Infinity : given.steps.length,
-    new Random(options.seed ?? 1),
-  );
-  const bytes = options.feedback === false ? withoutFeedback(table.bytes) : table.bytes;
-  const rig = new UnoRig(
-    bytes,
-    options.image ?? unoImage(bytes),
-    plant,
-    problem.sensors.map(({ every }) => every),
-  );
-  const trace: TraceRow[] = [];
-  const outcomes: StepOutcome[] = [];
-  let failure: string | undefined;
+export function runHil(design: Design, options: HilOptions = {}): HilReport {
+  const run = new BenchRun(design, options);
+  const rig = new UnoRig(run.bytes, options.image ?? unoImage(run.bytes), run.plant, everyOf(run));
   try {
     rig.start();
-    for (let index = 0, time = 0; index < run.stages.length; index++) {
-      const setting = settingAt(problem, index, time, given.periodic || index >= given.steps.length);
-      const outcome = rig.step(index, setting);
-      // A plant that models the computation delay must not get the board's own on top of it.
-      const drives = feedthrough && problem.computationDelay > 0 ? outcome.commands : outcome.drives;
-      outcomes.push(outcome);
-      trace.push({ time, states: plant.state.slice(0, problem.states.length), readings: outcome.readings, drives });
-      time += run.stages[index].duration || ASSUMED_PERIOD;
-      plant.advance(drives.map((value, j) => value + setting.loads[j]));
-      options.onProgress?.(`emulating step ${index + 1} of ${run.stages.length}`);
-    }
+    for (const [index, setting] of run.steps()) run.record(setting, rig.step(index, setting));
     rig.finish();
   } catch (error) {
-    if (!(error instanceof BoardFailure)) throw error;
-    failure = error.message;
+    run.fail(error);
   }
+  return run.report(rig);
+}
 
-  const span = problem.periodic ? run.span : 1;
-  const [cost, expectedCost] = [plant.cost / span, runForward(run, gainsOf(problem, design)) / span];
-  const settling = !failure && leavesNominal(problem) ? settlingOf(table.design, rig.wiring, outcomes) : undefined;
-  failure ??= settling ? settling.failure : costFailure(problem, cost, expectedCost);
-  const most = (key: 'busyCycles' | 'latencyCycles'): number =>
-    outcomes.reduce((top, outcome) => Math.max(top, outcome[key]), 0);
-  const period = run.stages.reduce((least, stage) => Math.min(least, stage.duration || ASSUMED_PERIOD), Infinity);
-  const latency = feedthrough ? most('latencyCycles') / UNO.cyclesPerSecond : undefined;
-  const tally = (count: number, what: string): string[] => (count ? [`${what} in ${counted(count, 'step')}.`] : []);
-  const warnings = [
-    ...table.warnings,
-    ...tally(outcomes.filter(({ clipped }) => clipped).length, 'A sensor left its range'),
-    ...tally(outcomes.filter(({ saturated }) => saturated).length, 'An actuator was at its limit'),
-    ...tally(rig.overflows, 'A fixed-point value saturated'),
-    ...(latency ? latencyWarnings(problem, latency, period) : []),
-  ];
-  const timing = { worstCycles: most('busyCycles'), periodCycles: cyclesOf(period), latency };
-  return {
-    passed: !failure,
-    failure,
-    warnings,
-    steps: trace.length,
-    cost,
-    expectedCost,
-    steadyErrors: settling?.steadyErrors,
-    ...timing,
-    overflows: rig.overflows,
-    table,
-    trace,
-  };
+async function rigFor(run: BenchRun, board: EmulatedBoard, { image, stream }: BenchOptions): Promise<Rig> {
+  const { bytes, plant, table } = run;
+  if (board === 'cortex-m4') return LockStepRig.open(cortexConnector(table.format), bytes, plant);
+  if (board === 'node') {
+    const node = await NodeBoard.open();
+    return LockStepRig.open(node.connector, bytes, plant, () => node.close());
+  }
+  if (stream ?? (!image && bytes.length > UNO.tableCapacity))
+    return new StreamedUnoRig(bytes, plant, everyOf(run), image);
+  return new UnoRig(bytes, image ?? unoImage(bytes), plant, everyOf(run));
+}
+
+/** The same on any emulated board, and with a table of any size. */
+export async function runBench(design: Design, options: BenchOptions = {}): Promise<BenchReport> {
+  const { board = 'uno' } = options;
+  if (!BOARDS.includes(board)) throw new MinloopError('input', `The board must be one of ${BOARDS.join(', ')}.`);
+  if (board !== 'uno' && (options.image !== undefined || options.stream))
+    throw new MinloopError('input', 'An image and a stream are for the Uno alone.');
+  const run = new BenchRun(design, options);
+  const rig = await rigFor(run, board, options);
+  try {
+    await rig.start();
+    for (const [index, setting] of run.steps()) run.record(setting, await rig.step(index, setting));
+    await rig.finish();
+  } catch (error) {
+    run.fail(error);
+  } finally {
+    await rig.close?.();
+  }
+  return { board, streamed: rig instanceof StreamedUnoRig, ...run.report(rig) };
 }

@@ -8,6 +8,14 @@ const RAM_START = 0x100;
 
 export type PinLevel = 'high' | 'low' | 'floating';
 
+let parsed = { text: '', flash: new Uint8Array() as Uint8Array };
+
+/** Parsing takes longer than booting, so the last image is kept. */
+function flashOf(text: string): Uint8Array {
+  if (text !== parsed.text || !text) parsed = { text, flash: fromIntelHex(text, UNO.flashBytes) };
+  return parsed.flash.slice();
+}
+
 /** An ATmega328P on avr8js, seen from its pins. */
 export class EmulatedUno {
   readonly cpu: avr.CPU;
@@ -17,16 +25,28 @@ export class EmulatedUno {
   onConversion?: (channel: number, code: number) => void;
   /** The cycle at which a PWM compare register was last written. */
   lastDutyWrite = 0;
+  /** Bytes on their way to the serial port, and those that it has sent. */
+  private readonly incoming: number[] = [];
+  private readonly outgoing: number[] = [];
+  private readonly usart: avr.AVRUSART;
   private readonly ports: avr.AVRIOPort[];
 
-  constructor(intelHex: string) {
-    const cpu = (this.cpu = new avr.CPU(new Uint16Array(fromIntelHex(intelHex, UNO.flashBytes).buffer), UNO.ramBytes));
+  /** @param eeprom Give a new board the EEPROM of an old one, and it is the same board after a power cut. */
+  constructor(
+    intelHex: string,
+    readonly eeprom: avr.EEPROMBackend = new avr.EEPROMMemoryBackend(UNO.eepromBytes),
+  ) {
+    const cpu = (this.cpu = new avr.CPU(new Uint16Array(flashOf(intelHex).buffer), UNO.ramBytes));
     this.ports = [avr.portDConfig, avr.portBConfig, avr.portCConfig].map((config) => new avr.AVRIOPort(cpu, config));
     for (const config of [avr.timer0Config, avr.timer1Config, avr.timer2Config]) new avr.AVRTimer(cpu, config);
     for (const { compare } of PWM_OUTPUTS.values()) {
       const timerHook = cpu.writeHooks[compare];
       cpu.writeHooks[compare] = (...write) => ((this.lastDutyWrite = cpu.cycles), timerHook(...write));
     }
+    new avr.AVREEPROM(cpu, eeprom);
+    new avr.AVRWatchdog(cpu, avr.watchdogConfig, new avr.AVRClock(cpu, UNO.cyclesPerSecond));
+    this.usart = new avr.AVRUSART(cpu, avr.usart0Config, UNO.cyclesPerSecond);
+    this.usart.onByteTransmit = (byte) => void this.outgoing.push(byte);
     const adc = new avr.AVRADC(cpu, avr.adcConfig);
     adc.onADCRead = (input) => {
       const channel = input.type === avr.ADCMuxInputType.SingleEnded ? input.channel : -1;
@@ -49,11 +69,39 @@ export class EmulatedUno {
   runUntil(cycles: number, stop?: () => boolean): boolean {
     const { cpu } = this;
     while (cpu.cycles < cycles) {
+      const wasEnabled = cpu.interruptsEnabled;
       avr.avrInstruction(cpu);
-      cpu.tick();
+      // The chip runs one more instruction after interrupts are enabled, which avr-gcc relies on and avr8js leaves out.
+      if (wasEnabled || !cpu.interruptsEnabled) cpu.tick();
       if (stop?.()) return true;
     }
     return false;
+  }
+
+  get milliseconds(): number {
+    return (1000 * this.cycles) / UNO.cyclesPerSecond;
+  }
+
+  advance(milliseconds: number): void {
+    this.runUntil(this.cycles + (milliseconds * UNO.cyclesPerSecond) / 1000);
+  }
+
+  /** The bytes arrive at the port's baud rate. One that is not read before the next is lost. */
+  write(bytes: Iterable<number>): void {
+    const { cpu, usart, incoming } = this;
+    const cyclesPerByte = (): number => Math.round((10 * UNO.cyclesPerSecond) / usart.baudRate);
+    const arrive = (): void => {
+      usart.writeByte(incoming.shift() ?? 0, true);
+      if (incoming.length) cpu.addClockEvent(arrive, cyclesPerByte());
+    };
+    const wasIdle = incoming.length === 0;
+    for (const byte of bytes) incoming.push(byte);
+    if (wasIdle && incoming.length) cpu.addClockEvent(arrive, cyclesPerByte());
+  }
+
+  /** What the serial port has sent since the last call. */
+  read(): number[] {
+    return this.outgoing.splice(0);
   }
 
   level(pin: number): PinLevel {

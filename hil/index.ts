@@ -1,1 +1,2 @@
-export { runHil, type HilOptions, type HilReport, type TraceRow } from './bench.js';
+export type { HilOptions, HilReport, TraceRow } from './bench-run.js';
+export { runBench, runHil, type BenchOptions, type BenchReport } from './bench.js';

@@ -6,6 +6,8 @@ import { Bridge } from './bridge.js';
 import { EmulatedUno } from './emulated-uno.js';
 import { BoardFailure } from './failure.js';
 import type { BenchPlant } from './plant.js';
+import { isSaturated, asStored, factorOf } from './twin.js';
+import type { Rig, StepOutcome, StepSetting } from './rig.js';
 import { Shafts } from './shafts.js';
 
 /** The firmware's clock ticks every 64 cycles and it polls, so a step may start this far from its nominal instant. */
@@ -14,34 +16,11 @@ const BOOT_SECONDS = 2;
 /** Longer than the firmware's debouncing. */
 const RELEASED_SECONDS = 0.03;
 
-/** What the world does to the board and its plant in one step. */
-export interface StepSetting {
-  /** For each sensor: where its knob is, or its nominal value. */
-  readonly targets: readonly number[];
-  /** For each actuator: what adds to it at the plant. */
-  readonly loads: readonly number[];
-}
-
-export interface StepOutcome {
-  /** What the board read; undefined for a sensor that it did not convert. */
-  readonly readings: (number | undefined)[];
-  /** What each reading should be: a knob's value as the board read it. */
-  readonly targets: number[];
-  /** The mean of each bridge's output over the step. */
-  readonly drives: number[];
-  /** What the registers ask of each bridge by the end of the step. */
-  readonly commands: number[];
-  readonly busyCycles: number;
-  /** From the tick to the last write of a duty cycle. */
-  readonly latencyCycles: number;
-  readonly clipped: boolean;
-  readonly saturated: boolean;
-}
-
 /** The emulated Uno, wired to bridges and sensors, and shadowed by the TypeScript runtime on the same readings. */
-export class UnoRig {
-  private readonly board: EmulatedUno;
-  readonly wiring: UnoWiring;
+export class UnoRig implements Rig {
+  readonly cyclesPerSecond = UNO.cyclesPerSecond;
+  readonly board: EmulatedUno;
+  private readonly wiring: UnoWiring;
   private readonly shafts: Shafts;
   private readonly bridges: Bridge[];
   private readonly twin: Loop;
@@ -59,7 +38,7 @@ export class UnoRig {
     private readonly plant: BenchPlant,
     every: readonly number[],
   ) {
-    this.wiring = fitToUno(table);
+    this.wiring = fitToUno(table, { streamed: true });
     this.twin = new Loop(table);
     this.u = new Float64Array(this.twin.header.actuators);
     const board = (this.board = new EmulatedUno(image));
@@ -94,7 +73,6 @@ export class UnoRig {
     this.twin.prepare(this.u);
   }
 
-  /** Emulates one period. The plant is measured and foreseen, but not moved. */
   step(index: number, setting: StepSetting): StepOutcome {
     const { board, twin, u, wiring, plant } = this;
     const period = cyclesOf(twin.current.interval);
@@ -116,12 +94,12 @@ export class UnoRig {
     board.onConversion = (channel, code) => {
       const k = sensorOn(channel);
       if (k < 0) return;
-      const reading = this.asStored(readingOf(code, wiring.sensors[k].range), k);
+      const reading = asStored(twin, readingOf(code, wiring.sensors[k].range), k);
       if (wiring.sensors[k].pin === channel) readings[k] = reading;
       else twin.setSetpoint(k, (targets[k] = reading));
     };
     for (const [k, encoder] of this.shafts.encoders)
-      if (usesChannel(twin.current.reads, k)) readings[k] = this.asStored(encoder.read(), k);
+      if (usesChannel(twin.current.reads, k)) readings[k] = asStored(twin, encoder.read(), k);
     this.shafts.turn(index, this.due, period, () => this.busy, loaded);
     board.runUntil(this.due + period - JITTER_CYCLES);
     this.checkTiming(index, period);
@@ -132,11 +110,7 @@ export class UnoRig {
       u,
     );
     this.checkPins(`At step ${index}`);
-    const { low, high } = twin.settings;
-    const saturated = wiring.actuators.some(({ fullScale }, j) => {
-      const stored = u[j] * this.factorOf(readings.length + j);
-      return stored !== 0 && (stored <= low[j] || stored >= high[j] || Math.abs(u[j]) > fullScale);
-    });
+    const saturated = isSaturated(twin, wiring, u);
     twin.advance(u);
     twin.prepare(u);
     this.checkValues(index);
@@ -145,7 +119,6 @@ export class UnoRig {
     return { readings, targets, drives, commands: this.commands, ...cycles, clipped, saturated };
   }
 
-  /** Checks that the outputs end as the table says. */
   finish(): void {
     const { board } = this;
     if (this.twin.settings.end === 'restart' || this.twin.header.steps === 0) return;
@@ -163,24 +136,14 @@ export class UnoRig {
     return this.bridges.map(({ command }) => command);
   }
 
-  /** The stored value for one unit of a channel, sensors first. */
-  private factorOf(channel: number): number {
-    return 2 ** this.twin.settings.exponents[channel];
-  }
-
-  /** In fixed point the firmware cuts a reading to a whole number. */
-  private asStored(reading: number, sensor: number): number {
-    return this.twin.header.format === 'f32'
-      ? reading
-      : Math.trunc(reading * this.factorOf(sensor)) / this.factorOf(sensor);
-  }
-
   private checkTiming(index: number, period: number): void {
     const { board } = this;
     if (Math.abs(this.busyFrom - this.due) <= JITTER_CYCLES && !this.busy) {
       if (board.state !== 'running') throw new BoardFailure(`At step ${index} the board stopped: ${board.state}.`);
       return;
     }
+    const isLate = board.state === 'running' || board.state === 'missed deadline';
+    if (!this.busy && !isLate) throw new BoardFailure(`At step ${index} the board stopped: ${board.state}.`);
     if (!this.busy) throw new BoardFailure(`Missed deadline at step ${index}: the board did not start it on time.`);
     board.runUntil(board.cycles + UNO.cyclesPerSecond, () => !this.busy);
     const took = `it took ${board.cycles - this.due} cycles, and the period has ${period}`;
@@ -205,7 +168,7 @@ export class UnoRig {
     const { sensors, actuators, format } = this.twin.header;
     const values = this.board
       .outputValues(actuators, format === 'f32')
-      .map((value, j) => value / this.factorOf(sensors + j));
+      .map((value, j) => value / factorOf(this.twin, sensors + j));
     const j = values.findIndex((value, k) => !Object.is(value, this.u[k]));
     if (j < 0) return;
     const { name } = this.wiring.actuators[j];

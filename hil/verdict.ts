@@ -1,10 +1,10 @@
+import type { Wiring } from '../runtime/wiring.js';
 import { loopSizes } from '../src/analysis/signal-sizes.js';
 import type { Design } from '../src/lqg/design.js';
 import { hasWhiteParameters } from '../src/lqg/full-order.js';
 import { isTracked, nominalAt, type Problem } from '../src/model/problem.js';
 import { UNO } from '../targets/uno/board.js';
-import type { UnoWiring } from '../targets/uno/fit.js';
-import type { StepOutcome } from './uno-rig.js';
+import type { StepOutcome } from './rig.js';
 
 /**
  * A quadratic form of Gaussian noise exceeds 30 times its mean with a probability below 1e-7. White parameters give
@@ -37,7 +37,7 @@ export function costFailure(problem: Problem, cost: number, expected: number): s
  */
 export function settlingOf(
   design: Design,
-  wiring: UnoWiring,
+  wiring: Wiring,
   outcomes: readonly StepOutcome[],
 ): { failure?: string; steadyErrors: Record<string, number> } {
   const { problem } = design.steady ?? design;
@@ -48,7 +48,7 @@ export function settlingOf(
   const errors: [string, number][] = [];
   for (const [k, sensor] of problem.sensors.entries()) {
     const { name, wrap = Infinity, integral } = sensor;
-    const { range, encoder } = wiring.sensors[k];
+    const { range = [0, 0], encoder } = wiring.sensors[k];
     const noise =
       DEVIATIONS * (problem.periodic ? sizes[k].typical : sizes[k].peak) +
       Math.abs(encoder?.perCount ?? (range[1] - range[0]) / UNO.adcCodes);

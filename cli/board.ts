@@ -1,0 +1,108 @@
+import { Argument } from 'commander';
+import { counted, MinloopError } from '../src/errors.js';
+import { DeployError } from '../targets/errors.js';
+import type { BoardClient, BoardStatus, Connector } from '../targets/index.js';
+import { formatId } from '../targets/protocol/messages.js';
+import { describeFault } from '../targets/protocol/wording.js';
+import { onlyBoard, withBoards, withHostOptions, type HostFlags } from './connection.js';
+import { interruptibly, untilAborted } from './interruption.js';
+import { command, seconds, wholeNumber } from './options.js';
+import { grouped, printResult, warn, type Row } from './output.js';
+
+const ACTIONS = ['status', 'start', 'stop', 'set', 'confirm', 'revert', 'watch'] as const;
+type Action = (typeof ACTIONS)[number];
+
+interface Flags extends HostFlags {
+  every?: number;
+  duration?: number;
+  json?: boolean;
+}
+
+function parseSetpoints(action: Action, texts: readonly string[]): Map<string, number> {
+  if ((action === 'set') !== texts.length > 0)
+    throw new MinloopError('input', 'Setpoints go with "set" alone, as in: minloop board set speed=100');
+  return new Map(
+    texts.map((text) => {
+      const [, name = '', digits] = /^(.+)=\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*$/is.exec(text) ?? [];
+      if (!name) throw new MinloopError('input', `${JSON.stringify(text)} is not a setpoint such as speed=100.5.`);
+      return [name.trim(), Number(digits)];
+    }),
+  );
+}
+
+async function act(board: BoardClient, action: Action, setpoints: Map<string, number>): Promise<BoardStatus> {
+  if (action === 'stop' || action === 'revert') return board[action]();
+  if (action === 'set') return board.setSetpoints(Object.fromEntries(setpoints));
+  const status = await board.status();
+  if (action === 'status') return status;
+  if (status.place === 'none') throw new DeployError('failed', `${board.name} has no table. Push one.`);
+  return action === 'start' ? board.start(status.table) : board.confirm(status.table);
+}
+
+/** Prints a line of JSON for each sample. */
+async function watch(connector: Connector, { every, duration, timeout }: Flags): Promise<void> {
+  const { BoardWatcher } = await import('../targets/host/board-watcher.js');
+  const { jsonText } = await import('../targets/telemetry/records.js');
+  let said = '';
+  await interruptibly(async (signal) => {
+    const watcher = await BoardWatcher.open(connector, {
+      ...{ every, timeout, isHost: true },
+      onRecord: (record) => process.stdout.write(`${jsonText(record)}\n`),
+      onLook({ status, failure, table }) {
+        const fault =
+          status && status.fault !== 'none' ? `The board has stopped: ${describeFault(status, table?.wiring)}.` : '';
+        if ((failure ?? fault) !== said && (said = failure ?? fault)) warn([said]);
+      },
+    });
+    await untilAborted([signal], duration);
+    await watcher.close();
+    if (watcher.dropped) warn([`${counted(watcher.dropped, 'sample')} did not arrive. Raise --every.`]);
+  });
+}
+
+async function run(action: Action, texts: string[], flags: Flags): Promise<void> {
+  const setpoints = parseSetpoints(action, texts);
+  if (action === 'watch') return withBoards(flags, (boards) => watch(onlyBoard(boards), flags));
+  const { BoardClient } = await import('../targets/host/board-client.js');
+  const one = async (name: string, connector: Connector): Promise<{ data: object; text: string }> => {
+    const board = await BoardClient.connect(connector, flags);
+    try {
+      const status = await act(board, action, setpoints);
+      const table = status.place === 'none' ? undefined : formatId(status.table);
+      const fault = status.fault === 'none' ? '' : ` (${describeFault(status, (await board.describe())?.wiring)})`;
+      const held = table ? `table ${table} (${status.update === 'trial' ? 'on trial' : status.place})` : 'no table';
+      if (board.restarted) warn([`${name} reset when its port was opened.`]);
+      const text = `${board.info.kind}, ${status.state}${fault}, ${held}, ${grouped(status.steps)} steps`;
+      return { data: { ...status, table, restarted: board.restarted, board: board.info }, text };
+    } finally {
+      await board.close();
+    }
+  };
+  await withBoards(flags, async (boards) => {
+    const outcomes = await Promise.allSettled(Array.from(boards, ([name, connector]) => one(name, connector)));
+    if (boards.size === 1 && outcomes[0].status === 'rejected') throw outcomes[0].reason;
+    const results = [...boards.keys()].map((device, k) => {
+      const outcome = outcomes[k];
+      if (outcome.status === 'fulfilled') return { device, ok: true, ...outcome.value };
+      const error = (outcome.reason as Error).message;
+      return { device, ok: false, data: { error }, text: `FAILED: ${error}` };
+    });
+    const rows = results.map(({ device, text }): Row => [device, text]);
+    printResult(flags.json, { results: results.map(({ device, ok, data }) => ({ device, ok, ...data })) }, rows);
+    if (results.some(({ ok }) => !ok)) process.exitCode = 1;
+  });
+}
+
+export const boardCommand = withHostOptions(
+  command(
+    'board',
+    'ask a board how it is, start or stop it, move a setpoint, or watch it',
+    'set speed=100 --port /dev/ttyACM0',
+  )
+    .addArgument(
+      new Argument('<action>', 'confirm keeps a table that is on trial; stop also clears a fault').choices(ACTIONS),
+    )
+    .argument('[setpoints...]', 'for set: NAME=VALUE')
+    .option('--every <steps>', 'for watch: the steps between samples (default: about 50 samples a second)', wholeNumber)
+    .option('--duration <seconds>', 'for watch: when to end (default: on Ctrl-C)', seconds),
+).action(run);

@@ -1,0 +1,37 @@
+/** What the world does to the board and its plant in one step. */
+export interface StepSetting {
+  /** For each sensor: where its knob is, or its nominal value. */
+  readonly targets: readonly number[];
+  /** For each actuator: what adds to it at the plant. */
+  readonly loads: readonly number[];
+}
+
+export interface StepOutcome {
+  /** What the board read; undefined for a sensor that it did not convert. */
+  readonly readings: (number | undefined)[];
+  /** What each reading should be: a knob's value as the board read it. */
+  readonly targets: number[];
+  /** The mean of each actuator's output over the step. */
+  readonly drives: number[];
+  /** What the board asks of each actuator by the end of the step. */
+  readonly commands: number[];
+  readonly busyCycles: number;
+  /** From the tick to the last write of a duty cycle. */
+  readonly latencyCycles: number;
+  readonly clipped: boolean;
+  readonly saturated: boolean;
+}
+
+/** A board in the loop. Each call throws a `BoardFailure` if the board does not do what the TypeScript runtime does. */
+export interface Rig {
+  /** What the counts of cycles in its outcomes are counts of. */
+  readonly cyclesPerSecond: number;
+  /** How many steps saturated a fixed-point value. */
+  readonly overflows: number;
+  start(): void | Promise<void>;
+  /** Runs one period. The plant is measured and foreseen, but not moved. */
+  step(index: number, setting: StepSetting): StepOutcome | Promise<StepOutcome>;
+  /** Checks that the run ends as the table says. */
+  finish(): void | Promise<void>;
+  close?(): Promise<void>;
+}
