@@ -1,5 +1,6 @@
 // Prints each figure beside its baseline and target. Name sections to run only those: npm run bench -- steps
 import { cpus } from 'node:os';
+import { deployFigures } from './deploy.js';
 import { stepFigures } from './steps.js';
 import { footprintFigures } from './footprint.js';
 import { realPlantFigures } from './real-plants.js';
@@ -7,13 +8,14 @@ import { experimentFigures, steadyFigures } from './steady.js';
 import { formatFigure, type Figure } from './report.js';
 import { synthesisFigures } from './synthesis.js';
 
-const sections = new Map<string, () => Iterable<Figure>>([
+const sections = new Map<string, () => Iterable<Figure> | AsyncIterable<Figure>>([
   ['steps', stepFigures],
   ['footprint', footprintFigures],
   ['synthesis', synthesisFigures],
   ['steady', steadyFigures],
   ['real', realPlantFigures],
   ['experiments', experimentFigures],
+  ['deploy', deployFigures],
 ]);
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : [...sections.keys()];
@@ -22,7 +24,7 @@ console.log('| Figure | Measured | Baseline | Target | |\n| --- | --- | --- | --
 for (const name of chosen) {
   const section = sections.get(name);
   if (!section) throw new Error(`There is no section "${name}". Choose from: ${[...sections.keys()].join(', ')}.`);
-  for (const figure of section()) {
+  for await (const figure of section()) {
     console.log(formatFigure(figure));
     if (figure.met === false) process.exitCode = 1;
   }

@@ -1,9 +1,9 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { afterAll, describe } from 'vitest';
+import { afterAll, describe, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
@@ -77,6 +77,20 @@ export function workspace() {
     folder,
     path,
     run,
+    /** Starts a command beside the test. `done` gives what `run` does, and `output` what it has printed so far. */
+    start(args, env = {}) {
+      const child = spawn(process.execPath, [join(root, 'dist/cli/main.js'), ...args.map(String)], {
+        cwd: folder,
+        env: { ...process.env, XDG_STATE_HOME: path('state'), ...env },
+      });
+      const output = { stdout: '', stderr: '' };
+      for (const name of ['stdout', 'stderr']) child[name].on('data', (text) => (output[name] += text));
+      const done = new Promise((resolve) =>
+        child.on('close', (status, signal) => resolve({ status, signal, ...output })),
+      );
+      onTestFinished(() => (child.kill('SIGKILL'), done));
+      return { child, output, done };
+    },
     read: (name) => readFileSync(path(name), 'utf8'),
     write(name, content) {
       writeFileSync(

@@ -27,13 +27,17 @@ function boot(image, startHigh = true) {
   return { board, everHigh, wait };
 }
 
-it('ships images that match their source and leave the table its 16 KB', () => {
+it('ships images that match their source, and leave the table its room', () => {
   execFileSync(process.execPath, [join(root, 'scripts/build-firmware.js'), folder]);
-  const images = readdirSync(folder).filter((name) => name.endsWith('.hex'));
-  expect(images).toContain('f32.hex');
+  const images = readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.hex'));
+  expect(images).toEqual(expect.arrayContaining(['uno/firmware/f32.hex', 'cortex-m4/firmware/q15.hex']));
   for (const name of images) {
-    expect(read(name) === firmware(name), `${name} is stale: run "npm run firmware" with avr-gcc 5.4`).toBe(true);
-    expect(new Set(fromIntelHex(read(name), UNO.flashBytes).subarray(UNO.tableAddress))).toEqual(new Set([0xff]));
+    const isFresh = read(name) === readFileSync(join(root, 'targets', name), 'utf8');
+    expect(isFresh, `${name} is stale: run "npm run firmware" with Debian 12's compilers`).toBe(true);
+    const splitsStackPointer = Buffer.from(fromIntelHex(read(name), UNO.flashBytes)).includes('debf0fbecdbf', 0, 'hex');
+    expect(splitsStackPointer).toBe(false);
+    const room = fromIntelHex(read(name), UNO.flashBytes).subarray(name.includes('-full') ? 0x5000 : UNO.tableAddress);
+    expect(new Set(room)).toEqual(new Set([0xff]));
   }
 });
 
