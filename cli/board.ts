@@ -1,4 +1,5 @@
 import { Argument } from 'commander';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { counted, MinloopError } from '../src/errors.js';
 import { DeployError } from '../targets/errors.js';
 import type { BoardClient, BoardStatus, Connector } from '../targets/index.js';
@@ -13,6 +14,7 @@ const ACTIONS = ['status', 'start', 'stop', 'set', 'confirm', 'revert', 'watch']
 type Action = (typeof ACTIONS)[number];
 
 interface Flags extends HostFlags {
+  start?: boolean;
   every?: number;
   duration?: number;
   json?: boolean;
@@ -30,17 +32,31 @@ function parseSetpoints(action: Action, texts: readonly string[]): Map<string, n
   );
 }
 
+async function revert(board: BoardClient): Promise<BoardStatus> {
+  const before = await board.status();
+  let status = await board.revert();
+  for (; status.update === 'warming'; status = await board.status()) await sleep(25);
+  if (status.table === before.table) warn([`${board.name} has nothing to revert: its table is the one last kept.`]);
+  return status;
+}
+
 async function act(board: BoardClient, action: Action, setpoints: Map<string, number>): Promise<BoardStatus> {
-  if (action === 'stop' || action === 'revert') return board[action]();
+  if (action === 'stop') return board.stop();
+  if (action === 'revert') return revert(board);
   if (action === 'set') return board.setSetpoints(Object.fromEntries(setpoints));
   const status = await board.status();
   if (action === 'status') return status;
   if (status.place === 'none') throw new DeployError('failed', `${board.name} has no table. Push one.`);
-  return action === 'start' ? board.start(status.table) : board.confirm(status.table);
+  if (action === 'confirm' && status.update !== 'trial')
+    throw new DeployError('failed', `No table is on trial on ${board.name}. If one was, its time has run out.`);
+  if (action === 'confirm') return board.confirm(status.table);
+  const patience = (await board.describe())?.wiring.hostTimeout;
+  if (patience) warn([`The table stops after ${patience} s without a host. Use: minloop board watch --start`]);
+  return board.start(status.table);
 }
 
 /** Prints a line of JSON for each sample. */
-async function watch(connector: Connector, { every, duration, timeout }: Flags): Promise<void> {
+async function watch(connector: Connector, { start, every, duration, timeout }: Flags): Promise<void> {
   const { BoardWatcher } = await import('../targets/host/board-watcher.js');
   const { jsonText } = await import('../targets/telemetry/records.js');
   let said = '';
@@ -54,8 +70,15 @@ async function watch(connector: Connector, { every, duration, timeout }: Flags):
         if ((failure ?? fault) !== said && (said = failure ?? fault)) warn([said]);
       },
     });
-    await untilAborted([signal], duration);
-    await watcher.close();
+    // With no reader left, this is no host any more.
+    const unread = new AbortController();
+    process.stdout.once('error', () => unread.abort());
+    try {
+      if (start) await watcher.board?.start(watcher.status?.table ?? 0);
+      await untilAborted([signal, unread.signal], duration);
+    } finally {
+      await watcher.close();
+    }
     if (watcher.dropped) warn([`${counted(watcher.dropped, 'sample')} did not arrive. Raise --every.`]);
   });
 }
@@ -103,6 +126,7 @@ export const boardCommand = withHostOptions(
       new Argument('<action>', 'confirm keeps a table that is on trial; stop also clears a fault').choices(ACTIONS),
     )
     .argument('[setpoints...]', 'for set: NAME=VALUE')
+    .option('--start', 'for watch: start the board first')
     .option('--every <steps>', 'for watch: the steps between samples (default: about 50 samples a second)', wholeNumber)
     .option('--duration <seconds>', 'for watch: when to end (default: on Ctrl-C)', seconds),
 ).action(run);

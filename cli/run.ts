@@ -64,13 +64,16 @@ async function serve(connector: Connector, flags: Flags, work: () => Promise<voi
   }
 }
 
-function printRun({ status, timing, failure }: NodeBoard, hasFinished: boolean, json?: boolean): void {
+function printRun({ status, timing, failure, isSafe }: NodeBoard, hasFinished: boolean, json?: boolean): void {
   const [median, p99, worst] = [timing.medianLate, timing.p99Late, timing.worstLate].map((time) =>
     grouped(Math.round(1e6 * time)),
   );
   const state = failure ? 'faulted' : hasFinished ? 'finished' : 'stopped';
-  printResult(json, { ...timing, state, fault: status.fault, failure, steps: status.steps }, [
-    ['Result', `${state} after ${grouped(status.steps)} steps, with safe outputs`],
+  printResult(json, { ...timing, state, fault: status.fault, failure, safe: isSafe, steps: status.steps }, [
+    [
+      'Result',
+      `${state} after ${grouped(status.steps)} steps, ${isSafe ? 'with safe outputs' : 'and the outputs could NOT be made safe'}`,
+    ],
     ['Jitter', `steps began ${median} µs late at the median, ${p99} at the 99th percentile and ${worst} at worst`],
     ['Overruns', grouped(timing.overruns)],
   ]);

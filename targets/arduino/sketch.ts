@@ -4,6 +4,7 @@ import { Loop } from '../../runtime/loop.js';
 import { readWiring } from '../../runtime/wiring.js';
 import { DeployError } from '../errors.js';
 import { targetFile } from '../target-file.js';
+import { UNO } from '../uno/board.js';
 
 const BYTES_PER_LINE = 24;
 
@@ -38,10 +39,15 @@ ${lines.map((line) => `    ${line},\n`).join('')}};
 
 /** A sketch that runs the table and takes pushes, by path within its folder, which must be called `name`. */
 export function arduinoSketch(table: Uint8Array, name: string): Map<string, string> {
-  const { header } = new Loop(table);
+  const { header, intervals } = new Loop(table);
   const { sensors, actuators, pwmFrequency } = readWiring(table);
   if (!/^\w[\w.-]{0,62}$/.test(name))
     throw new DeployError('input', `Arduino cannot name a sketch ${JSON.stringify(name)}. Use letters, digits and _.`);
+  if (intervals.longest > UNO.longestInterval)
+    throw new DeployError(
+      'input',
+      `A step lasts ${intervals.longest} s, but the sketch's clock counts up to ${UNO.longestInterval} s.`,
+    );
   const hasKnobOrEncoder = sensors.some(({ encoder, setpoint }) => encoder ?? setpoint?.pin !== undefined);
   if (pwmFrequency || hasKnobOrEncoder || actuators.some(({ deadBand }) => deadBand))
     throw new DeployError('input', 'The sketch has no encoders, knobs, dead bands or PWM frequency. Use --target uno.');

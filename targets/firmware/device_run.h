@@ -77,6 +77,9 @@ MINLOOP_OUTLINE void settle(uint8_t state) {
     if (state != MINLOOP_FINISHED) minloop_safe_outputs(&device.active->loop, device.active->u);
     stage_outputs();
     drive();
+    if (!MINLOOP_UPLOADS || status.mode != MODE_PINS) return;
+    device.is_holding = 0;
+    for (uint8_t j = 0; j < device.active->loop.actuators; j++) device.is_holding |= device.active->u[j] != 0;
 }
 
 MINLOOP_OUTLINE void halt(uint8_t fault) {

@@ -25,7 +25,13 @@ MINLOOP_OUTLINE uint8_t is_built_in(const uint32_t *id) {
 /* Returns whether the record counts. */
 MINLOOP_OUTLINE uint8_t load_record(uint8_t slot, slot_record *record) {
     minloop_board_load(SLOT_START(slot), record, RECORD_BYTES);
-    return is_sealed(record, RECORD_BYTES) && record->layout == RECORD_LAYOUT && is_built_in(&record->built_in);
+    if (!is_sealed(record, RECORD_BYTES) || record->layout != RECORD_LAYOUT) return 0;
+    if (is_built_in(&record->built_in)) return 1;
+    /* Left as it is, it would count again if the earlier image came back. */
+    memset(record, 0, RECORD_BYTES);
+    minloop_board_erase(SLOT_START(slot));
+    minloop_board_store(SLOT_START(slot), record, RECORD_BYTES);
+    return 0;
 }
 
 /* Makes the running table the one that a reset opens. Returns whether the record reads back. */

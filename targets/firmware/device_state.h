@@ -67,6 +67,8 @@ static struct {
     uint32_t due, interval_ticks, interval_bits;
     float y[MINLOOP_MAX_SENSORS], outputs[MINLOOP_MAX_ACTUATORS], fades[MINLOOP_MAX_ACTUATORS];
     uint8_t fade_left, is_ending, is_wired;
+    /* Whether the pins were left at values that are not all zero. */
+    uint8_t is_holding;
 #ifdef MINLOOP_SERVO
     float setpoints[MINLOOP_MAX_SENSORS];
     minloop_mask setpoints_given;

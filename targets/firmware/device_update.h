@@ -57,6 +57,8 @@ static inline void warm_up(void) {
 }
 
 MINLOOP_OUTLINE void drop_table(void) {
+    /* With no table, nothing could take back the outputs that this one holds. */
+    if (MINLOOP_UPLOADS && status.state == MINLOOP_FINISHED) settle(MINLOOP_WAITING);
     status.place = PLACE_NONE;
     status.table = 0;
     device.is_flowing = 0;
@@ -95,6 +97,11 @@ MINLOOP_OUTLINE uint8_t take_over(uint8_t place, const uint32_t *id) {
         if (!device.is_wired) return RESULT_WIRING;
     }
     swap_banks();
+    /* What another table left on the pins gives way to this one's safe values. */
+    if (MINLOOP_UPLOADS && !is_running() && (device.is_holding || (device.is_reverting && status.state == MINLOOP_FAULTED))) {
+        if (device.is_holding) status.mode = MODE_PINS;
+        settle(status.state == MINLOOP_FAULTED ? MINLOOP_FAULTED : MINLOOP_WAITING);
+    }
     return RESULT_OK;
 }
 

@@ -20,7 +20,7 @@ static void count_time(void) {
     for (; (uint32_t)(minloop_board_now() - device.counted_at) >= MINLOOP_TICKS_PER_SECOND / 1000; status.uptime++) {
         device.counted_at += MINLOOP_TICKS_PER_SECOND / 1000;
         device.silence++;
-        if (device.trial_left) device.trial_left--;
+        if (is_updating(UPDATE_TRIAL) && device.trial_left) device.trial_left--;
     }
 }
 

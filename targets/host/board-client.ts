@@ -125,6 +125,8 @@ export class BoardClient {
       const names = sensors.flatMap((it) => (it.setpoint ? [it.name] : [])).join(', ') || 'none';
       if (sensor < 0)
         throw new DeployError('input', `${name} has no setpoint. The table on ${this.name} has ${names}.`);
+      if (sensors[sensor].setpoint?.pin !== undefined)
+        throw new DeployError('input', `A knob sets ${name}. To set it from here, take the pin out of its setpoint.`);
       // The loop could never see its plant get there, and would drive it without end.
       const [low, high] = (sensors[sensor].range ?? [-3e38, 3e38]).toSorted((a, b) => a - b);
       if (!(Math.fround(value) >= low && Math.fround(value) <= high))

@@ -52,6 +52,10 @@ export interface Delivery {
   /** Once the table may have driven the plant, it is never sent again unasked. */
   hasRun: boolean;
   tookOver: boolean;
+  /** Whether it was this push that started the board. */
+  hasStarted: boolean;
+  /** Of the table that it replaces, in seconds. */
+  oldPeriod: number;
 }
 
 export type Delivered = Pick<PushResult, 'outcome' | 'status'>;

@@ -6,7 +6,7 @@ import { encodeMessage, words, type BoardStatus } from '../protocol/messages.js'
 import { describeFault } from '../protocol/wording.js';
 import { Refusal, type BoardClient } from './board-client.js';
 import { stoppedFirst, wantsStart, type Delivered, type Delivery } from './push-options.js';
-import { warmUpSteps, wiringChanges } from './takeover.js';
+import { provingSteps, warmUpSteps, wiringChanges } from './takeover.js';
 
 const POLL_MS = 25;
 const [TRIAL_SECONDS, UNCONFIRMED_SECONDS] = [1, 30];
@@ -33,12 +33,14 @@ export async function upload(
 /** Refuses what cannot join a run, before any of it is sent. */
 async function checkWiring(board: BoardClient, delivery: Delivery, isLive: boolean): Promise<void> {
   const old = await board.describe();
+  delivery.oldPeriod = old?.header.period ?? 0;
   const changes = old ? wiringChanges(old.wiring, delivery.wiring).join(', ') : '';
   if (changes && isLive) {
     const advice = 'Ranges that the problem file leaves out change with each design.';
     throw new DeployError('failed', `${stoppedFirst(`the new table changes ${changes}`)} ${advice}`);
   }
-  if (changes) delivery.warnings.add(`The new table changes ${changes}. Check that the hardware agrees.`);
+  const shafts = changes.includes('encoder') ? ' An encoder on new pins counts from where its shaft is now.' : '';
+  if (changes) delivery.warnings.add(`The new table changes ${changes}. Check that the hardware agrees.${shafts}`);
   if (isLive && delivery.loop.followsPath)
     throw new DeployError('failed', stoppedFirst('a trajectory has to begin where the plant does'));
 }
@@ -51,9 +53,11 @@ async function commit(board: BoardClient, delivery: Delivery): Promise<BoardStat
   const { id, table, loop, options } = delivery;
   const isLive = (await (options.stop ? board.stop() : board.status())).state === 'running';
   const warm = isLive && loop.header.steps === 0 ? warmUpSteps(table) : 0;
+  const longest = Math.max(loop.intervals.longest, delivery.oldPeriod);
   // The board's own limit leaves room for the start and the confirmation, each with its retries.
   const slack = options.confirm === false ? 0 : 3 * board.requests.patience;
-  const limit = 1000 * (trialSeconds(delivery) + (isLive ? (warm + 1) * loop.intervals.longest : 0)) + slack;
+  const limit =
+    1000 * (trialSeconds(delivery) + (options.confirm === false ? 0 : (provingSteps(table) + 1) * longest)) + slack;
   const before = delivery.hasRun;
   delivery.hasRun = delivery.tookOver = isLive;
   try {
@@ -93,6 +97,8 @@ export async function pushToSlot(board: BoardClient, delivery: Delivery): Promis
   const { id, options } = delivery;
   const { clock } = board;
   let status = await board.status();
+  // A bench that was cut off leaves the board waiting for a step that will never come.
+  if (status.state === 'running' && status.mode === 'lock step') status = await board.stop();
   const isThere = status.table === id && status.place !== 'stream' && status.update !== 'warming';
   // A board that fell back on this table, as its newest is damaged, has to be told to keep it.
   const isKept = isThere && status.update !== 'trial' && status.fault !== 'table';
@@ -117,12 +123,26 @@ export async function pushToSlot(board: BoardClient, delivery: Delivery): Promis
   options.onProgress?.('warming up');
   status = await follow(board, delivery, status, () => true);
   if (!delivery.hasRun && wantsStart(delivery)) {
-    delivery.hasRun = true;
+    delivery.hasRun = delivery.hasStarted = true;
     status = await board.start(id);
   }
   if (options.confirm === false) return { outcome: 'on trial', status };
   options.onProgress?.('on trial');
   const end = clock.now() + 1000 * trialSeconds(delivery);
-  await follow(board, delivery, status, ({ state }) => state !== 'running' || clock.now() >= end);
+  const [first, needed] = [status.steps, provingSteps(delivery.table)];
+  status = await follow(
+    board,
+    delivery,
+    status,
+    ({ state, steps }) => state !== 'running' || (clock.now() >= end && steps - first >= needed),
+  );
+  // To stop the board is how a person says that the new table is no good.
+  if (delivery.hasRun && status.state === 'waiting' && status.update === 'trial') {
+    await board.revert();
+    throw new DeployError(
+      'failed',
+      `${board.name} was stopped during the trial, so it has gone back to the old table.`,
+    );
+  }
   return { outcome: delivery.tookOver ? 'taken over' : 'stored', status: await board.confirm(id) };
 }

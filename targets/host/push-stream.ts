@@ -49,7 +49,8 @@ export async function pushAsStream(board: BoardClient, delivery: Delivery): Prom
   if (!holds && !loop.settings.safe.some(Boolean)) {
     // A link that fails now must not make the push run the table again.
     await board.revert().catch((error: Error) => delivery.warnings.add(error.message));
-  }
+  } else
+    delivery.warnings.add('The board holds the last outputs. "minloop board revert" brings back its stored table.');
   if (status.state === 'faulted') {
     const cause = describeFault(status, wiring);
     throw new DeployError('failed', `The run ended with safe outputs after ${status.steps} steps: ${cause}.`);

@@ -20,11 +20,13 @@ import { pushAsStream } from './push-stream.js';
 import { chooseTier, TIERS, type TierChoice } from './tiers.js';
 
 const RECONNECT_MS = 1000;
+const ON_TRIAL = 'Only a table that goes to a slot can be left on trial.';
 
-function checkOptions({ tier, timeout = 5, trial = 0, retries = 0, flash }: PushOptions): void {
+function checkOptions({ tier, timeout = 5, trial = 0, retries = 0, flash, confirm }: PushOptions): void {
   if (tier !== undefined && !TIERS.includes(tier))
     throw new DeployError('input', `The tier must be one of ${TIERS.join(', ')}.`);
   if (tier === 'flash' && !flash) throw new DeployError('input', 'Only an Uno on a serial port can be flashed.');
+  if (tier && tier !== 'slot' && confirm === false) throw new DeployError('input', ON_TRIAL);
   if (!(timeout > 0)) throw new DeployError('input', `The timeout must be above 0, but it is ${timeout}.`);
   for (const [name, value] of Object.entries({ trial, retries }))
     if (!(value >= 0)) throw new DeployError('input', `${name} must be 0 or more, but it is ${value}.`);
@@ -48,6 +50,8 @@ async function adoptBuiltIn(board: BoardClient, delivery: Delivery): Promise<Del
   }
   if (status.table !== id || status.state === 'faulted')
     throw new DeployError('failed', `The flashed table is not ready: ${describeFault(status, delivery.wiring)}.`);
+  // A table that starts at every reset has done so.
+  if (!wantsStart(delivery) && status.state === 'running') status = await board.stop();
   return { outcome: 'flashed', status: wantsStart(delivery) ? await board.start(id) : status };
 }
 
@@ -81,11 +85,17 @@ class Push {
       if (choice.tier !== 'flash' || this.isFlashed) {
         const deliver = { slot: pushToSlot, stream: pushAsStream, flash: adoptBuiltIn }[choice.tier];
         const delivered = await deliver(board, this.delivery);
+        if (delivered.status.state === 'faulted')
+          throw new DeployError(
+            'failed',
+            `${board.name} has the table, but has stopped: ${describeFault(delivered.status, this.delivery.wiring)}.`,
+          );
         const restarted = this.restarted || board.restarted;
         const facts = { table: formatId(id), bytes: table.length, restarted, attempts, board: board.info };
         return { ...choice, ...delivered, ...facts, warnings: [...warnings] };
       }
     } catch (error) {
+      if (options.signal?.aborted && this.delivery.hasStarted) await board.stop().catch(() => undefined);
       if (options.signal?.aborted) await board.revert().catch(() => undefined);
       throw error;
     } finally {
@@ -109,8 +119,7 @@ class Push {
         stoppedFirst(`this table has to be ${way} (${choice.reasons.join('; ') || 'as asked'})`),
       );
     }
-    if (choice.tier !== 'slot' && options.confirm === false)
-      throw new DeployError('input', 'Only a table that goes to a slot can be left on trial.');
+    if (choice.tier !== 'slot' && options.confirm === false) throw new DeployError('input', ON_TRIAL);
     if (choice.tier === 'flash' && status.state === 'running') await board.stop();
     if (choice.tier === 'slot' && !board.info.persistent)
       warnings.add('The board keeps its table only until it loses power.');
@@ -135,7 +144,14 @@ export async function pushTable(
   const loop = new Loop(bytes);
   const table = bytes.subarray(0, loop.header.length);
   const delivery = { table, id: tableId(table), loop, wiring: readWiring(table), options };
-  const push = new Push(connector, { ...delivery, warnings: new Set(), hasRun: false, tookOver: false });
+  const push = new Push(connector, {
+    ...delivery,
+    warnings: new Set(),
+    hasRun: false,
+    tookOver: false,
+    hasStarted: false,
+    oldPeriod: 0,
+  });
   for (let attempts = 1; ; attempts++) {
     try {
       return await push.attempt(attempts);

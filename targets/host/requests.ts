@@ -6,6 +6,8 @@ import { wallClock, type Clock, type Link } from '../protocol/link.js';
 import { crcOf, decodeMessage, encodeMessage, words, type Message } from '../protocol/messages.js';
 
 const RETRY_AFTER_MS = 300;
+/** No command but Sense has fields beyond this. */
+const FIELD_BYTES = 12;
 /** How often a command takes a new number because another host used its own. */
 const MAX_RENUMBERINGS = 20;
 
@@ -55,13 +57,21 @@ export class Requests {
     return this.exchange(encodeMessage(command, 0, ...body, words(++this.nonce)));
   }
 
-  /** A command that the board carries out once, however often it arrives. They go one at a time. */
-  order(command: number, ...body: Uint8Array[]): Promise<Reply> {
+  /**
+   * A command that the board carries out once, however often it arrives. They go one at a time. The nonce keeps it from
+   * passing for a repeat of another host's.
+   */
+  order(command: number, ...parts: Uint8Array[]): Promise<Reply> {
+    const given = Buffer.concat(parts);
+    const body = Buffer.concat([given, new Uint8Array(Math.max(0, FIELD_BYTES - given.length)), words(++this.nonce)]);
     const done = this.turn.then(async () => {
       for (let tries = 0; ; tries++) {
-        const reply = await this.exchange(encodeMessage(command, this.sequence + 1, ...body));
+        let copies = 0;
+        const reply = await this.exchange(encodeMessage(command, this.sequence + 1, body), () => copies++);
         this.sequence = reply.sequence;
-        if (reply.result !== 'stale' || tries === MAX_RENUMBERINGS) return reply;
+        // An earlier copy may have been carried out, before a stop or a reset that a second start or step must not undo.
+        const isInDoubt = copies > 1 && (command === Command.start || command === Command.sense);
+        if (reply.result !== 'stale' || isInDoubt || tries === MAX_RENUMBERINGS) return reply;
       }
     });
     this.turn = done.catch(() => undefined);
@@ -69,7 +79,7 @@ export class Requests {
   }
 
   /** Sends a message again and again until its reply comes. */
-  exchange(message: Uint8Array): Promise<Reply> {
+  exchange(message: Uint8Array, onSend?: () => void): Promise<Reply> {
     const { link, clock, patience } = this;
     if (this.lost) return Promise.reject(this.lost);
     return new Promise((resolve, reject) => {
@@ -85,6 +95,7 @@ export class Requests {
         const left = deadline - clock.now();
         if (left <= 0) return settle(new LinkError(`${link.name} did not answer within ${patience / 1000} s.`));
         cancel = clock.after(Math.min(left, link.retryAfter ?? RETRY_AFTER_MS), attempt);
+        onSend?.();
         link.send(message);
       };
       this.waiting.set(crcOf(message), settle);

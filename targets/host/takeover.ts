@@ -32,6 +32,16 @@ export function warmUpSteps(table: Uint8Array): number {
   return gap < peak / 2 ? most : 1;
 }
 
+/** How many steps it takes a table to read each of its sensors, and then to act on that. */
+export function provingSteps(table: Uint8Array): number {
+  const loop = new Loop(table);
+  const [y, u] = [new Float64Array(loop.header.sensors), new Float64Array(loop.header.actuators)];
+  let [steps, unread] = [0, -1 >>> (32 - Math.min(32, y.length))];
+  for (; unread && y.length && steps < MAX_WARM_STEPS && loop.step(y, u) === Status.ok; steps++)
+    unread &= ~loop.current.reads;
+  return steps + 1;
+}
+
 /** Names each channel or pin that two tables wire differently. */
 export function wiringChanges(old: Wiring, next: Wiring): string[] {
   if (old.sensors.length !== next.sensors.length || old.actuators.length !== next.actuators.length)

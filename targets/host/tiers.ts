@@ -28,12 +28,18 @@ export function windowBytes(header: TableHeader, info: Pick<BoardInfo, 'memoryBy
   return Math.min(MAX_WINDOW_BYTES, info.memoryBytes - memoryBytes(header, buffer));
 }
 
-function firmwareObstacle(table: Uint8Array, { header, settings }: Loop, info: BoardInfo): string | undefined {
+function firmwareObstacle(
+  table: Uint8Array,
+  { header, settings, intervals }: Loop,
+  info: BoardInfo,
+): string | undefined {
   if (header.version > info.tableVersion) return `the firmware reads tables up to version ${info.tableVersion}`;
   if (!info.formats.includes(header.format))
     return `the firmware runs ${info.formats.join(' or ')}, and the table is in ${header.format}`;
   if (!info.servo && (settings.servo || (info.kind === 'uno' && hasExtras(readWiring(table)))))
     return 'the firmware is a lean one, with no setpoints, offsets, rate limits or encoders';
+  const longest = Math.floor(2 ** 31 / info.ticksPerSecond);
+  if (info.kind !== 'node' && intervals.longest >= longest) return `its clock times a step of less than ${longest} s`;
   if (header.sensors > info.maxSensors || header.actuators > info.maxActuators)
     return `the firmware has up to ${info.maxSensors} sensors and ${info.maxActuators} actuators`;
   return undefined;

@@ -97,6 +97,11 @@ export class NodeBoard {
     return this.runner.table?.loop.settings.start === 'immediate';
   }
 
+  /** False if the I/O has failed to take the safe outputs. */
+  get isSafe(): boolean {
+    return this.runner.isSafe;
+  }
+
   /** The fault in words, if there is one. */
   get failure(): string | undefined {
     const { fault, table, error } = this.runner;
@@ -117,7 +122,9 @@ export class NodeBoard {
 
   /** Ends the run with safe outputs. A fault stays, until a host's stop. */
   stop(): void {
-    if (this.runner.state !== 'faulted') this.runner.settle('waiting');
+    const { runner } = this;
+    if (runner.state !== 'faulted') runner.settle('waiting');
+    else if (!runner.isSafe) runner.settle('faulted', runner.fault);
   }
 
   /** Leaves the outputs safe, and releases the I/O. */

@@ -30,6 +30,10 @@ export class Runner {
   fault: Fault = 'none';
   /** What the I/O threw, after the fault `io`. */
   error?: unknown;
+  /** False while the last attempt to write the safe outputs has failed. */
+  isSafe = true;
+  /** Whether the pins were left at values that are not all zero. */
+  isHolding = false;
   sensor = 0;
   mode: RunMode = 'pins';
   table?: OpenTable;
@@ -110,8 +114,13 @@ export class Runner {
     [this.state, this.fault, this.fadeLeft] = [state, fault, 0];
     try {
       if (table) this.outputs.set(state === 'finished' ? table.u : table.safe);
-      if (table && this.mode === 'pins') this.io.write(this.outputs, false);
+      if (table && this.mode === 'pins') {
+        this.isHolding = this.outputs.some(Boolean);
+        this.io.write(this.outputs, false);
+        this.isSafe = true;
+      }
     } catch (error) {
+      this.isSafe = false;
       [this.state, this.fault] = ['faulted', 'io'];
       this.error ??= error;
     }

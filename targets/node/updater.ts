@@ -28,6 +28,7 @@ export class Updater {
   kept?: OpenTable;
   private shortestPeriod = 0;
   private wired?: OpenTable;
+  private trialMilliseconds = 0;
   private cancelTrial?: () => void;
 
   constructor(
@@ -62,6 +63,7 @@ export class Updater {
 
   async commit(table: OpenTable, trialMilliseconds: number, warmSteps: number): Promise<void> {
     const { runner } = this;
+    this.trialMilliseconds = trialMilliseconds;
     if (runner.isRunning) {
       if (!this.isWiredFor(table)) throw new Misfit('wiring', 'The new table is wired differently.');
       this.checkPeriod(table);
@@ -69,9 +71,10 @@ export class Updater {
       this.join(table, warmSteps, 'trial');
     } else {
       await this.install(table);
-      [runner.state, runner.fault, this.phase] = ['waiting', 'none', 'trial'];
+      [runner.state, runner.fault] = ['waiting', 'none'];
+      this.settle();
+      this.enter('trial');
     }
-    this.cancelTrial = this.clock.after(Math.min(trialMilliseconds, LONGEST_TIMER), () => this.hooks.expire());
   }
 
   /** Ends a trial with its table kept. */
@@ -90,7 +93,11 @@ export class Updater {
     if (canJoin) return this.join(kept, 1, 'none');
     if (runner.isRunning) runner.settle('waiting');
     runner.table = undefined;
-    if (kept) await this.install(kept).catch(() => runner.settle('faulted', 'wiring'));
+    if (kept)
+      await this.install(kept).then(
+        () => this.settle(),
+        () => runner.settle('faulted', 'wiring'),
+      );
   }
 
   /** A warm-up whose run has ended has nothing more to wait for. */
@@ -105,11 +112,26 @@ export class Updater {
     this.phase = 'none';
   }
 
+  /** What another table left on the pins gives way to the active one's safe values. */
+  private settle(): void {
+    const { runner } = this;
+    if (runner.isHolding) runner.mode = 'pins';
+    if (runner.state === 'faulted') runner.settle('faulted', runner.fault);
+    else if (runner.isHolding || runner.state === 'finished') runner.settle('waiting');
+  }
+
+  /** A trial is timed from the takeover. */
+  private enter(phase: BoardStatus['update']): void {
+    this.phase = phase;
+    if (phase !== 'trial') return;
+    this.cancelTrial = this.clock.after(Math.min(this.trialMilliseconds, LONGEST_TIMER), () => this.hooks.expire());
+  }
+
   private join(table: OpenTable, warmSteps: number, phase: BoardStatus['update']): void {
     const { runner } = this;
     const done = (hasWorked: boolean): void => {
       if (!hasWorked && phase === 'trial') return this.endTrial();
-      this.phase = phase;
+      this.enter(phase);
       runner.adopt(table);
       if (!hasWorked) runner.settle('faulted', 'arithmetic');
     };

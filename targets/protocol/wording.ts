@@ -7,7 +7,7 @@ export const REFUSALS: Record<Result, string> = {
   ok: 'it is done',
   version: 'it speaks another version of the protocol',
   unknown: 'its firmware does not have that command',
-  stale: 'another host keeps sending it commands',
+  stale: 'a reset or another host came between, so check its status',
   argument: 'it cannot take that value',
   'no upload': 'it has restarted, or another upload has begun',
   gap: 'a part of the table is missing',

@@ -42,6 +42,13 @@ describe('serialport, over a pseudo-terminal to the emulated Uno', () => {
       status: 2,
       stderr: expect.stringMatching(/0 to 100/),
     });
+    expect(await minloop('board', 'confirm', ...port)).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/No table is on trial/),
+    });
+    const watching = start(['board', 'watch', ...port]);
+    watching.child.stdout.once('data', () => watching.child.stdout.destroy());
+    expect((await watching.done).status).toBe(0);
     expect((await result('board', 'stop', ...port)).results).toMatchObject([{ state: 'waiting', table: idOf(next) }]);
     expect(machine.outputs()).toEqual([0]);
   });

@@ -152,6 +152,17 @@ describe("the user's own functions", () => {
     });
   });
 
+  it('are not called safe if the safe outputs could not be written', async () => {
+    const module =
+      "let runs = 0; export const read = (y) => y.fill(0); export function write(u, on) { if ((runs += on) > 3) throw new Error('gone'); }";
+    expect(
+      await start(['run', write('t.mlt', steady(0.1)), '--io', write('bad.mjs', module), ...patient]).done,
+    ).toMatchObject({
+      status: 1,
+      stdout: expect.stringMatching(/could NOT be made safe/),
+    });
+  });
+
   it('may be a johnny-five plug-in', async () => {
     const plugin = `import { EventEmitter } from 'node:events';
       const MODES = { INPUT: 0, OUTPUT: 1, ANALOG: 2, PWM: 3 };

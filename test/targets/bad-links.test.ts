@@ -119,7 +119,7 @@ describe('a stream', () => {
       machine.read = () => {
         const bytes = read();
         receive(bytes);
-        if (samples.size === steps) setImmediate(() => enough.abort());
+        if (samples.size === steps && steps === 500) setImmediate(() => enough.abort());
         return bytes;
       };
       machine.sense([0.5]);

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { EmulatedEncoder, turnEncoders } from '../../hil/encoders.js';
 import { readWiring } from '../../runtime/index.js';
 import { tableId, UNO, unoImage } from '../../targets/index.js';
 import { pause } from '../../targets/protocol/link.js';
@@ -95,6 +96,24 @@ it('moves to other pins, and lets go of the old ones', async () => {
   await until(pause(line.clock, 20));
   expect([9, 8, 7, 2].map((pin) => machine.uno.level(pin))).toEqual(['floating', 'floating', 'floating', 'high']);
   expect(machine.uno.compareValue(5)).toBeGreaterThan(0);
+});
+
+it("keeps an encoder's count when other wiring changes", async () => {
+  const withBand = (deadBand) =>
+    steady(0.1, {
+      outputs: [{ range: [-4, 4], encoder: { pins: [2, 3], counts: 400 } }],
+      inputs: [{ fullScale: 20, deadBand }],
+    });
+  const machine = new UnoMachine(withBand(0.5));
+  const { push, talk, wait } = hostOf(machine, { slice: 4 });
+  await wait(40);
+  const encoder = new EmulatedEncoder(machine.uno, machine.wiring.sensors[0].encoder);
+  turnEncoders(machine.uno, new Map([[encoder, 100]]), machine.uno.cycles + 200_000);
+  await push(withBand(0.7), { start: true, trial: 0 });
+  const { y } = await talk(
+    (board) => new Promise((resolve) => (board.onSample(resolve), board.setTelemetry(1).catch(() => 0))),
+  );
+  expect(y[0]).toBeCloseTo(Math.PI / 2, 5);
 });
 
 describe('an image', () => {

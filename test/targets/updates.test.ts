@@ -2,6 +2,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { tableId } from '../../targets/index.js';
+import { range } from '../../src/linalg/blocks.js';
+import { Command } from '../../targets/protocol/codes.js';
+import { encodeMessage } from '../../targets/protocol/messages.js';
+import { slipEncode } from '../../targets/protocol/slip.js';
 import { warmUpSteps } from '../../targets/host/takeover.js';
 import {
   attachPlant,
@@ -92,6 +96,45 @@ describe.each(Object.entries(MACHINES))('%s', (_, make) => {
       'failed its trial: a reading of y0 was implausible',
     );
     expect(await status()).toMatchObject({ table: tableId(first), state: 'faulted', fault: 'reading', update: 'none' });
+    expect(machine.outputs()[0]).toBe(0);
+  });
+
+  it('gives up a table that is stopped on trial, and stops one that it started if it is interrupted', async () => {
+    const machine = await make(first);
+    const { push, status, line } = hostOf(machine);
+    const interruption = new AbortController();
+    const onTrial = (act) => ({
+      trial: 5,
+      onProgress: (activity) => activity === 'on trial' && line.clock.after(60, act),
+    });
+    const interrupted = push(second, {
+      start: true,
+      signal: interruption.signal,
+      ...onTrial(() => interruption.abort()),
+    });
+    await expect(interrupted).rejects.toThrow('interrupted');
+    const { table, state } = await status();
+    expect([table, state]).toEqual([tableId(first), 'waiting']);
+    // A second host's stop, under whichever number is due.
+    const stop = () =>
+      range(12).forEach((k) =>
+        line.clock.after(3 * k, () => machine.write(slipEncode(encodeMessage(Command.stop, k)))),
+      );
+    await expect(push(second, { start: true, ...onTrial(stop) })).rejects.toThrow('stopped during the trial');
+    expect((await status()).table).toBe(tableId(first));
+  });
+
+  it("replaces outputs that the old table was holding by the new one's safe values", async () => {
+    const holding = steady(0.1, {
+      horizon: 5,
+      cost: { ...spring().cost, Z: { diagonal: [0, 50] } },
+      board: { end: 'hold' },
+    });
+    const { machine, wait, push } = await running(holding);
+    machine.sense([-2]);
+    await wait(100);
+    expect(Math.abs(machine.outputs()[0])).toBeGreaterThan(0.1);
+    await push(guarded(0.3));
     expect(machine.outputs()[0]).toBeCloseTo(-5, 1);
   });
 
@@ -183,6 +226,35 @@ describe.each([
     await hostOf(machine, { slice: 4 }).push(second);
     flashed.restart(machine.storage);
     expect((await hostOf(flashed).status()).table).toBe(tableId(third));
+    machine.restart(flashed.storage);
+    expect((await hostOf(machine).status()).table).toBe(tableId(first));
+  });
+});
+
+describe.each(Object.entries(MACHINES).slice(1))('%s, with long periods', (_, make) => {
+  const slow = (period, changes) => steady(0.1, { sampling: { period }, ...changes });
+
+  it('keeps no table that has not yet read its sensors, however long that takes', async () => {
+    const machine = await make(slow(30));
+    const { push, talk } = hostOf(machine, { slice: 50 });
+    machine.sense([3.5]);
+    await talk((board) => board.start(tableId(slow(30))));
+    await expect(push(guarded(0.3, { sampling: { period: 30 } }))).rejects.toThrow('failed its trial: a reading');
+    expect((await push(slow(30), { start: true }).then(() => push(slow(1)))).outcome).toBe('taken over');
+  });
+
+  it("never lets a start whose reply was lost undo another host's stop", async () => {
+    const machine = await make(first);
+    const { talk, status, line } = hostOf(machine);
+    const read = machine.read;
+    const starting = talk((board) => {
+      machine.read = () => (read(), []);
+      line.clock.after(50, () => machine.write(slipEncode(encodeMessage(Command.stop, 2))));
+      line.clock.after(100, () => (machine.read = read));
+      return board.start(tableId(first));
+    });
+    await expect(starting).rejects.toMatchObject({ result: 'stale' });
+    expect((await status()).state).toBe('waiting');
   });
 });
 
@@ -240,20 +312,20 @@ describe('what boards saved in layout 1', () => {
   const fixture = (name) => readFileSync(join(root, 'test/fixtures/version-1', name));
 
   it('still opens, on the Uno and on a Node board', async () => {
-    const [uno, node] = [new UnoMachine(fixture('built-in.mlt')), new NodeMachine(fixture('built-in.mlt'))];
+    const [uno, node] = [new UnoMachine(fixture('built-in.table')), new NodeMachine(fixture('built-in.table'))];
     uno.restart(fixture('uno.eeprom'));
     writeFileSync(node.stateFile, fixture('node.slot'));
     for (const machine of [uno, await node.restart()]) {
       const [status, { wiring }] = await hostOf(machine).talk((board) =>
         Promise.all([board.status(), board.describe()]),
       );
-      expect(status).toMatchObject({ table: tableId(fixture('guarded.mlt')), state: 'waiting' });
+      expect(status).toMatchObject({ table: tableId(fixture('guarded.table')), state: 'waiting' });
       expect(wiring).toMatchObject({ hostTimeout: 0.5, sensors: [{ plausible: [-3, 3] }] });
     }
   });
 
   it('is a fault on a Node board if it is damaged, and a file of another kind is left alone', async () => {
-    const node = new NodeMachine(fixture('built-in.mlt'));
+    const node = new NodeMachine(fixture('built-in.table'));
     for (const at of [1, 100]) {
       writeFileSync(
         node.stateFile,

@@ -46,6 +46,7 @@ void encoder_start(uint8_t sensor, pin a, pin b) {
     watch(b);
     /* The pull-ups need a moment to raise an open-collector output. */
     __builtin_avr_delay_cycles(1600);
+    if (MINLOOP_UPLOADS && (memcmp(&last->a, &a, sizeof a) || memcmp(&last->b, &b, sizeof b))) memset(last, 0, sizeof *last);
     last->a = a;
     last->b = b;
     last->phase = phase_of(last);
@@ -55,7 +56,9 @@ void encoder_start(uint8_t sensor, pin a, pin b) {
 
 void encoders_release(void) {
     PCMSK0 = PCMSK1 = PCMSK2 = 0;
-    memset(last = encoders, 0, sizeof encoders);
+    /* Those that were counting keep their counts, in case the next table has them on the same pins. */
+    memset(last, 0, (size_t)((uint8_t *)(encoders + MAX_SENSORS) - (uint8_t *)last));
+    last = encoders;
 }
 
 void encoders_latch(void) {

@@ -16,7 +16,7 @@ typedef struct {
 /* Starts counting an encoder's edges. Its pins get their pull-ups. */
 void encoder_start(uint8_t sensor, pin a, pin b);
 
-/* Forgets every encoder. Their interrupts must be off. */
+/* Stops counting. Their interrupts must be off. */
 void encoders_release(void);
 
 /* Takes every encoder's count at one instant. */
