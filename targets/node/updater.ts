@@ -70,6 +70,7 @@ export class Updater {
       if (!runner.follow(table)) throw new Misfit('damaged', 'The new table has no first step.');
       this.join(table, warmSteps, 'trial');
     } else {
+      if (runner.state === 'finished') runner.settle('waiting');
       await this.install(table);
       [runner.state, runner.fault] = ['waiting', 'none'];
       this.settle();

@@ -124,18 +124,22 @@ describe.each(Object.entries(MACHINES))('%s', (_, make) => {
     expect((await status()).table).toBe(tableId(first));
   });
 
-  it("replaces outputs that the old table was holding by the new one's safe values", async () => {
+  it('lets go of outputs that the old table was holding, whether its last or its safe ones', async () => {
     const holding = steady(0.1, {
       horizon: 5,
       cost: { ...spring().cost, Z: { diagonal: [0, 50] } },
       board: { end: 'hold' },
     });
-    const { machine, wait, push } = await running(holding);
+    const { machine, wait, push, talk } = await running(holding);
     machine.sense([-2]);
     await wait(100);
     expect(Math.abs(machine.outputs()[0])).toBeGreaterThan(0.1);
     await push(guarded(0.3));
+    expect(machine.outputs()[0]).toBeCloseTo(0, 9);
+    await talk((board) => board.stop());
     expect(machine.outputs()[0]).toBeCloseTo(-5, 1);
+    await push(first);
+    expect(machine.outputs()[0]).toBeCloseTo(0, 9);
   });
 
   it('will not change the wiring of a running loop', async () => {
