@@ -103,13 +103,13 @@ async function* loopFigures(): AsyncIterable<Figure> {
     target: 'no drift',
     met: Math.abs(steps / 1000 - elapsed) < 0.005,
   };
-  // The event loop gets as many turns at either rate, so the difference is what the steps allocate.
+  // Node's timers allocate at either rate, and an object in each step would add 64 KB a second or more at the higher one.
   const perStep = (faster.allocated - allocated) / 4000;
   yield {
     name: 'Heap allocated by that loop',
-    measured: `${perStep.toFixed(1)} bytes a step, beside ${(allocated / 1000).toFixed(0)} KB a second in Node's timers`,
+    measured: `${(allocated / 1000).toFixed(0)} KB a second at 1 kHz, and ${(faster.allocated / 1000).toFixed(0)} KB at 5 kHz`,
     baseline: `${bare.allocated.toFixed(0)} bytes a tick of an empty setInterval`,
-    target: 'no object',
+    target: 'none by a step',
     met: perStep < 4,
   };
 }
