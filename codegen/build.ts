@@ -2,7 +2,7 @@ import { NUMBER_FORMATS, type NumberFormat } from '../runtime/format.js';
 import { MinloopError } from '../src/errors.js';
 import { evaluateCost } from '../src/lqg/cost.js';
 import type { Design } from '../src/lqg/design.js';
-import { ordersOf } from '../src/model/compensator.js';
+import { ordersOf, withChannelGains, type Compensator } from '../src/model/compensator.js';
 import { fitBudget } from './budget.js';
 import { ASSUMED_PERIOD, type Packed } from './pack.js';
 import { TableSearch } from './table-search.js';
@@ -54,10 +54,29 @@ function checkOptions({ format = 'f32', tolerance, maxBytes, maxCycles }: BuildO
   }
 }
 
+function isNear(cost: number, stated: number): boolean {
+  return Math.abs(cost - stated) <= 1e-6 * stated;
+}
+
+function reversed(design: Design): Compensator {
+  const { stages, sensors, actuators } = design.problem;
+  return withChannelGains(
+    design,
+    stages,
+    sensors.map(() => 1),
+    actuators.map(() => -1),
+  );
+}
+
 function checkStatedCost(design: Design): void {
   const designed = evaluateCost(design.problem, design);
-  if (!(Math.abs(designed - design.cost) <= 1e-6 * design.cost)) {
+  if (!isNear(designed, design.cost)) {
     const mismatch = `The design states a cost of ${design.cost}, but its matrices and its problem give ${designed}.`;
+    if (isNear(evaluateCost(design.problem, reversed(design)), design.cost)) {
+      const flipped =
+        "The design's sign is flipped: it has its stated cost only as u = +L x + D y, and boards run u = -L x - D y.";
+      throw new MinloopError('failed', `${flipped} Design it again.`);
+    }
     throw new MinloopError('input', `${mismatch} It was changed after it was made: design it again.`);
   }
   if (design.steady) checkStatedCost(design.steady);

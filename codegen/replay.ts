@@ -16,13 +16,15 @@ export interface ReplayOptions {
   readonly placeOf?: (row: number) => string;
   /** Whether an empty row may be layout. It then counts as a step only where that step reads no sensor. */
   readonly isSpacing?: (row: number) => boolean;
+  /** For each row and each sensor: a setpoint that holds from then on, if any. */
+  readonly setpoints?: readonly (readonly (number | undefined)[])[];
 }
 
 /** Runs the TypeScript runtime on one row of measurements per step. A sensor that a step does not read may be undefined. */
 export function replay(
   table: Uint8Array,
   rows: readonly (readonly (number | undefined)[])[],
-  { placeOf = (row) => `Row ${row}`, isSpacing }: ReplayOptions = {},
+  { placeOf = (row) => `Row ${row}`, isSpacing, setpoints }: ReplayOptions = {},
 ): Replay {
   const loop = new Loop(table);
   const u = new Float64Array(loop.header.actuators);
@@ -39,6 +41,13 @@ export function replay(
         const cause =
           row[k] === undefined ? 'is empty, but this step reads it' : `is ${row[k]}, which float32 cannot hold`;
         throw new MinloopError('input', `${placeOf(index)}: Measurement ${k + 1} of ${y.length} ${cause}.`);
+      }
+      for (const [k, value] of setpoints?.[index].entries() ?? []) {
+        try {
+          if (value !== undefined) loop.setSetpoint(k, value);
+        } catch (error) {
+          throw new MinloopError('input', `${placeOf(index)}: ${(error as Error).message}`);
+        }
       }
       status = loop.measure(y, u) || loop.advance(u);
     }

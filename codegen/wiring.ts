@@ -1,5 +1,7 @@
 import type { ActuatorWiring, EncoderWiring, SensorWiring, Wiring } from '../runtime/wiring.js';
 import type { SignalSize, LoopSizes } from '../src/analysis/signal-sizes.js';
+import { at, type Matrix } from '../src/linalg/matrix.js';
+import { setpointTargets } from '../src/lqg/tracking.js';
 import { nominalAt, type Problem } from '../src/model/problem.js';
 
 // The default pins, in Arduino numbering. The PWM pins with the finer timer come first.
@@ -90,8 +92,28 @@ export function deriveWiring(problem: Problem, sizes: LoopSizes): Wiring {
   };
 }
 
+/** The sizes about the equilibrium of the table's first setpoints. */
+function atSetpoints(problem: Problem, sizes: LoopSizes): LoopSizes {
+  const targets = problem.periodic ? setpointTargets(problem) : undefined;
+  if (!targets) return sizes;
+  const moves = problem.sensors.map(
+    ({ setpoint }, k) => (setpoint?.value ?? NaN) - nominalAt(problem, 'outputs', 0, k) || 0,
+  );
+  const shifted = (list: SignalSize[], by: Matrix, direct: number[] = []): SignalSize[] =>
+    list.map(({ typical, peak, lowest, highest }, row) => {
+      const shift = targets.sensors.reduce((sum, k, j) => sum + at(by, row, j) * moves[k], direct[row] ?? 0);
+      return { typical, peak, lowest: lowest + shift, highest: highest + shift };
+    });
+  return {
+    ...sizes,
+    sensors: shifted(sizes.sensors, targets.outputs, moves),
+    actuators: shifted(sizes.actuators, targets.inputs),
+  };
+}
+
 /** Names the given ranges and limits that the loop may outgrow. */
-export function rangeWarnings({ sensors, actuators, nominal, stages }: Problem, sizes: LoopSizes): string[] {
+export function rangeWarnings(problem: Problem, own: LoopSizes): string[] {
+  const [{ sensors, actuators, nominal, stages }, sizes] = [problem, atSetpoints(problem, own)];
   const rows = nominal?.inputs ?? [];
   // A run starts from outputs of zero, but only a path has to be on time.
   const fastest = (j: number): number =>

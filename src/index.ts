@@ -22,3 +22,8 @@ export { eigenvalues } from './linalg/schur.js';
 export { EXAMPLES, writeExample, type ExampleName } from './io/examples.js';
 export { exportDesign, type ExportFormat } from './io/models/export.js';
 export * from './identify/index.js';
+export { analyseLoop, marginWarnings, type ChannelMargins, type LoopAnalysis } from './analysis/margins.js';
+export { predictedBands, steadyBands, type Band, type Bands } from './analysis/bands.js';
+export { formatScenario, loadScenarios, parseScenario, type ScenarioChoice } from './io/scenario-file.js';
+export type { ScenarioDocument } from './io/scenario-schema.js';
+export type { Scenario } from './model/scenario.js';

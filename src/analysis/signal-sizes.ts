@@ -1,12 +1,13 @@
 import { MinloopError } from '../errors.js';
-import { rowBlock, stack } from '../linalg/blocks.js';
-import { add, clone, column, columnNorms, maxAbs, transpose, zeros, type Matrix } from '../linalg/matrix.js';
+import { rowBlock } from '../linalg/blocks.js';
+import { add, clone, columnNorms, maxAbs, transpose, zeros, type Matrix } from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
 import { gainsOf, runForward, type Gains, type Signals } from '../lqg/closed-loop.js';
 import { steadyMoments } from '../lqg/steady/reduction.js';
 import type { Compensator } from '../model/compensator.js';
 import { nominalAt, unrolled, type LqgProblem, type Problem } from '../model/problem.js';
 import { udFromRoot, udRoot } from '../linalg/ud.js';
+import { loopMeans } from './loop-means.js';
 
 export interface SignalSize {
   /** The root mean square over the steps that use the channel; for an infinite horizon, in the steady state. */
@@ -80,16 +81,11 @@ export function loopSizes(problem: Problem, compensator: Compensator): LoopSizes
   const loop = gainsOf(problem, compensator);
   const [sensors, actuators] = [problem.sensors, problem.actuators].map((channels) => channels.map(() => new Tally()));
   const roots: Matrix[] = [];
-  let [plantMean, ownMean] = [problem.initialMean, column(compensator.initialState)];
+  const nextMeans = loopMeans(problem, loop);
   const isStable = visitSignals(problem, loop, (i, { input, u, next }, isTypical) => {
     const { A, B, C, D, reads, writes } = problem.stages[i];
-    let [meanY, meanU] = [zeros(C.rows, 1), zeros(B.cols, 1)];
-    if (!(problem.periodic && isTypical)) {
-      meanY = multiply(C, plantMean);
-      const response = multiply(loop.gains[i], stack(meanY, ownMean));
-      meanU = rowBlock(response, 0, B.cols);
-      [plantMean, ownMean] = [add(multiply(A, plantMean), multiply(B, meanU)), rowBlock(response, B.cols)];
-    }
+    const isSteady = problem.periodic && isTypical;
+    const { y: meanY, u: meanU } = isSteady ? { y: zeros(C.rows, 1), u: zeros(B.cols, 1) } : nextMeans(i);
     const asRead = (y: Matrix, written: Matrix): Matrix => (D ? add(y, multiply(D, written)) : y);
     const readMeans = asRead(meanY, meanU).data;
     rowNorms(asRead(rowBlock(input, 0, C.rows), u)).forEach((rms, row) =>

@@ -98,6 +98,10 @@ function findColumns(header: Line | undefined, wanted: readonly string[], name: 
 /** Reads the columns named `wanted` from CSV text. The header is optional, and titles above it are passed over. */
 export function parseNumberTable(text: string, name: string, wanted: readonly string[]): NumberTable {
   const { lines, delimiter } = splitLines(text, name);
+  // A header that `csvText` wrote has an apostrophe before a name that looks like a formula.
+  wanted = wanted.map((column) =>
+    lines[0]?.cells.includes(`'${column.trim()}`) ? `'${column.trim()}` : column.trim(),
+  );
   const isNamed = ({ cells }: Line): boolean => wanted.length > 0 && wanted.every((column) => cells.includes(column));
   const named = lines.findIndex(isNamed);
   const first = named >= 0 ? named + 1 : lines.findIndex(holdsValues);

@@ -4,7 +4,16 @@ import { MinloopError } from '../errors.js';
 import { writeTogether } from './files.js';
 import { packageFile } from './package-file.js';
 
-export const EXAMPLES = ['motor', 'swing-up', 'cartpole', 'crane', 'beam', 'multirate'] as const;
+export const EXAMPLES = [
+  'motor',
+  'swing-up',
+  'cartpole',
+  'crane',
+  'beam',
+  'multirate',
+  'heater',
+  'positioner',
+] as const;
 export type ExampleName = (typeof EXAMPLES)[number];
 
 const SCHEMA = 'minloop.schema.json';

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { MinloopError } from '../errors.js';
 
 /** Just below the longest text that Node can hold. */
@@ -83,6 +83,19 @@ export function checkOutputPath(path: string, ...inputs: string[]): void {
     if (existing && inputs.some(isInput)) throw new Error('it is also an input, which would be lost');
   } catch (error) {
     throw fileError('write', path, error);
+  }
+}
+
+/** The same for each of several outputs that were asked for, no two of which may be one file. */
+export function checkOutputPaths(
+  outputs: readonly (string | undefined)[],
+  inputs: readonly (string | undefined)[],
+): void {
+  const [paths, sources] = [outputs, inputs].map((list) => list.filter((path) => path !== undefined));
+  for (const [k, path] of paths.entries()) {
+    checkOutputPath(path, ...sources);
+    if (paths.slice(0, k).some((other) => resolve(other) === resolve(path)))
+      throw fileError('write', path, new Error('it is named for two outputs'));
   }
 }
 

@@ -16,7 +16,8 @@ import { readPlant, type PlantFields } from './plant-fields.js';
 import { problemSchema } from './problem-schema.js';
 import { readSchedule } from './schedule-fields.js';
 import { checkShape } from './schema.js';
-import { checkServo, readScenario } from './servo-fields.js';
+import { readEvents, scenariosOf } from './scenario-fields.js';
+import { checkServo } from './servo-fields.js';
 
 export interface ProblemOptions {
   /** Where the files that the problem names are. Without it, it may name none. */
@@ -65,7 +66,7 @@ function withLosses(stages: Stage[], sensors: readonly Sensor[], actuators: read
 }
 
 /** The infinite horizon that follows a handover. */
-function sequelOf(problem: Problem, stage: Stage): Problem {
+export function sequelOf(problem: Problem, stage: Stage): Problem {
   const size = stage.A.rows;
   const { nominal, sensors, actuators } = problem;
   return {
@@ -84,13 +85,11 @@ function sequelOf(problem: Problem, stage: Stage): Problem {
   };
 }
 
-/** Checks the content of a problem file, given as plain objects and lists, and samples its plant. */
-export function parseProblem(content: unknown, { folder }: ProblemOptions = {}): Problem {
-  const fields = readPlant(checkShape(problemSchema, inlineModelFiles(content, folder)), folder);
-  const { document, model, states, sensors, actuators, changesSize, nominal } = fields;
-  const { order = 'full', feedthrough = false, maxLoss, sampling, board } = document;
+export function sampleProblem(fields: PlantFields): { schedule: Schedule; stages: Stage[]; sequel?: Stage } {
+  const { document, model, sensors, actuators, changesSize } = fields;
+  const { order, sampling, board } = document;
   const schedule = readSchedule(document, model, { sensors, actuators });
-  const { periodic, steps, end } = schedule;
+  const { periodic, steps } = schedule;
   if (changesSize && (model.time === 'continuous' || !isSynchronous(schedule))) {
     throw badKey(['plant'], 'changes its sizes, which only a discrete plant with no rates or delays may do.');
   }
@@ -108,7 +107,16 @@ export function parseProblem(content: unknown, { folder }: ProblemOptions = {}):
   const sampled = handsOver
     ? sampleWithSequel(model, schedule)
     : { stages: sampleStages(model, schedule), sequel: undefined };
-  const stages = withLosses(sampled.stages, sensors, actuators);
+  return { schedule, stages: withLosses(sampled.stages, sensors, actuators), sequel: sampled.sequel };
+}
+
+/** Checks the content of a problem file, given as plain objects and lists, and samples its plant. */
+export function parseProblem(content: unknown, { folder }: ProblemOptions = {}): Problem {
+  const fields = readPlant(checkShape(problemSchema, inlineModelFiles(content, folder)), folder);
+  const { document, model, states, sensors, actuators, nominal } = fields;
+  const { order = 'full', feedthrough = false, maxLoss, sampling, board } = document;
+  const { schedule, stages, sequel } = sampleProblem(fields);
+  const { periodic, steps, end } = schedule;
   const problem: Problem = {
     stages,
     periodic,
@@ -123,14 +131,15 @@ export function parseProblem(content: unknown, { folder }: ProblemOptions = {}):
     averaging: schedule.averaging,
     nominal,
     antiWindup: document.antiWindup ?? (sensors.some(isTracked) || actuators.some(({ rateLimit }) => rateLimit)),
-    scenario: readScenario(document, fields),
+    scenario: readEvents(document.scenario, fields, ['scenario']),
     states,
     sensors,
     actuators,
     board: { ...board, start: board?.start ?? 'signal', end: board?.end ?? 'safe' },
   };
-  const whole = sampled.sequel ? { ...problem, afterwards: sequelOf(problem, sampled.sequel) } : problem;
+  const whole = sequel ? { ...problem, afterwards: sequelOf(problem, sequel) } : problem;
   checkServo(whole, document);
+  scenariosOf(whole);
   return whole;
 }
 

@@ -1,35 +1,15 @@
 import { z } from 'zod';
+import { bounds, formula, formulas, label, matrix, MAX_STEPS, name, seconds, share } from './field-schemas.js';
+import { eventsSchema, scenariosSchema, spreadSchema } from './scenario-schema.js';
 import { finiteNumber, flag, keys, oneOf, positiveNumber, wholeNumber } from './schema.js';
 
-export const MAX_STEPS = 1_000_000;
-
-/** Entries are checked by `readMatrix`, which can say more than a schema can. */
-const matrix = z.custom<unknown>((value) => value !== undefined && value !== null, 'a matrix');
 /** These keys are replaced by matrices before the rest is checked. */
 const modelSource = z.unknown().optional();
-const formula = z.union([finiteNumber, z.string()], 'a finite number or an expression');
-const formulas = z.record(z.string(), formula, 'a set of names').optional();
 const numbers = z.array(finiteNumber, 'a list of numbers');
-const namedNumbers = z.record(z.string(), finiteNumber, 'a set of names').optional();
-
-const label = z.string('text').refine((text) => Buffer.byteLength(text) <= 64, 'text of at most 64 bytes');
-const name = label.refine((text) => text.trim() !== '', 'a name');
-const bounds = z.tuple([finiteNumber, finiteNumber], 'a pair [low, high]');
 const pin = wholeNumber(0, 254);
 const analogPin = z.union([pin, z.string().regex(/^A\d\d?$/, 'an analog pin such as A0')], 'an analog pin such as A0');
 
 const signal = { name: name.optional(), unit: label.optional() };
-const seconds = z.number('a time in seconds, 0 or more').nonnegative();
-const share = z.union(
-  [
-    z.number('a share such as 0.02 or 2%').nonnegative(),
-    z
-      .string()
-      .regex(/^\d+\.?\d*\s*%$/, 'a share such as 0.02 or 2%')
-      .transform((text) => parseFloat(text) / 100),
-  ],
-  'a share such as 0.02 or 2%',
-);
 const timing = {
   every: wholeNumber(1, MAX_STEPS).optional(),
   phase: wholeNumber(0, MAX_STEPS).optional(),
@@ -151,7 +131,9 @@ export const problemSchema = keys({
     hostTimeout: z.number('a time from 0.05 to 1000000 seconds').min(0.05).max(1e6).optional(),
     end: oneOf('safe', 'hold', 'restart', 'steady').optional(),
   }).optional(),
-  scenario: z.array(keys({ at: seconds, setpoints: namedNumbers, loads: namedNumbers }), 'a list of events').optional(),
+  scenario: eventsSchema,
+  scenarios: scenariosSchema.optional(),
+  spread: spreadSchema,
 });
 
 /** The content of a problem file. */

@@ -1,5 +1,5 @@
 import { badKey, type KeyPath } from '../errors.js';
-import { isTracked, usesServo, type Problem, type ScenarioEvent, type Signal } from '../model/problem.js';
+import { isTracked, usesServo, type Problem } from '../model/problem.js';
 import type { ProblemDocument } from './problem-schema.js';
 
 /** Refuses setpoints, integrators and the like where the problem gives them no meaning. */
@@ -34,38 +34,7 @@ export function checkServo(problem: Problem, { sampling }: ProblemDocument): voi
     throw badKey(['inputs', limited, 'rateLimit'], 'is per second, so it needs sampling.period.');
 }
 
-function checkInRange(value: number | undefined, range: readonly number[] | undefined, path: KeyPath): void {
+export function checkInRange(value: number | undefined, range: readonly number[] | undefined, path: KeyPath): void {
   if (value === undefined || !range || (value >= Math.min(...range) && value <= Math.max(...range))) return;
   throw badKey(path, `is ${value}, outside the sensor's range [${range.join(', ')}].`);
-}
-
-export function readScenario(
-  { scenario = [] }: ProblemDocument,
-  { sensors, actuators }: Pick<Problem, 'sensors' | 'actuators'>,
-): ScenarioEvent[] {
-  return scenario.map(({ at, setpoints = {}, loads = {} }, index) => {
-    if (index > 0 && at <= scenario[index - 1].at)
-      throw badKey(['scenario', index, 'at'], `is ${at}, but must come after ${scenario[index - 1].at}.`);
-    const byChannel = (values: Record<string, number>, channels: readonly Signal[], key: string): [number, number][] =>
-      Object.entries(values).map(([name, value]) => {
-        const channel = channels.findIndex((signal) => signal.name === name);
-        if (channel >= 0) return [channel, value];
-        throw badKey(
-          ['scenario', index, key, name],
-          `is not one of the names ${channels.map((signal) => signal.name).join(', ')}.`,
-        );
-      });
-    const event = {
-      at,
-      setpoints: byChannel(setpoints, sensors, 'setpoints'),
-      loads: byChannel(loads, actuators, 'loads'),
-    };
-    for (const [k, value] of event.setpoints) {
-      const path = ['scenario', index, 'setpoints', sensors[k].name];
-      if (sensors[k].setpoint?.pin === undefined)
-        throw badKey(path, `needs outputs[${k}].setpoint.pin, the knob that the bench turns.`);
-      checkInRange(value, sensors[k].range, path);
-    }
-    return event;
-  });
 }

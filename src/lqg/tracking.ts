@@ -14,6 +14,7 @@ import { solve } from '../linalg/lu.js';
 import { add, at, generate, identity, maxAbs, scale, subtract, zeros, type Matrix } from '../linalg/matrix.js';
 import { minNormSolution } from '../linalg/min-norm.js';
 import { multiply } from '../linalg/product.js';
+import type { Compensator } from '../model/compensator.js';
 import { isTracked, type Problem } from '../model/problem.js';
 import { spectralRadius } from '../linalg/schur.js';
 import { gainsOf } from './closed-loop.js';
@@ -35,6 +36,8 @@ export interface Integrators {
   readonly timeConstants: ReadonlyMap<number, number>;
   /** The design's cost with the integrators in the loop. */
   readonly cost: number;
+  /** The compensator with them as states of its own. */
+  readonly compensator: Compensator;
 }
 
 /** An integrator that is left to choose is the fastest whose answer to a load overshoots by no more than this. */
@@ -156,9 +159,21 @@ export function designIntegrators(design: Design): Integrators | undefined {
   const reads = generate(count, problem.sensors.length, (i, k) => (sensors[i] === k ? rates[i] : 0));
   const [{ F, K, L, D }] = design.steps;
   const step = { F: blockDiagonal(F, identity(count)), K: stack(K, reads), L: beside(L, inverse), ...(D && { D }) };
+  const compensator = {
+    initialState: [...design.initialState, ...sensors.map(() => 0)],
+    steps: [step],
+    periodic: true,
+  };
   return {
+    compensator,
     gain: scale(multiply(inverse, reads), -1),
     timeConstants: new Map(sensors.map((k, i) => [k, 1 / rates[i]])),
-    cost: evaluateCost(problem, { initialState: range(step.F.rows).map(() => 0), steps: [step], periodic: true }),
+    cost: evaluateCost(problem, compensator),
   };
+}
+
+/** The linear loop that a board runs: a steady design with its integrators, and any other as it is. */
+export function withIntegrators(design: Design): Design {
+  const integrators = design.periodic ? designIntegrators(design) : undefined;
+  return integrators ? { ...design, ...integrators.compensator, cost: integrators.cost } : design;
 }

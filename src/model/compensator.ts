@@ -1,7 +1,18 @@
 import { MinloopError } from '../errors.js';
 import { block, quadrants } from '../linalg/blocks.js';
 import { trySolve } from '../linalg/lu.js';
-import { add, column, identity, maxAbs, scale, subtract, zeros, type Matrix } from '../linalg/matrix.js';
+import {
+  add,
+  column,
+  identity,
+  maxAbs,
+  scale,
+  scaleColumns,
+  scaleRows,
+  subtract,
+  zeros,
+  type Matrix,
+} from '../linalg/matrix.js';
 import { multiply, product } from '../linalg/product.js';
 
 /** u = -L x - D y, then x⁺ = F x + K y. Without D, u is ready before y arrives. */
@@ -38,6 +49,25 @@ export function fromGain(gain: Matrix, inputs: number, outputs: number, feedthro
     L: scale(block(gain, 0, outputs, inputs, order), -1),
     ...(feedthrough && { D: scale(block(gain, 0, 0, inputs, outputs), -1) }),
   };
+}
+
+/** The compensator with each sensor's reading and each actuator's output multiplied by a factor. */
+export function withChannelGains(
+  compensator: Compensator,
+  schedule: readonly Record<'reads' | 'writes', readonly number[]>[],
+  sensors: readonly number[],
+  actuators: readonly number[],
+): Compensator {
+  const steps = compensator.steps.map(({ F, K, L, D }, i) => {
+    const [read, written] = [schedule[i].reads.map((k) => sensors[k]), schedule[i].writes.map((j) => actuators[j])];
+    return {
+      F,
+      K: scaleColumns(K, read),
+      L: scaleRows(L, written),
+      ...(D && { D: scaleRows(scaleColumns(D, read), written) }),
+    };
+  });
+  return { ...compensator, steps };
 }
 
 /** A change of coordinates, which may drop states: x = fromNew x′ and x′ = toNew x. */

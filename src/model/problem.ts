@@ -161,11 +161,12 @@ export function nominalAt(
   return rows ? rows[Math.min(step, rows.length - 1)][channel] : 0;
 }
 
-/** From a time on the bench: new setpoints for some sensors, and constant loads that add to some inputs. */
+/** From a time on the bench: new setpoints, constant loads that add to some inputs, and sudden changes of some states. */
 export interface ScenarioEvent {
   readonly at: number;
   readonly setpoints: readonly (readonly [sensor: number, value: number])[];
   readonly loads: readonly (readonly [actuator: number, value: number])[];
+  readonly kicks: readonly (readonly [state: number, change: number])[];
 }
 
 /** A ceiling on the order, a list with one for each state of the horizon, none, or the lowest within `maxLoss`. */

@@ -42,6 +42,7 @@ const PARTIALS: Readonly<Record<string, Partials>> = {
 };
 
 interface Operation {
+  readonly name: string;
   readonly into: number;
   readonly args: readonly number[];
   readonly run: (...args: number[]) => number;
@@ -75,7 +76,7 @@ export class Tape {
     const { name } = expression;
     const args = expression.args.map((arg) => this.add(arg));
     const into = this.values.push(0) - 1;
-    this.operations.push({ into, args, run: operationNamed(name), partials: PARTIALS[name] });
+    this.operations.push({ name, into, args, run: operationNamed(name), partials: PARTIALS[name] });
     return into;
   }
 
@@ -84,6 +85,28 @@ export class Tape {
     variables.forEach((value, slot) => (values[slot] = value));
     for (const { into, args, run } of this.operations)
       values[into] = args.length === 1 ? run(values[args[0]]) : run(values[args[0]], values[args[1]]);
+    return wanted.map((slot) => values[slot]);
+  }
+
+  /**
+   * The same on values of another kind, with `replaced` in place of some constants. `apply` does each operation that is
+   * needed and has such a value among its arguments.
+   */
+  evaluateWith<Value>(
+    variables: readonly (Value | number)[],
+    replaced: ReadonlyMap<number, Value>,
+    wanted: readonly number[],
+    apply: (name: string, args: (Value | number)[]) => Value,
+  ): (Value | number)[] {
+    const values = this.values.map((value, slot): Value | number => variables[slot] ?? replaced.get(slot) ?? value);
+    const needed = new Set(wanted);
+    for (const { into, args } of this.operations.toReversed())
+      if (needed.has(into)) args.forEach((arg) => needed.add(arg));
+    for (const { name, into, args, run } of this.operations) {
+      if (!needed.has(into) || replaced.has(into)) continue;
+      const given = args.map((arg) => values[arg]);
+      values[into] = given.every((arg) => typeof arg === 'number') ? run(...given) : apply(name, given);
+    }
     return wanted.map((slot) => values[slot]);
   }
 

@@ -33,7 +33,7 @@ it('init offers every example, writes over nothing, and ships a current schema t
   expect(schema.safeParse(example('beam', { horizont: 3 })).success).toBe(false);
 });
 
-it.each([['crane'], ['beam'], ['cartpole'], ['multirate', '--steps', 120]])(
+it.each([['crane'], ['beam'], ['cartpole'], ['multirate', '--steps', 120], ['positioner', '--steps', 30]])(
   '%s holds its plant on the emulated Uno',
   (name, ...flags) => {
     expect(json('hil', designed(name), ...flags).passed).toBe(true);

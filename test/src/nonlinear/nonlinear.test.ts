@@ -199,7 +199,7 @@ it.each([
   [spring({ outputs: [{ integral: true }] }), 'needs an infinite horizon'],
   [spring({ ...held, outputs: [{ setpoint: 1 }] }), 'needs outputs[0].range'],
   [spring({ ...held, outputs: [{ setpoint: 3, range: [-1, 1] }] }), "outside the sensor's range"],
-  [spring({ ...held, scenario: [{ at: 1, setpoints: { y0: 1 } }] }), 'the knob that the bench turns'],
+  [spring({ ...held, scenario: [{ at: 1, setpoints: { y0: 1 } }] }), 'needs outputs[0].setpoint'],
   [spring({ inputs: [{ deadBand: 1 }] }), 'needs a fullScale above it'],
 ])('bad problem %# is refused with its cause', (content, message) => {
   expect(() => parseProblem(JSON.parse(JSON.stringify(content)))).toThrow(message);

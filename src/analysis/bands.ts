@@ -1,0 +1,72 @@
+import { range, rowBlock } from '../linalg/blocks.js';
+import { add, type Matrix } from '../linalg/matrix.js';
+import { multiply } from '../linalg/product.js';
+import { gainsOf, runForward, type Signals } from '../lqg/closed-loop.js';
+import type { Design } from '../lqg/design.js';
+import { continued } from '../lqg/handover.js';
+import { steadyMoments } from '../lqg/steady/reduction.js';
+import { withIntegrators } from '../lqg/tracking.js';
+import { nominalAt, unrolled, type LqgProblem } from '../model/problem.js';
+import { loopMeans } from './loop-means.js';
+import { rowNorms } from './signal-sizes.js';
+
+/** A signal's mean and standard deviation at each step, in the plant's units. A channel holds them while it is not used. */
+export interface Band {
+  readonly mean: number[];
+  readonly deviation: number[];
+}
+
+/** Of the states, of the sensors' readings with their noise, and of the actuators. */
+export type Bands = Record<'states' | 'outputs' | 'inputs', Band[]>;
+
+function collect(design: Design, run: LqgProblem, isSteady: boolean): Bands {
+  const { problem } = design;
+  const loop = gainsOf(problem, design);
+  const [states, outputs, inputs] = [problem.states, problem.sensors, problem.actuators].map((signals) =>
+    signals.map((): Band => ({ mean: [], deviation: [] })),
+  );
+  const bands = { states, outputs, inputs };
+  const nextMeans = loopMeans(run, loop);
+  const visit = (step: number, { x, input, u }: Signals): void => {
+    const { C, D, reads, writes } = run.stages[step];
+    const means = nextMeans(step);
+    const asRead = (y: Matrix, written: Matrix): Matrix => (D ? add(y, multiply(D, written)) : y);
+    const note = (kind: keyof Bands, channels: readonly number[], signal: Matrix, mean: Matrix): void => {
+      const norms = rowNorms(signal);
+      for (const [k, band] of bands[kind].entries()) {
+        const row = channels.indexOf(k);
+        const centre = isSteady ? 0 : mean.data[row];
+        band.mean.push(row < 0 ? (band.mean.at(-1) ?? NaN) : centre + nominalAt(problem, kind, step, k));
+        band.deviation.push(
+          row < 0 ? (band.deviation.at(-1) ?? NaN) : Math.sqrt(Math.max(0, norms[row] ** 2 - centre ** 2)),
+        );
+      }
+    };
+    note('states', range(Math.min(x.rows, states.length)), x, means.x);
+    note('outputs', reads, asRead(rowBlock(input, 0, C.rows), u), asRead(means.y, means.u));
+    note('inputs', writes, u, means.u);
+  };
+  runForward(run, loop, visit, isSteady ? steadyMoments(problem, loop.gains)?.moments[0] : undefined);
+  return bands;
+}
+
+/**
+ * The linear loop's exact moments from its initial state: over the horizon, and then `steps` of whatever runs forever.
+ * Limits, setpoints and loads are left out, and so are integrators after a handover.
+ */
+export function predictedBands(given: Design, steps: number): Bands {
+  const design = given.periodic ? withIntegrators(given) : continued(given, steps);
+  return collect(design, given.periodic ? unrolled(design.problem, steps) : design.problem, false);
+}
+
+/** The same over one cycle of the steady state, if the design has one. */
+export function steadyBands(given: Design): Bands | undefined {
+  const endless = given.steady ?? (given.periodic ? given : undefined);
+  if (!endless) return undefined;
+  const cycle = endless.problem.stages.length;
+  // In a second cycle, every channel has been used.
+  const bands = collect(withIntegrators(endless), unrolled(endless.problem, 2 * cycle), true);
+  const last = (list: Band[]): Band[] =>
+    list.map(({ mean, deviation }) => ({ mean: mean.slice(cycle), deviation: deviation.slice(cycle) }));
+  return { states: last(bands.states), outputs: last(bands.outputs), inputs: last(bands.inputs) };
+}

@@ -1,0 +1,18 @@
+import { rowBlock, stack } from '../linalg/blocks.js';
+import { add, column, type Matrix } from '../linalg/matrix.js';
+import { multiply } from '../linalg/product.js';
+import type { Gains } from '../lqg/closed-loop.js';
+import type { LqgProblem } from '../model/problem.js';
+
+/** Returns a function that gives the closed loop's means at each stage in turn. Its y leaves out the plant's own D u. */
+export function loopMeans(problem: LqgProblem, loop: Gains): (stage: number) => Record<'x' | 'y' | 'u', Matrix> {
+  let [plant, own] = [problem.initialMean, column(loop.initialState)];
+  return (stage) => {
+    const { A, B, C } = problem.stages[stage];
+    const [x, y] = [plant, multiply(C, plant)];
+    const response = multiply(loop.gains[stage % loop.gains.length], stack(y, own));
+    const u = rowBlock(response, 0, B.cols);
+    [plant, own] = [add(multiply(A, x), multiply(B, u)), rowBlock(response, B.cols)];
+    return { x, y, u };
+  };
+}
