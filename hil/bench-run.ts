@@ -3,22 +3,23 @@ import { decodeTable } from '../codegen/decode.js';
 import { encodeTable } from '../codegen/encode.js';
 import { ASSUMED_PERIOD } from '../codegen/pack.js';
 import { counted, MinloopError } from '../src/errors.js';
+import { signalsOf } from '../src/io/scenario-fields.js';
+import { scenarioFor, type ScenarioChoice } from '../src/io/scenario-file.js';
 import { scale } from '../src/linalg/matrix.js';
-import { Random } from '../src/linalg/random.js';
-import { gainsOf, runForward } from '../src/lqg/closed-loop.js';
 import type { Design } from '../src/lqg/design.js';
-import { continued } from '../src/lqg/handover.js';
-import { clamp } from '../src/lqg/search.js';
-import { nominalAt, unrolled, type Problem } from '../src/model/problem.js';
+import type { Problem } from '../src/model/problem.js';
+import { diagnose, hiddenFlaw } from './diagnosis.js';
 import { BoardFailure } from './failure.js';
-import { NonlinearPlant } from './nonlinear-plant.js';
-import type { BenchPlant } from './plant.js';
+import { monitorsOf, percent, type Check, type Monitor } from './monitors.js';
 import type { Rig, StepOutcome, StepSetting } from './rig.js';
-import { SimulatedPlant } from './simulated-plant.js';
-import { costFailure, leavesNominal, settlingOf } from './verdict.js';
+import { RunPlan } from './run-plan.js';
+import { ScenarioPlant } from './scenario-plant.js';
+import { RestVerdict, verdictFor } from './verdict.js';
 
 export interface HilOptions extends BuildOptions {
-  /** Seeds the plant's initial state and noise. Default 1. */
+  /** The name of one of the problem's, or one written out as in a file. Default: the model, under the key `scenario`. */
+  readonly scenario?: ScenarioChoice;
+  /** Seeds the plant's initial state and noise. Default: the scenario's, or 1. */
   readonly seed?: number;
   /** How many steps of an infinite horizon to run. Default: about 3 s of them, from 20 to 1,000, after the scenario. */
   readonly steps?: number;
@@ -31,21 +32,29 @@ export interface HilOptions extends BuildOptions {
 export interface TraceRow {
   readonly time: number;
   readonly states: number[];
+  /** For each sensor: what the board read, its true value, and the setpoint that the board was given, if any. */
   readonly readings: (number | undefined)[];
-  /** What each actuator gave the plant in the step. */
+  readonly truths: number[];
+  readonly setpoints: (number | undefined)[];
+  /** For each actuator: what the runtime asked of it, and what it gave the plant in the step. */
+  readonly outputs: number[];
   readonly drives: number[];
 }
 
 export interface HilReport {
+  readonly scenario: string;
+  readonly seed: number;
   readonly passed: boolean;
+  /** The messages of the checks that failed. */
   readonly failure?: string;
+  readonly checks: Check[];
   readonly warnings: string[];
   /** How many steps ran. */
   readonly steps: number;
   /** Of this one random run, and the mean over all such runs. For an infinite horizon, both are averages over the run. */
   readonly cost: number;
   readonly expectedCost: number;
-  /** With setpoints or loads, which the costs do not allow for: each held sensor's mean error in the last tenth of the run. */
+  /** After events, which the expected cost does not allow for: each held sensor's mean error in the last tenth of the run. */
   readonly steadyErrors?: Record<string, number>;
   /** The longest step, conversions included, and the shortest period. */
   readonly worstCycles: number;
@@ -58,25 +67,8 @@ export interface HilReport {
   readonly overflows: number;
   readonly table: BuiltTable;
   readonly trace: TraceRow[];
-}
-
-const DEFAULT_SECONDS = 3;
-
-/** How many steps of an infinite horizon to run. */
-function stepsOf(problem: Problem, steps?: number): number {
-  if (!problem.periodic) {
-    if (steps !== undefined)
-      throw new MinloopError('input', 'The number of steps can be set only for an infinite horizon.');
-    return 0;
-  }
-  if (steps !== undefined && !(Number.isInteger(steps) && steps >= 1 && steps <= 1e6)) {
-    throw new MinloopError('input', `The number of steps must be from 1 to 1000000, but it is ${steps}.`);
-  }
-  const cycle = problem.stages.reduce((total, stage) => total + (stage.duration || ASSUMED_PERIOD), 0);
-  const perSecond = problem.stages.length / cycle;
-  return (
-    steps ?? Math.ceil((problem.scenario.at(-1)?.at ?? 0) * perSecond) + clamp(DEFAULT_SECONDS * perSecond, 20, 1000)
-  );
+  /** A sensor's true value, a state or an actuator's output at each step, by its name. */
+  readonly signal: (name: string) => number[];
 }
 
 function withoutFeedback(table: Uint8Array): Uint8Array {
@@ -94,34 +86,6 @@ function withoutFeedback(table: Uint8Array): Uint8Array {
   return encodeTable({ ...content, pieces });
 }
 
-/** The setpoints and loads that the scenario has reached by a step. */
-function settingAt(problem: Problem, step: number, time: number, isEndless: boolean): StepSetting {
-  const past = problem.scenario.filter(({ at }) => at <= time * (1 + 1e-9));
-  const [setpoints, loads] = (['setpoints', 'loads'] as const).map(
-    (key) => new Map(past.flatMap((event) => event[key])),
-  );
-  return {
-    targets: problem.sensors.map(
-      ({ setpoint }, k) =>
-        (isEndless ? (setpoints.get(k) ?? setpoint?.value) : undefined) ?? nominalAt(problem, 'outputs', step, k),
-    ),
-    loads: problem.actuators.map((_, j) => loads.get(j) ?? 0),
-  };
-}
-
-function plantOf(problem: Problem, horizon: number, random: Random): BenchPlant {
-  if (problem.nominal?.states) return new NonlinearPlant(problem, horizon, random);
-  const slow = problem.sensors.findIndex(
-    ({ encoder }, k) => encoder && problem.stages.some(({ reads }) => !reads.includes(k)),
-  );
-  if (slow >= 0)
-    throw new MinloopError(
-      'input',
-      `The bench can turn the encoder of outputs[${slow}] between its readings only if the plant is given as equations.`,
-    );
-  return new SimulatedPlant(problem, random);
-}
-
 function latencyWarnings({ computationDelay }: Problem, latency: number, period: number): string[] {
   const measured = `The output comes ${latency.toPrecision(2)} s after its tick`;
   if (Math.abs(latency - computationDelay) <= 0.1 * period) return [];
@@ -130,92 +94,150 @@ function latencyWarnings({ computationDelay }: Problem, latency: number, period:
   ];
 }
 
+const COLUMNS = { states: 'states', outputs: 'truths', inputs: 'outputs', readings: 'readings' } as const;
+
+function signalIn(trace: readonly TraceRow[], problem: Problem, name: string): number[] {
+  const signal = signalsOf(problem).find((known) => known.name === name);
+  if (!signal) throw new MinloopError('input', `There is no signal named ${JSON.stringify(name)}.`);
+  return trace.map((row) => row[COLUMNS[signal.kind]][signal.index]);
+}
+
 /** One run of a design against its simulated plant, on whichever board: what it needs, what happened, and the verdict. */
 export class BenchRun {
-  readonly table: BuiltTable;
   /** What the board is to run. */
   readonly bytes: Uint8Array;
-  readonly problem: Problem;
-  readonly plant: BenchPlant;
-  private readonly design: Design;
-  private readonly run: Pick<Problem, 'stages' | 'span'> & Parameters<typeof runForward>[0];
+  readonly plan: RunPlan;
+  readonly plant: ScenarioPlant;
+  private readonly seed: number;
+  private readonly expectedCost: number;
+  private readonly verdict: Monitor;
+  private readonly monitors: Monitor[];
   private readonly hasFeedthrough: boolean;
   private readonly trace: TraceRow[] = [];
-  private readonly outcomes: StepOutcome[] = [];
-  private time = 0;
-  private failure?: string;
+  private readonly tally = { busyCycles: 0, latencyCycles: 0, clipped: 0, saturated: 0 };
+  private failure?: BoardFailure;
 
   constructor(
-    private readonly given: Design,
+    given: Design,
     private readonly options: HilOptions,
+    readonly table: BuiltTable = buildTable(given, options),
   ) {
-    const steps = stepsOf(given.problem.afterwards ?? given.problem, options.steps);
+    const scenario = scenarioFor(given.problem, options.scenario);
+    // Ranges of parameters are for trials. One run has one plant.
+    const plan = (this.plan = new RunPlan(table.design, { ...scenario, spread: [] }, options.steps));
+    this.seed = options.seed ?? scenario.seed ?? 1;
+    this.plant = new ScenarioPlant(plan, this.seed);
+    this.bytes = options.feedback === false ? withoutFeedback(table.bytes) : table.bytes;
     this.hasFeedthrough = given.steps.some((step) => step.D);
-    if (this.hasFeedthrough && given.problem.stages.some((stage) => stage.D)) {
-      const loop =
-        'With both feedthrough and plant.D, u and y depend on each other at one instant, which no board can do.';
-      throw new MinloopError('input', `${loop} Set sampling.computationDelay, and design again.`);
-    }
-    this.table = buildTable(given, options);
-    this.design = continued(this.table.design, steps);
-    const problem = (this.problem = this.design.problem);
-    this.run = problem.periodic ? unrolled(problem, steps) : problem;
-    const horizon = given.periodic ? Infinity : given.steps.length;
-    this.plant = plantOf({ ...problem, ...this.run }, horizon, new Random(options.seed ?? 1));
-    this.bytes = options.feedback === false ? withoutFeedback(this.table.bytes) : this.table.bytes;
+    this.expectedCost = plan.expectedCost();
+    this.verdict = verdictFor(plan, this.expectedCost)(1);
+    this.monitors = monitorsOf(plan, 1);
   }
 
   /** Each step in turn. Its outcome must be recorded before the next is asked for. */
   *steps(): Generator<[index: number, setting: StepSetting]> {
-    const { given, problem, run } = this;
-    for (let index = 0; index < run.stages.length; index++) {
-      yield [index, settingAt(problem, index, this.time, given.periodic || index >= given.steps.length)];
-      this.options.onProgress?.(`step ${index + 1} of ${run.stages.length}`);
+    for (let index = 0; index < this.plan.steps; index++) {
+      yield [index, this.plant.planned];
+      this.options.onProgress?.(`step ${index + 1} of ${this.plan.steps}`);
     }
   }
 
   /** Notes what the board did in a step, and moves the plant. */
-  record({ loads }: StepSetting, outcome: StepOutcome): void {
-    const { problem, plant, trace, time } = this;
+  record({ readings, setpoints, outputs, targets, clipped, ...outcome }: StepOutcome): void {
+    const { plan, plant, trace, tally } = this;
+    const [step, { centre }] = [trace.length, plant.planned];
     // A plant that models the computation delay must not get the board's own on top of it.
-    const drives = this.hasFeedthrough && problem.computationDelay > 0 ? outcome.commands : outcome.drives;
-    this.time += this.run.stages[trace.length].duration || ASSUMED_PERIOD;
-    this.outcomes.push(outcome);
-    trace.push({ time, states: plant.state.slice(0, problem.states.length), readings: outcome.readings, drives });
-    plant.advance(drives.map((value, j) => value + loads[j]));
+    const drives = this.hasFeedthrough && plan.run.computationDelay > 0 ? outcome.commands : outcome.drives;
+    const row = { time: plan.times[step], readings, setpoints, outputs, ...plant.advance(drives) };
+    trace.push(row);
+    for (const monitor of [this.verdict, ...this.monitors])
+      monitor.observe?.(step, {
+        targets,
+        centre,
+        clipped,
+        values: (kind) => row[COLUMNS[kind]].map((value) => value ?? NaN),
+      });
+    for (const key of ['busyCycles', 'latencyCycles'] as const) tally[key] = Math.max(tally[key], outcome[key]);
+    tally.clipped += Number(clipped);
+    tally.saturated += Number(outcome.saturated);
   }
 
   /** Takes a `BoardFailure` as the end of the run, and throws any other error again. */
   fail(error: unknown): void {
     if (!(error instanceof BoardFailure)) throw error;
-    this.failure = error.message;
+    this.failure = error;
   }
 
-  report({ cyclesPerSecond, overflows }: Rig): HilReport {
-    const { problem, run, table, trace, outcomes } = this;
-    const span = problem.periodic ? run.span : 1;
-    const [cost, expectedCost] = [this.plant.cost / span, runForward(run, gainsOf(problem, this.design)) / span];
-    const settling =
-      !this.failure && leavesNominal(problem) ? settlingOf(table.design, table.wiring, outcomes) : undefined;
-    const failure = this.failure ?? (settling ? settling.failure : costFailure(problem, cost, expectedCost));
-    const most = (key: 'busyCycles' | 'latencyCycles'): number =>
-      outcomes.reduce((top, outcome) => Math.max(top, outcome[key]), 0);
-    const period = run.stages.reduce((least, stage) => Math.min(least, stage.duration || ASSUMED_PERIOD), Infinity);
-    const latency = (this.hasFeedthrough && most('latencyCycles') / cyclesPerSecond) || undefined;
-    const tally = (count: number, what: string): string[] => (count ? [`${what} in ${counted(count, 'step')}.`] : []);
+  /** @param isTimed False if the board's times are not its own. */
+  report({ cyclesPerSecond, overflows, longestCycles = 0, warnings: own = [] }: Rig, isTimed = true): HilReport {
+    this.tally.busyCycles = Math.max(this.tally.busyCycles, longestCycles);
+    const { plan, table, trace, tally, verdict, seed, expectedCost } = this;
+    const period = plan.run.stages.reduce(
+      (least, stage) => Math.min(least, stage.duration || ASSUMED_PERIOD),
+      Infinity,
+    );
+    const periodCycles = Math.round(Math.fround(Math.fround(period) * cyclesPerSecond));
+    const latency = (this.hasFeedthrough && tally.latencyCycles / cyclesPerSecond) || undefined;
+    const checks = this.checks(tally.busyCycles / periodCycles).filter(({ name }) => isTimed || name !== 'busy');
+    const failure = checks.flatMap(({ passed, message }) => (passed ? [] : [message])).join(' ') || undefined;
+    const inSteps = (count: number, what: string): string[] => (count ? [`${what} in ${counted(count, 'step')}.`] : []);
     const warnings = [
       ...table.warnings,
-      ...tally(outcomes.filter(({ clipped }) => clipped).length, 'A sensor left its range'),
-      ...tally(outcomes.filter(({ saturated }) => saturated).length, 'An actuator was at its limit'),
-      ...tally(overflows, 'A fixed-point value saturated'),
-      ...(latency ? latencyWarnings(problem, latency, period) : []),
+      ...plan.warnings,
+      ...own,
+      ...(isTimed || plan.scenario.expect.busy === undefined
+        ? []
+        : ['This board shares a thread with the plant, so expect.busy is not checked.']),
+      ...inSteps(tally.clipped, 'A sensor left its range'),
+      ...inSteps(tally.saturated, 'An actuator was at its limit'),
+      ...inSteps(overflows, 'A fixed-point value saturated'),
+      ...(latency ? latencyWarnings(plan.run, latency, period) : []),
     ];
-    const periodCycles = Math.round(Math.fround(Math.fround(period) * cyclesPerSecond));
     return {
-      ...{ passed: !failure, failure, warnings, steps: trace.length },
-      ...{ cost, expectedCost, steadyErrors: settling?.steadyErrors },
-      ...{ worstCycles: most('busyCycles'), periodCycles, cyclesPerSecond, latency },
-      ...{ overflows, table, trace },
+      ...{ scenario: plan.scenario.name, seed, passed: !failure, failure, checks, warnings, steps: trace.length },
+      ...{ cost: this.plant.cost, expectedCost },
+      steadyErrors: verdict instanceof RestVerdict && !this.failure ? verdict.steadyErrors(0) : undefined,
+      ...{ worstCycles: tally.busyCycles, periodCycles, cyclesPerSecond, latency, overflows, table, trace },
+      signal: (name) => signalIn(trace, plan.run, name),
     };
+  }
+
+  private checks(busy: number): Check[] {
+    const { plan, failure, plant } = this;
+    const { holds, fault, busy: mostBusy } = plan.scenario.expect;
+    const explained = (check: Check): Check =>
+      check.passed ? check : { ...check, message: `${check.message} ${diagnose(plan)}` };
+    const sound = (check: Check): Check => {
+      const flaw = check.passed && hiddenFlaw(plan);
+      return flaw
+        ? { ...check, passed: false, message: `The loop does not hold the plant, though this run hides it. ${flaw}` }
+        : check;
+    };
+    if (fault) {
+      const outcome = failure?.message ?? 'The board ran to the end.';
+      const passed = failure?.fault === fault;
+      const bounds = this.monitors
+        .map((monitor) => monitor.check(0, plant.cost))
+        .filter(({ name }) => name.startsWith('bounds'));
+      return [
+        { name: 'fault', passed, message: passed ? outcome : `The fault "${fault}" was expected. ${outcome}` },
+        ...bounds,
+      ];
+    }
+    if (failure)
+      return [
+        (failure.isOfPlant ? explained : (check: Check) => check)({
+          name: 'board',
+          passed: false,
+          message: failure.message,
+        }),
+      ];
+    const share = `The longest step took ${percent(busy)} of the period, with ${percent(mostBusy ?? 1)} allowed.`;
+    return [
+      { name: 'board', passed: true, message: "The board gave the runtime's outputs at every step." },
+      ...(holds ? [sound(explained(this.verdict.check(0, plant.cost)))] : []),
+      ...this.monitors.map((monitor) => monitor.check(0, plant.cost)),
+      ...(mostBusy === undefined ? [] : [{ name: 'busy', passed: busy <= mostBusy, measured: busy, message: share }]),
+    ];
   }
 }

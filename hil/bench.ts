@@ -1,30 +1,53 @@
+import { buildTable, type BuiltTable } from '../codegen/build.js';
 import { MinloopError } from '../src/errors.js';
+import { scenariosOf } from '../src/io/scenario-fields.js';
+import type { ScenarioChoice } from '../src/io/scenario-file.js';
 import type { Design } from '../src/lqg/design.js';
 import { NodeBoard } from '../targets/node/node-board.js';
+import type { Connector } from '../targets/protocol/link.js';
 import { UNO } from '../targets/uno/board.js';
-import { unoImage } from '../targets/uno/image.js';
+import { unoFirmware, unoImage } from '../targets/uno/image.js';
 import { BenchRun, type HilOptions, type HilReport } from './bench-run.js';
+import { BenchSession, type SessionOptions } from './bench-session.js';
 import { BOARDS, type EmulatedBoard } from './boards.js';
 import { cortexConnector } from './emulated-cortex.js';
-import { LockStepRig } from './lock-step-rig.js';
+import { EmulatedLine } from './emulated-line.js';
+import { EmulatedUno } from './emulated-uno.js';
+import { explicitRanges } from './frame.js';
+import { LinkRig } from './link-rig.js';
 import type { Rig } from './rig.js';
 import { StreamedUnoRig } from './streamed-uno-rig.js';
 import { UnoRig } from './uno-rig.js';
 
-export interface BenchOptions extends HilOptions {
-  /** Default `uno`. */
-  readonly board?: EmulatedBoard;
-  /** Whether the Uno gets its table as a stream. Default: only if it is too big for the flash. */
+export interface BenchOptions extends HilOptions, SessionOptions {
+  /** One that the bench brings along, or a link to one of yours. Default `uno`. */
+  readonly board?: EmulatedBoard | Connector;
+  /** Whether the emulated Uno gets its table as a stream. Default: only if it is too big for the flash. */
   readonly stream?: boolean;
+  /** Whether any other board steps by its own clock, and not in lock step with the plant. */
+  readonly realTime?: boolean;
+  /** Ends the run with an error, and leaves the board as it was found. */
+  readonly signal?: AbortSignal;
 }
 
 export interface BenchReport extends HilReport {
+  /** The name of an emulated board, or the kind of one on a link. */
   readonly board: string;
   readonly streamed: boolean;
+  /** How long the test took on the wall clock. */
+  readonly seconds: number;
 }
 
-function everyOf({ problem }: BenchRun): number[] {
-  return problem.sensors.map(({ every }) => every);
+export interface SuiteReport {
+  readonly passed: boolean;
+  readonly runs: BenchReport[];
+}
+
+/** A busy computer may keep an emulator waiting this many seconds. */
+const EMULATOR_TIMEOUT = 30;
+
+function everyOf({ plan }: BenchRun): number[] {
+  return plan.run.sensors.map(({ every }) => every);
 }
 
 /**
@@ -36,7 +59,7 @@ export function runHil(design: Design, options: HilOptions = {}): HilReport {
   const rig = new UnoRig(run.bytes, options.image ?? unoImage(run.bytes), run.plant, everyOf(run));
   try {
     rig.start();
-    for (const [index, setting] of run.steps()) run.record(setting, rig.step(index, setting));
+    for (const [index, setting] of run.steps()) run.record(rig.step(index, setting));
     rig.finish();
   } catch (error) {
     run.fail(error);
@@ -44,34 +67,90 @@ export function runHil(design: Design, options: HilOptions = {}): HilReport {
   return run.report(rig);
 }
 
-async function rigFor(run: BenchRun, board: EmulatedBoard, { image, stream }: BenchOptions): Promise<Rig> {
-  const { bytes, plant, table } = run;
-  if (board === 'cortex-m4') return LockStepRig.open(cortexConnector(table.format), bytes, plant);
-  if (board === 'node') {
-    const node = await NodeBoard.open();
-    return LockStepRig.open(node.connector, bytes, plant, () => node.close());
+export function checkBoard({ board = 'uno', image, stream, realTime }: BenchOptions): void {
+  if (typeof board !== 'function' && !BOARDS.includes(board))
+    throw new MinloopError('input', `The board must be one of ${BOARDS.join(', ')}, or a connector.`);
+  if (board !== 'uno' && (image !== undefined || stream))
+    throw new MinloopError('input', 'An image and a stream are for the emulated Uno alone.');
+  if (board === 'uno' && realTime)
+    throw new MinloopError('input', 'The emulated Uno always steps by its own clock, on emulated time.');
+}
+
+/** Borrows a board by way of the wire protocol. `release` ends what was started for it. */
+export async function openSession(
+  table: BuiltTable,
+  options: BenchOptions,
+): Promise<{ session: BenchSession; release?: () => Promise<void> }> {
+  const { board = 'uno', image } = options;
+  const { bytes, format } = table;
+  if (typeof board === 'function') return { session: await BenchSession.open(board, options) };
+  const open = (connector: Connector): Promise<BenchSession> =>
+    BenchSession.open(connector, { timeout: EMULATOR_TIMEOUT, stop: true });
+  if (board === 'cortex-m4') return { session: await open(cortexConnector(format)) };
+  if (board === 'uno') {
+    const own = image ?? (bytes.length > UNO.tableCapacity ? unoFirmware(bytes, true).image : unoImage(bytes));
+    return { session: await open(new EmulatedLine(new EmulatedUno(own)).runningConnector) };
+  }
+  const node = await NodeBoard.open();
+  return { session: await open(node.connector), release: () => node.close() };
+}
+
+async function rigFor(run: BenchRun, options: BenchOptions): Promise<Rig> {
+  const { board = 'uno', image, stream, realTime } = options;
+  const { bytes, plant, table, plan } = run;
+  if (board !== 'uno') {
+    const { session, release } = await openSession(table, options);
+    return new LinkRig(session, bytes, plant, { realTime, release, ranges: explicitRanges(plan.run) });
   }
   if (stream ?? (!image && bytes.length > UNO.tableCapacity))
     return new StreamedUnoRig(bytes, plant, everyOf(run), image);
   return new UnoRig(bytes, image ?? unoImage(bytes), plant, everyOf(run));
 }
 
-/** The same on any emulated board, and with a table of any size. */
-export async function runBench(design: Design, options: BenchOptions = {}): Promise<BenchReport> {
-  const { board = 'uno' } = options;
-  if (!BOARDS.includes(board)) throw new MinloopError('input', `The board must be one of ${BOARDS.join(', ')}.`);
-  if (board !== 'uno' && (options.image !== undefined || options.stream))
-    throw new MinloopError('input', 'An image and a stream are for the Uno alone.');
-  const run = new BenchRun(design, options);
-  const rig = await rigFor(run, board, options);
+async function carryOut(run: BenchRun, options: BenchOptions): Promise<BenchReport> {
+  const { board = 'uno', signal } = options;
+  const start = performance.now();
+  const rig = await rigFor(run, options);
   try {
     await rig.start();
-    for (const [index, setting] of run.steps()) run.record(setting, await rig.step(index, setting));
+    for (const [index, setting] of run.steps()) {
+      if (signal?.aborted) throw new MinloopError('failed', 'The test was interrupted.');
+      run.record(await rig.step(index, setting));
+    }
     await rig.finish();
   } catch (error) {
     run.fail(error);
   } finally {
     await rig.close?.();
   }
-  return { board, streamed: rig instanceof StreamedUnoRig, ...run.report(rig) };
+  const session = rig instanceof LinkRig ? rig.session : undefined;
+  return {
+    board: typeof board === 'string' ? board : (session?.board.info.kind ?? ''),
+    streamed: session?.isStreamed ?? rig instanceof StreamedUnoRig,
+    seconds: (performance.now() - start) / 1000,
+    ...run.report(rig, board !== 'node'),
+  };
+}
+
+/** Runs one scenario on any board, with a table of any size. */
+export async function runBench(design: Design, options: BenchOptions = {}): Promise<BenchReport> {
+  checkBoard(options);
+  return carryOut(new BenchRun(design, options), options);
+}
+
+/** Runs each of several scenarios: by default, the model itself and then all that the problem file has. */
+export async function runScenarios(
+  design: Design,
+  options: Omit<BenchOptions, 'scenario'> & { readonly scenarios?: readonly ScenarioChoice[] } = {},
+): Promise<SuiteReport> {
+  checkBoard(options);
+  const table = buildTable(design, options);
+  // A fault in the last scenario should not wait for the others to run.
+  const planned = (options.scenarios ?? scenariosOf(design.problem)).map(
+    (scenario) => new BenchRun(design, { ...options, scenario }, table),
+  );
+  if (planned.length === 0) throw new MinloopError('input', 'There is no scenario to run.');
+  const runs: BenchReport[] = [];
+  for (const run of planned) runs.push(await carryOut(run, options));
+  return { passed: runs.every(({ passed }) => passed), runs };
 }

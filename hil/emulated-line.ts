@@ -36,6 +36,14 @@ export class EmulatedLine {
     return Promise.resolve(this.link);
   };
 
+  /** The same, for a host that does not run the board itself: it runs for as long as the link is open. */
+  readonly runningConnector: Connector = async () => {
+    const link = await this.connector();
+    let closed = (): void => undefined;
+    const running = this.until(new Promise<void>((resolve) => (closed = resolve)));
+    return Object.assign(link, { close: () => (closed(), running) });
+  };
+
   /** Lets the host catch up with the board: it gets what the board has sent, and then its timers fire. */
   async serve(): Promise<void> {
     const bytes = this.machine.read();

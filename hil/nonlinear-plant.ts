@@ -1,5 +1,3 @@
-import { readPlant } from '../src/io/plant-fields.js';
-import type { ProblemDocument } from '../src/io/problem-schema.js';
 import { range } from '../src/linalg/blocks.js';
 import { squareRoot } from '../src/linalg/cholesky.js';
 import { add, column, innerProduct, type Matrix } from '../src/linalg/matrix.js';
@@ -8,66 +6,86 @@ import type { Random } from '../src/linalg/random.js';
 import { plantValues, type PlantModel, type PlantValues } from '../src/model/plant.js';
 import { nominalAt, type Problem } from '../src/model/problem.js';
 import type { Instant } from '../src/model/varying.js';
-import type { Dynamics, Vector } from '../src/nonlinear/dynamics.js';
-import type { BenchPlant } from './plant.js';
+import type { Dynamics } from '../src/nonlinear/dynamics.js';
+import { Delays, type Moment } from './delays.js';
+import type { BenchPlant, Centre } from './plant.js';
 
-/** Each step is cut into at least this many pieces, after each of which the process noise is added. */
-const PIECES = 4;
+/** A plant's own equations, those of its model, and the model's noise and cost. */
+export interface EquationPlant {
+  readonly dynamics: Dynamics;
+  readonly reference: Dynamics;
+  readonly model: PlantModel;
+}
 
-interface Moment {
-  readonly time: number;
-  readonly x: Vector;
-  /** The inputs that acted up to this moment. */
-  readonly u: Vector;
+/** The model's path, from which a plant's deviations are taken. */
+export class NominalPath {
+  /** @param problem With the stages of the whole run. `horizon` is the step from which the plant stays as it is. */
+  constructor(
+    private readonly problem: Problem,
+    private readonly reference: Dynamics,
+    private readonly horizon: number,
+  ) {}
+
+  at(kind: 'states' | 'inputs', step: number): number[] {
+    return this.reference[kind].map((_, k) => nominalAt(this.problem, kind, step, k));
+  }
+
+  instant(step: number, time: number): Instant {
+    return {
+      step: Math.min(step, this.horizon - 1),
+      time: Math.min(time, this.horizon * this.problem.stages[0].duration),
+    };
+  }
+
+  /** The states and the inputs at a time within a step. Between samples the path follows the equations too. */
+  within(step: number, time: number, centre?: Centre): [x: number[], u: number[]] {
+    const [start, u] = [step * this.problem.stages[0].duration, this.at('inputs', step)];
+    const { x } = this.reference.flow(this.at('states', step), u, this.instant(step, start), time - start);
+    return [
+      x.map((value, k) => value + (centre?.states[k] ?? 0)),
+      u.map((value, j) => value + (centre?.inputs[j] ?? 0)),
+    ];
+  }
 }
 
 /** One random run of a plant's own equations, with the cost of its deviations from the nominal path. */
 export class NonlinearPlant implements BenchPlant {
   cost = 0;
   private step = 0;
-  private readonly dynamics: Dynamics;
-  private readonly model: PlantModel;
-  private readonly period: number;
-  private readonly history: Moment[];
-  /** For each actuator, its values and the times from which they act. */
-  private readonly commands: { from: number; value: number }[][];
-  /** The shares of a step at which its pieces end: wherever a delayed command starts or a delayed reading is taken. */
-  private readonly cuts: number[];
+  private readonly path: NominalPath;
+  private readonly delays: Delays<number>;
   private drawn: { values: PlantValues; w: Matrix; kicks: Matrix[] };
 
-  /** @param problem With the stages of the whole run. `horizon` is the step from which the plant stays as it is. */
   constructor(
     private readonly problem: Problem,
-    private readonly horizon: number,
+    private readonly equations: EquationPlant,
+    horizon: number,
     private readonly random: Random,
   ) {
-    const { dynamics, model } = readPlant(problem.document as ProblemDocument);
-    if (!dynamics) throw new TypeError('The problem has no equations.');
-    [this.dynamics, this.model, this.period] = [dynamics, model, problem.stages[0].duration];
+    const path = (this.path = new NominalPath(problem, equations.reference, horizon));
     const spread = squareRoot(problem.initialCovariance);
     const deviation = add(problem.initialMean, multiply(spread, random.normalMatrix(spread.cols, 1))).data;
-    const u = this.nominal('inputs', 0);
-    this.history = [{ time: 0, x: this.nominal('states', 0).map((value, k) => value + deviation[k]), u }];
-    this.commands = u.map((value) => [{ from: -Infinity, value }]);
-    const shares = [...this.inputDelays, ...problem.sensors.map(({ delay }) => -delay)].map(
-      (delay) => delay / this.period,
-    );
-    const ends = [...range(PIECES, 1).map((k) => k / PIECES), ...shares.map((share) => share - Math.floor(share))];
-    this.cuts = [...new Set(ends.map((end) => Number(end.toFixed(9))))].filter((end) => end > 0).sort((a, b) => a - b);
+    const x = path.at('states', 0).map((value, k) => value + deviation[k]);
+    this.delays = new Delays(problem, { time: 0, x, u: path.at('inputs', 0) });
     this.drawn = this.draw();
   }
 
   get state(): number[] {
-    return [...this.history[this.history.length - 1].x];
+    return [...this.delays.now.x];
   }
 
   measure(actuators: readonly number[]): Map<number, number> {
-    const now = { ...this.history[this.history.length - 1], u: this.inputsAt(this.step * this.period, actuators) };
-    return new Map(this.problem.stages[this.step].reads.map((k) => [k, this.output(k, [now]) + this.drawn.w.data[k]]));
+    return new Map(
+      this.problem.stages[this.step].reads.map((k) => [k, this.truth(k, actuators) + this.drawn.w.data[k]]),
+    );
   }
 
-  truth(sensor: number): number {
-    return this.output(sensor, []);
+  truth(sensor: number, actuators?: readonly number[]): number {
+    const { delays, step } = this;
+    return this.output(
+      sensor,
+      actuators ? [{ ...delays.now, u: delays.inputsAt(step, delays.now.time, actuators) }] : [],
+    );
   }
 
   foresee(actuators: readonly number[]): number[] {
@@ -75,77 +93,49 @@ export class NonlinearPlant implements BenchPlant {
     return this.problem.sensors.map((_, k) => this.output(k, moments));
   }
 
-  advance(actuators: readonly number[]): void {
-    const { problem, history, step } = this;
+  kick(state: number, change: number): void {
+    this.delays.setState(state, this.delays.now.x[state] + change);
+  }
+
+  advance(actuators: readonly number[], centre?: Centre): void {
+    const { problem, delays, step } = this;
     const { Q, M, R } = this.drawn.values;
-    const start = history[history.length - 1];
     const moments = this.follow(actuators);
-    for (const [k, moment] of moments.entries()) {
-      const before = k ? moments[k - 1] : start;
-      const u = column(this.nominal('inputs', step).map((value, j) => moment.u[j] - value));
-      const rates = [before, moment].map((end) => {
-        const x = this.deviation(end);
-        return innerProduct(x, add(multiply(Q, x), multiply(M, u), 2)) + innerProduct(u, multiply(R, u));
-      });
-      this.cost += ((moment.time - before.time) * (rates[0] + rates[1])) / 2;
+    const less = (values: readonly number[], nominal: number[]): Matrix =>
+      column(values.map((value, k) => value - nominal[k]));
+    const ends = [delays.now, ...moments].map(({ time, x, u }) => {
+      const nominal = this.path.within(step, time, centre);
+      return { time, x: less(x, nominal[0]), u: less(u, nominal[1]) };
+    });
+    for (let k = 1; k < ends.length; k++) {
+      const { u, time } = ends[k];
+      const rates = [ends[k - 1], ends[k]].map(
+        ({ x }) => innerProduct(x, add(multiply(Q, x), multiply(M, u), 2)) + innerProduct(u, multiply(R, u)),
+      );
+      this.cost += ((time - ends[k - 1].time) * (rates[0] + rates[1])) / 2;
     }
-    for (const j of problem.stages[step].writes)
-      this.commands[j].push({ from: start.time + this.inputDelays[j], value: actuators[j] });
-    history.push(...moments);
+    delays.record(step, actuators, moments);
     if (++this.step < problem.stages.length) this.drawn = this.draw();
     else {
-      const x = column(range(problem.Z.rows).map((k) => this.deviation(moments[moments.length - 1]).data[k] ?? 0));
+      const x = column(range(problem.Z.rows).map((k) => ends[ends.length - 1].x.data[k] ?? 0));
       this.cost += innerProduct(x, multiply(problem.Z, x));
     }
   }
 
-  private get inputDelays(): number[] {
-    const { actuators, feedthrough, computationDelay } = this.problem;
-    return actuators.map(({ delay }) => delay + (feedthrough ? computationDelay : 0));
-  }
-
-  private nominal(kind: 'states' | 'inputs', step: number): number[] {
-    return this.dynamics[kind].map((_, k) => nominalAt(this.problem, kind, step, k));
-  }
-
-  private instant(time: number): Instant {
-    return { step: Math.min(this.step, this.horizon - 1), time: Math.min(time, this.horizon * this.period) };
-  }
-
-  /** From the nominal path, which between samples follows the equations too. */
-  private deviation({ time, x }: Moment): Matrix {
-    const { step, period } = this;
-    const [start, u] = [this.nominal('states', step), this.nominal('inputs', step)];
-    const nominal = this.dynamics.flow(start, u, this.instant(step * period), time - step * period).x;
-    return column(x.map((value, k) => value - nominal[k]));
-  }
-
-  private inputsAt(time: number, actuators: readonly number[]): number[] {
-    const soon = time + 1e-8 * this.period;
-    const { writes } = this.problem.stages[this.step];
-    return this.inputDelays.map((delay, j) =>
-      writes.includes(j) && this.step * this.period + delay <= soon
-        ? actuators[j]
-        : (this.commands[j].findLast(({ from }) => from <= soon)?.value ?? NaN),
-    );
-  }
-
   /** A sensor's quantity, with its delay, at the last of `later` or else now. */
-  private output(sensor: number, later: readonly Moment[]): number {
-    const { history, dynamics } = this;
-    const latest =
-      (later.at(-1) ?? history[history.length - 1]).time - this.problem.sensors[sensor].delay + 1e-8 * this.period;
-    const isPast = ({ time }: Moment): boolean => time <= latest;
-    const { x, u, time } = later.findLast(isPast) ?? history.findLast(isPast) ?? history[0];
-    return dynamics.values([dynamics.outputSlots[sensor]], x, u, this.instant(time))[0];
+  private output(sensor: number, later: readonly Moment<number>[]): number {
+    const { dynamics } = this.equations;
+    const { x, u, time } = this.delays.seenBy(sensor, later);
+    return dynamics.values([dynamics.outputSlots[sensor]], x, u, this.path.instant(this.step, time))[0];
   }
 
-  private follow(actuators: readonly number[]): Moment[] {
-    let moment = this.history[this.history.length - 1];
-    return this.cuts.map((share, piece) => {
-      const time = (this.step + share) * this.period;
-      const [u, length] = [this.inputsAt(moment.time, actuators), time - moment.time];
-      const { x } = this.dynamics.flow(moment.x, u, this.instant(moment.time), length);
+  private follow(actuators: readonly number[]): Moment<number>[] {
+    const { delays, step } = this;
+    let moment = delays.now;
+    return delays.cuts.map((share, piece) => {
+      const time = (step + share) * delays.period;
+      const [u, length] = [delays.inputsAt(step, moment.time, actuators), time - moment.time];
+      const { x } = this.equations.dynamics.flow(moment.x, u, this.path.instant(step, moment.time), length);
       return (moment = {
         time,
         u,
@@ -155,9 +145,9 @@ export class NonlinearPlant implements BenchPlant {
   }
 
   private draw(): NonlinearPlant['drawn'] {
-    const values = plantValues(this.model, this.instant(this.step * this.period));
+    const values = plantValues(this.equations.model, this.path.instant(this.step, this.step * this.delays.period));
     const sample = (root: Matrix): Matrix => multiply(root, this.random.normalMatrix(root.cols, 1));
     const root = squareRoot(values.V);
-    return { values, w: sample(squareRoot(values.W)), kicks: this.cuts.map(() => sample(root)) };
+    return { values, w: sample(squareRoot(values.W)), kicks: this.delays.cuts.map(() => sample(root)) };
   }
 }

@@ -1,9 +1,9 @@
-/** What the world does to the board and its plant in one step. */
+/** What the world does to the board in one step. */
 export interface StepSetting {
-  /** For each sensor: where its knob is, or its nominal value. */
+  /** For each sensor: the value at which it should be, which is where any knob is turned to. */
   readonly targets: readonly number[];
-  /** For each actuator: what adds to it at the plant. */
-  readonly loads: readonly number[];
+  /** Those of them that an event has set, which a host has to send. */
+  readonly setpoints: readonly (number | undefined)[];
 }
 
 export interface StepOutcome {
@@ -11,6 +11,10 @@ export interface StepOutcome {
   readonly readings: (number | undefined)[];
   /** What each reading should be: a knob's value as the board read it. */
   readonly targets: number[];
+  /** The setpoints that a knob or a host has given the board. */
+  readonly setpoints: (number | undefined)[];
+  /** What the runtime gives, to the bit. */
+  readonly outputs: number[];
   /** The mean of each actuator's output over the step. */
   readonly drives: number[];
   /** What the board asks of each actuator by the end of the step. */
@@ -28,6 +32,9 @@ export interface Rig {
   readonly cyclesPerSecond: number;
   /** How many steps saturated a fixed-point value. */
   readonly overflows: number;
+  /** The longest step, if the outcomes do not have it. */
+  readonly longestCycles?: number;
+  readonly warnings?: readonly string[];
   start(): void | Promise<void>;
   /** Runs one period. The plant is measured and foreseen, but not moved. */
   step(index: number, setting: StepSetting): StepOutcome | Promise<StepOutcome>;

@@ -2,7 +2,7 @@ import type { SensorWiring } from '../runtime/wiring.js';
 import type { EmulatedUno } from './emulated-uno.js';
 import { EmulatedEncoder, turnEncoders } from './encoders.js';
 import { BoardFailure } from './failure.js';
-import type { BenchPlant } from './plant.js';
+import type { PlantAtPins } from './plant.js';
 
 /** Encoders rest this long either side of a tick, so that the count that the firmware takes there is known. */
 const QUIET_CYCLES = 1500;
@@ -22,7 +22,7 @@ export class Shafts {
   constructor(
     private readonly board: EmulatedUno,
     private readonly sensors: readonly SensorWiring[],
-    private readonly plant: BenchPlant,
+    private readonly plant: PlantAtPins,
     private readonly every: readonly number[],
   ) {
     for (const [k, { encoder }] of sensors.entries())
@@ -57,6 +57,8 @@ export class Shafts {
       if (!(Math.abs(target - encoder.edges) * LEAST_CYCLES_PER_EDGE <= period))
         throw new BoardFailure(
           `At step ${step}, the encoder of ${this.sensors[k].name} turns faster than the board can count.`,
+          undefined,
+          true,
         );
       targets.set(encoder, target);
       paces.set(encoder, target - (before.get(encoder) ?? 0));

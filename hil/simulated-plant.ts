@@ -4,7 +4,7 @@ import { multiply } from '../src/linalg/product.js';
 import type { Random } from '../src/linalg/random.js';
 import { factoredStages } from '../src/lqg/factored-stage.js';
 import { nominalAt, type LqgProblem, type Problem, type Stage } from '../src/model/problem.js';
-import type { BenchPlant } from './plant.js';
+import type { BenchPlant, Centre } from './plant.js';
 
 /** One step with everything random in it drawn. */
 interface Drawn extends Record<'A' | 'B' | 'C' | 'v' | 'w', Matrix> {
@@ -24,6 +24,8 @@ export class SimulatedPlant implements BenchPlant {
   constructor(
     private readonly problem: LqgProblem & Pick<Problem, 'sensors' | 'actuators' | 'nominal'>,
     private readonly random: Random,
+    /** The factor by which `random` scales its noise. */
+    private readonly noise = 1,
   ) {
     const spread = squareRoot(problem.initialCovariance);
     this.x = add(problem.initialMean, multiply(spread, random.normalMatrix(spread.cols, 1)));
@@ -53,18 +55,28 @@ export class SimulatedPlant implements BenchPlant {
     );
   }
 
-  truth(sensor: number): number {
-    return this.outputsOf(this.x, this.step)[sensor];
+  truth(sensor: number, actuators?: readonly number[]): number {
+    const { D, reads } = this.stage;
+    const direct = D && actuators ? multiply(D, this.written(actuators)).data[reads.indexOf(sensor)] : 0;
+    return this.outputsOf(this.x, this.step)[sensor] + direct;
+  }
+
+  kick(state: number, change: number): void {
+    this.x = column(this.state.map((value, k) => (k === state ? value + change : value)));
   }
 
   foresee(actuators: readonly number[]): number[] {
     return this.outputsOf(this.next(this.written(actuators)), Math.min(this.step + 1, this.problem.stages.length - 1));
   }
 
-  advance(actuators: readonly number[]): void {
-    const { Q, M, R, offset } = this.stage;
-    const [x, u] = [this.x, this.written(actuators)];
-    this.cost += innerProduct(x, add(multiply(Q, x), multiply(M, u), 2)) + innerProduct(u, multiply(R, u)) + offset;
+  advance(actuators: readonly number[], centre?: Centre): void {
+    const { Q, M, R, offset, writes } = this.stage;
+    const u = this.written(actuators);
+    const dx = centre ? add(this.x, column(centre.states), -1) : this.x;
+    const du = centre ? add(u, column(writes.map((j) => centre.inputs[j])), -1) : u;
+    const between = this.noise ** 2 * offset;
+    this.cost +=
+      innerProduct(dx, add(multiply(Q, dx), multiply(M, du), 2)) + innerProduct(du, multiply(R, du)) + between;
     this.x = this.next(u);
     if (++this.step < this.problem.stages.length) this.drawn = this.draw();
     else this.cost += innerProduct(this.x, multiply(this.problem.Z, this.x));
@@ -77,7 +89,7 @@ export class SimulatedPlant implements BenchPlant {
 
   /** C x for each sensor that a step reads, and NaN for the others. */
   private outputsOf(x: Matrix, step: number): number[] {
-    const { C, reads } = this.problem.stages[step];
+    const { C, reads } = this.problem.stages[step].lossless ?? this.problem.stages[step];
     // After the last step, the held and delayed values may be fewer than before it.
     const y = multiply(
       C,

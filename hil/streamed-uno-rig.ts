@@ -1,4 +1,6 @@
 import { Loop } from '../runtime/loop.js';
+import { readWiring } from '../runtime/wiring.js';
+import { MinloopError } from '../src/errors.js';
 import { BoardClient } from '../targets/host/board-client.js';
 import { StreamFeeder } from '../targets/host/stream-feeder.js';
 import { chooseTier, windowBytes } from '../targets/host/tiers.js';
@@ -6,7 +8,7 @@ import { tableId } from '../targets/protocol/messages.js';
 import { UNO } from '../targets/uno/board.js';
 import { unoFirmware } from '../targets/uno/image.js';
 import { EmulatedLine } from './emulated-line.js';
-import type { BenchPlant } from './plant.js';
+import type { PlantAtPins } from './plant.js';
 import type { Rig, StepOutcome, StepSetting } from './rig.js';
 import { UnoRig } from './uno-rig.js';
 
@@ -15,16 +17,18 @@ export class StreamedUnoRig implements Rig {
   readonly cyclesPerSecond = UNO.cyclesPerSecond;
   private readonly rig: UnoRig;
   private readonly line: EmulatedLine;
+  private readonly knobs: (number | undefined)[];
   private client?: BoardClient;
   private feeder?: StreamFeeder;
 
   constructor(
     private readonly table: Uint8Array,
-    plant: BenchPlant,
+    plant: PlantAtPins,
     every: readonly number[],
     image = unoFirmware(table, true).image,
   ) {
     this.rig = new UnoRig(table, image, plant, every);
+    this.knobs = readWiring(table).sensors.map(({ setpoint }) => setpoint?.pin);
     this.line = new EmulatedLine(this.rig.board);
   }
 
@@ -46,6 +50,8 @@ export class StreamedUnoRig implements Rig {
   }
 
   async step(index: number, setting: StepSetting): Promise<StepOutcome> {
+    if (setting.setpoints.some((value, k) => value !== undefined && this.knobs[k] === undefined))
+      throw new MinloopError('input', 'While it streams, the bench moves a setpoint only by a knob. Try --board node.');
     await this.line.serve();
     return this.rig.step(index, setting);
   }

@@ -1,13 +1,15 @@
 import { usesChannel } from '../runtime/format.js';
 import { Loop } from '../runtime/loop.js';
-import { cyclesOf, dutyOf, readingOf, UNO } from '../targets/uno/board.js';
+import { FAULTS } from '../targets/protocol/codes.js';
+import { cyclesOf, dutyOf, FIRMWARE_STATES, readingOf, UNO } from '../targets/uno/board.js';
 import { fitToUno, type UnoWiring } from '../targets/uno/fit.js';
 import { Bridge } from './bridge.js';
 import { EmulatedUno } from './emulated-uno.js';
 import { BoardFailure } from './failure.js';
-import type { BenchPlant } from './plant.js';
+import type { PlantAtPins } from './plant.js';
 import { isSaturated, asStored, factorOf } from './twin.js';
 import type { Rig, StepOutcome, StepSetting } from './rig.js';
+import { SetpointHost } from './setpoint-host.js';
 import { Shafts } from './shafts.js';
 
 /** The firmware's clock ticks every 64 cycles and it polls, so a step may start this far from its nominal instant. */
@@ -22,6 +24,7 @@ export class UnoRig implements Rig {
   readonly board: EmulatedUno;
   private readonly wiring: UnoWiring;
   private readonly shafts: Shafts;
+  private readonly host: SetpointHost;
   private readonly bridges: Bridge[];
   private readonly twin: Loop;
   private readonly u: Float64Array;
@@ -35,7 +38,7 @@ export class UnoRig implements Rig {
   constructor(
     table: Uint8Array,
     image: string,
-    private readonly plant: BenchPlant,
+    private readonly plant: PlantAtPins,
     every: readonly number[],
   ) {
     this.wiring = fitToUno(table, { streamed: true });
@@ -44,6 +47,7 @@ export class UnoRig implements Rig {
     const board = (this.board = new EmulatedUno(image));
     this.bridges = this.wiring.actuators.map((actuator) => new Bridge(board, actuator, this.wiring.pwmFrequency));
     this.shafts = new Shafts(board, this.wiring.sensors, plant, every);
+    this.host = new SetpointHost(board, this.twin, this.wiring);
     board.watchPins(() => {
       if (this.busy === (board.level(UNO.busyPin) === 'high')) return;
       this.busy = !this.busy;
@@ -78,7 +82,7 @@ export class UnoRig implements Rig {
     const period = cyclesOf(twin.current.interval);
     const readings = new Array<number | undefined>(wiring.sensors.length).fill(undefined);
     const targets = [...setting.targets];
-    const loaded = (): number[] => this.commands.map((value, j) => value + setting.loads[j]);
+    const setpoints = this.host.exchange(index, setting.setpoints);
     let clipped = false;
     const sensorOn = (channel: number): number =>
       wiring.sensors.findIndex(({ pin, setpoint }) => pin === channel || setpoint?.pin === channel);
@@ -86,7 +90,7 @@ export class UnoRig implements Rig {
       const k = sensorOn(channel);
       if (k < 0) return 0;
       const { pin, range } = wiring.sensors[k];
-      const value = pin === channel ? (plant.measure(loaded()).get(k) ?? NaN) : setting.targets[k];
+      const value = pin === channel ? (plant.measure(this.commands).get(k) ?? NaN) : setting.targets[k];
       const share = (value - range[0]) / (range[1] - range[0]);
       clipped ||= share < 0 || share > 1;
       return share;
@@ -96,11 +100,17 @@ export class UnoRig implements Rig {
       if (k < 0) return;
       const reading = asStored(twin, readingOf(code, wiring.sensors[k].range), k);
       if (wiring.sensors[k].pin === channel) readings[k] = reading;
-      else twin.setSetpoint(k, (targets[k] = reading));
+      else twin.setSetpoint(k, (targets[k] = setpoints[k] = reading));
     };
     for (const [k, encoder] of this.shafts.encoders)
       if (usesChannel(twin.current.reads, k)) readings[k] = asStored(twin, encoder.read(), k);
-    this.shafts.turn(index, this.due, period, () => this.busy, loaded);
+    this.shafts.turn(
+      index,
+      this.due,
+      period,
+      () => this.busy,
+      () => this.commands,
+    );
     board.runUntil(this.due + period - JITTER_CYCLES);
     this.checkTiming(index, period);
     this.due += period;
@@ -111,12 +121,13 @@ export class UnoRig implements Rig {
     );
     this.checkPins(`At step ${index}`);
     const saturated = isSaturated(twin, wiring, u);
+    const outputs = Array.from(u);
     twin.advance(u);
     twin.prepare(u);
     this.checkValues(index);
     const drives = this.bridges.map((bridge) => bridge.takeMean());
     const cycles = { busyCycles: this.busyUntil - this.busyFrom, latencyCycles: board.lastDutyWrite - this.busyFrom };
-    return { readings, targets, drives, commands: this.commands, ...cycles, clipped, saturated };
+    return { readings, targets, setpoints, outputs, drives, commands: this.commands, ...cycles, clipped, saturated };
   }
 
   finish(): void {
@@ -139,15 +150,25 @@ export class UnoRig implements Rig {
   private checkTiming(index: number, period: number): void {
     const { board } = this;
     if (Math.abs(this.busyFrom - this.due) <= JITTER_CYCLES && !this.busy) {
-      if (board.state !== 'running') throw new BoardFailure(`At step ${index} the board stopped: ${board.state}.`);
+      if (board.state !== 'running') throw this.stopped(index);
       return;
     }
     const isLate = board.state === 'running' || board.state === 'missed deadline';
-    if (!this.busy && !isLate) throw new BoardFailure(`At step ${index} the board stopped: ${board.state}.`);
-    if (!this.busy) throw new BoardFailure(`Missed deadline at step ${index}: the board did not start it on time.`);
+    if (!this.busy && !isLate) throw this.stopped(index);
+    if (!this.busy)
+      throw new BoardFailure(`Missed deadline at step ${index}: the board did not start it on time.`, 'deadline');
     board.runUntil(board.cycles + UNO.cyclesPerSecond, () => !this.busy);
     const took = `it took ${board.cycles - this.due} cycles, and the period has ${period}`;
-    throw new BoardFailure(`Missed deadline at step ${index}: ${took}. Lengthen the period, or lower the order.`);
+    throw new BoardFailure(
+      `Missed deadline at step ${index}: ${took}. Lengthen the period, or lower the order.`,
+      'deadline',
+    );
+  }
+
+  private stopped(index: number): BoardFailure {
+    const { state } = this.board;
+    const fault = FAULTS.at(FIRMWARE_STATES.indexOf(state) - FIRMWARE_STATES.indexOf('finished'));
+    return new BoardFailure(`At step ${index} the board stopped: ${state}.`, fault);
   }
 
   private get hint(): string {

@@ -1,10 +1,12 @@
-import type { Wiring } from '../runtime/wiring.js';
+// The test that every run gets unless its scenario says otherwise: that the loop holds the plant.
+import { deriveWiring } from '../codegen/wiring.js';
 import { loopSizes } from '../src/analysis/signal-sizes.js';
-import type { Design } from '../src/lqg/design.js';
 import { hasWhiteParameters } from '../src/lqg/full-order.js';
-import { isTracked, nominalAt, type Problem } from '../src/model/problem.js';
+import { isTracked } from '../src/model/problem.js';
 import { UNO } from '../targets/uno/board.js';
-import type { StepOutcome } from './rig.js';
+import { explicitRanges, type Frame } from './frame.js';
+import { wrapped, type Check, type Monitor } from './monitors.js';
+import type { RunPlan } from './run-plan.js';
 
 /**
  * A quadratic form of Gaussian noise exceeds 30 times its mean with a probability below 1e-7. White parameters give
@@ -15,54 +17,113 @@ const COST_FACTOR = { gaussian: 30, white: 1000 };
 const TAIL = 0.1;
 const DEVIATIONS = 6;
 
-/** Whether setpoints or loads take the plant away from the nominal values, about which its cost is known. */
-export function leavesNominal(problem: Problem): boolean {
-  const isMoved = problem.sensors.some(({ setpoint }, k) => {
-    return (
-      setpoint && (setpoint.pin !== undefined || (setpoint.value ?? NaN) - nominalAt(problem, 'outputs', Infinity, k))
-    );
-  });
-  return isMoved || problem.scenario.length > 0;
+/** @param expected The mean cost on the model, with no less than the model's noise. */
+export function costVerdict({ run }: RunPlan, expected: number): Monitor {
+  const most = COST_FACTOR[hasWhiteParameters(run) ? 'white' : 'gaussian'] * expected;
+  return {
+    check(_, cost) {
+      const costs = `this run cost ${cost.toPrecision(4)}, where ${expected.toPrecision(4)} is expected`;
+      const passed = cost <= most;
+      return {
+        name: 'holds',
+        passed,
+        measured: cost,
+        message: `The loop ${passed ? 'held' : 'did not hold'} the plant: ${costs}.`,
+      };
+    },
+  };
 }
 
-export function costFailure(problem: Problem, cost: number, expected: number): string | undefined {
-  if (cost <= COST_FACTOR[hasWhiteParameters(problem) ? 'white' : 'gaussian'] * expected) return undefined;
-  const costs = `this run cost ${cost.toPrecision(4)}, where ${expected.toPrecision(4)} is expected`;
-  return `The loop did not hold the plant: ${costs}. Check the ranges and limits, and that the ADC and PWM resolve the signals.`;
+/** For each sensor: how far its noise and its resolution may take a reading from its mean. */
+export function restTolerances({ design, scenario }: RunPlan): number[] {
+  const endless = design.steady ?? design;
+  const sizes = loopSizes(endless.problem, endless);
+  return deriveWiring(endless.problem, sizes).sensors.map(({ range = [0, 0], encoder }, k) => {
+    const noise = endless.periodic ? sizes.sensors[k].typical : sizes.sensors[k].peak;
+    return (
+      DEVIATIONS * Math.max(1, scenario.noise) * noise +
+      Math.abs(encoder?.perCount ?? (range[1] - range[0]) / UNO.adcCodes)
+    );
+  });
 }
 
 /**
  * Judges the end of a run. Every sensor must have stopped moving and be in its range, and one that is held must be at its
- * setpoint, unless a load pulls on it and it has no integrator. Gives the mean error of those that are held.
+ * setpoint, unless it has no integrator and a load or a plant unlike the model pulls on it.
  */
-export function settlingOf(
-  design: Design,
-  wiring: Wiring,
-  outcomes: readonly StepOutcome[],
-): { failure?: string; steadyErrors: Record<string, number> } {
-  const { problem } = design.steady ?? design;
-  const sizes = loopSizes(problem, design.steady ?? design).sensors;
-  const tail = outcomes.slice(-Math.ceil(TAIL * outcomes.length));
-  const isLoaded = problem.scenario.some(({ loads }) => loads.length);
-  const failures = tail.some(({ clipped }) => clipped) ? ['a sensor is out of its range'] : [];
-  const errors: [string, number][] = [];
-  for (const [k, sensor] of problem.sensors.entries()) {
-    const { name, wrap = Infinity, integral } = sensor;
-    const { range = [0, 0], encoder } = wiring.sensors[k];
-    const noise =
-      DEVIATIONS * (problem.periodic ? sizes[k].typical : sizes[k].peak) +
-      Math.abs(encoder?.perCount ?? (range[1] - range[0]) / UNO.adcCodes);
-    const list = tail.flatMap(({ readings, targets }) => (readings[k] === undefined ? [] : [readings[k] - targets[k]]));
-    const wrapped = list.map((error) => (wrap < Infinity ? error - wrap * Math.round(error / wrap) : error));
-    const mean = wrapped.reduce((sum, error) => sum + error, 0) / (list.length || 1);
-    if (!wrapped.every((error) => Math.abs(error - mean) <= noise)) failures.push(`${name} still moves`);
-    if (!isTracked(sensor)) continue;
-    errors.push([name, mean]);
-    if ((integral || !isLoaded) && !(Math.abs(mean) <= noise))
-      failures.push(`${name} is ${mean.toPrecision(3)} from its setpoint`);
+export class RestVerdict implements Monitor {
+  /** For each sensor and each run: the sum, the least and the most of its errors. */
+  private readonly errors: Record<'sum' | 'least' | 'most', Float64Array>[];
+  private readonly counts: number[];
+  private readonly clipped: Uint8Array;
+
+  constructor(
+    private readonly plan: RunPlan,
+    size: number,
+    private readonly tolerances: readonly number[],
+  ) {
+    const filled = (value: number): Float64Array => new Float64Array(size).fill(value);
+    this.errors = tolerances.map(() => ({ sum: filled(0), least: filled(Infinity), most: filled(-Infinity) }));
+    this.counts = tolerances.map(() => 0);
+    this.clipped = new Uint8Array(size);
   }
-  const failure = failures.length
-    ? `The loop did not settle: at the end of the run, ${failures.join(', and ')}.`
-    : undefined;
-  return { failure, steadyErrors: Object.fromEntries(errors) };
+
+  observe(step: number, frame: Frame): void {
+    const { run: problem, steps } = this.plan;
+    if (step < steps - Math.ceil(TAIL * steps)) return;
+    const [readings, ranges] = [frame.values('readings'), explicitRanges(problem)];
+    for (const k of problem.stages[step].reads) {
+      const { sum, least, most } = this.errors[k];
+      this.counts[k]++;
+      for (let run = 0; run < sum.length; run++) {
+        const reading = readings[run * ranges.length + k];
+        const error = wrapped(reading - frame.targets[k], problem.sensors[k].wrap);
+        if (frame.clipped ?? (reading <= Math.fround(ranges[k][0]) || reading >= Math.fround(ranges[k][1])))
+          this.clipped[run] = 1;
+        sum[run] += error;
+        least[run] = Math.min(least[run], error);
+        most[run] = Math.max(most[run], error);
+      }
+    }
+  }
+
+  /** The mean error of each sensor that is held. */
+  steadyErrors(run: number): Record<string, number> {
+    return Object.fromEntries(
+      this.plan.run.sensors.flatMap((sensor, k) => (isTracked(sensor) ? [[sensor.name, this.mean(k, run)]] : [])),
+    );
+  }
+
+  check(run: number): Check {
+    const { events, faults, plant, spread } = this.plan.scenario;
+    const isPulled =
+      events.some(({ loads }) => loads.length) || faults.length + Object.keys(plant).length + spread.length > 0;
+    const failures = this.clipped[run] ? ['a sensor is out of its range'] : [];
+    for (const [k, sensor] of this.plan.run.sensors.entries()) {
+      const [mean, { least, most }, tolerance] = [this.mean(k, run), this.errors[k], this.tolerances[k]];
+      if (this.counts[k] && !(Math.max(most[run] - mean, mean - least[run]) <= tolerance))
+        failures.push(`${sensor.name} still moves`);
+      if (isTracked(sensor) && (sensor.integral || !isPulled) && !(Math.abs(mean) <= tolerance))
+        failures.push(`${sensor.name} is ${mean.toPrecision(3)} from its setpoint`);
+    }
+    const message = failures.length
+      ? `The loop did not settle: at the end of the run, ${failures.join(', and ')}.`
+      : 'The loop settled.';
+    return { name: 'holds', passed: failures.length === 0, message };
+  }
+
+  private mean(sensor: number, run: number): number {
+    return this.errors[sensor].sum[run] / (this.counts[sensor] || 1);
+  }
+}
+
+/** Returns a function that makes the verdict for a batch of a given size. */
+export function verdictFor(plan: RunPlan, expectedCost: number): (size: number) => Monitor {
+  if (!plan.leavesNominal) {
+    // Less noise does not take away the converters' own, nor make a miss any worse.
+    const expected = plan.scenario.noise < 1 ? plan.expectedCost(1) : expectedCost;
+    return () => costVerdict(plan, expected);
+  }
+  const tolerances = restTolerances(plan);
+  return (size) => new RestVerdict(plan, size, tolerances);
 }

@@ -1,0 +1,61 @@
+import { buildTable } from '../codegen/build.js';
+import { replay } from '../codegen/replay.js';
+import { MinloopError } from '../src/errors.js';
+import type { Design } from '../src/lqg/design.js';
+import { checkBoard, openSession, type BenchOptions } from './bench.js';
+import { BoardFailure } from './failure.js';
+import { LinkRig } from './link-rig.js';
+import { readTrace, valueText } from './trace.js';
+
+export interface ReplayReport {
+  readonly passed: boolean;
+  readonly failure?: string;
+  /** How many steps gave the recorded outputs. */
+  readonly steps: number;
+}
+
+/** Gives a board a trace's readings and setpoints in lock step, and checks that its outputs are the trace's, to the bit. */
+export async function replayTrace(
+  design: Design,
+  text: string,
+  options: BenchOptions & { readonly name?: string } = {},
+): Promise<ReplayReport> {
+  checkBoard(options);
+  const table = buildTable(design, options);
+  const { wiring, format, bytes } = table;
+  const recorded = readTrace(text, options.name ?? 'trace', wiring);
+  // This refuses a trace that lacks a reading, before any board is touched.
+  const { rowsAfterEnd } = replay(
+    bytes,
+    recorded.map(({ readings }) => readings),
+    { placeOf: (row) => recorded[row].place },
+  );
+  if (rowsAfterEnd)
+    throw new MinloopError(
+      'input',
+      `${recorded[recorded.length - rowsAfterEnd].place}: The trace goes on after the table's horizon.`,
+    );
+  let steps = 0;
+  const measure = (): Map<number, number> => new Map(recorded[steps].readings.map((reading, k) => [k, reading ?? 0]));
+  const { session, release } = await openSession(table, options);
+  const rig = new LinkRig(session, bytes, { measure }, { release });
+  try {
+    await rig.start();
+    for (; steps < recorded.length; steps++) {
+      const { place, setpoints, outputs } = recorded[steps];
+      const own = (await rig.step(steps, { targets: [], setpoints })).outputs;
+      const j = own.findIndex((value, k) => value !== (format === 'f32' ? Math.fround(outputs[k]) : outputs[k]));
+      if (j < 0) continue;
+      const advice = steps > 2 ? '' : ' Was it recorded with this design, and the same flags?';
+      throw new BoardFailure(
+        `${place}: ${wiring.actuators[j].name} is ${outputs[j]} in the trace, but the board gives ${valueText(own[j], format)}.${advice}`,
+      );
+    }
+    return { passed: true, steps };
+  } catch (error) {
+    if (!(error instanceof BoardFailure)) throw error;
+    return { passed: false, failure: error.message, steps };
+  } finally {
+    await rig.close();
+  }
+}

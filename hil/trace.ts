@@ -1,0 +1,108 @@
+// A run as CSV. Its columns for the sensors and the actuators have their bare names, so that `replay` reads it as it is.
+import type { NumberFormat } from '../runtime/format.js';
+import type { Wiring } from '../runtime/wiring.js';
+import { MinloopError } from '../src/errors.js';
+import { csvText, parseNumberTable } from '../src/io/csv.js';
+import type { HilReport, TraceRow } from './bench-run.js';
+
+type Cells = (number | undefined)[];
+
+/** In f32, the fewest digits that give the same value back. */
+export function valueText(value: number, format: NumberFormat): string {
+  let digits = 1;
+  while (format === 'f32' && digits < 9 && Math.fround(Number(value.toPrecision(digits))) !== value) digits++;
+  return String(format === 'f32' ? Number(value.toPrecision(digits)) : value);
+}
+
+/** The names of a trace's columns. One that a sensor or an earlier column has taken gets an underscore. */
+function columnsOf(
+  { sensors, actuators }: Wiring,
+  states: readonly string[] = [],
+): Record<Exclude<keyof TraceRow, 'time'>, string[]> & { time: string } {
+  const taken = new Set<string>();
+  const own = (given: string): string => {
+    let name = given.trim();
+    while (taken.has(name)) name += '_';
+    return (taken.add(name), name);
+  };
+  const named = (prefix: string, list: readonly { name: string }[]): string[] =>
+    list.map(({ name }) => own(prefix + name));
+  return {
+    ...{
+      readings: named('', sensors),
+      outputs: named('', actuators),
+      time: own('time'),
+      setpoints: named('setpoint ', sensors),
+    },
+    ...{
+      drives: named('drive ', actuators),
+      truths: named('true ', sensors),
+      states: states.map((name) => own(`state ${name}`)),
+    },
+  };
+}
+
+export function traceText({ trace, table }: Pick<HilReport, 'trace' | 'table'>): string {
+  const { wiring, format, design } = table;
+  const names = columnsOf(
+    wiring,
+    design.problem.states.map(({ name }) => name),
+  );
+  const held = <Value>(list: Value[]): Value[] => list.filter((_, k) => wiring.sensors[k].setpoint);
+  const exact = (cells: Cells): string[] => cells.map((value) => (value === undefined ? '' : valueText(value, format)));
+  const rounded = (cells: number[]): string[] =>
+    cells.map((value) => (Number.isFinite(value) ? String(Number(value.toPrecision(9))) : ''));
+  const header = [
+    names.time,
+    ...names.readings,
+    ...names.outputs,
+    ...held(names.setpoints),
+    ...names.drives,
+    ...names.truths,
+    ...names.states,
+  ];
+  const rows = trace.map(({ time, readings, outputs, setpoints, drives, truths, states }) => [
+    ...rounded([time]),
+    ...exact([...readings, ...outputs, ...held(setpoints)]),
+    ...rounded([...drives, ...truths, ...names.states.map((_, k) => states[k])]),
+  ]);
+  return [header.map(csvText), ...rows].map((cells) => `${cells.join(',')}\n`).join('');
+}
+
+/** The setpoints in each row of a trace, if it has columns for them. */
+export function readSetpoints(text: string, name: string, wiring: Wiring): Cells[] | undefined {
+  const { readings, setpoints } = columnsOf(wiring);
+  const present = setpoints.filter(
+    (column, k) => wiring.sensors[k].setpoint && text.includes(column.replaceAll('"', '""')),
+  );
+  if (present.length === 0) return undefined;
+  const { rows } = parseNumberTable(text, name, [...present, ...readings]);
+  return rows.map(({ values }) => setpoints.map((column) => values[present.indexOf(column)]));
+}
+
+export interface RecordedStep extends Pick<TraceRow, 'readings' | 'setpoints' | 'outputs'> {
+  /** The file and the line. */
+  readonly place: string;
+}
+
+export function readTrace(text: string, name: string, wiring: Wiring): RecordedStep[] {
+  const { readings, outputs } = columnsOf(wiring);
+  const [{ rows }, setpoints] = [
+    parseNumberTable(text, name, [...readings, ...outputs]),
+    readSetpoints(text, name, wiring),
+  ];
+  return rows.flatMap(({ line, values, spacing }, k) => {
+    const [place, given] = [`${name}:${line}`, values.slice(readings.length)];
+    if (spacing) return [];
+    if (given.includes(undefined))
+      throw new MinloopError('input', `${place}: ${outputs[given.indexOf(undefined)]} is empty.`);
+    return [
+      {
+        place,
+        readings: values.slice(0, readings.length),
+        outputs: given as number[],
+        setpoints: setpoints?.[k] ?? [],
+      },
+    ];
+  });
+}
