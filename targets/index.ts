@@ -16,6 +16,8 @@ export { NodeBoard, type NodeBoardOptions } from './node/node-board.js';
 export { framedLink, type Clock, type Connector, type Link } from './protocol/link.js';
 export { tableId, type BoardInfo, type BoardStatus, type Sample } from './protocol/messages.js';
 export { listPorts, serialConnector, type PortInfo } from './serial/serial-link.js';
+export type { TelemetryFormat } from './telemetry/formats.js';
+export { openSink, type SinkOptions, type TelemetrySink } from './telemetry/sinks.js';
 export type { TelemetryRecord } from './telemetry/records.js';
 export { avrdudeFlasher } from './uno/avrdude.js';
 export { UNO } from './uno/board.js';

@@ -29,6 +29,9 @@ export class BoardWatcher {
   /** Samples that the board or its link dropped, as the gaps in their steps show. */
   dropped = 0;
 
+  /** While another host has chosen the steps between samples, this one goes along with that. */
+  imposed = 0;
+
   private record = recorder();
   private every = 0;
   private lastStep = Infinity;
@@ -94,7 +97,7 @@ export class BoardWatcher {
     this.isStale = true;
     board.onSample((sample) => {
       if (sample.step > this.lastStep && this.every)
-        this.dropped += Math.max(0, Math.round((sample.step - this.lastStep) / this.every) - 1);
+        this.dropped += Math.max(0, Math.round((sample.step - this.lastStep) / (this.imposed || this.every)) - 1);
       this.lastStep = sample.step;
       if (this.every) this.options.onRecord?.(this.record(sample));
     });
@@ -106,6 +109,7 @@ export class BoardWatcher {
     const board = (this.board ??= await this.connect());
     const status = await (this.options.isHost ? board.keepAlive() : board.status());
     const before = this.status;
+    if (status.uptime < (before?.uptime ?? 0)) this.imposed = 0;
     if (this.isStale || status.table !== before?.table || status.uptime < before.uptime) {
       this.isStale = false;
       this.table = await board.describe();
@@ -113,7 +117,7 @@ export class BoardWatcher {
       const usual = Math.round(1 / SAMPLES_PER_SECOND / (this.table?.header.period || Infinity));
       const every = this.options.onRecord ? (this.options.every ?? Math.min(0xffff, Math.max(1, usual))) : 0;
       [this.every, this.lastStep] = [every, Infinity];
-      if (every) await board.setTelemetry(every);
+      if (every && !this.imposed) await board.setTelemetry(every);
     }
     [this.status, this.failure] = [status, undefined];
     this.options.onLook?.(this);

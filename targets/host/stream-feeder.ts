@@ -40,20 +40,26 @@ export class StreamFeeder {
 
   /** Fills the window of a board that is at rest, and commits the table. It is then fed until `stop`. */
   static async begin(board: BoardClient, table: Uint8Array, windowBytes: number): Promise<StreamFeeder> {
-    const { requests, clock } = board;
+    const { requests } = board;
     const id = tableId(table);
     const begun = board.accepted('take a stream', await requests.order(Command.begin, words(id, windowBytes, 1)));
     const feeder = new StreamFeeder(board, table, windowBytes, begun.sequence);
     try {
-      for (const deadline = clock.now() + requests.patience; !feeder.isFull; await pause(clock, 5)) {
-        if (requests.lost) throw requests.lost;
-        if (clock.now() > deadline) throw new LinkError(`${board.name} stopped taking the table.`);
-      }
+      await feeder.untilFull();
       await board.order('take the table', Command.commit, words(id));
       return feeder;
     } catch (error) {
       feeder.stop();
       throw error;
+    }
+  }
+
+  /** Waits until the board has all that it has room for. */
+  async untilFull(): Promise<void> {
+    const { requests, clock, name } = this.board;
+    for (const deadline = clock.now() + requests.patience; !this.isFull; await pause(clock, 2)) {
+      if (requests.lost) throw requests.lost;
+      if (clock.now() > deadline) throw new LinkError(`${name} stopped taking the table.`);
     }
   }
 

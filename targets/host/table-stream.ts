@@ -80,6 +80,7 @@ export function streamObstacle(table: Uint8Array, windowBytes: number, bytesPerS
     least = Math.min(least, (level -= stream.length - before));
     level = Math.min(windowBytes, level + supply * interval);
   }
+  if (bytesPerSecond === Infinity && least >= 0) return undefined;
   const demand = stream.length / stream.seconds;
   if (stream.length <= windowBytes || least >= Math.min(demand * TURNAROUND_SECONDS, level)) {
     if (least >= 0) return undefined;

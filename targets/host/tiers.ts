@@ -80,7 +80,12 @@ export function chooseTier(
   table: Uint8Array,
   loop: Loop,
   info: BoardInfo,
-  line: { readonly bytesPerSecond?: number; readonly canFlash: boolean; readonly only?: Tier },
+  line: {
+    readonly bytesPerSecond?: number;
+    readonly canFlash: boolean;
+    readonly only?: Tier;
+    readonly isTimed?: boolean;
+  },
 ): TierChoice {
   if (info.kind === 'uno') fitToUno(table, { streamed: true });
   const firmware = firmwareObstacle(table, loop, info);
@@ -89,7 +94,7 @@ export function chooseTier(
     stream: () =>
       firmware ??
       fetchObstacle(loop, info) ??
-      streamObstacle(table, windowBytes(loop.header, info), line.bytesPerSecond),
+      streamObstacle(table, windowBytes(loop.header, info), line.isTimed === false ? undefined : line.bytesPerSecond),
     flash: () => flashObstacle(table, info, line.canFlash),
   };
   const reasons: string[] = [];

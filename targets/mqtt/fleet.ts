@@ -57,18 +57,22 @@ export class Fleet {
     return fleet;
   }
 
-  /** The devices that these names stand for. In a name, `*` stands for any text, and must match a known device. */
-  select(patterns: readonly string[]): string[] {
+  /** The devices that these names stand for so far. In a name, `*` stands for any text in those that are known. */
+  matching(patterns: readonly string[]): string[] {
     const known = [...this.devices.keys()].sort(new Intl.Collator('en', { numeric: true }).compare);
     const matches = (pattern: string): string[] => {
       checkDeviceName(pattern.replaceAll('*', '_'));
-      if (!pattern.includes('*')) return [pattern];
       const shape = new RegExp(`^${pattern.replaceAll('.', '\\.').replace(/\*+/g, '.*')}$`);
-      const found = known.filter((name) => shape.test(name));
-      if (!found.length) throw new DeployError('failed', `No device under ${this.topics.prefix}/ matches ${pattern}.`);
-      return found;
+      return pattern.includes('*') ? known.filter((name) => shape.test(name)) : [pattern];
     };
     return [...new Set(patterns.flatMap(matches))];
+  }
+
+  /** The same, but each name must stand for at least one. */
+  select(patterns: readonly string[]): string[] {
+    const empty = patterns.find((pattern) => this.matching([pattern]).length === 0);
+    if (empty) throw new DeployError('failed', `No device under ${this.topics.prefix}/ matches ${empty}.`);
+    return this.matching(patterns);
   }
 
   connector(device: string): Connector {

@@ -4,7 +4,8 @@ import { asReply } from '../host/requests.js';
 import { Command, Event } from '../protocol/codes.js';
 import type { Connector } from '../protocol/link.js';
 import { crcOf, decodeMessage, encodeMessage, fieldsOf, formatId, type Message } from '../protocol/messages.js';
-import { jsonText } from '../telemetry/records.js';
+import { formatter, type TelemetryFormat } from '../telemetry/formats.js';
+import type { TelemetryRecord } from '../telemetry/records.js';
 import { connectBroker, disconnect, type BrokerOptions } from './connection.js';
 import { hasRoom, Outbox } from './outbox.js';
 import { readKey, Verifier } from './signing.js';
@@ -16,6 +17,10 @@ export interface GatewayOptions extends BrokerOptions {
   readonly publicKey?: string;
   /** Telemetry of every so many steps, or with 0 none. Default: about 50 samples a second. */
   readonly every?: number;
+  /** Of the telemetry topic. Default `json`. */
+  readonly format?: TelemetryFormat;
+  /** Told of each sample too. */
+  readonly onRecord?: (record: TelemetryRecord) => void;
   /** How many samples wait while the broker is away. Default 200. */
   readonly queueLimit?: number;
 }
@@ -51,8 +56,6 @@ export class Gateway {
   private watcher?: BoardWatcher;
   private outbox?: Outbox;
   private published = { essence: '', at: -Infinity };
-  /** Whether a remote host has asked for the board's own samples. */
-  private forwardsSamples = false;
 
   private constructor(private readonly options: GatewayOptions) {
     checkDeviceName(options.device);
@@ -101,10 +104,11 @@ export class Gateway {
 
   private async start(connector: Connector): Promise<void> {
     const { options } = this;
+    const textOf = formatter(options.format ?? 'json', options.device);
     this.watcher = await BoardWatcher.open(connector, {
       every: options.every,
       onConnect: (board) => board.requests.listeners.add((message) => this.fromBoard(message)),
-      onRecord: (record) => this.outbox?.publish(jsonText(record)),
+      onRecord: (record) => (this.outbox?.publish(textOf(record)), options.onRecord?.(record)),
       onLook: () => this.publishStatus(),
     });
     const will = { topic: this.topic('status'), payload: Buffer.from(OFFLINE), retain: true, qos: 1 } as const;
@@ -147,16 +151,19 @@ export class Gateway {
       return this.send('challenge', JSON.stringify({ ...verifier?.challenge, rejection, tag: crcOf(bytes) }));
     forwarded.add(message.crc);
     for (const oldest of forwarded) if (forwarded.size <= MAX_FORWARDED || !forwarded.delete(oldest)) break;
-    if (message.type === Command.telemetry) this.forwardsSamples = fieldsOf(message.body, 2).getUint16(0, true) > 0;
+    if (message.type === Command.telemetry && this.watcher)
+      this.watcher.imposed = fieldsOf(message.body, 2).getUint16(0, true);
     this.watcher?.board?.requests.link.send(bytes);
   }
 
   private fromBoard(message: Message): void {
     const reply = asReply(message);
-    const isWanted = reply ? this.forwarded.delete(reply.tag) : message.type !== Event.sample || this.forwardsSamples;
+    // The board's own samples go out only while a remote host has asked for them.
+    const forwardsSamples = Boolean(this.watcher?.imposed);
+    const isWanted = reply ? this.forwarded.delete(reply.tag) : message.type !== Event.sample || forwardsSamples;
     if (!isWanted) return;
     this.send('reply', Buffer.from(encodeMessage(message.type, message.sequence, message.body)));
     if (reply && reply.command >= Command.begin && reply.command !== Command.sense)
-      this.watcher?.hurry(reply.command === Command.telemetry && !this.forwardsSamples);
+      this.watcher?.hurry(reply.command === Command.telemetry && !forwardsSamples);
   }
 }

@@ -163,6 +163,7 @@ export class CommandServer {
       case Command.setpoint:
         return this.setSetpoint(second & 0xff, fields.getFloat32(0, true));
       case Command.telemetry:
+        this.samples.flush();
         this.samples.setEvery(first & 0xffff);
         return 'ok';
       case Command.sense:

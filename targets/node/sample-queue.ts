@@ -56,7 +56,7 @@ export class SampleQueue {
   }
 
   private flushSoon(): void {
-    this.cancel = this.clock.after(FLUSH_MS, () => this.flush());
+    this.cancel = this.clock.after(this.runner.mode === 'pins' ? FLUSH_MS : 0, () => this.flush());
   }
 
   private resize(): void {

@@ -1,8 +1,8 @@
 import type { TableDescription } from '../host/board-client.js';
 import type { Sample } from '../protocol/messages.js';
 
-/** Grafana takes `Time` for its own. */
-const RESERVED = ['timestamp', 'step', 'Time'];
+/** Grafana takes `Time` for its own, and InfluxDB `time`. */
+const RESERVED = ['timestamp', 'step', 'Time', 'time'];
 /** A board's time is set afresh once it is this many seconds from the host's. */
 const MAX_DRIFT = 0.25;
 
@@ -30,12 +30,14 @@ export function recorder(table?: TableDescription): (sample: Sample) => Telemetr
   const { sensors = [], actuators = [] } = table?.wiring ?? {};
   const period = Number((table?.header.period ?? 0).toPrecision(7));
   let names = distinctNames([...sensors, ...actuators].map(({ name }) => name));
-  let origin = -Infinity;
+  let [origin, last] = [-Infinity, -Infinity];
   return ({ step, y, u }) => {
     const now = Date.now() / 1000;
     if (names.length !== y.length + u.length) names = [...y.map((_, k) => `y${k}`), ...u.map((_, j) => `u${j}`)];
     if (!period || Math.abs(origin + step * period - now) > MAX_DRIFT) origin = now - step * period;
-    return { timestamp: origin + step * period, step, names, values: [...y, ...u] };
+    // Time never runs backwards, which no consumer would take.
+    last = Math.max(origin + step * period, last + 1e-6);
+    return { timestamp: last, step, names, values: [...y, ...u] };
   };
 }
 
@@ -43,12 +45,4 @@ export function recorder(table?: TableDescription): (sample: Sample) => Telemetr
 export function floatText(value: number): string {
   const short = Number(value.toPrecision(7));
   return String(Math.fround(short) === value ? short : Number(value.toPrecision(9)));
-}
-
-/** One flat object with numbers alone. JSON has no NaN, so a value that is not finite is left out. */
-export function jsonText({ timestamp, step, names, values }: TelemetryRecord): string {
-  const fields = values.map((value, k) =>
-    Number.isFinite(value) ? `,${JSON.stringify(names[k])}:${floatText(value)}` : '',
-  );
-  return `{"timestamp":${timestamp.toFixed(6)},"step":${step}${fields.join('')}}`;
 }
