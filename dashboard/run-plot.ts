@@ -1,24 +1,10 @@
 import type { TraceRow } from '../hil/bench-run.js';
 import type { Problem, Signal } from '../src/model/problem.js';
+import { escapeXml } from './markup.js';
+import { ticks } from './ticks.js';
 
 const [WIDTH, PANEL, LEFT, RIGHT, TOP, GAP, BOTTOM] = [760, 84, 70, 20, 58, 30, 44];
 const COLOURS = { state: '#1f5fa8', drive: '#b4500f' };
-
-function escapeXml(text: string): string {
-  return text
-    .replace(/[^\P{Cc}\t\n]|[\uFFFE\uFFFF]/gu, ' ')
-    .replace(/[<>&"']/g, (character) => `&#${character.charCodeAt(0)};`);
-}
-
-/** Round values within [low, high], about `count` of them. */
-function ticks(low: number, high: number, count: number): number[] {
-  const unit = 10 ** Math.floor(Math.log10((high - low) / count));
-  const step = unit * ([1, 2, 5].find((factor) => (high - low) / (unit * factor) <= count) ?? 10);
-  const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) =>
-    Number(((first + k) * step).toPrecision(12)),
-  );
-}
 
 function panel({ name, unit }: Signal, xs: number[], values: number[], top: number, colour: string): string {
   const finite = values.filter(Number.isFinite);
@@ -41,7 +27,11 @@ function panel({ name, unit }: Signal, xs: number[], values: number[], top: numb
 }
 
 /** An SVG picture of a run: one panel for each state of the plant and each actuator. */
-export function plotRun({ states, actuators }: Problem, trace: readonly TraceRow[], title: string): string {
+export function plotRun(
+  { states, actuators }: Problem,
+  trace: readonly Pick<TraceRow, 'time' | 'states' | 'drives'>[],
+  title: string,
+): string {
   const end = trace.at(-1)?.time || 1;
   const xOf = (time: number): number => LEFT + ((WIDTH - LEFT - RIGHT) * time) / end;
   const xs = trace.map((row) => xOf(row.time));

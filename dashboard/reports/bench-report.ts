@@ -1,0 +1,74 @@
+import type { BenchReport } from '../../hil/bench.js';
+import { predictedBands } from '../../src/analysis/bands.js';
+import type { Design } from '../../src/lqg/design.js';
+import { markup, type Markup } from '../markup.js';
+import { numberText } from '../ticks.js';
+import { chart, type Series } from './chart.js';
+import { loopSection } from './loop-section.js';
+import { charts, facts, page, shownSignals, table, verdict, warnings } from './page.js';
+
+function runCharts({ trace, table: built, steadyErrors }: BenchReport, design: Design): Markup {
+  const x = trace.map(({ time }) => time);
+  const endless = trace.length - (design.periodic ? 0 : design.steps.length);
+  // Events take the loop away from what the design predicts.
+  const bands = steadyErrors ? undefined : predictedBands(design, Math.max(1, endless));
+  return charts(
+    shownSignals(built.design.problem).map(({ kind, index, title, colour }) => {
+      const band = bands?.[kind][index];
+      const [y, upper] = [-2, 2].map((count) => x.map((_, k) => band && band.mean[k] + count * band.deviation[k]));
+      const column = (
+        key: 'states' | 'truths' | 'readings' | 'setpoints' | 'outputs' | 'drives',
+      ): (number | undefined)[] => trace.map((row) => row[key][index]);
+      const setpoint = kind === 'outputs' && design.periodic ? design.problem.sensors[index].setpoint : undefined;
+      const first = setpoint?.pin === undefined ? setpoint?.value : undefined;
+      const own: Record<typeof kind, Series[]> = {
+        outputs: [
+          { label: 'read', x, y: column('readings'), colour: 4 },
+          { label: 'true', x, y: column('truths'), colour },
+          { label: 'setpoint', x, y: column('setpoints').map((value) => value ?? first), style: 'dashed', colour: 3 },
+        ],
+        states: [{ x, y: column('states'), colour }],
+        inputs: [
+          { label: 'asked', x, y: column('outputs'), colour: 4 },
+          { label: 'given', x, y: column('drives'), colour },
+        ],
+      };
+      const series = [{ label: 'designed ±2σ', x, y, upper, colour }, ...own[kind]].filter((one) =>
+        one.y.some(Number.isFinite),
+      );
+      return chart({ title, xLabel: 'time (s)', series });
+    }),
+  );
+}
+
+function runSection(run: BenchReport): Markup {
+  const { scenario, passed, checks, steps, seed, cost, expectedCost, worstCycles, periodCycles, steadyErrors } = run;
+  return markup`<h2>${scenario}: ${verdict(passed, passed ? 'passed' : 'failed')}</h2>${[
+    facts([
+      ['Steps', `${steps}, with seed ${seed}`],
+      ['Cost', `${numberText(cost)}${steadyErrors ? '' : `, of ${numberText(expectedCost)} expected`}`],
+      ['Longest step', `${numberText((100 * worstCycles) / periodCycles, 2)}% of the period`],
+    ]),
+    table(
+      ['Check', 'Result', 'What happened'],
+      checks.map((check) => [check.name, verdict(check.passed, check.passed ? 'passed' : 'failed'), check.message]),
+    ),
+    warnings(run.warnings),
+    run.trace.length > 0 && runCharts(run, run.table.design),
+  ]}`;
+}
+
+/** A page about runs of one design on the bench. `place` says which board they were on, and whether it was emulated. */
+export function benchReport(runs: readonly BenchReport[], title: string, place: string): string {
+  const [{ table: built }] = runs;
+  const failed = runs.filter(({ passed }) => !passed).length;
+  const summary = facts([
+    [
+      'Result',
+      verdict(!failed, failed ? `${failed} of ${runs.length} failed` : `${runs.length} of ${runs.length} passed`),
+    ],
+    ['Board', place],
+    ['Table', `${built.bytes.length.toLocaleString('en-US')} bytes in ${built.format}, order ${built.order}`],
+  ]);
+  return page(title, [summary, runs.map(runSection), loopSection(built.design)]);
+}

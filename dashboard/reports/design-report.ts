@@ -1,0 +1,180 @@
+import { float64 } from '../../hil/batch/float64.js';
+import { Draws } from '../../hil/batch/rollout.js';
+import { forEachValue } from '../../hil/monitors.js';
+import { RunPlan } from '../../hil/run-plan.js';
+import { TrialRunner } from '../../hil/trial-runner.js';
+import { predictedBands } from '../../src/analysis/bands.js';
+import { analyseLoop } from '../../src/analysis/margins.js';
+import { loopSizes } from '../../src/analysis/signal-sizes.js';
+import { MinloopError } from '../../src/errors.js';
+import { parseScenario } from '../../src/io/scenario-file.js';
+import type { ScenarioDocument } from '../../src/io/scenario-schema.js';
+import { complexAbs } from '../../src/linalg/complex.js';
+import { design as designOf, designEachOrder, type Design, type DesignOptions } from '../../src/lqg/design.js';
+import { clamp } from '../../src/lqg/search.js';
+import { ordersOf } from '../../src/model/compensator.js';
+import { nominalAt } from '../../src/model/problem.js';
+import { markup, type Markup } from '../markup.js';
+import { numberText } from '../ticks.js';
+import { chart } from './chart.js';
+import { loopSection } from './loop-section.js';
+import { charts, facts, note, page, shownSignals, warnings } from './page.js';
+
+/** Up to this many states every order is designed, and above it the powers of two. */
+const EVERY_ORDER = 12;
+const MAX_STEP_RESPONSES = 4;
+
+function largest(orders: readonly number[]): number {
+  return orders.reduce((a, b) => Math.max(a, b));
+}
+
+function orderCosts(design: Design, given: DesignOptions): Map<number, number> {
+  const { problem } = design;
+  const options = { ...given, order: undefined, maxLoss: undefined };
+  const states = largest(problem.stages.map(({ A }) => A.cols));
+  if (states <= EVERY_ORDER)
+    return new Map(Array.from(designEachOrder(problem, options), (row) => [row.order, row.design?.cost ?? NaN]));
+  const costs = new Map<number, number>();
+  for (let order = 1; order < states && order <= 2 * Math.max(4, largest(ordersOf(design))); order *= 2) {
+    try {
+      costs.set(order, designOf(problem, { ...options, order }).cost);
+    } catch (error) {
+      if (!(error instanceof MinloopError)) throw error;
+    }
+  }
+  return costs.set(states, design.fullOrderCost ?? NaN);
+}
+
+function orderChart(design: Design, options: DesignOptions): Markup {
+  const costs = orderCosts(design, options);
+  const [x, y] = [[...costs.keys()], [...costs.values()]];
+  const finite = y.filter((cost) => cost > 0);
+  return chart({
+    ...{
+      title: 'Cost against order',
+      xLabel: 'order',
+      wholeX: true,
+      logY: Math.max(...finite) > 20 * Math.min(...finite),
+    },
+    series: [
+      { x, y },
+      { label: 'best found', x, y, style: 'dots' },
+      { label: 'this design', x: [largest(ordersOf(design))], y: [design.cost], style: 'dots', colour: 1 },
+    ],
+  });
+}
+
+/** Long enough for the slowest pole of what runs forever. Undefined leaves it to the bench. */
+function responseSteps(design: Design): number | undefined {
+  const poles = analyseLoop(design)?.poles.loop;
+  return poles && clamp(-6 / Math.log(Math.max(...poles.map(complexAbs))), 40, 3000);
+}
+
+function responseCharts(design: Design, steps?: number): Markup {
+  const plan = new RunPlan(design, parseScenario({ steps }, design.problem));
+  const bands = predictedBands(design, plan.endlessSteps);
+  const x = plan.times.slice(0, -1);
+  return charts(
+    shownSignals(design.problem).map(({ kind, index, title, colour }) => {
+      const { mean, deviation } = bands[kind][index];
+      const [y, upper] = [-2, 2].map((count) => mean.map((value, k) => value + count * deviation[k]));
+      return chart({
+        title,
+        xLabel: 'time (s)',
+        series: [
+          { x, y: mean, colour, label: 'mean' },
+          { x, y, upper, colour, label: '±2σ' },
+        ],
+      });
+    }),
+  );
+}
+
+/** One run with no noise, from rest, with the limits and the servo. */
+function stepResponse(design: Design, title: string, scenario: ScenarioDocument): Markup {
+  const { problem } = design;
+  const initial = Object.fromEntries(problem.states.map(({ name }, k) => [name, nominalAt(problem, 'states', 0, k)]));
+  const resting = { ...design, initialState: design.initialState.map(() => 0) };
+  const plan = new RunPlan(resting, parseScenario({ ...scenario, noise: 0, initial, spread: {} }, problem));
+  const signals = shownSignals(problem)
+    .filter(({ kind }) => kind !== 'states')
+    .map((signal) => ({ ...signal, x: [] as number[], y: [] as number[] }));
+  new TrialRunner(plan).run(float64, new Draws(plan, [1]), (step, frame) => {
+    for (const own of signals)
+      forEachValue(plan, own, step, frame, (value) => (own.x.push(plan.times[step]), own.y.push(value)));
+  });
+  return markup`<h3>${title}</h3>${charts(signals.map(({ title: own, x, y, colour }) => chart({ title: own, xLabel: 'time (s)', series: [{ x, y, colour }] })))}`;
+}
+
+function stepResponses(design: Design, steps?: number): Markup[] {
+  const { problem } = design;
+  const [sizes, round] = [loopSizes(problem, design), (value: number): number => Number(value.toPrecision(2))];
+  const rest = Object.fromEntries(
+    problem.sensors.flatMap(({ name, setpoint }, k) => (setpoint ? [[name, nominalAt(problem, 'outputs', 0, k)]] : [])),
+  );
+  const inRange = problem.sensors.every(
+    ({ name, setpoint, range = [0, 0] }) => !setpoint || (rest[name] - range[0]) * (rest[name] - range[1]) <= 0,
+  );
+  const setpoints = inRange ? rest : {};
+  const moves = problem.sensors.flatMap(({ name, setpoint, range = [0, 0] }) => {
+    const far = range.toSorted((a, b) => Math.abs(b - rest[name]) - Math.abs(a - rest[name]))[0];
+    const value = inRange
+      ? rest[name] + round(0.2 * (far - rest[name]))
+      : (setpoint?.value ?? (range[0] + range[1]) / 2);
+    return setpoint
+      ? [
+          {
+            title: `The setpoint of ${name} steps to ${numberText(value)}`,
+            event: { setpoints: { ...setpoints, [name]: value } },
+          },
+        ]
+      : [];
+  });
+  const loads = problem.actuators.map(({ name, limits = [0, Infinity] }, j) => {
+    const size = round(
+      limits[1] - limits[0] < Infinity ? (limits[1] - limits[0]) / 20 : sizes.actuators[j].typical || 1,
+    );
+    return { title: `A load of ${-size} steps onto ${name}`, event: { setpoints, loads: { [name]: -size } } };
+  });
+  return [...moves, ...loads]
+    .slice(0, MAX_STEP_RESPONSES)
+    .map(({ title, event }) => stepResponse(design, title, { steps, events: [{ at: 0, ...event }] }));
+}
+
+/** A page about a design. For the cost against the order it designs the other orders too, with these options. */
+export function designReport(design: Design, title: string, options: DesignOptions = {}): string {
+  const { problem, cost, fullOrderCost = NaN, periodic } = design;
+  const orders = ordersOf(design);
+  const [period] = new Set(problem.stages.map(({ duration }) => duration));
+  const summary = facts([
+    [`Cost${periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : ''}`, numberText(cost, 6)],
+    [
+      'Above full order',
+      `${numberText(Math.abs(cost / fullOrderCost - 1) > 1e-9 ? 100 * (cost / fullOrderCost - 1) : 0, 3)}%`,
+    ],
+    ['Order', `${largest(orders)}, for ${problem.states.length} states`],
+    ['Horizon', periodic ? 'infinite' : `${problem.stages.length} steps`],
+    period > 0 && ['Period', `${numberText(period)} s`],
+  ]);
+  const x = orders.map((_, step) => step);
+  const orderSection = markup`<h2>Order</h2>${charts([
+    orderChart(design, options),
+    new Set(orders).size > 1 &&
+      chart({ title: 'Order at each step', xLabel: 'step', yStep: 1, series: [{ x, y: orders }] }),
+  ])}`;
+  try {
+    const steps = responseSteps(design);
+    const responses = markup`<h2>Responses</h2>${note('From the initial state and with the noise: exact for the linear loop, without its limits.')}${responseCharts(design, steps)}`;
+    return page(title, [
+      summary,
+      responses,
+      periodic && stepResponses(design, steps),
+      orderSection,
+      loopSection(design),
+    ]);
+  } catch (error) {
+    // Setpoints or integrators that cannot work leave the design itself sound.
+    if (!(error instanceof MinloopError)) throw error;
+    return page(title, [summary, warnings([error.message]), orderSection]);
+  }
+}
