@@ -7,6 +7,8 @@ import { realPlantFigures } from './real-plants.js';
 import { experimentFigures, steadyFigures } from './steady.js';
 import { formatFigure, type Figure } from './report.js';
 import { synthesisFigures } from './synthesis.js';
+import { telemetryFigures } from './telemetry.js';
+import { trialFigures } from './trials.js';
 
 const sections = new Map<string, () => Iterable<Figure> | AsyncIterable<Figure>>([
   ['steps', stepFigures],
@@ -16,6 +18,8 @@ const sections = new Map<string, () => Iterable<Figure> | AsyncIterable<Figure>>
   ['real', realPlantFigures],
   ['experiments', experimentFigures],
   ['deploy', deployFigures],
+  ['trials', trialFigures],
+  ['telemetry', telemetryFigures],
 ]);
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : [...sections.keys()];

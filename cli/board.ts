@@ -1,21 +1,22 @@
 import { Argument } from 'commander';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { counted, MinloopError } from '../src/errors.js';
+import { basename } from 'node:path';
+import { MinloopError } from '../src/errors.js';
 import { DeployError } from '../targets/errors.js';
-import type { BoardClient, BoardStatus, Connector } from '../targets/index.js';
+import type { BoardClient, BoardStatus, BoardWatcher, Connector } from '../targets/index.js';
 import { formatId } from '../targets/protocol/messages.js';
 import { describeFault } from '../targets/protocol/wording.js';
 import { onlyBoard, withBoards, withHostOptions, type HostFlags } from './connection.js';
 import { interruptibly, untilAborted } from './interruption.js';
-import { command, seconds, wholeNumber } from './options.js';
+import { command, seconds } from './options.js';
 import { grouped, printResult, warn, type Row } from './output.js';
+import { warnOfDrops, withSinks, withTelemetryOptions, type TelemetryFlags } from './telemetry.js';
 
 const ACTIONS = ['status', 'start', 'stop', 'set', 'confirm', 'revert', 'watch'] as const;
 type Action = (typeof ACTIONS)[number];
 
-interface Flags extends HostFlags {
+interface Flags extends HostFlags, TelemetryFlags {
   start?: boolean;
-  every?: number;
   duration?: number;
   json?: boolean;
 }
@@ -55,37 +56,35 @@ async function act(board: BoardClient, action: Action, setpoints: Map<string, nu
   return board.start(status.table);
 }
 
-/** Prints a line of JSON for each sample. */
-async function watch(connector: Connector, { start, every, duration, timeout }: Flags): Promise<void> {
+async function watch(boards: Map<string, Connector>, flags: Flags): Promise<void> {
   const { BoardWatcher } = await import('../targets/host/board-watcher.js');
-  const { jsonText } = await import('../targets/telemetry/records.js');
+  const { start, every, duration, timeout, port, telemetry = ['stdout'] } = flags;
+  const [connector, [name]] = [onlyBoard(boards), boards.keys()];
+  const device = port === undefined ? name : basename(port).replace(/^\W|[^\w.-]/g, '_');
   let said = '';
-  await interruptibly(async (signal) => {
-    const watcher = await BoardWatcher.open(connector, {
-      ...{ every, timeout, isHost: true },
-      onRecord: (record) => process.stdout.write(`${jsonText(record)}\n`),
-      onLook({ status, failure, table }) {
-        const fault =
-          status && status.fault !== 'none' ? `The board has stopped: ${describeFault(status, table?.wiring)}.` : '';
-        if ((failure ?? fault) !== said && (said = failure ?? fault)) warn([said]);
-      },
-    });
-    // With no reader left, this is no host any more.
-    const unread = new AbortController();
-    process.stdout.once('error', () => unread.abort());
-    try {
-      if (start) await watcher.board?.start(watcher.status?.table ?? 0);
-      await untilAborted([signal, unread.signal], duration);
-    } finally {
-      await watcher.close();
-    }
-    if (watcher.dropped) warn([`${counted(watcher.dropped, 'sample')} did not arrive. Raise --every.`]);
-  });
+  const onLook = ({ status, failure, table }: BoardWatcher): void => {
+    const fault =
+      status && status.fault !== 'none' ? `The board has stopped: ${describeFault(status, table?.wiring)}.` : '';
+    if ((failure ?? fault) !== said && (said = failure ?? fault)) warn([said]);
+  };
+  await interruptibly((signal) =>
+    withSinks(telemetry, device, flags, async ({ write, unread }) => {
+      const watcher = await BoardWatcher.open(connector, { every, timeout, isHost: true, onRecord: write, onLook });
+      try {
+        if (start) await watcher.board?.start(watcher.status?.table ?? 0);
+        // With no reader left, this is no host any more.
+        await untilAborted([signal, unread], duration);
+      } finally {
+        await watcher.close();
+      }
+      warnOfDrops(watcher.dropped);
+    }),
+  );
 }
 
 async function run(action: Action, texts: string[], flags: Flags): Promise<void> {
   const setpoints = parseSetpoints(action, texts);
-  if (action === 'watch') return withBoards(flags, (boards) => watch(onlyBoard(boards), flags));
+  if (action === 'watch') return withBoards(flags, (boards) => watch(boards, flags));
   const { BoardClient } = await import('../targets/host/board-client.js');
   const one = async (name: string, connector: Connector): Promise<{ data: object; text: string }> => {
     const board = await BoardClient.connect(connector, flags);
@@ -117,16 +116,17 @@ async function run(action: Action, texts: string[], flags: Flags): Promise<void>
 }
 
 export const boardCommand = withHostOptions(
-  command(
-    'board',
-    'ask a board how it is, start or stop it, move a setpoint, or watch it',
-    'set speed=100 --port /dev/ttyACM0',
-  )
-    .addArgument(
-      new Argument('<action>', 'confirm keeps a table that is on trial; stop also clears a fault').choices(ACTIONS),
+  withTelemetryOptions(
+    command(
+      'board',
+      'ask a board how it is, start or stop it, move a setpoint, or watch it',
+      'set speed=100 --port /dev/ttyACM0',
     )
-    .argument('[setpoints...]', 'for set: NAME=VALUE')
-    .option('--start', 'for watch: start the board first')
-    .option('--every <steps>', 'for watch: the steps between samples (default: about 50 samples a second)', wholeNumber)
-    .option('--duration <seconds>', 'for watch: when to end (default: on Ctrl-C)', seconds),
+      .addArgument(
+        new Argument('<action>', 'confirm keeps a table that is on trial; stop also clears a fault').choices(ACTIONS),
+      )
+      .argument('[setpoints...]', 'for set: NAME=VALUE')
+      .option('--start', 'for watch: start the board first')
+      .option('--duration <seconds>', 'for watch: when to end (default: on Ctrl-C)', seconds),
+  ),
 ).action(run);

@@ -1,14 +1,26 @@
 import { InvalidArgumentError, Option } from 'commander';
+import type { ChannelMargins } from '../src/analysis/margins.js';
 import { MinloopError } from '../src/errors.js';
 import type { DesignOptions } from '../src/lqg/design.js';
 import { METHODS } from '../src/lqg/search.js';
 import type { Order, Problem } from '../src/model/problem.js';
 import { command, fraction, wholeNumber } from './options.js';
-import { figure, formatColumns, formatOrders, grouped, printResult, progressLine, rise } from './output.js';
+import {
+  figure,
+  formatColumns,
+  formatOrders,
+  grouped,
+  printResult,
+  progressLine,
+  rise,
+  warn,
+  type Row,
+} from './output.js';
 
 interface Flags extends DesignOptions {
   output?: string;
   sweep?: boolean;
+  report?: string;
   json?: boolean;
 }
 
@@ -48,8 +60,23 @@ async function sweep(
   );
 }
 
-async function run(path: string, { output, json, sweep: sweeping, ...flags }: Flags): Promise<void> {
-  const { checkOutputPath } = await import('../src/io/files.js');
+/** What every channel can take, one at a time. */
+function marginRow(margins: readonly ChannelMargins[]): Row {
+  const [least, most] = [
+    Math.max(...margins.map(({ gain }) => gain[0])),
+    Math.min(...margins.map(({ gain }) => gain[1])),
+  ];
+  const phase = Math.min(...margins.map((channel) => channel.phase));
+  const gains = most < Infinity ? `from ${figure(least, 3)} to ${figure(most, 3)}` : `above ${figure(least, 3)}`;
+  return [
+    'Margins',
+    `gain factors ${gains}, and ${phase < Infinity ? `${figure(phase, 3)}° of phase` : 'any phase'}, on any one channel`,
+  ];
+}
+
+async function run(path: string, { output, json, report, sweep: sweeping, ...flags }: Flags): Promise<void> {
+  const { stabilityOf } = await import('../src/analysis/margins.js');
+  const { checkOutputPaths, writeWhole } = await import('../src/io/files.js');
   const { design, loadProblem, ordersOf, saveDesign } = await import('../src/index.js');
   const { loadProblemWithFiles } = await import('../src/io/problem-file.js');
   const progress = progressLine();
@@ -60,30 +87,39 @@ async function run(path: string, { output, json, sweep: sweeping, ...flags }: Fl
   };
   if (sweeping) return sweep(loadProblem(path), options, json, progress.clear);
   if (output === undefined) throw new MinloopError('input', 'Name the design file to write, with -o DESIGN.');
-  checkOutputPath(output, path);
+  checkOutputPaths([output, report], [path]);
   const loaded = loadProblemWithFiles(path);
-  checkOutputPath(output, ...loaded.files);
+  checkOutputPaths([output, report], loaded.files);
   const result = design(loaded.problem, options);
-  progress.clear();
   saveDesign(output, result);
+  if (report)
+    writeWhole(report, (await import('../dashboard/index.js')).designReport(result, `Design of ${path}`, options));
+  progress.clear();
+  const { margins, warnings } = stabilityOf(result);
+  warn(warnings);
   const { cost, fullOrderCost = NaN, problem, steady } = result;
   const orders = ordersOf(result);
   const per = problem.periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : '';
   const { states, inputs } = problem.nominal ?? {};
   const point = states?.length === 1 && inputs ? [...states[0], ...inputs[0]] : undefined;
   const named = point && [...problem.states, ...problem.actuators].map(({ name }, k) => [name, point[k]] as const);
-  printResult(json, { output, cost, fullOrderCost, orders, operatingPoint: named && Object.fromEntries(named) }, [
-    ...(named
-      ? [['Trimmed at', named.map(([name, value]) => `${name} = ${figure(value, 6)}`).join(', ')] as const]
-      : []),
-    ['Cost', `${figure(cost)}${per} (${rise(cost, fullOrderCost)} against full order)`],
-    ['Full order', figure(fullOrderCost)],
-    ['Orders', formatOrders(orders)],
-    ...(steady
-      ? [['Afterwards', `${figure(steady.cost)} on average, at order ${steady.initialState.length}`] as const]
-      : []),
-    ['Wrote', output],
-  ]);
+  printResult(
+    json,
+    { output, cost, fullOrderCost, orders, margins, warnings, operatingPoint: named && Object.fromEntries(named) },
+    [
+      ...(named
+        ? [['Trimmed at', named.map(([name, value]) => `${name} = ${figure(value, 6)}`).join(', ')] as const]
+        : []),
+      ['Cost', `${figure(cost)}${per} (${rise(cost, fullOrderCost)} against full order)`],
+      ['Full order', figure(fullOrderCost)],
+      ['Orders', formatOrders(orders)],
+      ...(steady
+        ? [['Afterwards', `${figure(steady.cost)} on average, at order ${steady.initialState.length}`] as const]
+        : []),
+      ...(margins ? [marginRow(margins)] : []),
+      ['Wrote', [output, report].filter(Boolean).join(', ')],
+    ],
+  );
 }
 
 export const designCommand = command(
@@ -100,8 +136,10 @@ export const designCommand = command(
       'output',
       'order',
       'maxLoss',
+      'report',
     ]),
   )
+  .option('--report <html>', 'write one page with responses, cost against order, poles, Bode plots and margins')
   .option('--feedthrough', 'let u depend on the measurement of the same step')
   .addOption(new Option('--method <method>', 'how to search a reduced order').choices(METHODS).default('auto'))
   .option('--seed <seed>', 'seeds the random starts (default: 1)', wholeNumber)

@@ -7,6 +7,7 @@ import { packageFile } from '../src/io/package-file.js';
 import { DeployError } from '../targets/errors.js';
 import { boardCommand } from './board.js';
 import { buildCommand } from './build.js';
+import { dashboardCommand } from './dashboard.js';
 import { designCommand } from './design.js';
 import { exportCommand } from './export.js';
 import { hilCommand } from './hil.js';
@@ -17,6 +18,8 @@ import { printable } from './output.js';
 import { pushCommand } from './push.js';
 import { replayCommand } from './replay.js';
 import { runCommand } from './run.js';
+import { trialsCommand } from './trials.js';
+import { tuneCommand } from './tune.js';
 
 const [FAILED, BAD_INPUT] = [1, 2];
 
@@ -40,9 +43,12 @@ for (const command of [
   inspectCommand,
   replayCommand,
   hilCommand,
+  trialsCommand,
+  tuneCommand,
   pushCommand,
   runCommand,
   boardCommand,
+  dashboardCommand,
   identifyCommand,
   exportCommand,
 ]) {

@@ -51,8 +51,13 @@ export function formatColumns(rows: readonly (readonly string[])[]): string {
 }
 
 /** Prints a command's result: `data` with `--json`, and otherwise `rows`. */
-export function printResult(json: boolean | undefined, data: object, rows: readonly Row[]): void {
-  process.stdout.write(json ? `${JSON.stringify(data, undefined, 2)}\n` : formatRows(rows));
+export function printResult(
+  json: boolean | undefined,
+  data: object,
+  rows: readonly Row[],
+  stream: NodeJS.WriteStream = process.stdout,
+): void {
+  stream.write(json ? `${JSON.stringify(data, undefined, 2)}\n` : formatRows(rows));
 }
 
 export function figure(value: number, digits = 7): string {

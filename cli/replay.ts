@@ -1,26 +1,22 @@
 import { counted } from '../src/errors.js';
 import { command } from './options.js';
-import { figure, warn } from './output.js';
-
-/** The fewest digits that give the same float32 back. */
-function shortest(value: number): string {
-  let digits = 1;
-  while (digits < 9 && Math.fround(Number(figure(value, digits))) !== value) digits++;
-  return figure(value, digits);
-}
+import { warn } from './output.js';
 
 async function run(tablePath: string, csvPath: string, { json }: { json?: boolean }): Promise<void> {
   const { loadTable } = await import('./table-file.js');
   const { replay } = await import('../codegen/replay.js');
+  const { readSetpoints, valueText } = await import('../hil/trace.js');
   const { csvText, parseNumberTable } = await import('../src/io/csv.js');
   const { readText } = await import('../src/io/files.js');
   const { bytes, wiring, settings, format } = loadTable(tablePath);
   const [sensors, names] = [wiring.sensors, wiring.actuators].map((channels) => channels.map(({ name }) => name));
-  const { hasHeader, rows } = parseNumberTable(readText(csvPath), csvPath, sensors);
+  const text = readText(csvPath);
+  const { hasHeader, rows } = parseNumberTable(text, csvPath, sensors);
   const measurements = rows.map((row) => row.values);
   const { outputs, rowsAfterEnd, overflows } = replay(bytes, measurements, {
     placeOf: (row) => `${csvPath}:${rows[row].line}`,
     isSpacing: (row) => rows[row].spacing,
+    setpoints: readSetpoints(text, csvPath, wiring),
   });
   if (rowsAfterEnd)
     warn([
@@ -32,7 +28,7 @@ async function run(tablePath: string, csvPath: string, { json }: { json?: boolea
     ]);
   const lines = [
     ...(hasHeader ? [names.map(csvText)] : []),
-    ...outputs.map((row) => row.map(format === 'f32' ? shortest : String)),
+    ...outputs.map((row) => row.map((value) => valueText(value, format))),
   ];
   process.stdout.write(
     `${json ? JSON.stringify({ names, outputs, overflows }) : lines.map((cells) => cells.join(',')).join('\n')}\n`,

@@ -3,12 +3,20 @@ import { homedir, hostname } from 'node:os';
 import { join } from 'node:path';
 import { MinloopError } from '../src/errors.js';
 import type { BoardStatus, Connector, NodeBoard } from '../targets/index.js';
-import { brokerOptions, textOf, withBrokerOptions, type BrokerFlags } from './connection.js';
+import { brokerOptions, textOf, withBrokerOptions } from './connection.js';
 import { interruptibly, untilAborted } from './interruption.js';
 import { command, seconds, wholeNumber } from './options.js';
 import { grouped, printable, printResult, warn } from './output.js';
+import {
+  isStandardOutput,
+  warnOfDrops,
+  withSinks,
+  withTelemetryOptions,
+  type Sinks,
+  type TelemetryFlags,
+} from './telemetry.js';
 
-interface Flags extends BrokerFlags {
+interface Flags extends TelemetryFlags {
   firmata?: string;
   io?: string;
   port?: string;
@@ -20,7 +28,6 @@ interface Flags extends BrokerFlags {
   broker?: number | true;
   device?: string;
   publicKey?: string;
-  every?: number;
   json?: boolean;
 }
 
@@ -48,15 +55,26 @@ function stateFileOf(flags: Flags): string | undefined {
 }
 
 /** Keeps a board on the broker while `work` lasts. */
-async function serve(connector: Connector, flags: Flags, work: () => Promise<void>): Promise<void> {
-  if (!isOnline(flags)) return work();
+async function serveOnBroker(
+  connector: Connector,
+  flags: Flags,
+  sinks: Sinks,
+  work: () => Promise<void>,
+): Promise<void> {
   const { Gateway, startBroker } = await import('../targets/index.js');
   const own =
     flags.broker === undefined ? undefined : await startBroker(flags.broker === true ? undefined : flags.broker);
   try {
     const options = await brokerOptions(own?.url ?? flags.mqtt ?? '', flags);
     const [device, publicKey] = [deviceOf(flags), await textOf(flags.publicKey)];
-    const gateway = await Gateway.open(connector, { ...options, device, publicKey, every: flags.every });
+    const gateway = await Gateway.open(connector, {
+      ...options,
+      device,
+      publicKey,
+      every: flags.every,
+      format: flags.telemetryFormat,
+      onRecord: sinks.write,
+    });
     say(`Serving ${device}${own ? ` on its own broker, ${own.url}` : ''}.`);
     await work().finally(() => gateway.close());
   } finally {
@@ -64,19 +82,41 @@ async function serve(connector: Connector, flags: Flags, work: () => Promise<voi
   }
 }
 
-function printRun({ status, timing, failure, isSafe }: NodeBoard, hasFinished: boolean, json?: boolean): void {
+/** Sends a board's telemetry wherever the flags say, while `work` lasts. A loop does not end for want of a reader. */
+function serve(connector: Connector, flags: Flags, work: () => Promise<void>): Promise<void> {
+  return withSinks(flags.telemetry ?? [], deviceOf(flags), flags, async (sinks) => {
+    if (isOnline(flags)) return serveOnBroker(connector, flags, sinks, work);
+    if (!flags.telemetry) return work();
+    const { BoardWatcher } = await import('../targets/host/board-watcher.js');
+    const watcher = await BoardWatcher.open(connector, { every: flags.every, onRecord: sinks.write });
+    await work().finally(() => watcher.close());
+    warnOfDrops(watcher.dropped);
+  });
+}
+
+/** Samples on standard output leave no room there for the result. */
+function resultStream({ telemetry }: Flags): NodeJS.WriteStream {
+  return telemetry?.some(isStandardOutput) ? process.stderr : process.stdout;
+}
+
+function printRun({ status, timing, failure, isSafe }: NodeBoard, hasFinished: boolean, flags: Flags): void {
   const [median, p99, worst] = [timing.medianLate, timing.p99Late, timing.worstLate].map((time) =>
     grouped(Math.round(1e6 * time)),
   );
   const state = failure ? 'faulted' : hasFinished ? 'finished' : 'stopped';
-  printResult(json, { ...timing, state, fault: status.fault, failure, safe: isSafe, steps: status.steps }, [
+  printResult(
+    flags.json,
+    { ...timing, state, fault: status.fault, failure, safe: isSafe, steps: status.steps },
     [
-      'Result',
-      `${state} after ${grouped(status.steps)} steps, ${isSafe ? 'with safe outputs' : 'and the outputs could NOT be made safe'}`,
+      [
+        'Result',
+        `${state} after ${grouped(status.steps)} steps, ${isSafe ? 'with safe outputs' : 'and the outputs could NOT be made safe'}`,
+      ],
+      ['Jitter', `steps began ${median} µs late at the median, ${p99} at the 99th percentile and ${worst} at worst`],
+      ['Overruns', grouped(timing.overruns)],
     ],
-    ['Jitter', `steps began ${median} µs late at the median, ${p99} at the 99th percentile and ${worst} at worst`],
-    ['Overruns', grouped(timing.overruns)],
-  ]);
+    resultStream(flags),
+  );
   if (failure) throw new MinloopError('failed', `The loop stopped: ${failure}.`);
 }
 
@@ -114,7 +154,7 @@ async function runLoop(path: string | undefined, flags: Flags, signal: AbortSign
   } finally {
     await board.close();
   }
-  printRun(board, hasFinished, flags.json);
+  printRun(board, hasFinished, flags);
 }
 
 async function run(path: string | undefined, flags: Flags): Promise<void> {
@@ -138,32 +178,44 @@ async function run(path: string | undefined, flags: Flags): Promise<void> {
     if (port === undefined)
       return runLoop(path, flags, signal).finally(() => setTimeout(() => process.exit(), 500).unref());
     await serve(serialConnector(port, { baudRate: baud }), flags, () => untilAborted([signal], duration));
-    printResult(json, { port, device: deviceOf(flags) }, [
-      ['Result', `the bridge to ${port} is closed, and its board is left as it was`],
-    ]);
+    printResult(
+      json,
+      { port, device: deviceOf(flags) },
+      [['Result', `the bridge to ${port} is closed, and its board is left as it was`]],
+      resultStream(flags),
+    );
   });
 }
 
 export const runCommand = withBrokerOptions(
-  command(
-    'run',
-    'run a table on this computer, or bridge a serial board to MQTT',
-    'heater.mlt --firmata /dev/ttyACM0 --broker',
-  )
-    .argument('[table]', 'a table or a design file; without one, the board waits for a push')
-    .addOption(
-      new Option('--firmata <port>', 'the pins of a board with StandardFirmata, through johnny-five').conflicts('io'),
+  withTelemetryOptions(
+    command(
+      'run',
+      'run a table on this computer, or bridge a serial board to MQTT',
+      'heater.mlt --firmata /dev/ttyACM0 --broker',
     )
-    .option('--io <module>', 'a JavaScript file that exports read and write, or a johnny-five plug-in')
-    .addOption(
-      new Option('--port <path>', "bridge the board with minloop's firmware on this port").conflicts(['firmata', 'io']),
-    )
-    .option('--baud <rate>', 'of that port (default: 57600 for Firmata, and 250000 for a bridge)', wholeNumber)
-    .option('--wait', 'do not start until the button or a host says so')
-    .option('--duration <seconds>', 'when to end (default: with the horizon, or on Ctrl-C)', seconds)
-    .option('--max-late <seconds>', 'a step later than this is a fault (default: a period, and at least 0.05)', seconds)
-    .option('--state <file>', 'where a pushed table is saved (default: under ~/.local/state/minloop)')
-    .option('--no-state', 'save nothing'),
+      .argument('[table]', 'a table or a design file; without one, the board waits for a push')
+      .addOption(
+        new Option('--firmata <port>', 'the pins of a board with StandardFirmata, through johnny-five').conflicts('io'),
+      )
+      .option('--io <module>', 'a JavaScript file that exports read and write, or a johnny-five plug-in')
+      .addOption(
+        new Option('--port <path>', "bridge the board with minloop's firmware on this port").conflicts([
+          'firmata',
+          'io',
+        ]),
+      )
+      .option('--baud <rate>', 'of that port (default: 57600 for Firmata, and 250000 for a bridge)', wholeNumber)
+      .option('--wait', 'do not start until the button or a host says so')
+      .option('--duration <seconds>', 'when to end (default: with the horizon, or on Ctrl-C)', seconds)
+      .option(
+        '--max-late <seconds>',
+        'a step later than this is a fault (default: a period, and at least 0.05)',
+        seconds,
+      )
+      .option('--state <file>', 'where a pushed table is saved (default: under ~/.local/state/minloop)')
+      .option('--no-state', 'save nothing'),
+  ),
 )
   .addOption(
     new Option('--broker [port]', 'start a broker on loopback (default port: 1883)')
@@ -172,9 +224,4 @@ export const runCommand = withBrokerOptions(
   )
   .option('--device <name>', "this device's name (default: the host name)")
   .option('--public-key <pem>', 'obey only commands that its private key has signed')
-  .option(
-    '--every <steps>',
-    'the steps between samples of telemetry, or 0 for none (default: about 50 samples a second)',
-    wholeNumber,
-  )
   .action(run);
