@@ -2,7 +2,7 @@ import { buildTable, type BuildOptions, type BuiltTable } from '../codegen/build
 import { decodeTable } from '../codegen/decode.js';
 import { encodeTable } from '../codegen/encode.js';
 import { ASSUMED_PERIOD } from '../codegen/pack.js';
-import { counted, MinloopError } from '../src/errors.js';
+import { counted, MinloopError, percent } from '../src/errors.js';
 import { signalsOf } from '../src/io/scenario-fields.js';
 import { scenarioFor, type ScenarioChoice } from '../src/io/scenario-file.js';
 import { scale } from '../src/linalg/matrix.js';
@@ -10,7 +10,7 @@ import type { Design } from '../src/lqg/design.js';
 import type { Problem } from '../src/model/problem.js';
 import { diagnose, hiddenFlaw } from './diagnosis.js';
 import { BoardFailure } from './failure.js';
-import { monitorsOf, percent, type Check, type Monitor } from './monitors.js';
+import { monitorsOf, type Check, type Monitor } from './monitors.js';
 import type { Rig, StepOutcome, StepSetting } from './rig.js';
 import { RunPlan } from './run-plan.js';
 import { ScenarioPlant } from './scenario-plant.js';

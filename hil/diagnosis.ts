@@ -1,12 +1,12 @@
 // What the linear theory of a scenario's plant and gains can tell about its loop.
-import { sensitivitySystem } from '../src/analysis/margins.js';
-import { MinloopError } from '../src/errors.js';
+import { plantOf } from '../src/analysis/margins.js';
+import { MinloopError, short } from '../src/errors.js';
 import { spectralRadius } from '../src/linalg/schur.js';
 import { evaluateCost } from '../src/lqg/cost.js';
 import { withIntegrators } from '../src/lqg/tracking.js';
 import { withChannelGains, type Compensator } from '../src/model/compensator.js';
 import type { ChannelFault } from '../src/model/scenario.js';
-import { short } from './monitors.js';
+import { closed, controllerOf, modelOf } from '../src/systems/system.js';
 import type { RunPlan } from './run-plan.js';
 
 /** A linear loop that costs this many times its design is the cause of a failure, and at the second a failure itself. */
@@ -47,7 +47,7 @@ function flawOf(plan: RunPlan, faults: readonly ChannelFault[], most: number): s
   const cause = `The plant is too far from its model: even without limits, the loop`;
   if (ratio < Infinity) return `${cause} would cost ${short(ratio)} times what it was designed to.`;
   if (problem.stages.length > 1) return `${cause} is unstable.`;
-  const radius = spectralRadius(sensitivitySystem(problem.stages[0], compensatorWith(gains).steps[0]).A);
+  const radius = spectralRadius(modelOf(closed(plantOf(problem.stages[0]), controllerOf(compensatorWith(gains).steps[0], 1))).A);
   return `${cause} is unstable, with a pole at |z| = ${short(radius, 5)}.`;
 }
 

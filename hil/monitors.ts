@@ -1,5 +1,5 @@
 // Each expectation of a scenario, as something that watches a batch of runs and then judges each.
-import { MinloopError } from '../src/errors.js';
+import { MinloopError, percent, short } from '../src/errors.js';
 import { nominalAt } from '../src/model/problem.js';
 import type { Expectations, SignalRef, Window } from '../src/model/scenario.js';
 import { widthOf, type Frame } from './frame.js';
@@ -18,14 +18,6 @@ export interface Check {
 export interface Monitor {
   observe?(step: number, frame: Frame): void;
   check(run: number, cost: number): Check;
-}
-
-export function short(value: number, digits = 3): string {
-  return String(Number(value.toPrecision(digits)));
-}
-
-export function percent(share: number): string {
-  return `${short(100 * share)}%`;
 }
 
 export function wrapped(error: number, wrap = Infinity): number {

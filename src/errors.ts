@@ -32,3 +32,22 @@ export function badKey(path: KeyPath, complaint: string): MinloopError {
 export function counted(count: number, noun: string, plural = `${noun}s`): string {
   return `${count} ${count === 1 ? noun : plural}`;
 }
+
+/** The result of one attempt among several, or undefined if it fails. Bad input is still thrown. */
+export function unlessFailed<Result>(attempt: () => Result): Result | undefined {
+  try {
+    return attempt();
+  } catch (error) {
+    if (error instanceof MinloopError && error.kind === 'failed') return undefined;
+    throw error;
+  }
+}
+
+/** A number as a message gives it. */
+export function short(value: number, digits = 3): string {
+  return String(Number(value.toPrecision(digits)));
+}
+
+export function percent(share: number): string {
+  return `${short(100 * share)}%`;
+}

@@ -1,4 +1,4 @@
-import { percent } from '../../hil/monitors.js';
+import { percent } from '../../src/errors.js';
 import type { TrialsReport } from '../../hil/trials.js';
 import { range } from '../../src/linalg/blocks.js';
 import type { Design } from '../../src/lqg/design.js';

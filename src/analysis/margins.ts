@@ -1,16 +1,14 @@
 // Stability margins of a time-invariant sampled loop, broken at one channel at a time with the others closed.
 import { MinloopError } from '../errors.js';
-import { beside, blockDiagonal, columnBlock, quadrants, stack } from '../linalg/blocks.js';
 import { complexAbs, divide, type Complex } from '../linalg/complex.js';
-import { solve } from '../linalg/lu.js';
-import { add, identity, scale, subtract, zeros } from '../linalg/matrix.js';
-import { multiply } from '../linalg/product.js';
+import { at, identity, scale, zeros } from '../linalg/matrix.js';
 import { eigenvalues } from '../linalg/schur.js';
 import type { Design } from '../lqg/design.js';
 import { withIntegrators } from '../lqg/tracking.js';
-import type { CompensatorStep } from '../model/compensator.js';
 import type { Stage } from '../model/problem.js';
-import { FrequencyResponse, type StateSpace } from './frequency-response.js';
+import { FrequencyResponse } from '../systems/frequency-response.js';
+import { peakGain, pointAt } from '../systems/peak-gain.js';
+import { channels, controllerOf, difference, gainSystem, sensitivities, systemOf, type System } from '../systems/system.js';
 
 export interface ChannelMargins {
   readonly name: string;
@@ -22,14 +20,16 @@ export interface ChannelMargins {
   readonly delay: number;
   /** The least distance from the Nyquist curve to -1. */
   readonly modulus: number;
+  /** The balanced disk margin α. Gain and phase may change together, by up to (2 + α) / (2 - α) and 2 atan(α / 2). */
+  readonly disk: number;
 }
 
 export interface LoopAnalysis {
-  /** In the z-plane. */
+  /** In the z-plane or, for a continuous loop, the s-plane. */
   readonly poles: { readonly plant: Complex[]; readonly loop: Complex[] };
   /** The actuators and then the sensors. */
   readonly margins: ChannelMargins[];
-  /** In radians per step, rising. */
+  /** In radians per step or, for a continuous loop, per second. They rise. */
   readonly frequencies: number[];
   /** The loop gain at that channel, whose sign makes 1 + L the return difference. */
   loopGain(channel: number, frequency: number): Complex;
@@ -38,21 +38,9 @@ export interface LoopAnalysis {
 const [LEAST_GAIN_DECIBELS, LEAST_PHASE_DEGREES] = [6, 30];
 const POINTS_PER_DECADE = 60;
 
-/** The closed loop from values added to [u; y] to those sums, whose diagonal holds each channel's sensitivity. */
-export function sensitivitySystem({ A, B, C, D }: Stage, { F, K, L, D: own }: CompensatorStep): StateSpace {
-  const [m, l, n, order] = [B.cols, C.rows, A.rows, F.rows];
-  // [u; y] = direct [u; y] + fromState [x; state] + added
-  const direct = quadrants(zeros(m, m), own ? scale(own, -1) : zeros(m, l), D ?? zeros(l, m), zeros(l, l));
-  const fromState = stack(beside(zeros(m, n), scale(L, -1)), beside(C, zeros(l, order)));
-  const signals = solve(subtract(identity(m + l), direct), beside(fromState, identity(m + l)));
-  const [toSignals, through] = [columnBlock(signals, 0, n + order), columnBlock(signals, n + order)];
-  const drive = blockDiagonal(B, K);
-  return {
-    A: add(blockDiagonal(A, F), multiply(drive, toSignals)),
-    B: multiply(drive, through),
-    C: toSignals,
-    D: through,
-  };
+/** The sampled plant of a time-invariant problem, with its time in steps. */
+export function plantOf({ A, B, C, D = zeros(C.rows, B.cols) }: Stage): System {
+  return systemOf({ time: 'discrete', A, B, C, D });
 }
 
 /** Even in the logarithm, and closer around every pole and zero that lies near the unit circle. */
@@ -84,8 +72,8 @@ function rootsOf(f: (frequency: number) => number, grid: readonly number[], valu
 function marginsOf(
   S: (frequency: number) => Complex,
   grid: readonly number[],
-  period: number,
-): Omit<ChannelMargins, 'name' | 'side'> {
+  perSecond: (frequency: number) => number,
+): Omit<ChannelMargins, 'name' | 'side' | 'disk'> {
   const values = grid.map(S);
   const roots = (f: (value: Complex) => number): number[] =>
     rootsOf((frequency) => f(S(frequency)), grid, values.map(f));
@@ -102,7 +90,7 @@ function marginsOf(
       Math.min(...factors.filter((k) => k > 1 && k < 1e9)),
     ],
     phase: (180 / Math.PI) * Math.min(...lags.map(({ lag }) => Math.min(lag, 2 * Math.PI - lag))),
-    delay: period * Math.min(...lags.map(({ lag, frequency }) => lag / frequency)),
+    delay: Math.min(...lags.map(({ lag, frequency }) => lag / perSecond(frequency))),
     modulus: 1 / values.reduce((most, value) => Math.max(most, complexAbs(value)), 0),
   };
 }
@@ -115,30 +103,44 @@ function gainOf(S: Complex): Complex {
   return divide({ re: 1 - S.re, im: -S.im }, S);
 }
 
-/** Of the part of a design that is time-invariant, with its integrators. Undefined if it has none. */
+/**
+ * @param names Of the actuators and then the sensors.
+ * @param period The seconds in a step of a discrete loop.
+ */
+export function analyseSystems(plant: System, controller: System, names: readonly string[], period = 1): LoopAnalysis {
+  const loop = sensitivities(plant, controller);
+  const response = new FrequencyResponse(loop);
+  const [own, poles] = [eigenvalues(plant.A), response.form.values];
+  // A continuous loop is swept over the half circle too, by Tustin's map about its middle frequency.
+  const middle = Math.exp(poles.reduce((total, pole) => total + Math.log(complexAbs(pole) || 1), 0) / (poles.length || 1));
+  const inZ = ({ re, im }: Complex): Complex => (loop.h ? { re: re + 1, im } : divide({ re: middle + re, im }, { re: middle - re, im: -im }));
+  const warped = (angle: number): number => (angle < Math.PI ? (loop.h ? 2 : middle) * Math.tan(angle / 2) : Infinity);
+  const grid = gridFor([...poles, ...own, ...eigenvalues(controller.A)].map(inZ).filter(({ re }) => Number.isFinite(re)));
+  const sensitivity = (channel: number, frequency: number): Complex =>
+    frequency === Infinity && !loop.h ? { re: at(loop.D, channel, channel), im: 0 } : response.at(pointAt(frequency, loop.h), channel, channel);
+  const margins = names.map((name, k): ChannelMargins => {
+    const found = marginsOf((angle) => sensitivity(k, warped(angle)), grid, loop.h ? (angle) => angle / period : warped);
+    const off = difference(channels(loop, k, k, 1, 1), gainSystem(scale(identity(1), 0.5), loop.h));
+    // Any delay undoes a continuous loop whose gain never falls below 1.
+    const delay = loop.h || at(loop.D, k, k) > 0.5 ? found.delay : 0;
+    return { name, side: k < plant.B.cols ? 'input' : 'output', ...found, delay, disk: 1 / peakGain(off).gain };
+  });
+  return {
+    poles: loop.h ? { plant: own.map(inZ), loop: poles.map(inZ) } : { plant: own, loop: poles },
+    margins,
+    frequencies: loop.h ? grid : grid.slice(0, -1).map(warped),
+    loopGain: (channel, frequency) => gainOf(sensitivity(channel, loop.h ? warped(frequency) : frequency)),
+  };
+}
+
+/** Of the part of a design that is time-invariant, with its integrators. Undefined if it has none, or no plant. */
 export function analyseLoop(design: Design): LoopAnalysis | undefined {
   const endless = design.steady ?? design;
   if (!endless.periodic || endless.steps.length > 1) return undefined;
   const { problem, steps } = withIntegrators(endless);
   const [stage] = problem.stages;
-  const response = new FrequencyResponse(sensitivitySystem(stage, steps[0]));
-  const plant = eigenvalues(stage.A);
-  const frequencies = gridFor([...response.poles, ...plant, ...eigenvalues(steps[0].F)]);
-  const sensitivity = (channel: number) => (frequency: number) =>
-    response.at({ re: Math.cos(frequency), im: Math.sin(frequency) }, channel, channel);
-  const channels = [
-    ...stage.writes.map((j) => ({ name: problem.actuators[j].name, side: 'input' as const })),
-    ...stage.reads.map((k) => ({ name: problem.sensors[k].name, side: 'output' as const })),
-  ];
-  return {
-    poles: { plant, loop: response.poles },
-    margins: channels.map((channel, k) => ({
-      ...channel,
-      ...marginsOf(sensitivity(k), frequencies, stage.duration || 1),
-    })),
-    frequencies,
-    loopGain: (channel, frequency) => gainOf(sensitivity(channel)(frequency)),
-  };
+  const names = [...stage.writes.map((j) => problem.actuators[j].name), ...stage.reads.map((k) => problem.sensors[k].name)];
+  return analyseSystems(plantOf(stage), controllerOf(steps[0], 1), names, stage.duration || 1);
 }
 
 /** The smaller of the rise and the fall in gain that a channel can take. */

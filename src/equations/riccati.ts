@@ -24,10 +24,10 @@ import {
 import { multiply } from '../linalg/product.js';
 import { eliminateColumns } from '../linalg/qr.js';
 import { GeneralisedSchur } from '../linalg/qz.js';
-import { balancingScales, rescaled } from '../linalg/schur.js';
+import { balancedSchur, balancingScales, rescaled } from '../linalg/schur.js';
 import { checkSymmetric } from '../model/varying.js';
 import { describeMode, describePole, unreachedMode, type HiddenMode } from './hidden-modes.js';
-import { LyapunovOperator, lyapunovResidual } from './lyapunov.js';
+import { lyapunovResidual, lyapunovSolution, unstablePoleOf } from './lyapunov.js';
 import { checkMatrix, deltaForm, type TimeBase } from './time-base.js';
 
 /** The regulator for the plant (A, B) and the cost xᵀ Q x + 2 xᵀ S u + uᵀ R u. Q and R need only be symmetric. */
@@ -125,12 +125,12 @@ function refine(equation: Equation, start: Matrix | undefined): RiccatiSolution 
     if (!K) return undefined;
     const gain = extend(scale(K, -1));
     const loop = extendedSum(A, extendedProduct(extend(B), gain));
-    const operator = new LyapunovOperator(loop.high, h);
-    if (operator.unstablePole) return undefined;
-    if (settled) return { X, K, poles: operator.poles };
+    const form = balancedSchur(loop.high);
+    if (unstablePoleOf(form, h)) return undefined;
+    if (settled) return { X, K, poles: form.values };
     const cross = extendedProduct(extend(S), gain);
     const effort = extendedProduct(extendedTranspose(gain), extendedProduct(extend(R), gain));
-    const correction = operator.solve(
+    const correction = lyapunovSolution(form, h,
       lyapunovResidual(loop, h, extendedSum(extend(Q), cross, extendedTranspose(cross), effort), X),
     );
     X = add(X, correction);
@@ -193,6 +193,12 @@ function obstacleOf({ A, B, Q, R, S, h }: Equation): Obstacle | undefined {
     true,
   );
   return unweighted && { ...unweighted, kind: 'unweighted' };
+}
+
+/** The stabilising solution from one attempt, for a search in which many problems have none. Its poles are in delta form. */
+export function quickRiccati(problem: RiccatiProblem): RiccatiSolution | undefined {
+  const equation = equationOf(problem);
+  return refine(equation, subspaceSolution(equation, stateScales(equation)));
 }
 
 /** The stabilising solution, or else the mode that is in the way, if one can be named. */

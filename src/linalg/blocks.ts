@@ -91,3 +91,8 @@ export function pickRows(a: Matrix, rows: readonly number[]): Matrix {
 export function pickColumns(a: Matrix, cols: readonly number[]): Matrix {
   return generate(a.rows, cols.length, (i, j) => at(a, i, cols[j]));
 }
+
+/** The matrix with these rows of blocks. */
+export function blocks(...rows: Matrix[][]): Matrix {
+  return stack(...rows.map((row) => beside(...row)));
+}

@@ -1,5 +1,5 @@
 import { quadrants } from './blocks.js';
-import { add, at, scale, subtract, transpose, type Matrix } from './matrix.js';
+import { add, at, scale, subtract, transpose, zeros, type Matrix } from './matrix.js';
 import { multiply } from './product.js';
 
 export interface Complex {
@@ -60,4 +60,17 @@ export function complexMultiply(a: ComplexMatrix, b: ComplexMatrix): ComplexMatr
 /** [re -im; im re], the real matrix that adds and multiplies as the complex one does. */
 export function asReal({ re, im }: ComplexMatrix): Matrix {
   return quadrants(re, scale(im, -1), im, re);
+}
+
+export function asComplex(re: Matrix): ComplexMatrix {
+  return { re, im: zeros(re.rows, re.cols) };
+}
+
+/** The real part of a bᴴ. */
+export function realOuter(a: ComplexMatrix, b: ComplexMatrix): Matrix {
+  return add(multiply(a.re, transpose(b.re)), multiply(a.im, transpose(b.im)));
+}
+
+export function mapParts({ re, im }: ComplexMatrix, change: (part: Matrix) => Matrix): ComplexMatrix {
+  return { re: change(re), im: change(im) };
 }

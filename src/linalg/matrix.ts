@@ -203,3 +203,22 @@ export function oneNorm(a: Matrix): number {
   }
   return largest;
 }
+
+export function trace(a: Matrix): number {
+  return diagonalOf(a).reduce((sum, entry) => sum + entry, 0);
+}
+
+/** diag(factors)⁻¹ a */
+export function divideRows(a: Matrix, factors: readonly number[]): Matrix {
+  return scaleRows(a, factors.map((factor) => 1 / factor));
+}
+
+/** a + aᵀ */
+export function plusTranspose(a: Matrix): Matrix {
+  return add(a, transpose(a));
+}
+
+/** a + shift I */
+export function shifted(a: Matrix, shift: number): Matrix {
+  return add(a, identity(a.rows), shift);
+}

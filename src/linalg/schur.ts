@@ -1,6 +1,7 @@
-import { complexAbs, complexAt, divide, type Complex, type ComplexMatrix } from './complex.js';
-import { at, generate, identity, requireFinite, transpose, type Matrix } from './matrix.js';
-import { GeneralisedSchur } from './qz.js';
+import { complexAbs, complexAt, conjugate, minus, type Complex, type ComplexMatrix } from './complex.js';
+import { at, generate, identity, requireFinite, scale, transpose, zeros, type Matrix } from './matrix.js';
+import { realSchur } from './real-schur.js';
+import { rotate, rotationFor } from './rotation.js';
 
 const MAX_BALANCING_PASSES = 100;
 
@@ -40,22 +41,81 @@ export interface Schur {
   readonly values: Complex[];
 }
 
-/** The complex Schur form, with the eigenvalues that `first` accepts in front. */
-export function schur(A: Matrix, first?: (value: Complex) => boolean): Schur {
-  const form = new GeneralisedSchur(A, identity(A.rows));
-  if (first) form.reorder((a, b) => first(divide(a, b)));
-  // The identity's triangular factor is unitary, and so diagonal.
-  const entry = (i: number, j: number): Complex => divide(complexAt(form.S, i, j), complexAt(form.T, i, i));
-  const part = (key: keyof Complex): Matrix => generate(A.rows, A.rows, (i, j) => (j < i ? 0 : entry(i, j)[key]));
+/** Turns coordinates k and k + 1 so that (f, g), an eigenvector of their block, comes first. `Ut` is U's transpose. */
+function bringForward(T: ComplexMatrix, Ut: ComplexMatrix, k: number, f: Complex, g: Complex): void {
+  const size = T.re.rows;
+  const rotation = rotationFor(f, g);
+  const reverse = { c: rotation.c, s: conjugate(rotation.s) };
+  rotate(T, k * size + k, (k + 1) * size + k, 1, size - k, rotation);
+  rotate(T, k, k + 1, size, k + 2, reverse);
+  rotate(Ut, k * size, (k + 1) * size, 1, size, reverse);
+  T.re.data[(k + 1) * size + k] = T.im.data[(k + 1) * size + k] = 0;
+}
+
+function schurOf(T: ComplexMatrix, Ut: ComplexMatrix): Schur {
+  const values = Array.from({ length: T.re.rows }, (_, k) => complexAt(T, k, k));
+  return { T, U: { re: transpose(Ut.re), im: transpose(Ut.im) }, values };
+}
+
+/** The complex Schur form, which leaves no 2 by 2 blocks to solve with or to reorder. */
+export function schur(A: Matrix): Schur {
+  const size = A.rows;
+  const Ut = { re: identity(size), im: zeros(size, size) };
+  const { T: re, values } = realSchur(A, Ut.re);
+  const T = { re, im: zeros(size, size) };
+  for (let k = 0; k < size - 1; k++) {
+    if (at(re, k + 1, k) === 0) continue;
+    bringForward(T, Ut, k, minus(values[k], complexAt(T, k + 1, k + 1)), complexAt(T, k + 1, k));
+  }
+  return schurOf(T, Ut);
+}
+
+/** The form with the eigenvalues whose flags are set in front. */
+export function reordered({ T: given, U }: Schur, flags: readonly boolean[]): Schur {
+  const T = { re: scale(given.re, 1), im: scale(given.im, 1) };
+  const Ut = { re: transpose(U.re), im: transpose(U.im) };
+  let front = 0;
+  for (const [index, flag] of flags.entries()) {
+    if (!flag) continue;
+    for (let k = index - 1; k >= front; k--)
+      bringForward(T, Ut, k, complexAt(T, k, k + 1), minus(complexAt(T, k + 1, k + 1), complexAt(T, k, k)));
+    front++;
+  }
+  return schurOf(T, Ut);
+}
+
+/** The form of diag(scales)⁻¹ A diag(scales). */
+export interface BalancedSchur extends Schur {
+  readonly scales: readonly number[];
+}
+
+export function balancedSchur(A: Matrix): BalancedSchur {
+  const scales = balancingScales(A);
+  return { ...schur(rescaled(A, scales)), scales };
+}
+
+/** That of Aᵀ, whose eigenvalues come in the reverse order. */
+export function transposedForm({ T, U, values, scales }: BalancedSchur): BalancedSchur {
+  const size = values.length;
+  const flipped = (part: Matrix): Matrix => generate(size, size, (i, j) => at(part, size - 1 - j, size - 1 - i));
+  const reversed = (part: Matrix, sign: number): Matrix => generate(size, size, (i, j) => sign * at(part, i, size - 1 - j));
   return {
-    U: { re: transpose(form.Zt.re), im: transpose(form.Zt.im) },
-    T: { re: part('re'), im: part('im') },
-    values: Array.from({ length: A.rows }, (_, k) => entry(k, k)),
+    T: { re: flipped(T.re), im: flipped(T.im) },
+    U: { re: reversed(U.re, 1), im: reversed(U.im, -1) },
+    values: values.toReversed(),
+    scales: scales.map((factor) => 1 / factor),
   };
 }
 
+/** That of factor A + shift I. */
+export function shiftedForm(form: BalancedSchur, factor: number, shift: number): BalancedSchur {
+  const T = { re: scale(form.T.re, factor), im: scale(form.T.im, factor) };
+  for (let k = 0; k < T.re.rows; k++) T.re.data[k * T.re.rows + k] += shift;
+  return { ...form, T, values: form.values.map(({ re, im }) => ({ re: factor * re + shift, im: factor * im })) };
+}
+
 export function eigenvalues(A: Matrix): Complex[] {
-  return schur(rescaled(A, balancingScales(A))).values;
+  return realSchur(rescaled(A, balancingScales(A))).values;
 }
 
 export function spectralRadius(A: Matrix): number {

@@ -8,7 +8,7 @@ import { inverse } from '../../src/linalg/lu.js';
 import { add, diagonal, identity, scale, transpose, zeros } from '../../src/linalg/matrix.js';
 import { gram, multiply, product } from '../../src/linalg/product.js';
 import { Random } from '../../src/linalg/random.js';
-import { schur } from '../../src/linalg/schur.js';
+import { reordered, schur } from '../../src/linalg/schur.js';
 import { gap, largest, times } from '../support/dense.js';
 import { seeds } from '../support/random.js';
 import { root, workspace } from '../support/workspace.js';
@@ -81,7 +81,7 @@ it('finds the eigenvalues of a cyclic shift, and orders a Schur form', () => {
   const shift = fromRows(seeds(6).map((i) => seeds(6).map((j) => Number(j === (i % 6) + 1))));
   const sixths = eigenvalues(shift).map(({ re, im }) => Math.round(((Math.atan2(im, re) * 3) / Math.PI) * 1e9) / 1e9);
   expect(sixths.map((k) => (k + 6) % 6).sort()).toEqual([0, 1, 2, 3, 4, 5]);
-  expect(schur(shift, ({ re }) => re < 0).values.map(({ re }) => re < 0)).toEqual([
+  expect(reordered(schur(shift), schur(shift).values.map(({ re }) => re < 0)).values.map(({ re }) => re < 0)).toEqual([
     true,
     true,
     true,

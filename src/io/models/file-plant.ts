@@ -4,7 +4,8 @@ import { identity, maxAbs, subtract, transpose, type Matrix } from '../../linalg
 import type { Keys } from './json-reader.js';
 import type { ModelFile } from './model-file.js';
 import { realised } from './transfer-fields.js';
-import { realisePolynomials, realiseRoots, type StateSpace } from './transfer-function.js';
+import { realisePolynomials, realiseRoots } from './transfer-function.js';
+import type { StateSpace } from '../../systems/system.js';
 import { fileFault } from './variables.js';
 
 const TRANSFER_NAMES = [

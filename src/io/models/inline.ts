@@ -10,7 +10,7 @@ import { isKeys, type Keys } from './json-reader.js';
 import { MAX_MODEL_BYTES } from './limits.js';
 import { parseModelFile, type ModelFile } from './model-file.js';
 import { readTransferFields, TRANSFER_KEYS } from './transfer-fields.js';
-import type { StateSpace } from './transfer-function.js';
+import type { StateSpace } from '../../systems/system.js';
 import { UNNAMED } from './variables.js';
 
 const MATRIX_KEYS = {

@@ -6,7 +6,8 @@ import { Parameters } from '../parameters.js';
 import { quoted } from '../schema.js';
 import { complexFromText } from './complex-text.js';
 import { isKeys, type Keys } from './json-reader.js';
-import { realisePolynomials, realiseRoots, type StateSpace } from './transfer-function.js';
+import { realisePolynomials, realiseRoots } from './transfer-function.js';
+import type { StateSpace } from '../../systems/system.js';
 
 const POLYNOMIAL_KEYS = ['numerator', 'denominator'];
 export const TRANSFER_KEYS = [...POLYNOMIAL_KEYS, 'zeros', 'poles', 'gain'];

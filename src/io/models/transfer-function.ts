@@ -16,8 +16,9 @@ import {
 import { multiply } from '../../linalg/product.js';
 import { balancingScales, rescaled } from '../../linalg/schur.js';
 import { MAX_TRANSFER_ORDER } from './limits.js';
+import type { StateSpace } from '../../systems/system.js';
 
-export type StateSpace = Record<'A' | 'B' | 'C' | 'D', Matrix>;
+
 
 /** How far two roots may be from conjugate, relative to their size. It allows for rounding only. */
 const PAIRING_TOLERANCE = 1e-9;

@@ -1,0 +1,44 @@
+import { unstablePoleOf } from '../equations/lyapunov.js';
+import { lyapunovRoot } from '../equations/sylvester.js';
+import { MinloopError } from '../errors.js';
+import { beside } from '../linalg/blocks.js';
+import { frobeniusNorm, maxAbs, scale, transpose, type Matrix } from '../linalg/matrix.js';
+import { multiply } from '../linalg/product.js';
+import { balancedSchur, transposedForm } from '../linalg/schur.js';
+import { marginalFlags, splitBases, unstableFlags } from './split.js';
+import { bilinear, dual, inBasis, type System } from './system.js';
+
+function refusal(): MinloopError {
+  return new MinloopError('failed', 'A system with a pole on the edge of stability has no Gramian.');
+}
+
+/**
+ * A square root of (1 / 2π) ∫ X Xᴴ dω, with X = (jω - A)⁻¹ B. For a stable system that is the reachability Gramian, and
+ * unstable modes add theirs for reversed time (Zhou 1999).
+ */
+export function reachRoot(system: System): Matrix {
+  const twin = bilinear(system, 0);
+  const form = twin && balancedSchur(twin.A);
+  if (!form || marginalFlags(form, 0).includes(true)) throw refusal();
+  if (!unstablePoleOf(form, 0)) return lyapunovRoot(transposedForm(form), transpose(twin.B));
+  const roots = splitBases(form, unstableFlags(form, 0)).map((basis, isStable) => {
+    const { A, B } = inBasis(twin, basis);
+    return multiply(basis.fromNew, lyapunovRoot(balancedSchur(transpose(scale(A, isStable ? 1 : -1))), transpose(B)));
+  });
+  return beside(...roots);
+}
+
+export function observeRoot(system: System): Matrix {
+  return reachRoot(dual(system));
+}
+
+export function isStable({ A, h }: System): boolean {
+  return !unstablePoleOf(balancedSchur(A), h);
+}
+
+/** The squared H2 norm, as a sum of squares, so that a small error between two systems keeps its digits. */
+export function squaredH2(system: System): number {
+  const { C, D, h } = system;
+  if (!isStable(system) || (h === 0 && maxAbs(D) > 0)) return Infinity;
+  return frobeniusNorm(multiply(C, reachRoot(system))) ** 2 + (h && frobeniusNorm(D) ** 2 / h);
+}

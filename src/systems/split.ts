@@ -1,0 +1,93 @@
+// Parting a system's modes, and removing those that no input reaches or no output sees.
+import { normOf, unstablePoleOf } from '../equations/lyapunov.js';
+import { growthRate } from '../equations/time-base.js';
+import { beside, columnBlock } from '../linalg/blocks.js';
+import { complexAbs, minus, type Complex } from '../linalg/complex.js';
+import { solve } from '../linalg/lu.js';
+import { columnNorms, frobeniusNorm, identity, scale, scaleColumns, scaleRows, subtract, transpose, zeros, type Matrix } from '../linalg/matrix.js';
+import { multiply, product } from '../linalg/product.js';
+import { complementOf, spanOf } from '../linalg/qr.js';
+import { balancedSchur, eigenvalues, reordered, transposedForm, type BalancedSchur } from '../linalg/schur.js';
+import { svd } from '../linalg/svd.js';
+import type { Basis } from '../model/compensator.js';
+import { dual, inBasis, type System } from './system.js';
+
+/** A repeated pole is computed only to about the square or cube root of the precision. */
+const CLUSTER = 1e-5;
+const NEGLIGIBLE = 1e-10;
+
+/** A real orthonormal basis of the modes whose flags are set, which must come in conjugate pairs. */
+export function invariantSubspace(form: BalancedSchur, flags: readonly boolean[]): Matrix {
+  const count = flags.filter(Boolean).length;
+  const { re, im } = reordered(form, flags).U;
+  return columnBlock(svd(beside(columnBlock(re, 0, count), columnBlock(im, 0, count))).U, 0, count);
+}
+
+/** Bases for the flagged modes and for the others, in which A is block diagonal. */
+export function splitBases(form: BalancedSchur, flags: readonly boolean[]): [flagged: Basis, others: Basis] {
+  const right = invariantSubspace(form, flags);
+  const left = invariantSubspace(transposedForm(form), flags.toReversed());
+  const toNew = solve(multiply(transpose(left), right), transpose(left));
+  const rest = complementOf(left);
+  const bases = [
+    { fromNew: right, toNew },
+    { fromNew: rest, toNew: subtract(transpose(rest), product(transpose(rest), right, toNew)) },
+  ].map((basis) => ({ fromNew: scaleRows(basis.fromNew, form.scales), toNew: scaleColumns(basis.toNew, form.scales.map((factor) => 1 / factor)) }));
+  return [bases[0], bases[1]];
+}
+
+/** Flags the poles on the edge of stability, with any that rounding may have split from them. */
+export function marginalFlags(form: BalancedSchur, h: number): boolean[] {
+  const { values } = form;
+  const reach = CLUSTER * normOf(form);
+  if (!unstablePoleOf(form, h)) return values.map(() => false);
+  return values.map((pole) => {
+    const near = values.filter((other) => complexAbs(minus(other, pole)) <= reach);
+    // The mean of a cluster is accurate, though its members are not.
+    const rates = [[pole], near].map((list) => list.reduce((total, one) => total + growthRate(one, h), 0) / list.length);
+    return rates.some((rate) => Math.abs(rate) <= 1e-6 * reach);
+  });
+}
+
+export function unstableFlags(form: BalancedSchur, h: number): boolean[] {
+  return marginalFlags(form, h).map((isMarginal, k) => isMarginal || growthRate(form.values[k], h) > 0);
+}
+
+/** The system as the sum of its flagged modes, and of the others with D. */
+export function split(system: System, flagsOf: (form: BalancedSchur, h: number) => boolean[]): [flagged: System, others: System] {
+  const form = balancedSchur(system.A);
+  const flags = flagsOf(form, system.h);
+  const [n, strict] = [system.A.rows, { ...system, D: scale(system.D, 0) }];
+  const none = { fromNew: zeros(n, 0), toNew: zeros(0, n) };
+  if (!flags.includes(true)) return [inBasis(strict, none), system];
+  if (!flags.includes(false)) return [strict, inBasis(system, none)];
+  const [flagged, others] = splitBases(form, flags);
+  return [inBasis(strict, flagged), inBasis(system, others)];
+}
+
+/** An orthonormal basis of what the inputs reach, by the staircase. What is negligible is judged against `whole`. */
+function reachedBasis({ A, B }: System, whole: System): Matrix {
+  const size = frobeniusNorm(whole.A) || 1;
+  let basis = zeros(A.rows, 0);
+  for (let next = scaleColumns(B, columnNorms(whole.B).map((norm) => norm && size / norm)); next.cols && basis.cols < A.rows; ) {
+    const outside = subtract(identity(A.rows), multiply(basis, transpose(basis)));
+    const fresh = spanOf(multiply(outside, spanOf(product(outside, outside, next), NEGLIGIBLE * size)), 0.5);
+    [basis, next] = [beside(basis, fresh), multiply(A, fresh)];
+  }
+  return basis;
+}
+
+/** The poles that no input reaches. */
+export function unreachedPoles(system: System): Complex[] {
+  const rest = complementOf(reachedBasis(system, system));
+  return eigenvalues(product(transpose(rest), system.A, rest));
+}
+
+/** Without the modes that no input reaches or no output sees. `whole` is the system that this one is a part of. */
+export function withoutHiddenModes(system: System, whole: System = system): System {
+  const reached = (own: System, reference: System): System => {
+    const fromNew = reachedBasis(own, reference);
+    return fromNew.cols === own.A.rows ? own : inBasis(own, { fromNew, toNew: transpose(fromNew) });
+  };
+  return dual(reached(dual(reached(system, whole)), dual(whole)));
+}
