@@ -157,7 +157,9 @@ async function runLoop(path: string | undefined, flags: Flags, signal: AbortSign
   printRun(board, hasFinished, flags);
 }
 
-async function run(path: string | undefined, flags: Flags): Promise<void> {
+async function run(path: string | undefined, given: Flags): Promise<void> {
+  const wantsSamples = !isOnline(given) && (given.telemetryFormat ?? given.every) !== undefined;
+  const flags = { ...given, telemetry: given.telemetry ?? (wantsSamples ? ['stdout'] : undefined) };
   const { port, baud, duration, json } = flags;
   const { checkDeviceName } = await import('../targets/mqtt/topics.js');
   const { serialConnector } = await import('../targets/serial/serial-link.js');

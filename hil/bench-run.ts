@@ -8,13 +8,13 @@ import { scenarioFor, type ScenarioChoice } from '../src/io/scenario-file.js';
 import { scale } from '../src/linalg/matrix.js';
 import type { Design } from '../src/lqg/design.js';
 import type { Problem } from '../src/model/problem.js';
-import { diagnose, hiddenFlaw } from './diagnosis.js';
+import { diagnose, flawFinder } from './diagnosis.js';
 import { BoardFailure } from './failure.js';
 import { monitorsOf, type Check, type Monitor } from './monitors.js';
 import type { Rig, StepOutcome, StepSetting } from './rig.js';
 import { RunPlan } from './run-plan.js';
 import { ScenarioPlant } from './scenario-plant.js';
-import { RestVerdict, verdictFor } from './verdict.js';
+import { LOST_PLANT, verdictFor, type Verdict } from './verdict.js';
 
 export interface HilOptions extends BuildOptions {
   /** The name of one of the problem's, or one written out as in a file. Default: the model, under the key `scenario`. */
@@ -54,7 +54,7 @@ export interface HilReport {
   /** Of this one random run, and the mean over all such runs. For an infinite horizon, both are averages over the run. */
   readonly cost: number;
   readonly expectedCost: number;
-  /** After events, which the expected cost does not allow for: each held sensor's mean error in the last tenth of the run. */
+  /** After events, which the expected cost does not allow for: each held sensor's true mean error in the last tenth of the run. */
   readonly steadyErrors?: Record<string, number>;
   /** The longest step, conversions included, and the shortest period. */
   readonly worstCycles: number;
@@ -110,7 +110,7 @@ export class BenchRun {
   readonly plant: ScenarioPlant;
   private readonly seed: number;
   private readonly expectedCost: number;
-  private readonly verdict: Monitor;
+  private readonly verdict: Verdict;
   private readonly monitors: Monitor[];
   private readonly hasFeedthrough: boolean;
   private readonly trace: TraceRow[] = [];
@@ -196,7 +196,7 @@ export class BenchRun {
     return {
       ...{ scenario: plan.scenario.name, seed, passed: !failure, failure, checks, warnings, steps: trace.length },
       ...{ cost: this.plant.cost, expectedCost },
-      steadyErrors: verdict instanceof RestVerdict && !this.failure ? verdict.steadyErrors(0) : undefined,
+      steadyErrors: plan.leavesNominal && !this.failure ? (verdict.steadyErrors?.(0) ?? {}) : undefined,
       ...{ worstCycles: tally.busyCycles, periodCycles, cyclesPerSecond, latency, overflows, table, trace },
       signal: (name) => signalIn(trace, plan.run, name),
     };
@@ -205,13 +205,12 @@ export class BenchRun {
   private checks(busy: number): Check[] {
     const { plan, failure, plant } = this;
     const { holds, fault, busy: mostBusy } = plan.scenario.expect;
+    const isLost = Number.isNaN(plant.cost) || this.trace.at(-1)?.states.some(Number.isNaN);
     const explained = (check: Check): Check =>
-      check.passed ? check : { ...check, message: `${check.message} ${diagnose(plan)}` };
+      check.passed ? check : { ...check, message: `${check.message} ${isLost ? LOST_PLANT : diagnose(plan)}` };
     const sound = (check: Check): Check => {
-      const flaw = check.passed && hiddenFlaw(plan);
-      return flaw
-        ? { ...check, passed: false, message: `The loop does not hold the plant, though this run hides it. ${flaw}` }
-        : check;
+      const message = check.passed && flawFinder(plan)();
+      return message ? { ...check, passed: false, message } : check;
     };
     if (fault) {
       const outcome = failure?.message ?? 'The board ran to the end.';

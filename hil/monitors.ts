@@ -110,12 +110,12 @@ export function overshootMonitor(plan: RunPlan, size: number, wanted: Expectatio
       const measured = beyond[run] / Math.abs(first[run]);
       const outcome = first[run]
         ? `overshot by ${percent(measured)} of its step of ${short(-first[run])}`
-        : 'began at its target, so it has no overshoot';
+        : 'began at its target, so it has no step to overshoot: give it bounds instead';
       return {
         name: `overshoot ${signal.name}`,
         passed: measured <= most,
         measured,
-        message: `${signal.name} ${outcome}, with ${percent(most)} allowed.`,
+        message: `${signal.name} ${outcome}${first[run] ? `, with ${percent(most)} allowed` : ''}.`,
       };
     },
   };

@@ -1,8 +1,10 @@
 import { ASSUMED_PERIOD } from '../codegen/pack.js';
+import { plantOf } from '../src/analysis/margins.js';
 import { MinloopError } from '../src/errors.js';
 import { variantOf, type Variant } from '../src/io/plant-variant.js';
 import { column, at, generate, scale, zeros } from '../src/linalg/matrix.js';
 import { multiply } from '../src/linalg/product.js';
+import { eigenvalues } from '../src/linalg/schur.js';
 import { gainsOf, runForward, stageCost } from '../src/lqg/closed-loop.js';
 import type { Design } from '../src/lqg/design.js';
 import { factoredStages } from '../src/lqg/factored-stage.js';
@@ -11,6 +13,7 @@ import { clamp } from '../src/lqg/search.js';
 import { setpointTargets, withIntegrators, type Targets } from '../src/lqg/tracking.js';
 import { nominalAt, unrolled, type Problem } from '../src/model/problem.js';
 import type { Scenario } from '../src/model/scenario.js';
+import { abscissaOf, closed, controllerOf } from '../src/systems/system.js';
 import type { Centre } from './plant.js';
 import type { StepSetting } from './rig.js';
 
@@ -31,8 +34,20 @@ export function rateOf({ stages }: Problem): number {
   return stages.length / stages.reduce((total, stage) => total + (stage.duration || ASSUMED_PERIOD), 0);
 }
 
+/** How long a loop that has to come to rest may need: by its own slowest pole and, at a limit, by the plant's. */
+function settlingSteps(design: Design, { events }: Scenario): number {
+  const { problem, steps } = design.steady ?? design;
+  if (steps.length > 1 || !(events.length || problem.sensors.some(({ setpoint }) => setpoint))) return 0;
+  const plant = plantOf(problem.stages[0]);
+  const loop = closed(plant, controllerOf(withIntegrators(design.steady ?? design).steps[0], 1));
+  const [own, open] = [loop, plant].map(({ A }) => -1 / abscissaOf(eigenvalues(A), 1));
+  // An integrator's time constant is only rounding.
+  return Math.max(6 * own, open < 100 * own ? 3 * open : 0);
+}
+
 /** How many steps to run of what runs forever. */
-function endlessSteps({ problem }: Design, scenario: Scenario, given?: number): number {
+function endlessSteps(design: Design, scenario: Scenario, given?: number): number {
+  const { problem } = design;
   const endless = problem.afterwards ?? problem;
   const { duration, events, faults, costFrom = 0 } = scenario;
   const steps = given ?? scenario.steps;
@@ -43,7 +58,9 @@ function endlessSteps({ problem }: Design, scenario: Scenario, given?: number): 
   }
   const [rate, before] = [rateOf(endless), problem.periodic ? 0 : problem.stages.length];
   const marks = [costFrom, ...events.map((event) => event.at), ...faults.flatMap(({ from, to }) => [from, to])];
-  const usual = Math.ceil(Math.max(...marks.filter(Number.isFinite)) * rate) + clamp(DEFAULT_SECONDS * rate, 20, 1000);
+  const usual =
+    Math.ceil(Math.max(...marks.filter(Number.isFinite)) * rate) +
+    clamp(Math.max(DEFAULT_SECONDS * rate, settlingSteps(design, scenario)), 20, 1000);
   const count = steps ?? (duration === undefined ? usual : Math.round(duration * rate) - before);
   if (Number.isInteger(count) && count >= 1 && count <= MAX_STEPS) return count;
   throw new MinloopError('input', `The number of steps must be from 1 to ${MAX_STEPS}, but it is ${count}.`);

@@ -1,4 +1,5 @@
 import { MinloopError } from '../src/errors.js';
+import type { Variant } from '../src/io/plant-variant.js';
 import { scenarioFor, type ScenarioChoice } from '../src/io/scenario-file.js';
 import { Random } from '../src/linalg/random.js';
 import { gainsOf, runForward, stageCost } from '../src/lqg/closed-loop.js';
@@ -10,10 +11,11 @@ import type { Algebra } from './batch/algebra.js';
 import { Batch } from './batch/batch.js';
 import { BatchController, controlLawOf, type ControlLaw } from './batch/control-law.js';
 import { Draws, rollOut } from './batch/rollout.js';
+import { flawFinder } from './diagnosis.js';
 import type { Frame } from './frame.js';
 import { monitorsOf, plausibilityMonitor, type Check, type Monitor } from './monitors.js';
 import { rateOf, RunPlan } from './run-plan.js';
-import { verdictFor } from './verdict.js';
+import { LOST_PLANT, verdictFor } from './verdict.js';
 
 export interface TrialOptions {
   /** The name of one of the problem's, or one written out as in a file. Default: the model, under the key `scenario`. */
@@ -87,11 +89,13 @@ export function planTrials(design: Design, { scenario: choice, steps }: TrialOpt
 export class TrialRunner {
   readonly expectedCost: number;
   private readonly law: ControlLaw;
+  private readonly flawOf: ReturnType<typeof flawFinder>;
   private readonly verdict: (size: number) => Monitor;
 
   constructor(readonly plan: RunPlan) {
     this.expectedCost = plan.expectedCost();
     this.law = controlLawOf(plan.design);
+    this.flawOf = flawFinder(plan);
     this.verdict = verdictFor(plan, this.expectedCost);
   }
 
@@ -126,9 +130,12 @@ export class TrialRunner {
     );
     return draws.seeds.map((seed, run) => {
       const cost = Number.isFinite(costs[run]) ? costs[run] : Infinity;
-      const failed = monitors.map((monitor) => monitor.check(run, cost)).filter(({ passed }) => !passed);
-      if (cost === Infinity && failed.length === 0)
-        failed.push({ name: 'holds', passed: false, message: 'The plant ran away.' });
+      const own = monitors.map((monitor) => monitor.check(run, cost)).filter(({ passed }) => !passed);
+      const others = own.filter(({ name }) => name !== 'holds');
+      const mayHide = plan.scenario.expect.holds && others.length === own.length;
+      const drawn = draws.parameters.length ? (): Variant => draws.variant(run) : undefined;
+      const message = cost === Infinity ? LOST_PLANT : mayHide && this.flawOf(drawn);
+      const failed = message ? [{ name: 'holds', passed: false, message }, ...others] : own;
       return { seed, parameters: draws.parameters[run] ?? {}, cost, failed };
     });
   }

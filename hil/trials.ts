@@ -4,7 +4,7 @@ import type { Design } from '../src/lqg/design.js';
 import type { SignalRef } from '../src/model/scenario.js';
 import { float64 } from './batch/float64.js';
 import { loadTensorFlow, TensorAlgebra } from './batch/tensorflow.js';
-import { hiddenFlaw } from './diagnosis.js';
+
 import type { Frame } from './frame.js';
 import { forEachValue } from './monitors.js';
 import type { RunPlan } from './run-plan.js';
@@ -88,8 +88,11 @@ function summary(runner: TrialRunner, trials: Trial[], envelopes: Envelope[]): T
   for (const { name } of failed.flatMap((trial) => trial.failed))
     failedChecks.set(name, (failedChecks.get(name) ?? 0) + 1);
   const [p5, p50, p95, p99] = [0.05, 0.5, 0.95, 0.99].map((share) => quantile(costs, share));
-  const isSkewed = trials.length >= 100 && !(costs[costs.length - 1] <= 0.1 * mean * trials.length && mean < Infinity);
-  const [{ failed: checks, ...own }, flaw] = [worst, hiddenFlaw(plan)];
+  const isSkewed =
+    trials.length >= 100 &&
+    p50 < Infinity &&
+    !(costs[costs.length - 1] <= 0.1 * mean * trials.length && mean < Infinity);
+  const { failed: checks, ...own } = worst;
   return {
     ...{ scenario: plan.scenario.name, count: trials.length, steps: plan.steps, meanCost: mean, standardError },
     ...{ exactCost: plan.leavesNominal ? undefined : expectedCost, percentiles: { p5, p50, p95, p99 } },
@@ -106,7 +109,7 @@ function summary(runner: TrialRunner, trials: Trial[], envelopes: Envelope[]): T
     },
     warnings: [
       ...plan.warnings,
-      ...(flaw ? [flaw] : []),
+
       ...(isSkewed
         ? ['One trial makes up over a tenth of the total, so the mean and its error say little. Go by the percentiles.']
         : []),

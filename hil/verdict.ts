@@ -4,9 +4,13 @@ import { loopSizes } from '../src/analysis/signal-sizes.js';
 import { hasWhiteParameters } from '../src/lqg/full-order.js';
 import { isTracked } from '../src/model/problem.js';
 import { UNO } from '../targets/uno/board.js';
+import { Batch } from './batch/batch.js';
+import { BatchController, controlLawOf } from './batch/control-law.js';
+import { float64 } from './batch/float64.js';
+import { Draws, rollOut } from './batch/rollout.js';
 import { explicitRanges, type Frame } from './frame.js';
 import { wrapped, type Check, type Monitor } from './monitors.js';
-import type { RunPlan } from './run-plan.js';
+import { RunPlan } from './run-plan.js';
 
 /**
  * A quadratic form of Gaussian noise exceeds 30 times its mean with a probability below 1e-7. White parameters give
@@ -16,6 +20,13 @@ const COST_FACTOR = { gaussian: 30, white: 1000 };
 /** The share of a run, at its end, by which a loop must have settled. */
 const TAIL = 0.1;
 const DEVIATIONS = 6;
+
+export const LOST_PLANT = 'The plant ran away, or its equations stopped giving numbers.';
+
+export interface Verdict extends Monitor {
+  /** The true mean error of each sensor that is held. */
+  steadyErrors?(run: number): Record<string, number>;
+}
 
 /** @param expected The mean cost on the model, with no less than the model's noise. */
 export function costVerdict({ run }: RunPlan, expected: number): Monitor {
@@ -34,12 +45,16 @@ export function costVerdict({ run }: RunPlan, expected: number): Monitor {
   };
 }
 
+function isUnlikeModel({ scenario: { faults, plant, spread } }: RunPlan): boolean {
+  return faults.length + Object.keys(plant).length + spread.length > 0;
+}
+
 /** For each sensor: how far its noise and its resolution may take a reading from its mean. */
 export function restTolerances({ design, scenario }: RunPlan): number[] {
   const endless = design.steady ?? design;
   const sizes = loopSizes(endless.problem, endless);
   return deriveWiring(endless.problem, sizes).sensors.map(({ range = [0, 0], encoder }, k) => {
-    const noise = endless.periodic ? sizes.sensors[k].typical : sizes.sensors[k].peak;
+    const noise = sizes.sensors[k].typical;
     return (
       DEVIATIONS * Math.max(1, scenario.noise) * noise +
       Math.abs(encoder?.perCount ?? (range[1] - range[0]) / UNO.adcCodes)
@@ -51,9 +66,9 @@ export function restTolerances({ design, scenario }: RunPlan): number[] {
  * Judges the end of a run. Every sensor must have stopped moving and be in its range, and one that is held must be at its
  * setpoint, unless it has no integrator and a load or a plant unlike the model pulls on it.
  */
-export class RestVerdict implements Monitor {
-  /** For each sensor and each run: the sum, the least and the most of its errors. */
-  private readonly errors: Record<'sum' | 'least' | 'most', Float64Array>[];
+export class RestVerdict implements Verdict {
+  /** For each sensor and each run: the sum of its errors as read, and the sum, the least and the most of the true ones. */
+  private readonly errors: Record<'read' | 'sum' | 'least' | 'most', Float64Array>[];
   private readonly counts: number[];
   private readonly clipped: Uint8Array;
 
@@ -63,7 +78,12 @@ export class RestVerdict implements Monitor {
     private readonly tolerances: readonly number[],
   ) {
     const filled = (value: number): Float64Array => new Float64Array(size).fill(value);
-    this.errors = tolerances.map(() => ({ sum: filled(0), least: filled(Infinity), most: filled(-Infinity) }));
+    this.errors = tolerances.map(() => ({
+      read: filled(0),
+      sum: filled(0),
+      least: filled(Infinity),
+      most: filled(-Infinity),
+    }));
     this.counts = tolerances.map(() => 0);
     this.clipped = new Uint8Array(size);
   }
@@ -71,13 +91,14 @@ export class RestVerdict implements Monitor {
   observe(step: number, frame: Frame): void {
     const { run: problem, steps } = this.plan;
     if (step < steps - Math.ceil(TAIL * steps)) return;
-    const [readings, ranges] = [frame.values('readings'), explicitRanges(problem)];
+    const [readings, truths, ranges] = [frame.values('readings'), frame.values('outputs'), explicitRanges(problem)];
     for (const k of problem.stages[step].reads) {
-      const { sum, least, most } = this.errors[k];
+      const { read, sum, least, most } = this.errors[k];
       this.counts[k]++;
       for (let run = 0; run < sum.length; run++) {
         const reading = readings[run * ranges.length + k];
-        const error = wrapped(reading - frame.targets[k], problem.sensors[k].wrap);
+        const error = wrapped(truths[run * ranges.length + k] - frame.targets[k], problem.sensors[k].wrap);
+        read[run] += wrapped(reading - frame.targets[k], problem.sensors[k].wrap);
         if (frame.clipped ?? (reading <= Math.fround(ranges[k][0]) || reading >= Math.fround(ranges[k][1])))
           this.clipped[run] = 1;
         sum[run] += error;
@@ -87,7 +108,6 @@ export class RestVerdict implements Monitor {
     }
   }
 
-  /** The mean error of each sensor that is held. */
   steadyErrors(run: number): Record<string, number> {
     return Object.fromEntries(
       this.plan.run.sensors.flatMap((sensor, k) => (isTracked(sensor) ? [[sensor.name, this.mean(k, run)]] : [])),
@@ -95,16 +115,15 @@ export class RestVerdict implements Monitor {
   }
 
   check(run: number): Check {
-    const { events, faults, plant, spread } = this.plan.scenario;
-    const isPulled =
-      events.some(({ loads }) => loads.length) || faults.length + Object.keys(plant).length + spread.length > 0;
+    const isPulled = this.plan.scenario.events.some(({ loads }) => loads.length) || isUnlikeModel(this.plan);
     const failures = this.clipped[run] ? ['a sensor is out of its range'] : [];
     for (const [k, sensor] of this.plan.run.sensors.entries()) {
-      const [mean, { least, most }, tolerance] = [this.mean(k, run), this.errors[k], this.tolerances[k]];
+      const [mean, { read, least, most }, tolerance] = [this.mean(k, run), this.errors[k], this.tolerances[k]];
+      const off = read[run] / (this.counts[k] || 1);
       if (this.counts[k] && !(Math.max(most[run] - mean, mean - least[run]) <= tolerance))
         failures.push(`${sensor.name} still moves`);
-      if (isTracked(sensor) && (sensor.integral || !isPulled) && !(Math.abs(mean) <= tolerance))
-        failures.push(`${sensor.name} is ${mean.toPrecision(3)} from its setpoint`);
+      if (isTracked(sensor) && (sensor.integral || !isPulled) && !(Math.abs(off) <= tolerance))
+        failures.push(`${sensor.name} is ${off.toPrecision(3)} from its setpoint`);
     }
     const message = failures.length
       ? `The loop did not settle: at the end of the run, ${failures.join(', and ')}.`
@@ -117,13 +136,38 @@ export class RestVerdict implements Monitor {
   }
 }
 
+/** The cost of the scenario's events alone, on the linear model with no noise and no limits. */
+function eventCost({ design, scenario }: RunPlan): number {
+  const { problem } = design;
+  const unlimited = {
+    ...problem,
+    actuators: problem.actuators.map((actuator) => ({ ...actuator, limits: undefined, rateLimit: undefined })),
+    sensors: problem.sensors.map((sensor) => ({ ...sensor, range: undefined })),
+  };
+  const plan = new RunPlan(
+    { ...design, problem: unlimited },
+    { ...scenario, noise: 0, faults: [], plant: {}, spread: [] },
+  );
+  const [batch, draws] = [new Batch(float64, 1), new Draws(plan, [1])];
+  const controller = new BatchController(batch, plan, controlLawOf(design));
+  return float64.read(rollOut({ batch, draws, controller, plant: draws.plantIn(batch, Number.MAX_VALUE) }))[0];
+}
+
 /** Returns a function that makes the verdict for a batch of a given size. */
-export function verdictFor(plan: RunPlan, expectedCost: number): (size: number) => Monitor {
-  if (!plan.leavesNominal) {
-    // Less noise does not take away the converters' own, nor make a miss any worse.
-    const expected = plan.scenario.noise < 1 ? plan.expectedCost(1) : expectedCost;
-    return () => costVerdict(plan, expected);
-  }
+export function verdictFor(plan: RunPlan, expectedCost: number): (size: number) => Verdict {
+  // Less noise does not take away the converters' own, nor make a miss any worse.
+  const expected = plan.scenario.noise < 1 ? plan.expectedCost(1) : expectedCost;
+  const byCost = costVerdict(plan, expected + (plan.leavesNominal && !plan.endlessSteps ? eventCost(plan) : 0));
+  const mayDrift = isUnlikeModel(plan) && (plan.run.nominal || plan.scenario.faults.some(({ offset }) => offset));
+  if (!plan.endlessSteps || !(plan.leavesNominal || mayDrift)) return () => byCost;
   const tolerances = restTolerances(plan);
-  return (size) => new RestVerdict(plan, size, tolerances);
+  return (size) => {
+    const byRest = new RestVerdict(plan, size, tolerances);
+    if (plan.leavesNominal) return byRest;
+    // A plant with offsets that is unlike its model may come to rest elsewhere, at a cost that the model does not know.
+    return {
+      observe: (step, frame) => byRest.observe(step, frame),
+      check: (run, cost) => [byCost.check(run, cost)].find(({ passed }) => passed) ?? byRest.check(run),
+    };
+  };
 }

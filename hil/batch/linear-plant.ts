@@ -5,6 +5,7 @@ import { scale, transpose, zeros, type Matrix } from '../../src/linalg/matrix.js
 import { multiply, product } from '../../src/linalg/product.js';
 import { factoredStages } from '../../src/lqg/factored-stage.js';
 import { nominalAt, type Problem, type Stage } from '../../src/model/problem.js';
+import type { Dynamics } from '../../src/nonlinear/dynamics.js';
 import type { Centre } from '../plant.js';
 import type { RunPlan } from '../run-plan.js';
 import type { Noise } from '../run-random.js';
@@ -20,6 +21,8 @@ interface Operators<Tensor> extends Record<
   readonly noiseCounts: number[];
   readonly offsets: Tensor;
   readonly named: Matrix;
+  /** For equations whose parameters have moved the equilibrium: what that adds to the next state, and to the outputs. */
+  readonly drift?: Record<'states' | 'outputs', Tensor>;
 }
 
 interface Drawn<Tensor> {
@@ -100,7 +103,7 @@ export class LinearBatchPlant<Tensor> implements BatchPlant<Tensor> {
     const nominal = this.nominal('outputs');
     const u = this.stage.D ? this.deviation(actuators) : actuators;
     const y = batch.sum(nominal.length, [[C, x], [D, u], [sensor, noise], ...this.white('C', x)]);
-    return batch.shifted(read ? batch.apply('*', y, read) : y, nominal);
+    return batch.shifted(this.drifted(read ? batch.apply('*', y, read) : y, 'outputs'), nominal);
   }
 
   advance(actuators: Tensor, centre?: Centre): void {
@@ -131,6 +134,7 @@ export class LinearBatchPlant<Tensor> implements BatchPlant<Tensor> {
       ...this.white('A', x),
       ...this.white('B', u),
     ]);
+    this.x = this.drifted(this.x, 'states');
     if (bound) this.x = batch.apply('max', batch.apply('min', this.x, bound), -bound);
     if (++this.step < plan.steps) return void (this.drawn = this.draw());
     const { Z } = plan.lengthened(this.problems[0]);
@@ -195,7 +199,35 @@ export class LinearBatchPlant<Tensor> implements BatchPlant<Tensor> {
         batch.each(1, (data, at, run) => (data[at] = plan.scenario.noise ** 2 * (stages[run] ?? first).offset)),
       ),
       named: selection(range(plan.run.states.length), first.A.cols),
+      drift: this.driftOf(first),
     };
+  }
+
+  private driftOf({ A, duration }: Stage): Operators<Tensor>['drift'] {
+    const { batch, variants, step } = this;
+    if (variants.every(({ dynamics, reference }) => dynamics === reference)) return undefined;
+    const [x, u, instant] = [this.nominal('states'), this.nominal('inputs'), { step, time: this.plan.times[step] }];
+    const drift = (width: number, of: (dynamics: Dynamics) => readonly number[]): Tensor =>
+      batch.algebra.keep(
+        batch.each(width, (data, at, run) => {
+          const { dynamics, reference } = variants[run] ?? variants[0];
+          const before = reference && of(reference);
+          if (dynamics && before)
+            data.set(
+              of(dynamics).map((value, k) => value - before[k]),
+              at,
+            );
+        }),
+      );
+    return {
+      states: drift(A.rows, (dynamics) => dynamics.flow(x, u, instant, duration, 1e-4).x),
+      outputs: drift(this.plan.run.sensors.length, (dynamics) => dynamics.values(dynamics.outputSlots, x, u, instant)),
+    };
+  }
+
+  private drifted(vectors: Tensor, kind: 'states' | 'outputs'): Tensor {
+    const { drift } = this.operators;
+    return drift ? this.batch.apply('+', vectors, drift[kind]) : vectors;
   }
 
   private draw(): Drawn<Tensor> {

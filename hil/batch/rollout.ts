@@ -30,15 +30,16 @@ export class Draws {
     });
   }
 
+  variant(run: number): Variant {
+    return (this.variants[run] ??= this.plan.variant(this.parameters[run]));
+  }
+
   /** With `linearBound`, even a plant of equations is linear, and its states stay within that. */
   plantIn<Tensor>(batch: Batch<Tensor>, linearBound?: number): BatchPlant<Tensor> {
     const { plan, parameters } = this;
     const randoms = this.seeds.map((seed) => new Noise(seed, plan.scenario.noise));
     const variants = (count: number): Variant[] =>
-      Array.from(
-        { length: Math.max(1, Math.min(count, parameters.length)) },
-        (_, k) => (this.variants[k] ??= plan.variant(parameters[k])),
-      );
+      Array.from({ length: Math.max(1, Math.min(count, parameters.length)) }, (_, k) => this.variant(k));
     if (linearBound || !variants(1)[0].dynamics)
       return new LinearBatchPlant(batch, plan, variants(Infinity), randoms, linearBound);
     const plants = variants(EQUATION_PROBES).flatMap(({ dynamics, reference, model }) =>

@@ -8,7 +8,15 @@ import { withIntegrators } from '../lqg/tracking.js';
 import type { Stage } from '../model/problem.js';
 import { FrequencyResponse } from '../systems/frequency-response.js';
 import { peakGain, pointAt } from '../systems/peak-gain.js';
-import { channels, controllerOf, difference, gainSystem, sensitivities, systemOf, type System } from '../systems/system.js';
+import {
+  channels,
+  controllerOf,
+  difference,
+  gainSystem,
+  sensitivities,
+  systemOf,
+  type System,
+} from '../systems/system.js';
 
 export interface ChannelMargins {
   readonly name: string;
@@ -112,14 +120,25 @@ export function analyseSystems(plant: System, controller: System, names: readonl
   const response = new FrequencyResponse(loop);
   const [own, poles] = [eigenvalues(plant.A), response.form.values];
   // A continuous loop is swept over the half circle too, by Tustin's map about its middle frequency.
-  const middle = Math.exp(poles.reduce((total, pole) => total + Math.log(complexAbs(pole) || 1), 0) / (poles.length || 1));
-  const inZ = ({ re, im }: Complex): Complex => (loop.h ? { re: re + 1, im } : divide({ re: middle + re, im }, { re: middle - re, im: -im }));
+  const middle = Math.exp(
+    poles.reduce((total, pole) => total + Math.log(complexAbs(pole) || 1), 0) / (poles.length || 1),
+  );
+  const inZ = ({ re, im }: Complex): Complex =>
+    loop.h ? { re: re + 1, im } : divide({ re: middle + re, im }, { re: middle - re, im: -im });
   const warped = (angle: number): number => (angle < Math.PI ? (loop.h ? 2 : middle) * Math.tan(angle / 2) : Infinity);
-  const grid = gridFor([...poles, ...own, ...eigenvalues(controller.A)].map(inZ).filter(({ re }) => Number.isFinite(re)));
+  const grid = gridFor(
+    [...poles, ...own, ...eigenvalues(controller.A)].map(inZ).filter(({ re }) => Number.isFinite(re)),
+  );
   const sensitivity = (channel: number, frequency: number): Complex =>
-    frequency === Infinity && !loop.h ? { re: at(loop.D, channel, channel), im: 0 } : response.at(pointAt(frequency, loop.h), channel, channel);
+    frequency === Infinity && !loop.h
+      ? { re: at(loop.D, channel, channel), im: 0 }
+      : response.at(pointAt(frequency, loop.h), channel, channel);
   const margins = names.map((name, k): ChannelMargins => {
-    const found = marginsOf((angle) => sensitivity(k, warped(angle)), grid, loop.h ? (angle) => angle / period : warped);
+    const found = marginsOf(
+      (angle) => sensitivity(k, warped(angle)),
+      grid,
+      loop.h ? (angle) => angle / period : warped,
+    );
     const off = difference(channels(loop, k, k, 1, 1), gainSystem(scale(identity(1), 0.5), loop.h));
     // Any delay undoes a continuous loop whose gain never falls below 1.
     const delay = loop.h || at(loop.D, k, k) > 0.5 ? found.delay : 0;
@@ -139,7 +158,10 @@ export function analyseLoop(design: Design): LoopAnalysis | undefined {
   if (!endless.periodic || endless.steps.length > 1) return undefined;
   const { problem, steps } = withIntegrators(endless);
   const [stage] = problem.stages;
-  const names = [...stage.writes.map((j) => problem.actuators[j].name), ...stage.reads.map((k) => problem.sensors[k].name)];
+  const names = [
+    ...stage.writes.map((j) => problem.actuators[j].name),
+    ...stage.reads.map((k) => problem.sensors[k].name),
+  ];
   return analyseSystems(plantOf(stage), controllerOf(steps[0], 1), names, stage.duration || 1);
 }
 

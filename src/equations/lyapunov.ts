@@ -26,7 +26,9 @@ export function normOf({ T }: BalancedSchur): number {
 /** The pole nearest to instability, if it is not strictly stable. */
 export function unstablePoleOf(form: BalancedSchur, h: number): Complex | undefined {
   const margin = STABILITY_MARGIN * normOf(form);
-  return form.values.filter((pole) => !(growthRate(pole, h) < -margin)).sort((a, b) => growthRate(b, h) - growthRate(a, h))[0];
+  return form.values
+    .filter((pole) => !(growthRate(pole, h) < -margin))
+    .sort((a, b) => growthRate(b, h) - growthRate(a, h))[0];
 }
 
 /** The X with Aᵀ X + X A + h Aᵀ X A + Q = 0, from the form of A. */
@@ -47,7 +49,11 @@ export function solveLyapunov(A: Matrix, Q: Matrix, time: TimeBase): Matrix {
   const { A: delta, h } = deltaForm(A, time);
   const form = balancedSchur(delta.high);
   const unstable = unstablePoleOf(form, h);
-  if (unstable) throw new MinloopError('failed', `A must be strictly stable, but it has a pole at ${describePole(unstable, time)}.`);
+  if (unstable)
+    throw new MinloopError(
+      'failed',
+      `A must be strictly stable, but it has a pole at ${describePole(unstable, time)}.`,
+    );
   let X = lyapunovSolution(form, h, weight);
   for (let pass = 0; pass < MAX_REFINEMENTS; pass++) {
     const correction = lyapunovSolution(form, h, lyapunovResidual(delta, h, extend(weight), X));

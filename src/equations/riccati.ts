@@ -130,7 +130,9 @@ function refine(equation: Equation, start: Matrix | undefined): RiccatiSolution 
     if (settled) return { X, K, poles: form.values };
     const cross = extendedProduct(extend(S), gain);
     const effort = extendedProduct(extendedTranspose(gain), extendedProduct(extend(R), gain));
-    const correction = lyapunovSolution(form, h,
+    const correction = lyapunovSolution(
+      form,
+      h,
       lyapunovResidual(loop, h, extendedSum(extend(Q), cross, extendedTranspose(cross), effort), X),
     );
     X = add(X, correction);

@@ -18,7 +18,16 @@ function addMultiple(
 }
 
 /** Overwrites a row c of Y with the y of y (s I + (1 + h s) T) = -c, and leaves y T in `sums`. */
-function solveRow(Y: ComplexMatrix, row: number, T: ComplexMatrix, sr: number, si: number, h: number, sums: ComplexMatrix, first = 0): void {
+function solveRow(
+  Y: ComplexMatrix,
+  row: number,
+  T: ComplexMatrix,
+  sr: number,
+  si: number,
+  h: number,
+  sums: ComplexMatrix,
+  first = 0,
+): void {
   const size = T.re.rows;
   const [yr, yi, pr, pi] = [Y.re.data, Y.im.data, sums.re.data.fill(0), sums.im.data.fill(0)];
   const gr = 1 + h * sr;
@@ -39,7 +48,10 @@ function solveRow(Y: ComplexMatrix, row: number, T: ComplexMatrix, sr: number, s
 export function solveSylvester(a: BalancedSchur, b: BalancedSchur, h: number, Q: Matrix): Matrix {
   const { rows, cols } = Q;
   const scaled = scaleRows(scaleColumns(Q, b.scales), a.scales);
-  const Y = complexMultiply(adjoint(a.U), mapParts(b.U, (part) => multiply(scaled, part)));
+  const Y = complexMultiply(
+    adjoint(a.U),
+    mapParts(b.U, (part) => multiply(scaled, part)),
+  );
   const W = asComplex(zeros(1, cols));
   const [sr, si] = [a.T.re.data, a.T.im.data];
   for (let i = 0; i < rows; i++) {
@@ -51,7 +63,13 @@ export function solveSylvester(a: BalancedSchur, b: BalancedSchur, h: number, Q:
     }
     for (let k = i + 1; k < rows; k++) addMultiple(Y, k * cols, sr[i * rows + k], -si[i * rows + k], W, 0, cols);
   }
-  return divideRows(scaleColumns(realOuter(complexMultiply(a.U, Y), b.U), b.scales.map((factor) => 1 / factor)), a.scales);
+  return divideRows(
+    scaleColumns(
+      realOuter(complexMultiply(a.U, Y), b.U),
+      b.scales.map((factor) => 1 / factor),
+    ),
+    a.scales,
+  );
 }
 
 /**
@@ -70,9 +88,11 @@ export function lyapunovRoot({ T, U, scales }: BalancedSchur, C: Matrix): Matrix
     if (squares < 1e-280) continue;
     const pivot = (N.re.data[corner] = Math.sqrt(squares / (-2 * T.re.data[corner])));
     addMultiple(N, corner + 1, pivot, 0, T, corner + 1, rest);
-    for (let at = k; at < rows * size; at += size) addMultiple(N, corner + 1, rr[at] / pivot, -ri[at] / pivot, R, at + 1, rest);
+    for (let at = k; at < rows * size; at += size)
+      addMultiple(N, corner + 1, rr[at] / pivot, -ri[at] / pivot, R, at + 1, rest);
     solveRow(N, k, T, T.re.data[corner], -T.im.data[corner], 0, sums, k + 1);
-    for (let at = k; at < rows * size; at += size) addMultiple(R, at + 1, -rr[at] / pivot, -ri[at] / pivot, N, corner + 1, rest);
+    for (let at = k; at < rows * size; at += size)
+      addMultiple(R, at + 1, -rr[at] / pivot, -ri[at] / pivot, N, corner + 1, rest);
   }
   const { re, im } = complexMultiply(N, adjoint(U));
   return divideRows(transpose(triangularFactor(re, im)), scales);

@@ -35,7 +35,11 @@ function gramInto(X: ComplexMatrix, factor: number, target: ComplexMatrix): numb
 /** The Gram matrix's largest eigenvalue, and a power of that matrix so high that only the top eigenvector is left in it. */
 function dominant(G: ComplexMatrix): { value: number; power: ComplexMatrix } {
   const size = Math.min(G.re.rows, G.re.cols);
-  if (!spaces.has(size)) spaces.set(size, unpooled(() => [0, 1, 2].map(() => asComplex(zeros(size, size)))));
+  if (!spaces.has(size))
+    spaces.set(
+      size,
+      unpooled(() => [0, 1, 2].map(() => asComplex(zeros(size, size)))),
+    );
   const [gram, ...powers] = spaces.get(size) ?? [];
   let [power, total] = [gram, gramInto(G, 1, gram)];
   if (size < 2 || !(total > 0 && total < Infinity)) return { value: total, power };
@@ -44,7 +48,8 @@ function dominant(G: ComplexMatrix): { value: number; power: ComplexMatrix } {
     isPure = total > 1 - 1e-7;
   }
   let value = 0;
-  for (let k = 0; k < size * size; k++) value += gram.re.data[k] * power.re.data[k] + gram.im.data[k] * power.im.data[k];
+  for (let k = 0; k < size * size; k++)
+    value += gram.re.data[k] * power.re.data[k] + gram.im.data[k] * power.im.data[k];
   return { value: value / total, power };
 }
 

@@ -210,7 +210,10 @@ export function trace(a: Matrix): number {
 
 /** diag(factors)⁻¹ a */
 export function divideRows(a: Matrix, factors: readonly number[]): Matrix {
-  return scaleRows(a, factors.map((factor) => 1 / factor));
+  return scaleRows(
+    a,
+    factors.map((factor) => 1 / factor),
+  );
 }
 
 /** a + aᵀ */

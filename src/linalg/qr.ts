@@ -28,6 +28,9 @@ export function spanOf(A: Matrix, floor: number): Matrix {
 /** An orthonormal basis of the x with A x = 0. */
 export function nullSpace(A: Matrix): Matrix {
   const rows = transpose(A);
-  const units = scaleColumns(rows, columnNorms(rows).map((norm) => norm && 1 / norm));
+  const units = scaleColumns(
+    rows,
+    columnNorms(rows).map((norm) => norm && 1 / norm),
+  );
   return complementOf(spanOf(units, 1e-10));
 }

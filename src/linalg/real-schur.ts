@@ -6,7 +6,13 @@ import { maxAbs, requireFinite, scale, type Matrix } from './matrix.js';
 const MAX_SWEEPS_PER_EIGENVALUE = 300;
 
 /** Applies I - v vᵀ to the rows of a square matrix from `first` on, in the columns from `from` on. */
-function reflectRows({ cols: n, data }: Matrix, v: Float64Array, first: number, from: number, sums: Float64Array): void {
+function reflectRows(
+  { cols: n, data }: Matrix,
+  v: Float64Array,
+  first: number,
+  from: number,
+  sums: Float64Array,
+): void {
   sums.fill(0);
   for (let i = first; i < n; i++) for (let j = from, k = i * n + j; j < n; j++, k++) sums[j] += v[i] * data[k];
   for (let i = first; i < n; i++) for (let j = from, k = i * n + j; j < n; j++, k++) data[k] -= v[i] * sums[j];
@@ -114,7 +120,7 @@ export function realSchur(A: Matrix, Zt?: Matrix): { T: Matrix; values: Complex[
   const { rows: n, data: h } = H;
   const values = new Array<Complex>(n);
   reduceToHessenberg(H, Zt);
-  for (let last = n - 1, sweeps = 0; last >= 0; ) {
+  for (let last = n - 1, sweeps = 0; last >= 0;) {
     let first = last;
     for (; first > 0; first--) {
       // Judging by the neighbours keeps small eigenvalues accurate; the norm is the fallback if that stalls.

@@ -15,7 +15,14 @@ export function rotationFor(f: Complex, g: Complex): Rotation {
 }
 
 /** Rotates `count` pairs of entries, which start at `p` and `q` and lie `stride` apart. */
-export function rotate(matrix: ComplexMatrix, p: number, q: number, stride: number, count: number, { c, s }: Rotation): void {
+export function rotate(
+  matrix: ComplexMatrix,
+  p: number,
+  q: number,
+  stride: number,
+  count: number,
+  { c, s }: Rotation,
+): void {
   const re = matrix.re.data;
   const im = matrix.im.data;
   const { re: sr, im: si } = s;

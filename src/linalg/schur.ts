@@ -98,7 +98,8 @@ export function balancedSchur(A: Matrix): BalancedSchur {
 export function transposedForm({ T, U, values, scales }: BalancedSchur): BalancedSchur {
   const size = values.length;
   const flipped = (part: Matrix): Matrix => generate(size, size, (i, j) => at(part, size - 1 - j, size - 1 - i));
-  const reversed = (part: Matrix, sign: number): Matrix => generate(size, size, (i, j) => sign * at(part, i, size - 1 - j));
+  const reversed = (part: Matrix, sign: number): Matrix =>
+    generate(size, size, (i, j) => sign * at(part, i, size - 1 - j));
   return {
     T: { re: flipped(T.re), im: flipped(T.im) },
     U: { re: reversed(U.re, 1), im: reversed(U.im, -1) },

@@ -1,6 +1,16 @@
 import { MinloopError } from '../errors.js';
 import { pickRows, range } from './blocks.js';
-import { at, identity, maxAbs, requireFinite, scale, scaleColumns, symmetrize, transpose, type Matrix } from './matrix.js';
+import {
+  at,
+  identity,
+  maxAbs,
+  requireFinite,
+  scale,
+  scaleColumns,
+  symmetrize,
+  transpose,
+  type Matrix,
+} from './matrix.js';
 import { multiply } from './product.js';
 import { reduceToHessenberg } from './real-schur.js';
 import { rotateRows } from './svd.js';
@@ -20,8 +30,9 @@ function diagonalise(A: Matrix, Zt?: Matrix): number[] {
   reduceToHessenberg(H, Zt);
   const d = range(A.rows).map((k) => at(H, k, k));
   const e = range(A.rows).map((k) => (k + 1 < A.rows ? at(H, k + 1, k) : 0));
-  const isSmall = (k: number): boolean => Math.abs(e[k]) <= Number.EPSILON * (Math.abs(d[k]) + Math.abs(d[k + 1]) + 1e-16);
-  for (let last = A.rows - 1, sweeps = 0; last > 0; ) {
+  const isSmall = (k: number): boolean =>
+    Math.abs(e[k]) <= Number.EPSILON * (Math.abs(d[k]) + Math.abs(d[k + 1]) + 1e-16);
+  for (let last = A.rows - 1, sweeps = 0; last > 0;) {
     let first = last;
     while (first > 0 && !isSmall(first - 1)) first--;
     if (first === last) {

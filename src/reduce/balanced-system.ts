@@ -2,7 +2,17 @@ import { rowBlock } from '../linalg/blocks.js';
 import { columnNorms, transpose, type Matrix } from '../linalg/matrix.js';
 import { reachRoot } from '../systems/gramians.js';
 import { marginalFlags, split, unstableFlags, withoutHiddenModes } from '../systems/split.js';
-import { dual, equilibrated, inBasis, isFiniteSystem, residualised, series, sum, truncated, type System } from '../systems/system.js';
+import {
+  dual,
+  equilibrated,
+  inBasis,
+  isFiniteSystem,
+  residualised,
+  series,
+  sum,
+  truncated,
+  type System,
+} from '../systems/system.js';
 import { balance, type Balancing } from './balance.js';
 
 /** Truncation is exact at high frequency. Singular perturbation is exact at zero, and adds feedthrough. */
@@ -45,7 +55,8 @@ export class BalancedSystem {
     // The size of the terms that the values are sums of, whatever the units of the states.
     const seen = columnNorms(transpose(observe));
     const terms = columnNorms(transpose(reach)).reduce((total, size, k) => total + size * seen[k], 0);
-    this.minimalOrder = this.kept.A.rows + values.filter((value) => value > Math.max(NEGLIGIBLE * values[0], 1e-14 * terms)).length;
+    this.minimalOrder =
+      this.kept.A.rows + values.filter((value) => value > Math.max(NEGLIGIBLE * values[0], 1e-14 * terms)).length;
   }
 
   /** The rest, balanced, with as many states as leave the whole at this order. */

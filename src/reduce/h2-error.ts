@@ -2,7 +2,20 @@ import { lyapunovSolution, unstablePoleOf } from '../equations/lyapunov.js';
 import { solveSylvester } from '../equations/sylvester.js';
 import { beside, columnBlock } from '../linalg/blocks.js';
 import { trySolve } from '../linalg/lu.js';
-import { add, at, diagonalOf, generate, innerProduct, isFiniteMatrix, scale, scaleColumns, columnNorms, subtract, transpose, type Matrix } from '../linalg/matrix.js';
+import {
+  add,
+  at,
+  diagonalOf,
+  generate,
+  innerProduct,
+  isFiniteMatrix,
+  scale,
+  scaleColumns,
+  columnNorms,
+  subtract,
+  transpose,
+  type Matrix,
+} from '../linalg/matrix.js';
 import { gram, multiply } from '../linalg/product.js';
 import { balancedSchur, transposedForm, type BalancedSchur } from '../linalg/schur.js';
 import { descend, type Objective } from '../optimise/quasi-newton.js';
@@ -44,7 +57,10 @@ export class H2Error {
     const best = keepsC || !isFiniteMatrix(P) || !isFiniteMatrix(CX) ? transpose(given.C) : trySolve(P, transpose(CX));
     if (!best) return undefined;
     const model = { ...given, C: transpose(best) };
-    const [CP, stepped] = [multiply(model.C, P), (own: Matrix, M: Matrix): Matrix => (h ? add(M, multiply(own, M), h) : M)];
+    const [CP, stepped] = [
+      multiply(model.C, P),
+      (own: Matrix, M: Matrix): Matrix => (h ? add(M, multiply(own, M), h) : M),
+    ];
     const cost = this.squaredNorm + innerProduct(model.C, add(CP, CX, -2));
     const slope = (): FitSlope => {
       const Y = solveSylvester(this.form, form, h, scale(multiply(transpose(C), model.C), -1));
@@ -55,7 +71,9 @@ export class H2Error {
       };
     };
     // Clearly below zero, it is rounding in a model that is nearly not minimal.
-    return cost > -1e-12 * this.squaredNorm ? { model, cost: Math.max(cost, 1e-18 * this.squaredNorm), slope } : undefined;
+    return cost > -1e-12 * this.squaredNorm
+      ? { model, cost: Math.max(cost, 1e-18 * this.squaredNorm), slope }
+      : undefined;
   }
 
   /** Projects the plant on the subspaces that the model's own Gramians give, again and again. Žigić 1992, (11) to (13). */
@@ -64,8 +82,16 @@ export class H2Error {
     for (let pass = 0, last = Infinity; fit && pass <= passes && Math.abs(fit.cost - last) > 1e-13 * fit.cost; pass++) {
       best = best && best.cost < fit.cost ? best : fit;
       last = fit.cost;
-      const [fromNew, left] = (({ X, Y }) => [X, Y])(fit.slope()).map((M) => scaleColumns(M, columnNorms(M).map((norm) => 1 / (norm || 1))));
-      const toNew = isFiniteMatrix(fromNew) && isFiniteMatrix(left) ? trySolve(multiply(transpose(left), fromNew), transpose(left)) : undefined;
+      const [fromNew, left] = (({ X, Y }) => [X, Y])(fit.slope()).map((M) =>
+        scaleColumns(
+          M,
+          columnNorms(M).map((norm) => 1 / (norm || 1)),
+        ),
+      );
+      const toNew =
+        isFiniteMatrix(fromNew) && isFiniteMatrix(left)
+          ? trySolve(multiply(transpose(left), fromNew), transpose(left))
+          : undefined;
       fit = toNew && this.fit(inBasis(this.plant, { fromNew, toNew }));
     }
     return best;
@@ -81,10 +107,16 @@ export class H2Error {
     const modelAt = (x: Matrix): System => ({ ...start, A: columnBlock(x, 0, order), B: columnBlock(x, order) });
     // In balanced coordinates the Hessian is about diagonal.
     const precondition = (vector: Matrix): Matrix =>
-      generate(order, vector.cols, (i, j) => (at(vector, i, j) * (j < order ? (rates[i] + rates[j]) / (2 * values[j]) : 1)) / (2 * values[i]));
+      generate(
+        order,
+        vector.cols,
+        (i, j) => (at(vector, i, j) * (j < order ? (rates[i] + rates[j]) / (2 * values[j]) : 1)) / (2 * values[i]),
+      );
     const objective: Objective = (x) => {
       const fit = this.fit(modelAt(x));
-      return fit && { cost: fit.cost, slope: () => (({ A, B }) => ({ gradient: beside(A, B), precondition }))(fit.slope()) };
+      return (
+        fit && { cost: fit.cost, slope: () => (({ A, B }) => ({ gradient: beside(A, B), precondition }))(fit.slope()) }
+      );
     };
     const end = descend(objective, beside(start.A, start.B), tolerance, evaluations);
     const fit = end && this.fit(modelAt(end.x));

@@ -42,21 +42,42 @@ function projections(error: H2Error, order: number, limit: number): Fit[] {
 }
 
 /** Balanced states drawn by their shares of the cost, or real poles drawn over the plant's range. Draw 0 takes the largest shares. */
-function drawnStart(plant: System, values: readonly number[], order: number, random: Random, draw: number): System | undefined {
+function drawnStart(
+  plant: System,
+  values: readonly number[],
+  order: number,
+  random: Random,
+  draw: number,
+): System | undefined {
   const { A, B, h } = plant;
   if (draw % 3 < 2) {
     const power = draw % 3 ? 0.5 : 1;
-    const merits = range(A.rows).map((k) => (values[k] ** 2 * Math.abs(at(A, k, k))) ** power / (draw ? -Math.log(random.uniform()) : 1));
-    const fromNew = pickColumns(identity(A.rows), range(A.rows).sort((a, b) => merits[b] - merits[a]).slice(0, order));
+    const merits = range(A.rows).map(
+      (k) => (values[k] ** 2 * Math.abs(at(A, k, k))) ** power / (draw ? -Math.log(random.uniform()) : 1),
+    );
+    const fromNew = pickColumns(
+      identity(A.rows),
+      range(A.rows)
+        .sort((a, b) => merits[b] - merits[a])
+        .slice(0, order),
+    );
     return inBasis(plant, { fromNew, toNew: transpose(fromNew) });
   }
   const sizes = eigenvalues(A).map(complexAbs);
   const poles = range(order).map(() => -sizes[random.integer(0, sizes.length - 1)] * Math.exp(random.normal()));
-  const own = bilinear({ ...truncated(plant, order), A: diagonal(poles), B: random.normalMatrix(order, B.cols), h: 0 }, h);
+  const own = bilinear(
+    { ...truncated(plant, order), A: diagonal(poles), B: random.normalMatrix(order, B.cols), h: 0 },
+    h,
+  );
   return own && { ...own, D: plant.D };
 }
 
-function search(error: H2Error, values: readonly number[], order: number, { seed = 1, starts, onProgress }: H2Options): Fit[] {
+function search(
+  error: H2Error,
+  values: readonly number[],
+  order: number,
+  { seed = 1, starts, onProgress }: H2Options,
+): Fit[] {
   const { plant } = error;
   const isSmall = plant.A.rows <= 20;
   const [first, random] = [truncated(plant, order), new Random(seed)];
@@ -75,17 +96,31 @@ function search(error: H2Error, values: readonly number[], order: number, { seed
 }
 
 /** The stable model of this order with the least H2 error that the method finds. It is never worse than truncation. */
-export function reduceH2(balanced: BalancedSystem, order: number, method: (typeof H2_METHODS)[number], options: H2Options = {}): System {
+export function reduceH2(
+  balanced: BalancedSystem,
+  order: number,
+  method: (typeof H2_METHODS)[number],
+  options: H2Options = {},
+): System {
   const [whole, plant] = [balanced.balanced(), balanced.balanced(order + SPARE_STATES)];
   if (order === 0) return truncated(whole, 0);
   if (method === 'projection' && plant.h)
-    throw new MinloopError('input', 'The method projection is for a continuous model. Use h2, which takes either kind.');
+    throw new MinloopError(
+      'input',
+      'The method projection is for a continuous model. Use h2, which takes either kind.',
+    );
   const error = new H2Error(plant);
-  let fits = method === 'h2' ? search(error, balanced.values, order, options) : cheapest(method === 'projection' ? projections(error, order, 150) : [homotopy(plant, order)], 1);
+  let fits =
+    method === 'h2'
+      ? search(error, balanced.values, order, options)
+      : cheapest(method === 'projection' ? projections(error, order, 150) : [homotopy(plant, order)], 1);
   if (method === 'h2') {
     const full = whole.A.rows > plant.A.rows ? new H2Error(whole) : error;
     options.onProgress?.('finishing on the whole model');
-    const best = cheapest([...fits.map(({ model }) => model), truncated(whole, order)].map((model) => full.iterate(model, 5)), 1);
+    const best = cheapest(
+      [...fits.map(({ model }) => model), truncated(whole, order)].map((model) => full.iterate(model, 5)),
+      1,
+    );
     fits = best.map((fit) => full.descend(fit, 1e-12, 60));
   }
   const models = [truncated(whole, order), ...fits.map(({ model }) => model)];

@@ -1,6 +1,17 @@
 // The minimal-parameter homotopy of Ge 1992, in input normal form.
 import { beside, columnBlock } from '../linalg/blocks.js';
-import { add, at, diagonalOf, generate, plusTranspose, scale, scaleColumns, scaleRows, transpose, type Matrix } from '../linalg/matrix.js';
+import {
+  add,
+  at,
+  diagonalOf,
+  generate,
+  plusTranspose,
+  scale,
+  scaleColumns,
+  scaleRows,
+  transpose,
+  type Matrix,
+} from '../linalg/matrix.js';
 import { gram, multiply } from '../linalg/product.js';
 import { descend, type Objective } from '../optimise/quasi-newton.js';
 import { truncated, type System } from '../systems/system.js';
@@ -18,7 +29,9 @@ export function inputNormalObjective(error: H2Error): { objective: Objective; mo
     const [B, Ct] = [columnBlock(x, 0, inputs), columnBlock(x, inputs)];
     const [V, W] = [gram(B), gram(Ct)];
     const ω = diagonalOf(W).map((entry, k) => entry / at(V, k, k));
-    const A = generate(x.rows, x.rows, (i, j) => (i === j ? -at(V, i, i) / 2 : (ω[j] * at(V, i, j) - at(W, i, j)) / (ω[i] - ω[j])));
+    const A = generate(x.rows, x.rows, (i, j) =>
+      i === j ? -at(V, i, i) / 2 : (ω[j] * at(V, i, j) - at(W, i, j)) / (ω[i] - ω[j]),
+    );
     return { model: { ...error.plant, A, B, C: transpose(Ct) }, V, ω };
   };
   const objective: Objective = (x) => {
@@ -28,11 +41,22 @@ export function inputNormalObjective(error: H2Error): { objective: Objective; mo
       if (!fit) return undefined;
       const by = fit.slope();
       const M = generate(x.rows, x.rows, (i, j) => (i === j ? 0 : at(by.A, i, j) / (ω[i] - ω[j])));
-      const byω = ω.map((_, k) => ω.reduce((total, __, i) => total + at(M, i, k) * (at(V, i, k) + at(model.A, i, k)) - at(M, k, i) * at(model.A, k, i), 0) / at(V, k, k));
-      const byV = generate(x.rows, x.rows, (i, j) => (i === j ? -at(by.A, i, i) / 2 - byω[i] * ω[i] : ω[j] * at(M, i, j)));
+      const byω = ω.map(
+        (_, k) =>
+          ω.reduce(
+            (total, __, i) => total + at(M, i, k) * (at(V, i, k) + at(model.A, i, k)) - at(M, k, i) * at(model.A, k, i),
+            0,
+          ) / at(V, k, k),
+      );
+      const byV = generate(x.rows, x.rows, (i, j) =>
+        i === j ? -at(by.A, i, i) / 2 - byω[i] * ω[i] : ω[j] * at(M, i, j),
+      );
       const byW = generate(x.rows, x.rows, (i, j) => (i === j ? byω[i] : -at(M, i, j)));
       return {
-        gradient: beside(add(by.B, multiply(plusTranspose(byV), model.B)), add(transpose(by.C), multiply(plusTranspose(byW), transpose(model.C)))),
+        gradient: beside(
+          add(by.B, multiply(plusTranspose(byV), model.B)),
+          add(transpose(by.C), multiply(plusTranspose(byW), transpose(model.C))),
+        ),
         precondition: (vector) => generate(x.rows, x.cols, (i, j) => at(vector, i, j) / (j < inputs ? 2 * ω[i] : 2)),
       };
     };
@@ -51,7 +75,13 @@ function corrected(error: H2Error, start: System, tolerance: number): Fit | unde
   if (start.h || !isApart || balanced.minimalOrder < start.A.rows) return error.descend(fit, tolerance, 400);
   const { B, C } = balanced.balanced();
   const { objective, modelAt } = inputNormalObjective(error);
-  const x = beside(scaleRows(B, values.map((value) => value ** -0.5)), transpose(scaleColumns(C, values.map(Math.sqrt))));
+  const x = beside(
+    scaleRows(
+      B,
+      values.map((value) => value ** -0.5),
+    ),
+    transpose(scaleColumns(C, values.map(Math.sqrt))),
+  );
   const end = descend(objective, x, tolerance, 400);
   return (end && error.fit(modelAt(end.x))) ?? fit;
 }
@@ -67,8 +97,13 @@ export function homotopy(balanced: System, order: number): Fit | undefined {
   };
   let fit: Fit | undefined = { model: truncated(balanced, order), cost: 0 };
   for (let step = 1; fit && step <= STEPS; step++) {
-    const blend = (key: keyof typeof first): Matrix => add(scale(first[key], 1 - step / STEPS), balanced[key], step / STEPS);
-    fit = corrected(new H2Error({ ...balanced, A: blend('A'), B: blend('B'), C: blend('C') }), fit.model, step < STEPS ? 1e-5 : 1e-13);
+    const blend = (key: keyof typeof first): Matrix =>
+      add(scale(first[key], 1 - step / STEPS), balanced[key], step / STEPS);
+    fit = corrected(
+      new H2Error({ ...balanced, A: blend('A'), B: blend('B'), C: blend('C') }),
+      fit.model,
+      step < STEPS ? 1e-5 : 1e-13,
+    );
   }
   return fit;
 }

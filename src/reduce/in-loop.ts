@@ -38,7 +38,10 @@ export class LoopReducer {
     this.balancings = [...weightings].flatMap(([name, weights]) => {
       const whole = unlessFailed(() => new BalancedSystem(part, weights));
       const cut = other && whole?.kept.A.rows ? unlessFailed(() => new BalancedSystem(part, weights, true)) : undefined;
-      const named: [string, BalancedSystem | undefined][] = [[name, whole], [`${name}, with its unstable modes`, cut]];
+      const named: [string, BalancedSystem | undefined][] = [
+        [name, whole],
+        [`${name}, with its unstable modes`, cut],
+      ];
       return named.filter((entry): entry is [string, BalancedSystem] => entry[1] !== undefined);
     });
   }
@@ -64,8 +67,12 @@ export interface ShapedPass {
 function inverseTimesLag(plant: System, ω: number): System {
   const { A, B, C, D, h } = plant;
   const unit = identity(D.rows);
-  const own = maxAbs(D) > 0 ? inverted(plant) : inverted({ A, B, C: add(C, multiply(C, A), 1 / ω), D: scale(multiply(C, B), 1 / ω), h });
-  if (own) return maxAbs(D) > 0 ? series(own, { A: scale(unit, -ω), B: scale(unit, ω), C: unit, D: scale(unit, 0), h }) : own;
+  const own =
+    maxAbs(D) > 0
+      ? inverted(plant)
+      : inverted({ A, B, C: add(C, multiply(C, A), 1 / ω), D: scale(multiply(C, B), 1 / ω), h });
+  if (own)
+    return maxAbs(D) > 0 ? series(own, { A: scale(unit, -ω), B: scale(unit, ω), C: unit, D: scale(unit, 0), h }) : own;
   const cause = 'A crossover needs a plant with as many inputs as outputs, whose D or else C B has an inverse.';
   throw new MinloopError('failed', `${cause} Give a weight instead.`);
 }
@@ -73,11 +80,25 @@ function inverseTimesLag(plant: System, ω: number): System {
 /** The plant stage of Algorithm 2, for the loop shape `crossover` / s. Each pass is weighted by the one before. */
 export function* shapedPasses(plant: System, order: number, crossover: number, cut: Cut): Generator<ShapedPass> {
   const unit = identity(plant.D.rows);
-  const sensitivity = { A: scale(unit, -crossover), B: scale(unit, crossover), C: scale(unit, -1), D: unit, h: plant.h };
-  for (let input: System | undefined = inverseTimesLag(plant, crossover); input; ) {
-    const balanced: BalancedSystem = new BalancedSystem(plant, { input, output: cut === 'perturbation' ? sensitivity : undefined });
+  const sensitivity = {
+    A: scale(unit, -crossover),
+    B: scale(unit, crossover),
+    C: scale(unit, -1),
+    D: unit,
+    h: plant.h,
+  };
+  for (let input: System | undefined = inverseTimesLag(plant, crossover); input;) {
+    const balanced: BalancedSystem = new BalancedSystem(plant, {
+      input,
+      output: cut === 'perturbation' ? sensitivity : undefined,
+    });
     const system: System | undefined = balanced.reduced(order, cut);
     input = system && unlessFailed(() => inverseTimesLag(system, crossover));
-    if (system) yield { system, values: balanced.values, error: input ? peakGain(series(difference(plant, system), input)).gain : Infinity };
+    if (system)
+      yield {
+        system,
+        values: balanced.values,
+        error: input ? peakGain(series(difference(plant, system), input)).gain : Infinity,
+      };
   }
 }

@@ -7,7 +7,18 @@ import { eigenvalues } from '../linalg/schur.js';
 import { isStable, squaredH2 } from '../systems/gramians.js';
 import { peakGain } from '../systems/peak-gain.js';
 import { marginalFlags, split, unreachedPoles } from '../systems/split.js';
-import { appended, difference, dual, equilibrated, gainSystem, modelOf, series, systemOf, type Model, type System } from '../systems/system.js';
+import {
+  appended,
+  difference,
+  dual,
+  equilibrated,
+  gainSystem,
+  modelOf,
+  series,
+  systemOf,
+  type Model,
+  type System,
+} from '../systems/system.js';
 import { BalancedSystem, CUTS, type Cut, type Weights } from './balanced-system.js';
 import { H2_METHODS, reduceH2, type H2Options } from './h2.js';
 import { shapedPasses, type ShapedPass } from './in-loop.js';
@@ -57,28 +68,37 @@ function weightOf(given: Model | undefined, model: Model, side: 'input' | 'outpu
   const [weight, count] = [systemOf(given), side === 'input' ? model.B.cols : model.C.rows];
   const refuse = (complaint: string): MinloopError => new MinloopError('input', `The ${side} weight ${complaint}.`);
   if (given.time !== model.time) throw refuse(`is ${given.time}, but the model is ${model.time}`);
-  if (Math.abs((given.period ?? NaN) / (model.period ?? NaN) - 1) > 1e-7) throw refuse(`has a period of ${given.period}, but the model has ${model.period}`);
-  if (split(weight, marginalFlags)[0].A.rows) throw refuse('has a pole on the edge of stability. Move it a little inside');
+  if (Math.abs((given.period ?? NaN) / (model.period ?? NaN) - 1) > 1e-7)
+    throw refuse(`has a period of ${given.period}, but the model has ${model.period}`);
+  if (split(weight, marginalFlags)[0].A.rows)
+    throw refuse('has a pole on the edge of stability. Move it a little inside');
   if (weight.D.data.length === 1) return appended(...new Array<System>(count).fill(weight));
   const own = side === 'input' ? weight.D.rows : weight.D.cols;
   if (own === count) return weight;
   throw refuse(`joins ${counted(own, 'channel')}, but the model has ${counted(count, side)}`);
 }
 
-function checkOptions({ time, B, C }: Model, { order, maxError, method = 'truncation', inputWeight, outputWeight, crossover }: ModelOptions): void {
+function checkOptions(
+  { time, B, C }: Model,
+  { order, maxError, method = 'truncation', inputWeight, outputWeight, crossover }: ModelOptions,
+): void {
   const refuse = (message: string): never => {
     throw new MinloopError('input', message);
   };
   const budget = typeof maxError === 'object' ? maxError.share : maxError;
   if (!MODEL_METHODS.includes(method)) refuse(`For a model, the method must be one of ${MODEL_METHODS.join(', ')}.`);
   if (B.cols * C.rows === 0) refuse('The model has no input or no output.');
-  if (order !== undefined && !(Number.isInteger(order) && order >= 0)) refuse(`The order must be a whole number, but it is ${order}.`);
+  if (order !== undefined && !(Number.isInteger(order) && order >= 0))
+    refuse(`The order must be a whole number, but it is ${order}.`);
   if (budget !== undefined && !(budget >= 0)) refuse(`The largest error must be 0 or more, but it is ${budget}.`);
   if (order !== undefined && budget !== undefined) refuse('Give an order or a largest error, and not both.');
   const isWeighted = inputWeight ?? outputWeight;
-  if (!CUTS.includes(method as Cut) && (isWeighted ?? crossover ?? budget) !== undefined) refuse('Weights, a crossover and a largest error go with truncation or perturbation.');
+  if (!CUTS.includes(method as Cut) && (isWeighted ?? crossover ?? budget) !== undefined)
+    refuse('Weights, a crossover and a largest error go with truncation or perturbation.');
   if (crossover !== undefined && (isWeighted || order === undefined || time !== 'continuous' || !(crossover > 0)))
-    refuse('A crossover is a frequency above zero. It needs a continuous model and an order, and takes no other weight.');
+    refuse(
+      'A crossover is a frequency above zero. It needs a continuous model and an order, and takes no other weight.',
+    );
 }
 
 function poleList(poles: readonly Complex[], time: Model['time']): string {
@@ -90,10 +110,14 @@ function hiddenModeWarnings(system: System, balanced: BalancedSystem, time: Mode
   const isDiagnosed = balanced.minimalOrder < own.A.rows && own.A.rows <= MAX_DIAGNOSED;
   const [unreached, unseen] = [own, dual(own)].map((side) => (isDiagnosed ? unreachedPoles(side) : []));
   return [
-    ...(unreached.length ? [`No input reaches ${counted(unreached.length, 'mode')}, at ${poleList(unreached, time)}.`] : []),
+    ...(unreached.length
+      ? [`No input reaches ${counted(unreached.length, 'mode')}, at ${poleList(unreached, time)}.`]
+      : []),
     ...(unseen.length ? [`No output sees ${counted(unseen.length, 'mode')}, at ${poleList(unseen, time)}.`] : []),
     ...(balanced.hiddenUnstable
-      ? [`Of the modes that are dropped as hidden, ${counted(balanced.hiddenUnstable, 'is', 'are')} not stable. If the real plant has such a mode, no controller can stabilise it.`]
+      ? [
+          `Of the modes that are dropped as hidden, ${counted(balanced.hiddenUnstable, 'is', 'are')} not stable. If the real plant has such a mode, no controller can stabilise it.`,
+        ]
       : []),
   ];
 }
@@ -103,7 +127,10 @@ class ModelReducer {
   readonly balanced: BalancedSystem;
   readonly rest: System;
 
-  constructor(system: System, readonly weights: Weights) {
+  constructor(
+    system: System,
+    readonly weights: Weights,
+  ) {
     this.balanced = new BalancedSystem(system, weights);
     // A weight may hide a mode that the error still has.
     this.rest = (weights.input ?? weights.output) ? new BalancedSystem(system).balanced() : this.balanced.balanced();
@@ -111,7 +138,11 @@ class ModelReducer {
 
   weighted(system: System): System {
     const { h, D } = system;
-    return series(this.weights.output ?? gainSystem(identity(D.rows), h), system, this.weights.input ?? gainSystem(identity(D.cols), h));
+    return series(
+      this.weights.output ?? gainSystem(identity(D.rows), h),
+      system,
+      this.weights.input ?? gainSystem(identity(D.cols), h),
+    );
   }
 
   errorOf(reduced: System): System {
@@ -137,22 +168,42 @@ class ModelReducer {
 }
 
 function withoutFirst({ A, B, C, D, h }: System, count: number): System {
-  return { A: block(A, count, count, A.rows - count, A.rows - count), B: rowBlock(B, count), C: columnBlock(C, count), D, h };
+  return {
+    A: block(A, count, count, A.rows - count, A.rows - count),
+    B: rowBlock(B, count),
+    C: columnBlock(C, count),
+    D,
+    h,
+  };
 }
 
 function bestPass(system: System, order: number, crossover: number, cut: Cut): ShapedPass | undefined {
   const [passes, found] = [shapedPasses(system, order, crossover, cut), [] as ShapedPass[]];
   // A later pass may meet a weight that has no Gramian.
-  for (let next = passes.next(); !next.done; next = unlessFailed(() => passes.next()) ?? { done: true, value: undefined })
+  for (
+    let next = passes.next();
+    !next.done;
+    next = unlessFailed(() => passes.next()) ?? { done: true, value: undefined }
+  )
     if (found.push(next.value) === SHAPED_PASSES) break;
   return found.sort((a, b) => a.error - b.error).at(0);
 }
 
-function refusalFor({ kept }: BalancedSystem, order: number, method: ModelMethod, time: Model['time']): MinloopError | undefined {
+function refusalFor(
+  { kept }: BalancedSystem,
+  order: number,
+  method: ModelMethod,
+  time: Model['time'],
+): MinloopError | undefined {
   const modes = `The model has ${counted(kept.A.rows, 'mode that is', 'modes that are')} not stable, at ${poleList(eigenvalues(kept.A), time)}`;
   if (kept.A.rows && H2_METHODS.some((name) => name === method))
-    return new MinloopError('failed', `${modes}, so it has no H2 norm and the method ${method} cannot take it. The method truncation keeps such modes whole.`);
-  return order < kept.A.rows ? new MinloopError('failed', `${modes}. They are kept whole, so the order must be ${kept.A.rows} or more.`) : undefined;
+    return new MinloopError(
+      'failed',
+      `${modes}, so it has no H2 norm and the method ${method} cannot take it. The method truncation keeps such modes whole.`,
+    );
+  return order < kept.A.rows
+    ? new MinloopError('failed', `${modes}. They are kept whole, so the order must be ${kept.A.rows} or more.`)
+    : undefined;
 }
 
 /** A model with fewer states, and how far it is from the one given. */
@@ -160,7 +211,10 @@ export function reduceModel(model: Model, options: ModelOptions = {}): ModelRedu
   checkOptions(model, options);
   const { method = 'truncation', maxError, crossover } = options;
   const [system, { time }] = [systemOf(model), model];
-  const weights = { input: weightOf(options.inputWeight, model, 'input'), output: weightOf(options.outputWeight, model, 'output') };
+  const weights = {
+    input: weightOf(options.inputWeight, model, 'input'),
+    output: weightOf(options.outputWeight, model, 'output'),
+  };
   const reducer = new ModelReducer(system, weights);
   const { balanced, rest } = reducer;
   const { minimalOrder, kept } = balanced;
@@ -170,25 +224,55 @@ export function reduceModel(model: Model, options: ModelOptions = {}): ModelRedu
   const order = Math.min(asked, minimalOrder);
   const refusal = refusalFor(balanced, order, method, time);
   if (refusal) throw refusal;
-  if (method === 'minimal' && order < minimalOrder) throw new MinloopError('failed', `The minimal order is ${minimalOrder}. For ${order}, use the method truncation.`);
+  if (method === 'minimal' && order < minimalOrder)
+    throw new MinloopError('failed', `The minimal order is ${minimalOrder}. For ${order}, use the method truncation.`);
   const isCut = order < minimalOrder;
   const h2Method = H2_METHODS.find((name) => isCut && name === method);
   const pass = crossover && isCut ? bestPass(system, order, crossover, cut) : undefined;
-  const reduced = pass?.system ?? (h2Method ? reduceH2(balanced, order, h2Method, options) : balanced.reduced(order, cut));
-  if (!reduced) throw new MinloopError('failed', `At order ${order} the dropped states have no steady values. Use truncation, or another order.`);
+  const reduced =
+    pass?.system ?? (h2Method ? reduceH2(balanced, order, h2Method, options) : balanced.reduced(order, cut));
+  if (!reduced)
+    throw new MinloopError(
+      'failed',
+      `At order ${order} the dropped states have no steady values. Use truncation, or another order.`,
+    );
   const [error, isPlain] = [reducer.errorOf(reduced), !weights.input && !weights.output && !crossover];
   const [last, first] = [order - 1, order].map((k) => balanced.values[k - kept.A.rows]);
   const h2Cost = squaredH2(error);
   const warnings = [
-    ...(asked > minimalOrder ? [`The model's minimal order is ${minimalOrder}, below the ${asked} asked for. The result has ${counted(order, 'state')}, and the same response.`] : []),
+    ...(asked > minimalOrder
+      ? [
+          `The model's minimal order is ${minimalOrder}, below the ${asked} asked for. The result has ${counted(order, 'state')}, and the same response.`,
+        ]
+      : []),
     ...hiddenModeWarnings(system, balanced, time),
-    ...(isCut && !h2Method && first > 0.98 * last ? [`This order cuts between two Hankel values that are nearly equal (${short(last)}), which can spoil the fit. Try ${order - 1} or ${order + 1}.`] : []),
-    ...(isStable(withoutFirst(reduced, kept.A.rows)) ? [] : ["The result has an unstable mode that the model lacks. Try another order, or a weight on one side alone."]),
+    ...(isCut && !h2Method && first > 0.98 * last
+      ? [
+          `This order cuts between two Hankel values that are nearly equal (${short(last)}), which can spoil the fit. Try ${order - 1} or ${order + 1}.`,
+        ]
+      : []),
+    ...(isStable(withoutFirst(reduced, kept.A.rows))
+      ? []
+      : ['The result has an unstable mode that the model lacks. Try another order, or a weight on one side alone.']),
   ];
   const result = order === system.A.rows ? { ...model, D: system.D } : { ...modelOf(reduced), period: model.period };
   return {
-    ...{ model: result, order, minimalOrder, unstableOrder: kept.A.rows, hankelValues: pass?.values ?? balanced.values },
-    ...{ error: pass?.error ?? (isCut ? peakGain(error).gain : 0), errorBound: isPlain && !h2Method ? balanced.errorBounds(order)[1] : undefined },
-    ...{ h2Cost: h2Cost < Infinity ? h2Cost : undefined, h2Whole: squaredH2({ ...rest, D: scale(rest.D, 0) }), poles: eigenvalues(result.A), warnings },
+    ...{
+      model: result,
+      order,
+      minimalOrder,
+      unstableOrder: kept.A.rows,
+      hankelValues: pass?.values ?? balanced.values,
+    },
+    ...{
+      error: pass?.error ?? (isCut ? peakGain(error).gain : 0),
+      errorBound: isPlain && !h2Method ? balanced.errorBounds(order)[1] : undefined,
+    },
+    ...{
+      h2Cost: h2Cost < Infinity ? h2Cost : undefined,
+      h2Whole: squaredH2({ ...rest, D: scale(rest.D, 0) }),
+      poles: eigenvalues(result.A),
+      warnings,
+    },
   };
 }

@@ -2,7 +2,15 @@
 import { lyapunovSolution, unstablePoleOf } from '../equations/lyapunov.js';
 import { pickColumns, pickRows, range } from '../linalg/blocks.js';
 import { squareRoot } from '../linalg/cholesky.js';
-import { diagonalOf, identity, innerProduct, isFiniteMatrix, subtract, transpose, type Matrix } from '../linalg/matrix.js';
+import {
+  diagonalOf,
+  identity,
+  innerProduct,
+  isFiniteMatrix,
+  subtract,
+  transpose,
+  type Matrix,
+} from '../linalg/matrix.js';
 import { congruence, gram, multiply, product } from '../linalg/product.js';
 import { balancedSchur } from '../linalg/schur.js';
 import type { Basis } from '../model/compensator.js';
@@ -29,7 +37,11 @@ export interface ProjectionPass {
 }
 
 /** Each pass in turn, for as long as the equations have solutions. It need not converge. */
-export function* projectionPasses(plant: System, order: number, ranking: (typeof RANKINGS)[number]): Generator<ProjectionPass> {
+export function* projectionPasses(
+  plant: System,
+  order: number,
+  ranking: (typeof RANKINGS)[number],
+): Generator<ProjectionPass> {
   const { A, B, C } = plant;
   const [V, R] = [gram(B), gram(transpose(C))];
   const solved = (M: Matrix, weight: Matrix): Matrix | undefined => {
@@ -42,12 +54,17 @@ export function* projectionPasses(plant: System, order: number, ranking: (typeof
     const { values, fromNew, toNew } = contragredient(Q, P);
     const decays = diagonalOf(product(toNew, A, fromNew));
     const merits = values.map((value, k) => (ranking === 'cost' ? -(value ** 2) * decays[k] : value));
-    const kept = range(values.length).sort((a, b) => merits[b] - merits[a]).slice(0, order);
+    const kept = range(values.length)
+      .sort((a, b) => merits[b] - merits[a])
+      .slice(0, order);
     if (kept.length < order) return;
     const basis = { fromNew: pickColumns(fromNew, kept), toNew: pickRows(toNew, kept) };
     const T = multiply(basis.fromNew, basis.toNew);
     const S = subtract(identity(A.rows), T);
     [Q, P] = [solved(transpose(subtract(A, product(T, A, S))), V), solved(subtract(A, product(S, A, T)), R)];
-    yield { model: inBasis(plant, basis), estimate: Q ? Math.sqrt(Math.abs(1 - innerProduct(R, congruence(T, Q)) / whole)) : NaN };
+    yield {
+      model: inBasis(plant, basis),
+      estimate: Q ? Math.sqrt(Math.abs(1 - innerProduct(R, congruence(T, Q)) / whole)) : NaN,
+    };
   }
 }

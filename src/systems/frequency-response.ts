@@ -1,4 +1,12 @@
-import { adjoint, asComplex, complexAt, complexMultiply, mapParts, type Complex, type ComplexMatrix } from '../linalg/complex.js';
+import {
+  adjoint,
+  asComplex,
+  complexAt,
+  complexMultiply,
+  mapParts,
+  type Complex,
+  type ComplexMatrix,
+} from '../linalg/complex.js';
 import { divideRows, scale, scaleColumns, scaleRows, transpose, zeros, type Matrix } from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
 import { balancedSchur, type BalancedSchur } from '../linalg/schur.js';

@@ -60,9 +60,12 @@ export class GainCurve {
   peak(hint = 1): Peak {
     const resonances = this.poles.flatMap((pole) => (pole.im > Math.abs(pole.re) ? [pole.im] : []));
     let best = [0, Infinity, hint, ...resonances].map((frequency) => this.at(frequency)).reduce(higher);
-    if (best.frequency > 0 && best.frequency < Infinity) best = this.climb(best, best.frequency / 1.02, best.frequency * 1.02);
+    if (best.frequency > 0 && best.frequency < Infinity)
+      best = this.climb(best, best.frequency / 1.02, best.frequency * 1.02);
     // Next to the gain at infinity the Hamiltonian is ill-conditioned, and misses a peak that is barely higher.
-    return this.confirmed(best.gain < (1 + 1e-4) * this.at(Infinity).gain || best.gain === 0 ? higher(best, this.swept(3)) : best);
+    return this.confirmed(
+      best.gain < (1 + 1e-4) * this.at(Infinity).gain || best.gain === 0 ? higher(best, this.swept(3)) : best,
+    );
   }
 
   /** By a dense sweep as well, so that neither a sharp peak nor a nearly flat gain can hide it. */
@@ -86,7 +89,11 @@ export class GainCurve {
       .sort((a, b) => points[b].gain - points[a].gain)
       .slice(0, perDecade < POINTS_PER_DECADE ? 2 : MAX_CLIMBS);
     return tops
-      .map((k) => (k > 0 && k < points.length - 1 ? this.climb(points[k], points[k - 1].frequency, points[k + 1].frequency) : points[k]))
+      .map((k) =>
+        k > 0 && k < points.length - 1
+          ? this.climb(points[k], points[k - 1].frequency, points[k + 1].frequency)
+          : points[k],
+      )
       .reduce(higher);
   }
 
@@ -108,15 +115,20 @@ export class GainCurve {
     const x = ({ frequency }: Peak): number => Math.log(frequency);
     let [low, best, high] = [this.at(from), start, this.at(to)];
     for (let stride = 0; stride < 8 && Math.max(low.gain, high.gain) > best.gain; stride++) {
-      [low, best, high] = low.gain > high.gain
-        ? [this.at(low.frequency * (low.frequency / best.frequency) ** 2), low, best]
-        : [best, high, this.at(high.frequency * (high.frequency / best.frequency) ** 2)];
+      [low, best, high] =
+        low.gain > high.gain
+          ? [this.at(low.frequency * (low.frequency / best.frequency) ** 2), low, best]
+          : [best, high, this.at(high.frequency * (high.frequency / best.frequency) ** 2)];
     }
     for (let step = 0; step < 40; step++) {
       const [left, right] = [x(best) - x(low), x(high) - x(best)];
       const [rise, fall] = [(best.gain - low.gain) / left, (best.gain - high.gain) / right];
       const move = (rise * right - fall * left) / (2 * (rise + fall));
-      if (!(rise >= 0 && fall >= 0 && ((rise + fall) / (left + right)) * move ** 2 > 1e-14 * best.gain) && step % 4 !== 0) break;
+      if (
+        !(rise >= 0 && fall >= 0 && ((rise + fall) / (left + right)) * move ** 2 > 1e-14 * best.gain) &&
+        step % 4 !== 0
+      )
+        break;
       const isLopsided = step % 4 === 3 || !(Math.abs(move) > 1e-3 * Math.min(left, right));
       const next = this.at(Math.exp(x(best) + (isLopsided ? GOLDEN * (right > left ? right : -left) : move)));
       const isAbove = next.frequency > best.frequency;
@@ -137,7 +149,9 @@ function crossingsOf({ A, B, C, D }: System, level: number): number[] {
   const weight = add(gram(transpose(c)), product(transpose(cross), R, cross));
   const H = quadrants(drift, product(b, R, transpose(b)), scale(weight, -1), scale(transpose(drift), -1));
   // Rounding moves eigenvalues off the axis, and a false one costs only one evaluation.
-  const found = (isFiniteMatrix(H) ? eigenvalues(H) : []).flatMap(({ re, im }) => (Math.abs(re) < 1e-2 * im ? [im] : []));
+  const found = (isFiniteMatrix(H) ? eigenvalues(H) : []).flatMap(({ re, im }) =>
+    Math.abs(re) < 1e-2 * im ? [im] : [],
+  );
   found.sort((a, b) => a - b);
   return found.length ? [found[0] / 100, ...found, 100 * found[found.length - 1]] : [];
 }

@@ -4,7 +4,18 @@ import { growthRate } from '../equations/time-base.js';
 import { beside, columnBlock } from '../linalg/blocks.js';
 import { complexAbs, minus, type Complex } from '../linalg/complex.js';
 import { solve } from '../linalg/lu.js';
-import { columnNorms, frobeniusNorm, identity, scale, scaleColumns, scaleRows, subtract, transpose, zeros, type Matrix } from '../linalg/matrix.js';
+import {
+  columnNorms,
+  frobeniusNorm,
+  identity,
+  scale,
+  scaleColumns,
+  scaleRows,
+  subtract,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../linalg/matrix.js';
 import { multiply, product } from '../linalg/product.js';
 import { complementOf, spanOf } from '../linalg/qr.js';
 import { balancedSchur, eigenvalues, reordered, transposedForm, type BalancedSchur } from '../linalg/schur.js';
@@ -32,7 +43,13 @@ export function splitBases(form: BalancedSchur, flags: readonly boolean[]): [fla
   const bases = [
     { fromNew: right, toNew },
     { fromNew: rest, toNew: subtract(transpose(rest), product(transpose(rest), right, toNew)) },
-  ].map((basis) => ({ fromNew: scaleRows(basis.fromNew, form.scales), toNew: scaleColumns(basis.toNew, form.scales.map((factor) => 1 / factor)) }));
+  ].map((basis) => ({
+    fromNew: scaleRows(basis.fromNew, form.scales),
+    toNew: scaleColumns(
+      basis.toNew,
+      form.scales.map((factor) => 1 / factor),
+    ),
+  }));
   return [bases[0], bases[1]];
 }
 
@@ -44,7 +61,9 @@ export function marginalFlags(form: BalancedSchur, h: number): boolean[] {
   return values.map((pole) => {
     const near = values.filter((other) => complexAbs(minus(other, pole)) <= reach);
     // The mean of a cluster is accurate, though its members are not.
-    const rates = [[pole], near].map((list) => list.reduce((total, one) => total + growthRate(one, h), 0) / list.length);
+    const rates = [[pole], near].map(
+      (list) => list.reduce((total, one) => total + growthRate(one, h), 0) / list.length,
+    );
     return rates.some((rate) => Math.abs(rate) <= 1e-6 * reach);
   });
 }
@@ -54,7 +73,10 @@ export function unstableFlags(form: BalancedSchur, h: number): boolean[] {
 }
 
 /** The system as the sum of its flagged modes, and of the others with D. */
-export function split(system: System, flagsOf: (form: BalancedSchur, h: number) => boolean[]): [flagged: System, others: System] {
+export function split(
+  system: System,
+  flagsOf: (form: BalancedSchur, h: number) => boolean[],
+): [flagged: System, others: System] {
   const form = balancedSchur(system.A);
   const flags = flagsOf(form, system.h);
   const [n, strict] = [system.A.rows, { ...system, D: scale(system.D, 0) }];
@@ -69,7 +91,13 @@ export function split(system: System, flagsOf: (form: BalancedSchur, h: number) 
 function reachedBasis({ A, B }: System, whole: System): Matrix {
   const size = frobeniusNorm(whole.A) || 1;
   let basis = zeros(A.rows, 0);
-  for (let next = scaleColumns(B, columnNorms(whole.B).map((norm) => norm && size / norm)); next.cols && basis.cols < A.rows; ) {
+  for (
+    let next = scaleColumns(
+      B,
+      columnNorms(whole.B).map((norm) => norm && size / norm),
+    );
+    next.cols && basis.cols < A.rows;
+  ) {
     const outside = subtract(identity(A.rows), multiply(basis, transpose(basis)));
     const fresh = spanOf(multiply(outside, spanOf(product(outside, outside, next), NEGLIGIBLE * size)), 0.5);
     [basis, next] = [beside(basis, fresh), multiply(A, fresh)];

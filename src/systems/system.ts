@@ -1,11 +1,36 @@
 // Time-invariant systems in delta form, in which one formula serves both continuous and discrete time.
 import { checkMatrix } from '../equations/time-base.js';
 import { badKey, MinloopError } from '../errors.js';
-import { beside, block, blockDiagonal, columnBlock, padded, place, quadrants, range, rowBlock, stack } from '../linalg/blocks.js';
+import {
+  beside,
+  block,
+  blockDiagonal,
+  columnBlock,
+  padded,
+  place,
+  quadrants,
+  range,
+  rowBlock,
+  stack,
+} from '../linalg/blocks.js';
 import type { Complex } from '../linalg/complex.js';
 import { exponential } from '../linalg/exponential.js';
 import { inverse, trySolve } from '../linalg/lu.js';
-import { add, columnNorms, divideRows, identity, isFiniteMatrix, maxAbs, scale, scaleColumns, shifted, subtract, transpose, zeros, type Matrix } from '../linalg/matrix.js';
+import {
+  add,
+  columnNorms,
+  divideRows,
+  identity,
+  isFiniteMatrix,
+  maxAbs,
+  scale,
+  scaleColumns,
+  shifted,
+  subtract,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../linalg/matrix.js';
 import { multiply, product } from '../linalg/product.js';
 import { balancingScales, rescaled } from '../linalg/schur.js';
 import type { Basis, CompensatorStep } from '../model/compensator.js';
@@ -36,7 +61,9 @@ export function systemOf({ time, A, B, C, D = zeros(C.rows, B.cols) }: Model): S
 }
 
 export function modelOf({ A, B, C, D, h }: System): Model & StateSpace {
-  return h ? { time: 'discrete', A: shifted(scale(A, h), 1), B: scale(B, h), C, D } : { time: 'continuous', A, B, C, D };
+  return h
+    ? { time: 'discrete', A: shifted(scale(A, h), 1), B: scale(B, h), C, D }
+    : { time: 'continuous', A, B, C, D };
 }
 
 /** The controller from y to u, so with its sign. `h` is the period of a discrete step. */
@@ -61,7 +88,13 @@ export function packed({ A, B, C, D }: StateSpace): Matrix {
 
 export function unpacked(M: Matrix, order: number, h: number): System {
   const [rows, cols] = [M.rows - order, M.cols - order];
-  return { A: block(M, 0, 0, order, order), B: block(M, 0, order, order, cols), C: block(M, order, 0, rows, order), D: block(M, order, order, rows, cols), h };
+  return {
+    A: block(M, 0, 0, order, order),
+    B: block(M, 0, order, order, cols),
+    C: block(M, order, 0, rows, order),
+    D: block(M, order, order, rows, cols),
+    h,
+  };
 }
 
 export function isFiniteSystem({ A, B, C, D }: System): boolean {
@@ -103,7 +136,13 @@ export function series(...systems: System[]): System {
 
 /** Side by side, each with inputs and outputs of its own. */
 export function appended(...systems: System[]): System {
-  return systems.reduce((a, b) => ({ A: blockDiagonal(a.A, b.A), B: blockDiagonal(a.B, b.B), C: blockDiagonal(a.C, b.C), D: blockDiagonal(a.D, b.D), h: a.h }));
+  return systems.reduce((a, b) => ({
+    A: blockDiagonal(a.A, b.A),
+    B: blockDiagonal(a.B, b.B),
+    C: blockDiagonal(a.C, b.C),
+    D: blockDiagonal(a.D, b.D),
+    h: a.h,
+  }));
 }
 
 export function sum(a: System, b: System): System {
@@ -128,11 +167,26 @@ export function closed(plant: System, controller: System): System {
   const [outputs, inputs] = [plant.D.rows - l, plant.D.cols - m];
   const open = appended(plant, controller);
   // The inputs are [w; u; y] and the outputs [z; y; u].
-  const links = place(place(zeros(open.D.cols, open.D.rows), inputs, outputs + l, identity(m)), inputs + m, outputs, identity(l));
+  const links = place(
+    place(zeros(open.D.cols, open.D.rows), inputs, outputs + l, identity(m)),
+    inputs + m,
+    outputs,
+    identity(l),
+  );
   const resolvent = trySolve(subtract(identity(open.D.cols), multiply(links, open.D)), identity(open.D.cols));
-  if (!resolvent) throw new MinloopError('failed', 'The feedthroughs of the controller and the plant form an algebraic loop that has no solution.');
+  if (!resolvent)
+    throw new MinloopError(
+      'failed',
+      'The feedthroughs of the controller and the plant form an algebraic loop that has no solution.',
+    );
   const fromState = product(resolvent, links, open.C);
-  const whole = { A: add(open.A, multiply(open.B, fromState)), B: multiply(open.B, resolvent), C: add(open.C, multiply(open.D, fromState)), D: multiply(open.D, resolvent), h: plant.h };
+  const whole = {
+    A: add(open.A, multiply(open.B, fromState)),
+    B: multiply(open.B, resolvent),
+    C: add(open.C, multiply(open.D, fromState)),
+    D: multiply(open.D, resolvent),
+    h: plant.h,
+  };
   return channels(whole, 0, 0, outputs, inputs);
 }
 
@@ -171,7 +225,10 @@ export function held({ A, B, C, D }: System, h: number): System {
 export function residualised(system: System, order: number): System | undefined {
   const { A, B, C, h } = system;
   const count = A.rows - order;
-  const settled = trySolve(block(A, order, order, count, count), beside(block(A, order, 0, count, order), rowBlock(B, order)));
+  const settled = trySolve(
+    block(A, order, order, count, count),
+    beside(block(A, order, 0, count, order), rowBlock(B, order)),
+  );
   const effect = stack(block(A, 0, order, order, count), columnBlock(C, order));
   return settled && unpacked(subtract(packed(truncated(system, order)), multiply(effect, settled)), order, h);
 }
@@ -183,13 +240,20 @@ export function truncated({ A, B, C, D, h }: System, order: number): System {
 /** Powers of two for the states, which take their units out of the sizes of A, B and C. */
 export function stateScales({ A, B, C }: StateSpace): number[] {
   const ends = (norms: number[]): Matrix => ({ rows: 1, cols: norms.length, data: Float64Array.from(norms) });
-  const scales = balancingScales(quadrants(A, transpose(ends(columnNorms(transpose(B)))), ends(columnNorms(C)), zeros(1, 1)));
+  const scales = balancingScales(
+    quadrants(A, transpose(ends(columnNorms(transpose(B)))), ends(columnNorms(C)), zeros(1, 1)),
+  );
   return range(A.rows).map((k) => scales[k] / scales[A.rows]);
 }
 
 export function equilibrated(system: System): System {
   const scales = stateScales(system);
-  return { ...system, A: rescaled(system.A, scales), B: divideRows(system.B, scales), C: scaleColumns(system.C, scales) };
+  return {
+    ...system,
+    A: rescaled(system.A, scales),
+    B: divideRows(system.B, scales),
+    C: scaleColumns(system.C, scales),
+  };
 }
 
 /** The system in the states toNew x. */

@@ -15,12 +15,12 @@ const slow = designed('slow', spring({ horizon: 'infinite', sampling: { period: 
 
 describe('hil', () => {
   it('passes every scenario of the heater on the Uno, and its traces replay', () => {
-    const { scenarios } = json('hil', heater, '--trace', 'run.csv', '--junit', 'run.xml');
+    const { scenarios, steps } = json('hil', heater, '--trace', 'run.csv', '--junit', 'run.xml');
     expect(scenarios.map(({ scenario, passed }) => [scenario, passed])).toEqual(
       ['nominal', 'warms up', 'weak heater in a draught', 'broken wire'].map((name) => [name, true]),
     );
     expect(read('run.xml')).toContain('tests="12" failures="0"');
-    expect(json('hil', heater, '--board', 'cortex-m4', '--replay', 'run.csv')).toEqual({ passed: true, steps: 275 });
+    expect(json('hil', heater, '--board', 'cortex-m4', '--replay', 'run.csv')).toEqual({ passed: true, steps });
     expect(json('hil', heater, '--board', 'node', '--replay', 'run-1-warms-up.csv').steps).toBe(200);
     json('build', heater, '-o', 'heater.mlt');
     const column = (text, k) =>
@@ -28,7 +28,7 @@ describe('hil', () => {
         .trim()
         .split('\n')
         .map((line) => line.split(',')[k]);
-    expect(column(run('replay', 'heater.mlt', 'run.csv').stdout, 0).slice(-275)).toEqual(
+    expect(column(run('replay', 'heater.mlt', 'run.csv').stdout, 0).slice(-steps)).toEqual(
       column(read('run.csv'), 2).slice(1),
     );
   });

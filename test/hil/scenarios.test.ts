@@ -3,12 +3,21 @@ import { buildTable, replay } from '../../codegen/index.js';
 import { replayTrace, runBench, runHil, runScenarios, traceText } from '../../hil/index.js';
 import { design, parseProblem } from '../../src/index.js';
 import { gap } from '../support/dense.js';
-import { example, spring } from '../support/workspace.js';
+import { example, spring, tank } from '../support/workspace.js';
 
 const designed = (content) => design(parseProblem(content), { starts: 0 });
 const heater = designed(example('heater'));
 const onNode = (scenario, given = heater, options = {}) => runBench(given, { board: 'node', scenario, ...options });
 const steadySpring = (changes) => designed(spring({ horizon: 'infinite', ...changes }));
+
+const upright = {
+  ...spring().plant,
+  A: [
+    [0, 1],
+    [2, -0.1],
+  ],
+};
+const falling = steadySpring({ plant: upright });
 
 describe('a fault', () => {
   const withFault = (fault) => onNode({ duration: 1, noise: 0, faults: [{ from: 0.2, to: 0.6, ...fault }] });
@@ -97,13 +106,16 @@ describe('a failure says why', () => {
     [cartpole, { faults: [{ actuator: force, gain: 0.2 }] }, /too far from its model.*unstable, with a pole at/],
     [heater, { plant: { parameters: { capacity: 0.03 } } }, /too far from its model.*unstable/],
     [steadySpring(), { plant: { B: [[0], [-1]] } }, 'A sign is flipped'],
-    [heater, { faults: [{ sensor: 'heat', delay: 0.8 }] }, "Without the scenario's faults"],
+    [heater, { faults: [{ sensor: 'heat', delay: 0.8 }] }, /faults take the plant too far.*unstable/],
+    [heater, { faults: [{ sensor: 'heat', from: 7.5, offset: 9 }] }, "Without the scenario's faults"],
   ])('%#', async (given, scenario, message) => {
     expect((await onNode({ duration: 8, ...scenario }, given)).failure).toMatch(message);
   });
 
   it.each([
     [steadySpring(), { steps: 10, faults: [{ actuator: 'u0', gain: -1 }] }, 'A sign is flipped'],
+    [falling, { steps: 10, faults: [{ actuator: 'u0', stuck: 0 }] }, 'unstable'],
+    [falling, { steps: 10, faults: [{ sensor: 'y0', delay: 1 }] }, 'unstable'],
     [designed(spring()), { faults: [{ actuator: 'u0', gain: -1 }] }, 'A sign is flipped'],
     [
       steadySpring(),
@@ -186,4 +198,34 @@ it('limits are judged about the equilibrium of the setpoint, and not about zero'
   expect(buildTable(heater).warnings).toEqual([]);
   const weak = example('heater', { inputs: [{ ...example('heater').inputs[0], fullScale: 11 }] });
   expect(buildTable(designed(weak)).warnings).toEqual([expect.stringMatching(/^power may reach 12\.\d/)]);
+});
+
+it('an event does not excuse a finite run that falls, nor fail one that holds', async () => {
+  const given = designed(spring({ plant: upright, sampling: { period: 0.05 }, horizon: 100 }));
+  const events = [{ at: 1, kicks: { x1: 30 } }];
+  expect((await onNode({ events }, given)).failure).toBeUndefined();
+  const faults = [{ actuator: 'u0', stuck: 0, from: 0.5 }];
+  expect((await onNode({ events, faults }, given)).failure).toContain('did not hold');
+});
+
+it('the steady error is the true one, and a slow plant gets the time that it needs', async () => {
+  const { passed, steadyErrors } = await onNode({ duration: 8, faults: [{ sensor: 'heat', offset: 3 }] });
+  expect([passed, steadyErrors.heat]).toEqual([true, expect.closeTo(-3, 0)]);
+  const slow = {
+    ...{
+      plant: { time: 'continuous', A: -0.1, B: 0.1, C: 1 },
+      inputs: [{ limits: [-10, 10] }],
+      sampling: { period: 0.1 },
+    },
+    outputs: [{ maxError: 0.5, noise: 0.01, range: [-10, 10], setpoint: 8, integral: true }],
+  };
+  expect((await onNode(undefined, designed(slow))).failure).toBeUndefined();
+});
+
+it('a tank may come to rest at another level, and says so when it runs dry', async () => {
+  const given = designed(tank());
+  expect((await onNode({ duration: 30, plant: { parameters: { k: 0.35 } } }, given)).failure).toBeUndefined();
+  expect((await onNode({ duration: 10, events: [{ at: 1, loads: { q: -3 } }] }, given)).failure).toContain(
+    'stopped giving numbers',
+  );
 });

@@ -6,12 +6,12 @@ import { failureBound } from '../../hil/statistics.js';
 import { planTrials, trialSeeds } from '../../hil/trial-runner.js';
 import { tuningObjective } from '../../hil/tuning-objective.js';
 import { TuningSpace } from '../../hil/tuning-space.js';
-import { design, parseProblem } from '../../src/index.js';
+import { analyseLoop, design, parseProblem } from '../../src/index.js';
 import { innerProduct, scale, zeros } from '../../src/linalg/matrix.js';
 import { Random } from '../../src/linalg/random.js';
 import { gap } from '../support/dense.js';
 import { randomProblem } from '../support/random.js';
-import { example, spring } from '../support/workspace.js';
+import { example, spring, tank } from '../support/workspace.js';
 
 const designed = (content) => design(parseProblem(content), { starts: 0 });
 const endless = (changes) => spring({ horizon: 'infinite', sampling: { period: 0.1 }, ...changes });
@@ -105,8 +105,30 @@ it('trials that run away fail, and are not averaged away', async () => {
   expect(report).toMatchObject({
     meanCost: Infinity,
     failureRate: 1,
-    warnings: [expect.stringContaining('too far'), expect.stringContaining('say little')],
+    worst: { failure: expect.stringContaining('ran away') },
   });
+});
+
+it('a drawn plant that makes the loop unstable fails its trial, however short that is', async () => {
+  const plant = {
+    ...spring().plant,
+    A: [
+      [0, 1],
+      [0.25, 0],
+    ],
+    B: [[0], ['b']],
+  };
+  const given = designed(endless({ parameters: { b: 1 }, plant }));
+  const [least] = analyseLoop(given).margins[0].gain;
+  const { trials } = await runTrials(given, {
+    count: 100,
+    scenario: { steps: 3, spread: { b: [0.2 * least, 2 * least] } },
+  });
+  const failing = (low, high) =>
+    new Set(
+      trials.filter(({ parameters: { b } }) => b > low * least && b < high * least).map(({ failed }) => failed.length),
+    );
+  expect([failing(0, 1), failing(1.5, 2)]).toEqual([new Set([1]), new Set([0])]);
 });
 
 it('trials leave no tensor behind', async () => {
@@ -136,6 +158,15 @@ describe('tuning', () => {
     const direction = { ...gradient, data: gradient.data.map((value, k) => value * (1 + 0.5 * noise.data[k])) };
     const step = scale(direction, (2e-4 * cost) / innerProduct(gradient, direction));
     expect((objective(step).cost - objective(scale(step, -1)).cost) / (4e-4 * cost)).toBeCloseTo(1, 1);
+  });
+
+  it('sees an equilibrium that the spread has moved', async () => {
+    const { before, after } = await tune(designed(tank()), {
+      scenario: { steps: 40, costFrom: 2, spread: { k: '20%' } },
+      rounds: 1,
+      count: 200,
+    });
+    expect(after.meanCost / before.meanCost).toBeLessThan(0.8);
   });
 
   it('keeps an optimum that has nothing to gain', async () => {

@@ -81,14 +81,12 @@ it('finds the eigenvalues of a cyclic shift, and orders a Schur form', () => {
   const shift = fromRows(seeds(6).map((i) => seeds(6).map((j) => Number(j === (i % 6) + 1))));
   const sixths = eigenvalues(shift).map(({ re, im }) => Math.round(((Math.atan2(im, re) * 3) / Math.PI) * 1e9) / 1e9);
   expect(sixths.map((k) => (k + 6) % 6).sort()).toEqual([0, 1, 2, 3, 4, 5]);
-  expect(reordered(schur(shift), schur(shift).values.map(({ re }) => re < 0)).values.map(({ re }) => re < 0)).toEqual([
-    true,
-    true,
-    true,
-    false,
-    false,
-    false,
-  ]);
+  expect(
+    reordered(
+      schur(shift),
+      schur(shift).values.map(({ re }) => re < 0),
+    ).values.map(({ re }) => re < 0),
+  ).toEqual([true, true, true, false, false, false]);
 });
 
 it.each(seeds(20))('gives the same exponential by closed forms and by series, for blocks %d', (seed) => {

@@ -62,6 +62,15 @@ export const spring = (changes = {}) => ({
   ...changes,
 });
 
+/** A draining tank, whose level at rest moves with its parameter. */
+export const tank = () => ({
+  parameters: { k: 0.5 },
+  plant: { time: 'continuous', equations: { h: 'q - k * sqrt(h)' }, operatingPoint: { h: 1 } },
+  inputs: [{ name: 'q', limits: [0, 2], maxEffort: 0.5 }],
+  outputs: [{ name: 'h', range: [0, 3], maxError: 0.1, noise: 0.01 }],
+  sampling: { period: 0.1 },
+});
+
 /** A temporary folder for one test file, with the built command line running in it. */
 export function workspace() {
   const folder = mkdtempSync(join(tmpdir(), 'minloop-test-'));

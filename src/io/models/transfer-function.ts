@@ -18,8 +18,6 @@ import { balancingScales, rescaled } from '../../linalg/schur.js';
 import { MAX_TRANSFER_ORDER } from './limits.js';
 import type { StateSpace } from '../../systems/system.js';
 
-
-
 /** How far two roots may be from conjugate, relative to their size. It allows for rounding only. */
 const PAIRING_TOLERANCE = 1e-9;
 
