@@ -9,6 +9,7 @@ import { figure, grouped, printResult, progressLine, rise, warn, wiringRows, typ
 const TARGETS = ['c', 'arduino', 'sketch', 'uno'] as const;
 
 interface Flags extends BuildOptions {
+  period?: number;
   output: string;
   target?: (typeof TARGETS)[number];
   json?: boolean;
@@ -59,13 +60,22 @@ function tableRows({
   cycles,
   trades,
   integrators,
-}: BuiltTable): Row[] {
+  design,
+}: BuiltTable): (Row | false | undefined)[] {
+  const { sampling, original } = design.source ?? {};
+  const isBare = original?.kind === 'bare';
   return [
+    sampling && [
+      'Sampled',
+      `every ${sampling.period} s by ${sampling.way}${isBare ? '' : `, with a loss of ${figure(100 * sampling.loss, 3)}%`}`,
+    ],
     [
       'Table',
       `${grouped(bytes.length)} bytes in ${format}, against ${grouped(denseBytes)} dense${form ? `; what repeats is in ${form} form` : ''}`,
     ],
-    ['Cost', `${figure(cost)} as packed (${rise(1 + loss, 1)} against the design)`],
+    isBare
+      ? ['Error', `${figure(100 * loss, 3)}% of the response, as packed`]
+      : ['Cost', `${figure(cost)} as packed (${rise(1 + loss, 1)} against the ${sampling ? 'sampled ' : ''}design)`],
     ['Step', `${grouped(operations)} multiplications, and at most about ${grouped(cycles)} cycles on an ATmega328P`],
     ...(headroom
       ? [['Headroom', `values saturate at ${figure(headroom, 2)} times their predicted peaks`] as const]
@@ -91,7 +101,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { buildTable } = await import('../codegen/build.js');
   if (!target || target === 'uno') checkOutputPath(output, path);
   const progress = progressLine();
-  const table = buildTable(loadDesign(path), {
+  const table = buildTable(loadDesign(path, flags), {
     ...flags,
     onProgress: (activity) => progress.show(() => `Building: ${activity}`),
   });
@@ -101,11 +111,19 @@ async function run(path: string, flags: Flags): Promise<void> {
   const warnings = [...table.warnings, ...(await targetWarnings(table, flags))];
   warn(warnings);
   const written = [...files.keys()];
-  printResult(json, { output, files: written, ...table, warnings, bytes: table.bytes.length, design: undefined }, [
-    ...tableRows(table),
-    ...wiringRows(table.wiring),
-    ['Wrote', written.join(', ')],
-  ]);
+  printResult(
+    json,
+    {
+      output,
+      files: written,
+      ...table,
+      warnings,
+      bytes: table.bytes.length,
+      sampling: table.design.source?.sampling,
+      design: undefined,
+    },
+    [...tableRows(table), ...wiringRows(table.wiring), ['Wrote', written.join(', ')]],
+  );
 }
 
 export const buildCommand = withBuildOptions(

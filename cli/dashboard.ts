@@ -32,7 +32,7 @@ async function tablesOf(paths: readonly string[], flags: Flags): Promise<BuiltTa
   const designs =
     flags.demo && paths.length === 0
       ? [design(loadProblem(packageFile('examples/heater.yaml')))]
-      : paths.map(loadDesign);
+      : paths.map((path) => loadDesign(path, flags));
   return designs.map((own) => buildTable(own, flags));
 }
 

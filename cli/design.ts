@@ -1,23 +1,21 @@
 import { InvalidArgumentError, Option } from 'commander';
-import type { ChannelMargins } from '../src/analysis/margins.js';
 import { MinloopError } from '../src/errors.js';
 import type { DesignOptions } from '../src/lqg/design.js';
 import { METHODS } from '../src/lqg/search.js';
 import type { Order, Problem } from '../src/model/problem.js';
-import { command, fraction, wholeNumber } from './options.js';
-import {
-  figure,
-  formatColumns,
-  formatOrders,
-  grouped,
-  printResult,
-  progressLine,
-  rise,
-  warn,
-  type Row,
-} from './output.js';
+import type { RobustOptions } from '../src/robust/design.js';
+import { OBJECTIVES, ROBUST_METHODS, type Objective, type RobustProblem } from '../src/robust/problem.js';
+import { printDesign } from './design-rows.js';
+import { command, fraction, positiveNumber, wholeNumber } from './options.js';
+import { figure, formatColumns, grouped, progressLine, rise } from './output.js';
 
-interface Flags extends DesignOptions {
+/** The library refuses a method or an order that is for the other kind of problem. */
+type AnyOptions = DesignOptions & RobustOptions;
+
+interface Flags extends AnyOptions {
+  objective?: Objective;
+  level?: number;
+  decay?: number;
   output?: string;
   sweep?: boolean;
   report?: string;
@@ -33,13 +31,14 @@ function parseOrder(text: string): Order {
 }
 
 async function sweep(
-  problem: Problem,
-  options: DesignOptions,
+  problem: Problem | RobustProblem,
+  options: AnyOptions,
   json: boolean | undefined,
   done: () => void,
 ): Promise<void> {
-  const { sweepOrders } = await import('../codegen/order-sweep.js');
-  const rows = Array.from(sweepOrders(problem, options), ({ order, design, table }) => {
+  const { sweepOrders, sweepRobustOrders } = await import('../codegen/order-sweep.js');
+  const found = 'kind' in problem ? [...sweepRobustOrders(problem, options)] : [...sweepOrders(problem, options)];
+  const rows = found.map(({ order, design, table }) => {
     return {
       order,
       cost: design?.cost ?? null,
@@ -48,10 +47,13 @@ async function sweep(
     };
   });
   done();
-  const fullOrderCost = rows[rows.length - 1].cost ?? NaN;
+  const last = found[found.length - 1].design;
+  const fullOrderCost = ('kind' in problem ? last?.fullOrderCost : last?.cost) ?? NaN;
   const cells = rows.map(({ order, cost, bytes, operations }) => [
     String(order),
-    ...(cost === null ? ['none found', ''] : [figure(cost), rise(cost, fullOrderCost)]),
+    ...(cost === null
+      ? ['none found', '']
+      : [figure(cost), Number.isNaN(fullOrderCost) ? '' : rise(cost, fullOrderCost)]),
     ...[bytes, operations].map((count) => (count === null ? '' : grouped(count))),
   ]);
   const heading = ['Order', 'Cost', 'Against full order', 'Bytes', 'Multiplications'];
@@ -60,66 +62,38 @@ async function sweep(
   );
 }
 
-/** What every channel can take, one at a time. */
-function marginRow(margins: readonly ChannelMargins[]): Row {
-  const [least, most] = [
-    Math.max(...margins.map(({ gain }) => gain[0])),
-    Math.min(...margins.map(({ gain }) => gain[1])),
-  ];
-  const phase = Math.min(...margins.map((channel) => channel.phase));
-  const gains = most < Infinity ? `from ${figure(least, 3)} to ${figure(most, 3)}` : `above ${figure(least, 3)}`;
-  return [
-    'Margins',
-    `gain factors ${gains}, and ${phase < Infinity ? `${figure(phase, 3)}° of phase` : 'any phase'}, on any one channel`,
-  ];
-}
-
-async function run(path: string, { output, json, report, sweep: sweeping, ...flags }: Flags): Promise<void> {
-  const { stabilityOf } = await import('../src/analysis/margins.js');
-  const { checkOutputPaths, writeWhole } = await import('../src/io/files.js');
-  const { design, loadProblem, ordersOf, saveDesign } = await import('../src/index.js');
-  const { loadProblemWithFiles } = await import('../src/io/problem-file.js');
+async function run(
+  path: string,
+  { output, json, report, sweep: sweeping, objective, level, decay, ...flags }: Flags,
+): Promise<void> {
+  const { checkOutputPaths, writeTogether } = await import('../src/io/files.js');
+  const { boardDesign, design, designRobust, formatDesign, loadAnyProblem } = await import('../src/index.js');
   const progress = progressLine();
-  const options: DesignOptions = {
+  const options: AnyOptions = {
     ...flags,
     onProgress: ({ activity, cost }) =>
       progress.show(() => `Designing: ${activity}${cost < Infinity ? `, cost ${figure(cost)}` : ''}`),
   };
-  if (sweeping) return sweep(loadProblem(path), options, json, progress.clear);
-  if (output === undefined) throw new MinloopError('input', 'Name the design file to write, with -o DESIGN.');
+  if (output === undefined && !sweeping)
+    throw new MinloopError('input', 'Name the design file to write, with -o DESIGN.');
   checkOutputPaths([output, report], [path]);
-  const loaded = loadProblemWithFiles(path);
-  checkOutputPaths([output, report], loaded.files);
-  const result = design(loaded.problem, options);
-  saveDesign(output, result);
-  if (report)
-    writeWhole(report, (await import('../dashboard/index.js')).designReport(result, `Design of ${path}`, options));
+  const { problem, files } = loadAnyProblem(path, { objective, level, decay });
+  if (output === undefined) return sweep(problem, options, json, progress.clear);
+  checkOutputPaths([output, report], files);
+  const result = 'kind' in problem ? designRobust(problem, options) : design(problem, options);
+  const written = new Map([[output, formatDesign(result)]]);
+  try {
+    if (report)
+      written.set(
+        report,
+        (await import('../dashboard/index.js')).designReport(boardDesign(result), `Design of ${path}`, options),
+      );
+  } finally {
+    // A design may have taken minutes, so it is kept even if its report cannot be made.
+    writeTogether(written);
+  }
   progress.clear();
-  const { margins, warnings } = stabilityOf(result);
-  warn(warnings);
-  const { cost, fullOrderCost = NaN, problem, steady } = result;
-  const orders = ordersOf(result);
-  const per = problem.periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : '';
-  const { states, inputs } = problem.nominal ?? {};
-  const point = states?.length === 1 && inputs ? [...states[0], ...inputs[0]] : undefined;
-  const named = point && [...problem.states, ...problem.actuators].map(({ name }, k) => [name, point[k]] as const);
-  printResult(
-    json,
-    { output, cost, fullOrderCost, orders, margins, warnings, operatingPoint: named && Object.fromEntries(named) },
-    [
-      ...(named
-        ? [['Trimmed at', named.map(([name, value]) => `${name} = ${figure(value, 6)}`).join(', ')] as const]
-        : []),
-      ['Cost', `${figure(cost)}${per} (${rise(cost, fullOrderCost)} against full order)`],
-      ['Full order', figure(fullOrderCost)],
-      ['Orders', formatOrders(orders)],
-      ...(steady
-        ? [['Afterwards', `${figure(steady.cost)} on average, at order ${steady.initialState.length}`] as const]
-        : []),
-      ...(margins ? [marginRow(margins)] : []),
-      ['Wrote', [output, report].filter(Boolean).join(', ')],
-    ],
-  );
+  await printDesign(result, [...written.keys()], json);
 }
 
 export const designCommand = command(
@@ -141,7 +115,18 @@ export const designCommand = command(
   )
   .option('--report <html>', 'write one page with responses, cost against order, poles, Bode plots and margins')
   .option('--feedthrough', 'let u depend on the measurement of the same step')
-  .addOption(new Option('--method <method>', 'how to search a reduced order').choices(METHODS).default('auto'))
+  .addOption(
+    new Option('--objective <objective>', "a norm or stability, instead of the file's own objective").choices(
+      OBJECTIVES,
+    ),
+  )
+  .option('--level <norm>', 'an H∞ norm that is good enough', positiveNumber)
+  .option('--decay <rate>', 'make every pole of the loop decay at least this fast, per second', positiveNumber)
+  .addOption(
+    new Option('--method <method>', 'how to search a reduced order')
+      .choices([...new Set([...METHODS, ...ROBUST_METHODS])])
+      .default('auto'),
+  )
   .option('--seed <seed>', 'seeds the random starts (default: 1)', wholeNumber)
   .option('--starts <count>', 'how many random starts to try (default: by the size of the problem)', wholeNumber)
   .option('--threads <count>', 'the most threads to use; the result is the same for any', wholeNumber)

@@ -2,18 +2,19 @@ import { command } from './options.js';
 import { figure, grouped, printResult } from './output.js';
 
 async function run(designPath: string, { output, json }: { output: string; json?: boolean }): Promise<void> {
-  const { loadDesign } = await import('../src/io/design-file.js');
+  const { loadAnyDesign } = await import('../src/io/design-file.js');
   const { checkOutputPath, writeWhole } = await import('../src/io/files.js');
   const { exportDesign, exportFormatOf } = await import('../src/io/models/export.js');
   const format = exportFormatOf(output);
   checkOutputPath(output, designPath);
-  const design = loadDesign(designPath);
+  const design = loadAnyDesign(designPath);
   const content = exportDesign(design, format);
   writeWhole(output, content);
-  const { cost, steps, periodic, steady } = design;
+  const { steps, periodic } = design;
+  const [cost, steady] = ['cost' in design ? design.cost : undefined, 'steady' in design && design.steady];
   printResult(json, { output, format, bytes: content.length, steps: steps.length, cost }, [
     ['Steps', `${grouped(steps.length)}${periodic ? ', repeating' : ''}${steady ? ', then the steady state' : ''}`],
-    ['Cost', figure(cost)],
+    cost !== undefined && ['Cost', figure(cost)],
     ['Wrote', `${output}, ${grouped(content.length)} bytes`],
   ]);
 }

@@ -149,7 +149,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { format, tolerance, maxBytes, maxCycles, seed, steps, feedback, stream, realTime, stop, timeout, image } =
     flags;
   checkOutputPaths([flags.plot, flags.trace, flags.junit, flags.report], [path, flags.scenarios, image]);
-  const design = loadDesign(path);
+  const design = loadDesign(path, flags);
   const options = {
     format,
     tolerance,

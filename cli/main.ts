@@ -5,6 +5,7 @@ import { TableError } from '../runtime/format.js';
 import { MinloopError } from '../src/errors.js';
 import { packageFile } from '../src/io/package-file.js';
 import { DeployError } from '../targets/errors.js';
+import { analyzeCommand } from './analyze.js';
 import { boardCommand } from './board.js';
 import { buildCommand } from './build.js';
 import { dashboardCommand } from './dashboard.js';
@@ -12,10 +13,12 @@ import { designCommand } from './design.js';
 import { exportCommand } from './export.js';
 import { hilCommand } from './hil.js';
 import { identifyCommand } from './identify.js';
+import { importCommand } from './import.js';
 import { initCommand } from './init.js';
 import { inspectCommand } from './inspect.js';
 import { printable } from './output.js';
 import { pushCommand } from './push.js';
+import { reduceCommand } from './reduce.js';
 import { replayCommand } from './replay.js';
 import { runCommand } from './run.js';
 import { trialsCommand } from './trials.js';
@@ -39,6 +42,9 @@ program.addHelpText('after', '\nExample:\n  minloop design crane.yaml -o crane.j
 for (const command of [
   initCommand,
   designCommand,
+  reduceCommand,
+  importCommand,
+  analyzeCommand,
   buildCommand,
   inspectCommand,
   replayCommand,

@@ -23,6 +23,22 @@ export function seconds(text: string): number {
   return value;
 }
 
+export function positiveNumber(text: string): number {
+  if (!(Number(text) > 0 && Number(text) < Infinity)) throw new InvalidArgumentError('It must be a number above zero.');
+  return Number(text);
+}
+
+export function periodOption(): Option {
+  return new Option(
+    '--period <seconds>',
+    "at which to sample a continuous controller (default: the problem's)",
+  ).argParser((text) => positiveNumber(text.replace(/\s*s$/, '')));
+}
+
+export function timeOption(): Option {
+  return new Option('--time <time>', 'for a model file that does not say').choices(['continuous', 'discrete']);
+}
+
 /** A command with what they all have: `--json`, and an example in its help. */
 export function command(name: string, description: string, example: string): Command {
   return new Command(name)
@@ -31,9 +47,10 @@ export function command(name: string, description: string, example: string): Com
     .addHelpText('after', `\nExample:\n  minloop ${name} ${example}`);
 }
 
-/** Adds the options of `BuildOptions`. */
+/** Adds the options of `BuildOptions`, and the period at which a continuous design is sampled. */
 export function withBuildOptions(base: Command): Command {
   return base
+    .addOption(periodOption())
     .addOption(
       new Option('--format <format>', 'the number format (default: f32, or the best within a budget)').choices(
         NUMBER_FORMATS,

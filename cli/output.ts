@@ -54,14 +54,22 @@ export function formatColumns(rows: readonly (readonly string[])[]): string {
 export function printResult(
   json: boolean | undefined,
   data: object,
-  rows: readonly Row[],
+  rows: readonly (Row | false | undefined)[],
   stream: NodeJS.WriteStream = process.stdout,
 ): void {
-  stream.write(json ? `${JSON.stringify(data, undefined, 2)}\n` : formatRows(rows));
+  stream.write(
+    json ? `${JSON.stringify(data, undefined, 2)}\n` : formatRows(rows.filter((row) => typeof row === 'object')),
+  );
 }
 
 export function figure(value: number, digits = 7): string {
   return String(Number(value.toPrecision(digits)));
+}
+
+/** The first few, and the last of a long list. */
+export function figureList(values: readonly number[]): string {
+  const texts = values.map((value) => figure(value, 4));
+  return (texts.length > 10 ? [...texts.slice(0, 8), '...', ...texts.slice(-1)] : texts).join(', ') || 'none';
 }
 
 export function grouped(count: number): string {

@@ -1,12 +1,13 @@
 import { Option } from 'commander';
 import type { TrialsOptions, TrialsReport } from '../hil/trials.js';
 import { MinloopError } from '../src/errors.js';
-import { command, fraction, wholeNumber } from './options.js';
+import { command, fraction, periodOption, wholeNumber } from './options.js';
 import { figure, grouped, printResult, progressLine, warn, type Row } from './output.js';
 import { chosenScenario, withScenarioOptions, type ScenarioFlags } from './scenarios.js';
 
 interface Flags extends ScenarioFlags, Pick<TrialsOptions, 'count' | 'backend'> {
   maxFailures?: number;
+  period?: number;
   saveWorst?: string;
   report?: string;
   json?: boolean;
@@ -62,7 +63,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { runTrials } = await import('../hil/trials.js');
   const { count, backend, seed, steps, maxFailures = Infinity, saveWorst, report, json } = flags;
   checkOutputPaths([saveWorst, report], [path, flags.scenarios]);
-  const [design, progress] = [loadDesign(path), progressLine()];
+  const [design, progress] = [loadDesign(path, flags), progressLine()];
   const result = await runTrials(design, {
     ...{ count, backend, seed, steps, envelopes: report !== undefined, scenario: await chosenScenario(design, flags) },
     onProgress: (activity) => progress.show(() => `Running ${activity}`),
@@ -92,6 +93,7 @@ export const trialsCommand = withScenarioOptions(
   'the one to run (default: the model itself)',
 )
   .argument('<design>', 'a design file')
+  .addOption(periodOption())
   .option('--count <count>', 'how many trials (default: 1000)', wholeNumber)
   .option('--max-failures <share>', 'exit with 1 unless the failure rate is below this, with 95% confidence', fraction)
   .option('--save-worst <yaml>', 'write the worst trial as a scenario, for hil --scenarios')

@@ -76,7 +76,8 @@ export function fitBudget(given: Design, budget: Budget): Fitted {
   const top = ordersOf(given).reduce((a, b) => Math.max(a, b));
   const seen: Packed[] = [];
   let best: Fitted | undefined;
-  for (let order = top; order >= 0 && !(best && best.table.loss < NEGLIGIBLE); order--) {
+  // Only an LQG design is made again at a lower order.
+  for (let order = top; order >= (given.source ? top : 0) && !(best && best.table.loss < NEGLIGIBLE); order--) {
     // A table whose steps use every channel cannot be faster than its products alone.
     const isPlain = given.problem.stages.every(
       ({ reads, writes }) => reads.length + writes.length === sensors.length + actuators.length,

@@ -1,8 +1,8 @@
 import { NUMBER_FORMATS, type NumberFormat } from '../runtime/format.js';
-import { MinloopError } from '../src/errors.js';
+import { MinloopError, percent } from '../src/errors.js';
 import { evaluateCost } from '../src/lqg/cost.js';
 import type { Design } from '../src/lqg/design.js';
-import { ordersOf, withChannelGains, type Compensator } from '../src/model/compensator.js';
+import { largestOrder, withChannelGains, type Compensator } from '../src/model/compensator.js';
 import { fitBudget } from './budget.js';
 import { ASSUMED_PERIOD, type Packed } from './pack.js';
 import { TableSearch } from './table-search.js';
@@ -34,10 +34,6 @@ export interface BuiltTable extends Packed {
 const DEFAULT_TOLERANCE = 0.01;
 /** With no tolerance given, a cheaper form is taken only if it loses no more than this. */
 const LOSSLESS = { f32: 1e-10, q31: 1e-10, q15: 1e-5 } as const;
-
-function largestOrder(design: Design): number {
-  return ordersOf(design).reduce((a, b) => Math.max(a, b));
-}
 
 function denseBytesOf(design: Design): number {
   const { steps, problem } = design;
@@ -82,6 +78,18 @@ function checkStatedCost(design: Design): void {
   if (design.steady) checkStatedCost(design.steady);
 }
 
+/** With no plant, only the user knows how large the readings get. */
+function checkRanges({ source }: Design, { format = 'f32' }: BuildOptions): void {
+  const own = source?.original;
+  const isRanged =
+    own?.kind !== 'bare' || own.document.outputs?.every((sensor) => typeof sensor === 'object' && sensor.range);
+  if (isRanged || format === 'f32') return;
+  throw new MinloopError(
+    'input',
+    `With no plant, ${format} needs each sensor's range. Import the controller with a --problem that gives outputs[].range.`,
+  );
+}
+
 function leastLoss(tables: readonly Packed[]): Packed | undefined {
   return tables.toSorted((a, b) => a.loss - b.loss).at(0);
 }
@@ -91,15 +99,23 @@ function withinTolerance(design: Design, { format = 'f32', tolerance, onProgress
   const repeated = tolerance ? search.withinLoss(format, tolerance) : undefined;
   if (repeated) return repeated;
   const allowed = tolerance ?? DEFAULT_TOLERANCE;
+  // Only at an LQG optimum does rounding cost as little as its square.
+  const negligible = design.source ? Math.sqrt(LOSSLESS[format]) : LOSSLESS[format];
   const tables = search.exact(format);
   const table =
-    tables.find(({ loss }) => (tolerance === undefined ? Math.abs(loss) <= LOSSLESS[format] : loss <= tolerance)) ??
+    tables.find(({ loss }) => (tolerance === undefined ? Math.abs(loss) <= negligible : loss <= tolerance)) ??
     leastLoss(tables);
   if (table && table.loss <= allowed) return table;
 
-  const percent = (share: number): string => `${Number((100 * share).toPrecision(3))}%`;
+  const own = design.source?.original;
+  const effect =
+    own?.kind === 'bare'
+      ? 'changes the response'
+      : own?.problem.objective === 'stabilize'
+        ? 'lowers the decay rate'
+        : 'raises the cost';
   const harm = table
-    ? `raises the cost by ${percent(table.loss)}, more than the ${percent(allowed)} allowed`
+    ? `${effect} by ${percent(table.loss)}, more than the ${percent(allowed)} allowed`
     : 'leaves no loop that is stable';
   const passing = NUMBER_FORMATS.find(
     (other) => other !== format && (leastLoss(search.exact(other))?.loss ?? Infinity) <= allowed,
@@ -123,11 +139,12 @@ function tradesOf(given: Design, design: Design, { format, storedSteps }: Packed
 export function buildTable(given: Design, options: BuildOptions = {}): BuiltTable {
   checkOptions(options);
   checkStatedCost(given);
+  checkRanges(given, options);
   const hasBudget = options.maxBytes !== undefined || options.maxCycles !== undefined;
   const { design, table } = hasBudget
     ? fitBudget(given, options)
     : { design: given, table: withinTolerance(given, options) };
-  const warnings = [...table.warnings];
+  const warnings = [...(given.source?.warnings ?? []), ...table.warnings];
   if (!given.problem.stages[0].duration)
     warnings.push(`The problem has no sampling.period, so a board will step every ${ASSUMED_PERIOD} s.`);
   if (given.problem.averaging)

@@ -1,19 +1,23 @@
 import { MinloopError } from '../src/errors.js';
+import { boardDesign } from '../src/io/design-file.js';
 import { designEachOrder, type Design, type DesignOptions } from '../src/lqg/design.js';
 import type { Problem } from '../src/model/problem.js';
+import { designRobustEachOrder, type RobustOptions } from '../src/robust/design.js';
+import type { RobustProblem } from '../src/robust/problem.js';
+import type { RobustDesign } from '../src/robust/result.js';
 import { buildTable, type BuiltTable } from './build.js';
 
-export interface SweepRow {
+export interface SweepRow<Own = Design> {
   readonly order: number;
   /** Undefined if no stabilising compensator was found. */
-  readonly design?: Design;
+  readonly design?: Own;
   /** In float32; undefined if the design does not survive that. */
   readonly table?: BuiltTable;
 }
 
-function tableFor(design: Design): BuiltTable | undefined {
+function tableFor(design: Design | RobustDesign): BuiltTable | undefined {
   try {
-    return buildTable(design);
+    return buildTable(boardDesign(design));
   } catch (error) {
     if (error instanceof MinloopError) return undefined;
     throw error;
@@ -23,5 +27,14 @@ function tableFor(design: Design): BuiltTable | undefined {
 /** The design and its table at each order, from 0 up to full. The cost never rises from one row to the next. */
 export function* sweepOrders(problem: Problem, options: DesignOptions = {}): Generator<SweepRow> {
   for (const { order, design } of designEachOrder(problem, options))
+    yield { order, design, table: design && tableFor(design) };
+}
+
+/** The same for a norm or for stability, from the lowest order that the structure allows. */
+export function* sweepRobustOrders(
+  problem: RobustProblem,
+  options: RobustOptions = {},
+): Generator<SweepRow<RobustDesign>> {
+  for (const { order, design } of designRobustEachOrder(problem, options))
     yield { order, design, table: design && tableFor(design) };
 }

@@ -2,6 +2,7 @@ import type { NumberFormat } from '../runtime/format.js';
 import type { Wiring } from '../runtime/wiring.js';
 import { loopSizes, type LoopSizes } from '../src/analysis/signal-sizes.js';
 import { MinloopError } from '../src/errors.js';
+import { evaluateCost } from '../src/lqg/cost.js';
 import type { Design } from '../src/lqg/design.js';
 import { continued } from '../src/lqg/handover.js';
 import { usesServo, type StepSchedule } from '../src/model/problem.js';
@@ -32,9 +33,9 @@ export interface Packed {
   /** The largest order, and how many steps the table stores. */
   readonly order: number;
   readonly storedSteps: number;
-  /** With the rounded coefficients, and with the noise of the arithmetic. */
+  /** The design's objective, with the rounded coefficients. With no plant, it is the relative error of the response. */
   readonly cost: number;
-  /** That cost over the design's, less 1. */
+  /** The share by which that, with the noise of the arithmetic, is worse than the design's. */
   readonly loss: number;
   /** In fixed point: how many times its predicted peak any value may grow before it saturates. */
   readonly headroom?: number;
@@ -124,7 +125,12 @@ export class Packer {
     const { header, units, plan, pieces, format } = table;
     const compensator = expandPlan({ ...plan, pieces: this.lasting(plan.pieces, STEPS_AFTER_HANDOVER) });
     const stored = expandPieces(this.lasting(pieces, STEPS_AFTER_HANDOVER));
-    let loss = lossOf(shippedCost(checked.problem, compensator, stored, table), checked.cost);
+    const shipped = shippedCost(checked.problem, compensator, stored, table);
+    const judged =
+      shipped < Infinity
+        ? design.source?.judge(compensator, lossOf(shipped, evaluateCost(checked.problem, compensator)))
+        : undefined;
+    let loss = judged?.loss ?? lossOf(shipped, checked.cost);
     if (design.steady) {
       const steady = { ...design.steady, steps: compensator.steps.slice(-1) };
       loss = Math.max(loss, lossOf(shippedCost(steady.problem, steady, stored.slice(-1), table), steady.cost));
@@ -149,14 +155,18 @@ export class Packer {
     return {
       order: header.maxOrder,
       storedSteps: steps.length,
-      cost: design.cost * (1 + loss),
+      cost: judged?.cost ?? design.cost * (1 + loss),
       loss,
       headroom,
       operations: steps.reduce((most, step) => Math.max(most, multiplications(step)), 0),
       cycles: worstCycles(pieces, format, header.sensors, header.actuators),
       integrators: integrators && { seconds: Object.fromEntries(seconds), cost: integrators.cost },
       wiring,
-      warnings: rangeWarnings(design.problem, sizes),
+      // With no plant, the sizes are the most that any readings could give.
+      warnings: [
+        ...(judged?.warnings ?? []),
+        ...(design.source?.original.kind === 'bare' ? [] : rangeWarnings(design.problem, sizes)),
+      ],
     };
   }
 }

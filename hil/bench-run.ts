@@ -124,7 +124,13 @@ export class BenchRun {
   ) {
     const scenario = scenarioFor(given.problem, options.scenario);
     // Ranges of parameters are for trials. One run has one plant.
-    const plan = (this.plan = new RunPlan(table.design, { ...scenario, spread: [] }, options.steps));
+    const { benchNoise = 1, original } = given.source ?? {};
+    const expect = { ...scenario.expect, holds: scenario.expect.holds && original?.kind !== 'bare' };
+    const plan = (this.plan = new RunPlan(
+      table.design,
+      { ...scenario, expect, noise: scenario.noise * benchNoise, spread: [] },
+      options.steps,
+    ));
     this.seed = options.seed ?? scenario.seed ?? 1;
     this.plant = new ScenarioPlant(plan, this.seed);
     this.bytes = options.feedback === false ? withoutFeedback(table.bytes) : table.bytes;

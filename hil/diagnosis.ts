@@ -1,5 +1,4 @@
 // What the linear theory of a scenario's plant and faults can tell about its loop.
-import { plantOf } from '../src/analysis/margins.js';
 import { MinloopError, short } from '../src/errors.js';
 import type { Variant } from '../src/io/plant-variant.js';
 import { generate, identity } from '../src/linalg/matrix.js';
@@ -14,6 +13,7 @@ import {
   appended,
   closed,
   controllerOf,
+  plantOf,
   gainSystem,
   modelOf,
   series,

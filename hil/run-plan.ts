@@ -1,5 +1,4 @@
 import { ASSUMED_PERIOD } from '../codegen/pack.js';
-import { plantOf } from '../src/analysis/margins.js';
 import { MinloopError } from '../src/errors.js';
 import { variantOf, type Variant } from '../src/io/plant-variant.js';
 import { column, at, generate, scale, zeros } from '../src/linalg/matrix.js';
@@ -13,7 +12,7 @@ import { clamp } from '../src/lqg/search.js';
 import { setpointTargets, withIntegrators, type Targets } from '../src/lqg/tracking.js';
 import { nominalAt, unrolled, type Problem } from '../src/model/problem.js';
 import type { Scenario } from '../src/model/scenario.js';
-import { abscissaOf, closed, controllerOf } from '../src/systems/system.js';
+import { abscissaOf, closed, controllerOf, plantOf } from '../src/systems/system.js';
 import type { Centre } from './plant.js';
 import type { StepSetting } from './rig.js';
 

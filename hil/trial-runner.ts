@@ -68,6 +68,8 @@ function startSteps(given: Design): number {
 
 /** Where nothing happens to an infinite horizon, its cost is the steady one, so the start is left out of it. */
 export function planTrials(design: Design, { scenario: choice, steps }: TrialOptions): RunPlan {
+  if (design.source?.original.kind === 'bare')
+    throw new MinloopError('input', 'Trials need a plant. Import the controller with one.');
   const scenario = scenarioFor(design.problem, choice);
   if (scenario.expect.fault)
     throw new MinloopError('input', `${scenario.name} expects a board's fault, and trials have no board.`);

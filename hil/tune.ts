@@ -80,6 +80,8 @@ function shortcoming(before: readonly Trial[], after: readonly Trial[], costScal
 /** Improves a design for what LQG ignores, such as limits and a spread of parameters, by gradients through trials. */
 export async function tune(given: Design, options: TuneOptions = {}): Promise<TuneReport> {
   const { seed = 1, count = 2000, rounds = 6, onProgress } = options;
+  if (given.source)
+    throw new MinloopError('input', 'Tuning lowers an LQG cost, and would undo what this design was made for.');
   if (!(Number.isInteger(rounds) && rounds >= 1))
     throw new MinloopError('input', `There must be a round or more, not ${rounds}.`);
   const [choosing, judging] = [

@@ -12,8 +12,10 @@ import type { ScenarioDocument } from '../../src/io/scenario-schema.js';
 import { complexAbs } from '../../src/linalg/complex.js';
 import { design as designOf, designEachOrder, type Design, type DesignOptions } from '../../src/lqg/design.js';
 import { clamp } from '../../src/lqg/search.js';
-import { ordersOf } from '../../src/model/compensator.js';
+import { largestOrder, ordersOf } from '../../src/model/compensator.js';
 import { nominalAt } from '../../src/model/problem.js';
+import { designRobustEachOrder, type RobustOptions } from '../../src/robust/design.js';
+import { costName, type RobustDesign } from '../../src/robust/result.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart } from './chart.js';
@@ -24,18 +26,29 @@ import { charts, facts, note, page, shownSignals, warnings } from './page.js';
 const EVERY_ORDER = 12;
 const MAX_STEP_RESPONSES = 4;
 
-function largest(orders: readonly number[]): number {
-  return orders.reduce((a, b) => Math.max(a, b));
+/** Up to the order after the design's own. A structure that sets the order has only that. */
+function robustOrderCosts({ problem, initialState }: RobustDesign, options: RobustOptions): Map<number, number> {
+  const costs = new Map<number, number>();
+  try {
+    for (const { order, design } of designRobustEachOrder(problem, options))
+      if (costs.set(order, design?.cost ?? NaN).size > EVERY_ORDER || order > initialState.length) break;
+  } catch (error) {
+    if (!(error instanceof MinloopError)) throw error;
+  }
+  return costs;
 }
 
 function orderCosts(design: Design, given: DesignOptions): Map<number, number> {
   const { problem } = design;
   const options = { ...given, order: undefined, maxLoss: undefined };
-  const states = largest(problem.stages.map(({ A }) => A.cols));
+  const original = design.source?.original;
+  if (original)
+    return original.kind === 'robust' ? robustOrderCosts(original, { ...options, method: 'auto' }) : new Map();
+  const states = problem.stages.reduce((most, { A }) => Math.max(most, A.cols), 0);
   if (states <= EVERY_ORDER)
     return new Map(Array.from(designEachOrder(problem, options), (row) => [row.order, row.design?.cost ?? NaN]));
   const costs = new Map<number, number>();
-  for (let order = 1; order < states && order <= 2 * Math.max(4, largest(ordersOf(design))); order *= 2) {
+  for (let order = 1; order < states && order <= 2 * Math.max(4, largestOrder(design)); order *= 2) {
     try {
       costs.set(order, designOf(problem, { ...options, order }).cost);
     } catch (error) {
@@ -45,8 +58,9 @@ function orderCosts(design: Design, given: DesignOptions): Map<number, number> {
   return costs.set(states, design.fullOrderCost ?? NaN);
 }
 
-function orderChart(design: Design, options: DesignOptions): Markup {
+function orderChart(design: Design, cost: number, options: DesignOptions): Markup | undefined {
   const costs = orderCosts(design, options);
+  if (costs.size === 0) return undefined;
   const [x, y] = [[...costs.keys()], [...costs.values()]];
   const finite = y.filter((cost) => cost > 0);
   return chart({
@@ -54,12 +68,12 @@ function orderChart(design: Design, options: DesignOptions): Markup {
       title: 'Cost against order',
       xLabel: 'order',
       wholeX: true,
-      logY: Math.max(...finite) > 20 * Math.min(...finite),
+      logY: !y.some((own) => own <= 0) && Math.max(...finite) > 20 * Math.min(...finite),
     },
     series: [
       { x, y },
       { label: 'best found', x, y, style: 'dots' },
-      { label: 'this design', x: [largest(ordersOf(design))], y: [design.cost], style: 'dots', colour: 1 },
+      { label: 'this design', x: [largestOrder(design)], y: [cost], style: 'dots', colour: 1 },
     ],
   });
 }
@@ -143,22 +157,29 @@ function stepResponses(design: Design, steps?: number): Markup[] {
 
 /** A page about a design. For the cost against the order it designs the other orders too, with these options. */
 export function designReport(design: Design, title: string, options: DesignOptions = {}): string {
-  const { problem, cost, fullOrderCost = NaN, periodic } = design;
+  const { problem, periodic, source } = design;
+  const robust = source?.original.kind === 'robust' ? source.original : undefined;
+  const { cost, fullOrderCost } = robust ?? design;
   const orders = ordersOf(design);
   const [period] = new Set(problem.stages.map(({ duration }) => duration));
   const summary = facts([
-    [`Cost${periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : ''}`, numberText(cost, 6)],
     [
+      robust
+        ? `The ${costName(robust)}`
+        : `Cost${periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : ''}`,
+      numberText(cost, 6),
+    ],
+    fullOrderCost !== undefined && [
       'Above full order',
       `${numberText(Math.abs(cost / fullOrderCost - 1) > 1e-9 ? 100 * (cost / fullOrderCost - 1) : 0, 3)}%`,
     ],
-    ['Order', `${largest(orders)}, for ${problem.states.length} states`],
+    ['Order', `${largestOrder(design)}, for ${problem.states.length} states`],
     ['Horizon', periodic ? 'infinite' : `${problem.stages.length} steps`],
     period > 0 && ['Period', `${numberText(period)} s`],
   ]);
   const x = orders.map((_, step) => step);
   const orderSection = markup`<h2>Order</h2>${charts([
-    orderChart(design, options),
+    orderChart(design, cost, options),
     new Set(orders).size > 1 &&
       chart({ title: 'Order at each step', xLabel: 'step', yStep: 1, series: [{ x, y: orders }] }),
   ])}`;

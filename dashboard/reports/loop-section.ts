@@ -3,6 +3,7 @@ import {
   angleOf,
   marginRatio,
   marginWarnings,
+  ROBUST_ADVICE,
   type ChannelMargins,
   type LoopAnalysis,
 } from '../../src/analysis/margins.js';
@@ -109,7 +110,7 @@ export function loopSection(design: Design): Markup {
   const analysis = analyseLoop(design);
   const heading = markup`<h2>Stability${design.steady ? ', after the handover' : ''}</h2>\n`;
   if (!analysis)
-    return markup`${heading}${note('Poles and margins are for a time-invariant loop, and this one changes with time.')}`;
+    return markup`${heading}${note(`Poles and margins are for a time-invariant loop, and this one ${design.source ? 'has no plant' : 'changes with time'}.`)}`;
   const { duration } = design.problem.stages[0];
   const { margins } = analysis;
   const thinnest = range(margins.length)
@@ -117,7 +118,7 @@ export function loopSection(design: Design): Markup {
     .slice(0, MAX_BODE_PLOTS)
     .sort((a, b) => a - b);
   return markup`${heading}${[
-    warnings(marginWarnings(margins)),
+    warnings(marginWarnings(margins, design.source && ROBUST_ADVICE)),
     note(
       'The sampled model with its integrators, broken at one channel at a time. Changes in several channels at once can need less.',
     ),

@@ -1,11 +1,12 @@
 // Stability margins of a time-invariant sampled loop, broken at one channel at a time with the others closed.
 import { MinloopError } from '../errors.js';
 import { complexAbs, divide, type Complex } from '../linalg/complex.js';
-import { at, identity, scale, zeros } from '../linalg/matrix.js';
+import { at, identity, scale } from '../linalg/matrix.js';
 import { eigenvalues } from '../linalg/schur.js';
 import type { Design } from '../lqg/design.js';
 import { withIntegrators } from '../lqg/tracking.js';
-import type { Stage } from '../model/problem.js';
+import { innerOf } from '../robust/plant.js';
+import type { RobustDesign } from '../robust/result.js';
 import { FrequencyResponse } from '../systems/frequency-response.js';
 import { peakGain, pointAt } from '../systems/peak-gain.js';
 import {
@@ -13,8 +14,8 @@ import {
   controllerOf,
   difference,
   gainSystem,
+  plantOf,
   sensitivities,
-  systemOf,
   type System,
 } from '../systems/system.js';
 
@@ -45,11 +46,8 @@ export interface LoopAnalysis {
 
 const [LEAST_GAIN_DECIBELS, LEAST_PHASE_DEGREES] = [6, 30];
 const POINTS_PER_DECADE = 60;
-
-/** The sampled plant of a time-invariant problem, with its time in steps. */
-export function plantOf({ A, B, C, D = zeros(C.rows, B.cols) }: Stage): System {
-  return systemOf({ time: 'discrete', A, B, C, D });
-}
+const LQG_ADVICE = 'Check the model, or try more noise at the inputs (disturbance) or a larger R.';
+export const ROBUST_ADVICE = 'Check the model, weight the inputs more, or use the objective loopshaping.';
 
 /** Even in the logarithm, and closer around every pole and zero that lies near the unit circle. */
 function gridFor(roots: readonly Complex[]): number[] {
@@ -155,7 +153,7 @@ export function analyseSystems(plant: System, controller: System, names: readonl
 /** Of the part of a design that is time-invariant, with its integrators. Undefined if it has none, or no plant. */
 export function analyseLoop(design: Design): LoopAnalysis | undefined {
   const endless = design.steady ?? design;
-  if (!endless.periodic || endless.steps.length > 1) return undefined;
+  if (!endless.periodic || endless.steps.length > 1 || design.source?.original.kind === 'bare') return undefined;
   const { problem, steps } = withIntegrators(endless);
   const [stage] = problem.stages;
   const names = [
@@ -163,6 +161,14 @@ export function analyseLoop(design: Design): LoopAnalysis | undefined {
     ...stage.reads.map((k) => problem.sensors[k].name),
   ];
   return analyseSystems(plantOf(stage), controllerOf(steps[0], 1), names, stage.duration || 1);
+}
+
+/** Of a robust design's loop with its first plant. Undefined for an estimator, which has none. */
+export function robustMargins({ problem, steps, time }: RobustDesign): ChannelMargins[] | undefined {
+  if (problem.objective === 'estimate') return undefined;
+  const names = [...problem.actuators, ...problem.sensors].map(({ name }) => name);
+  const controller = controllerOf(steps[0], Number(time === 'discrete'));
+  return analyseSystems(innerOf(problem.physical[0]), controller, names, problem.period).margins;
 }
 
 /** The smaller of the rise and the fall in gain that a channel can take. */
@@ -175,7 +181,7 @@ export function marginRatio(margins: ChannelMargins): number {
   return Math.min(gainDecibels(margins) / LEAST_GAIN_DECIBELS, margins.phase / LEAST_PHASE_DEGREES);
 }
 
-export function marginWarnings(margins: readonly ChannelMargins[] = []): string[] {
+export function marginWarnings(margins: readonly ChannelMargins[] = [], advice = LQG_ADVICE): string[] {
   const [worst] = margins.filter((channel) => marginRatio(channel) < 1).sort((a, b) => marginRatio(a) - marginRatio(b));
   if (!worst) return [];
   const round = (value: number): number => Number(value.toPrecision(3));
@@ -186,7 +192,6 @@ export function marginWarnings(margins: readonly ChannelMargins[] = []): string[
     ...(worst.gain[0] > 0 ? [`falls to ${factor(worst.gain[0])} of the model's`] : []),
   ].map((cause, k) => `${k ? '' : 'its gain '}${cause}`);
   if (worst.phase < Infinity) causes.push(`its phase shifts by ${round(worst.phase)}°`);
-  const advice = 'Check the model, or try more noise at the inputs (disturbance) or a larger R.';
   return [`The stability margin at ${worst.name} is thin: the loop is unstable if ${causes.join(', or ')}. ${advice}`];
 }
 

@@ -13,6 +13,8 @@ export const EXAMPLES = [
   'multirate',
   'heater',
   'positioner',
+  'flexible-arm',
+  'estimator',
 ] as const;
 export type ExampleName = (typeof EXAMPLES)[number];
 

@@ -1,6 +1,6 @@
 // The kinds of value that problem files and scenario files share.
 import { z } from 'zod';
-import { finiteNumber } from './schema.js';
+import { finiteNumber, wholeNumber } from './schema.js';
 
 export const MAX_STEPS = 1_000_000;
 
@@ -23,4 +23,8 @@ export const share = z.union(
       .transform((text) => parseFloat(text) / 100),
   ],
   'a share such as 0.02 or 2%',
+);
+export const channelList = z.array(
+  z.union([wholeNumber(0, 10_000), z.string()], "a channel's number or name"),
+  'a list of channels',
 );

@@ -72,6 +72,10 @@ function fromEquations(given: ProblemDocument, folder: string | undefined): Sour
   return { document, nominal, dynamics, matrices: linearise(dynamics, nominal, period) };
 }
 
+export function readSource(document: ProblemDocument, names: Parameters, folder?: string): Source {
+  return document.plant.equations ? fromEquations(document, folder) : fromMatrices(document, names);
+}
+
 /** The largest numbers of states, sensors and actuators, and whether any of them changes with the step. */
 function sizesOf({ A, B, C }: Matrices): { states: number; sensors: number; actuators: number; change: boolean } {
   const seen = (
@@ -127,9 +131,7 @@ function readOffsets({ plant: { offsets } }: ProblemDocument, sensors: number, a
 export function readPlant(given: ProblemDocument, folder?: string): PlantFields {
   const { plant, noise = {}, cost = {}, sampling = {} } = given;
   const names = new Parameters(given.parameters ?? {}, Boolean(sampling.period ?? sampling.instants));
-  const { document, matrices, nominal, dynamics } = plant.equations
-    ? fromEquations(given, folder)
-    : fromMatrices(given, names);
+  const { document, matrices, nominal, dynamics } = readSource(given, names, folder);
   const white = (['A', 'B', 'C'] as const).flatMap((key) =>
     (plant.whiteParameters?.[key] ?? []).map((content, k) => ({
       key,

@@ -14,6 +14,7 @@ import { readMatrix, readVector } from './matrix-field.js';
 import { inlineModelFiles } from './models/inline.js';
 import { readPlant, type PlantFields } from './plant-fields.js';
 import { problemSchema } from './problem-schema.js';
+import { robustKeyIn } from './robust-schema.js';
 import { readSchedule } from './schedule-fields.js';
 import { checkShape } from './schema.js';
 import { readEvents, scenariosOf } from './scenario-fields.js';
@@ -112,6 +113,12 @@ export function sampleProblem(fields: PlantFields): { schedule: Schedule; stages
 
 /** Checks the content of a problem file, given as plain objects and lists, and samples its plant. */
 export function parseProblem(content: unknown, { folder }: ProblemOptions = {}): Problem {
+  const robustKey = robustKeyIn(content);
+  if (robustKey)
+    throw badKey(
+      robustKey,
+      'is not a key of an LQG problem. Read this one with loadRobustProblem, and design it with designRobust.',
+    );
   const fields = readPlant(checkShape(problemSchema, inlineModelFiles(content, folder)), folder);
   const { document, model, states, sensors, actuators, nominal } = fields;
   const { order = 'full', feedthrough = false, maxLoss, sampling, board } = document;
@@ -143,22 +150,14 @@ export function parseProblem(content: unknown, { folder }: ProblemOptions = {}):
   return whole;
 }
 
-function filesNamedIn(content: unknown): string[] {
+/** The paths of the other files that a problem names, which an output must not replace. */
+export function namedFiles(content: unknown, folder: string): string[] {
   return Object.entries(typeof content === 'object' ? (content ?? {}) : {}).flatMap(([key, value]) =>
-    key === 'file' && typeof value === 'string' ? [value] : filesNamedIn(value),
+    key === 'file' && typeof value === 'string' ? [resolve(folder, value)] : namedFiles(value, folder),
   );
 }
 
-/** A problem file, and the paths of the other files that it names, which an output must not replace. */
-export function loadProblemWithFiles(path: string): { problem: Problem; files: string[] } {
-  const folder = dirname(path);
-  return interpretText(readText(path), path, (content) => ({
-    problem: parseProblem(content, { folder }),
-    files: filesNamedIn(content).map((file) => resolve(folder, file)),
-  }));
-}
-
-/** Reads a problem file in YAML or JSON. An error names the file and the line. */
+/** Reads an LQG problem file in YAML or JSON. An error names the file and the line. */
 export function loadProblem(path: string): Problem {
-  return loadProblemWithFiles(path).problem;
+  return interpretText(readText(path), path, (content) => parseProblem(content, { folder: dirname(path) }));
 }

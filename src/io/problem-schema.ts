@@ -1,5 +1,17 @@
 import { z } from 'zod';
-import { bounds, formula, formulas, label, matrix, MAX_STEPS, name, seconds, share } from './field-schemas.js';
+import {
+  bounds,
+  channelList,
+  formula,
+  formulas,
+  label,
+  matrix,
+  MAX_STEPS,
+  name,
+  seconds,
+  share,
+} from './field-schemas.js';
+import { generalPlantKeys, robustKeys } from './robust-schema.js';
 import { eventsSchema, scenariosSchema, spreadSchema } from './scenario-schema.js';
 import { finiteNumber, flag, keys, oneOf, positiveNumber, wholeNumber } from './schema.js';
 
@@ -16,10 +28,6 @@ const timing = {
   delay: seconds.optional(),
   loss: share.refine((probability) => probability < 1, 'a probability below 1').optional(),
 };
-const channelList = z.array(
-  z.union([wholeNumber(0, 10_000), z.string()], "a channel's number or name"),
-  'a list of channels',
-);
 const instant = keys({ at: seconds, update: channelList.optional(), sample: channelList.optional() });
 const matrices = z.array(matrix, 'a list of matrices').optional();
 
@@ -81,6 +89,7 @@ export const problemSchema = keys({
     B: matrix.optional(),
     C: matrix.optional(),
     D: matrix.optional(),
+    ...generalPlantKeys,
     file: modelSource,
     numerator: modelSource,
     denominator: modelSource,
@@ -134,7 +143,22 @@ export const problemSchema = keys({
   scenario: eventsSchema,
   scenarios: scenariosSchema.optional(),
   spread: spreadSchema,
+  ...robustKeys,
 });
 
 /** The content of a problem file. */
 export type ProblemDocument = z.infer<typeof problemSchema>;
+
+/** What goes with a controller that has no plant. */
+export const bareSchema = keys(
+  problemSchema.pick({
+    description: true,
+    parameters: true,
+    sampling: true,
+    feedthrough: true,
+    antiWindup: true,
+    inputs: true,
+    outputs: true,
+    board: true,
+  }).shape,
+);

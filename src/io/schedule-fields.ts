@@ -18,7 +18,11 @@ function commonMultiple(a: number, b: number): number {
   return (a / divisor) * b;
 }
 
-function channelList(listed: readonly (string | number)[], channels: readonly Signal[], path: KeyPath): number[] {
+export function channelList(
+  listed: readonly (string | number)[],
+  channels: readonly Signal[],
+  path: KeyPath,
+): number[] {
   const indices = listed.map((entry, k) => {
     const index = typeof entry === 'number' ? entry : channels.findIndex(({ name }) => name === entry);
     if (channels[index]) return index;

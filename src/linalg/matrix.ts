@@ -7,7 +7,11 @@ export interface Matrix {
   readonly data: Float64Array;
 }
 
-let activePool: MatrixPool | undefined;
+interface Source {
+  take(rows: number, cols: number): Matrix;
+}
+
+let activePool: Source | undefined;
 
 /**
  * Reuses the temporaries of a computation that runs many times with the same shapes. Allocating a typed array costs
@@ -36,7 +40,24 @@ export function unpooled<T>(compute: () => T): T {
   return withPool(undefined, compute);
 }
 
-function withPool<T>(pool: MatrixPool | undefined, compute: () => T): T {
+const SLAB_ENTRIES = 32_768;
+
+/**
+ * Runs `compute` with its small matrices cut from shared slabs, which is several times cheaper than a buffer for each.
+ * Nothing is overwritten, but one matrix that lasts keeps its whole slab, so `clone` what does.
+ */
+export function onSlabs<T>(compute: () => T): T {
+  let [slab, used] = [new ArrayBuffer(0), SLAB_ENTRIES];
+  const take = (rows: number, cols: number): Matrix => {
+    const count = rows * cols;
+    if (count <= 8 || count > SLAB_ENTRIES / 8) return allocate(rows, cols);
+    if (used + count > SLAB_ENTRIES) [slab, used] = [new ArrayBuffer(8 * SLAB_ENTRIES), 0];
+    return { rows, cols, data: new Float64Array(slab, 8 * ((used += count) - count), count) };
+  };
+  return withPool({ take }, compute);
+}
+
+function withPool<T>(pool: Source | undefined, compute: () => T): T {
   const outer = activePool;
   activePool = pool;
   try {

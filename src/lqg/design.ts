@@ -1,4 +1,5 @@
-import { counted, MinloopError } from '../errors.js';
+import type { DesignSource } from '../board/source.js';
+import { counted, MinloopError, unlessFailed } from '../errors.js';
 import { parseProblem } from '../io/problem-file.js';
 import type { Compensator } from '../model/compensator.js';
 import type { Order, Problem } from '../model/problem.js';
@@ -7,6 +8,7 @@ import { evaluateCost } from './cost.js';
 import { FiniteSolver } from './finite-solver.js';
 import { Handover } from './handover.js';
 import { METHODS, type SearchOptions, type Solver } from './search.js';
+import { LargeSolver } from './steady/large-solver.js';
 import { SteadySolver } from './steady/solver.js';
 import { gainOrders } from './truncation.js';
 
@@ -19,6 +21,8 @@ export interface Design extends Compensator {
   readonly fullOrderCost?: number;
   /** With `board.end: steady`: the compensator that takes over the state when the horizon ends. */
   readonly steady?: Design;
+  /** There if this is what a board runs of a design that is not LQG. `problem` and `cost` are then a stand-in's. */
+  readonly source?: DesignSource;
 }
 
 /** Each of these replaces the problem's own setting. */
@@ -47,6 +51,12 @@ function ceilingsOf(order: number | readonly number[], { stages, periodic }: Pro
   return ceilings;
 }
 
+/** @param isReduced Whether the full-order design itself is not wanted. */
+function solverFor(problem: Problem, options: SearchOptions, isReduced: boolean): Solver {
+  if (!problem.periodic) return new FiniteSolver(problem, options);
+  return (isReduced && LargeSolver.of(problem, options)) || new SteadySolver(problem, options);
+}
+
 /** One problem's solver, with its results turned into checked designs. */
 class Designer {
   readonly problem: Problem;
@@ -56,13 +66,14 @@ class Designer {
   constructor(
     given: Problem,
     private readonly options: DesignOptions,
+    isReduced = false,
   ) {
     const { feedthrough = given.feedthrough, method = 'auto' } = options;
     if (!METHODS.includes(method)) throw new MinloopError('input', `The method must be one of ${METHODS.join(', ')}.`);
     // Feedthrough brings the computation delay into the sampled plant.
     this.problem =
       feedthrough === given.feedthrough ? given : parseProblem({ ...(given.document as object), feedthrough });
-    this.solver = new (this.problem.periodic ? SteadySolver : FiniteSolver)(this.problem, options);
+    this.solver = solverFor(this.problem, options, isReduced);
     const largest = gainOrders(this.problem, this.solver.full.gains).reduce((a, b) => Math.max(a, b));
     this.fullOrder = Math.max(largest, this.problem.afterwards?.Z.rows ?? 0);
     options.onProgress?.({ activity: 'full order', cost: this.solver.fullOrderCost });
@@ -110,6 +121,11 @@ class Designer {
   }
 }
 
+/** The least cost of any order, if the problem has an optimum. */
+export function fullOrderCostOf(problem: Problem): number | undefined {
+  return unlessFailed(() => solverFor(problem, {}, true).fullOrderCost);
+}
+
 export interface OrderResult {
   readonly order: number;
   /** Undefined if no stabilising compensator was found. */
@@ -129,7 +145,11 @@ export function design(problem: Problem, options: DesignOptions = {}): Design {
     throw new MinloopError('input', 'A maximum loss goes with the order auto.');
   if (!(maxLoss >= 0)) throw new MinloopError('input', `The maximum loss must be 0 or more, but it is ${maxLoss}.`);
   if (order !== 'auto' && order !== 'full') ceilingsOf(order, problem);
-  const designer = new Designer(problem, options);
+  const designer = new Designer(
+    problem,
+    options,
+    order === 'auto' || (typeof order === 'number' && 3 * order < problem.Z.rows),
+  );
   if (order === 'auto') {
     for (const { design: found } of designer.eachOrder(0)) {
       if (found && found.cost <= (found.fullOrderCost ?? NaN) * (1 + maxLoss)) return found;

@@ -103,3 +103,7 @@ export function closeInputLoop(step: CompensatorStep, leak: Matrix): Compensator
   const [closedL, closedD] = [multiply(resolvent, L), multiply(resolvent, D)];
   return { F: subtract(F, multiply(KLeak, closedL)), K: subtract(K, multiply(KLeak, closedD)), L: closedL, D: closedD };
 }
+
+export function largestOrder(compensator: Compensator): number {
+  return ordersOf(compensator).reduce((a, b) => Math.max(a, b));
+}

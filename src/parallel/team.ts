@@ -9,7 +9,7 @@ export interface Runner<Task, Result> {
 
 export interface WorkerSetup {
   /** Names the class that a worker makes its own runner from. */
-  readonly job: 'finite' | 'steady';
+  readonly job: 'finite' | 'steady' | 'robust';
   readonly setting: unknown;
   readonly port: MessagePort;
 }

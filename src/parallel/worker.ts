@@ -2,11 +2,15 @@
 import { workerData } from 'node:worker_threads';
 import { FiniteSearch, type FiniteSetting } from '../lqg/finite-search.js';
 import { SteadyStarts, type SteadySetting } from '../lqg/steady/starts.js';
+import { Climber, type ClimbSetting } from '../robust/climber.js';
 import { ANSWERED, NEXT_TASK, type Answer, type Batch, type Runner, type WorkerSetup } from './team.js';
 
 const { job, setting, port } = workerData as WorkerSetup;
-const runner: Runner<unknown, unknown> =
-  job === 'finite' ? new FiniteSearch(setting as FiniteSetting) : new SteadyStarts(setting as SteadySetting);
+const runner: Runner<unknown, unknown> = {
+  finite: () => new FiniteSearch(setting as FiniteSetting),
+  steady: () => new SteadyStarts(setting as SteadySetting),
+  robust: () => new Climber(setting as ClimbSetting),
+}[job]();
 
 port.on('message', ({ number, tasks, counters }: Batch) => {
   for (let index; (index = Atomics.add(counters, NEXT_TASK, 1)) < tasks.length;) {

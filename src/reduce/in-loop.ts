@@ -1,9 +1,23 @@
 // Reduction that is weighted by what matters in the closed loop. Azhar, Zulfiqar and Liaquat 2019.
 import { MinloopError, unlessFailed } from '../errors.js';
+import { complexAbs } from '../linalg/complex.js';
 import { add, identity, maxAbs, scale } from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
 import { peakGain } from '../systems/peak-gain.js';
-import { channels, difference, inverted, sensitivities, series, type System } from '../systems/system.js';
+import { split } from '../systems/split.js';
+import {
+  channels,
+  difference,
+  equilibrated,
+  inverted,
+  isFiniteSystem,
+  residualised,
+  sensitivities,
+  series,
+  sum,
+  truncated,
+  type System,
+} from '../systems/system.js';
 import { BalancedSystem, CUTS, type Cut, type Weights } from './balanced-system.js';
 
 export interface Variant {
@@ -29,11 +43,24 @@ export function loopWeights(part: System, other: System): Map<string, Weights> {
   ]);
 }
 
+/** Near an H∞ optimum, a controller has modes that are all but algebraic. Undefined if the cut would part a pair. */
+function withoutFastest(system: System, order: number, cut: Cut): System | undefined {
+  const [fast, slow] = split(equilibrated(system), ({ values }) => {
+    const limit = values.map(complexAbs).sort((a, b) => a - b)[order - 1] ?? -1;
+    return values.map((pole) => complexAbs(pole) > limit * (1 + 1e-6));
+  });
+  const rest = cut === 'truncation' ? truncated(fast, 0) : residualised(fast, 0);
+  return rest && slow.A.rows === order && isFiniteSystem(slow) ? sum(slow, rest) : undefined;
+}
+
 /** Every way to cut one part of a stable loop, each balanced once for all orders. */
 export class LoopReducer {
   readonly balancings: [name: string, balanced: BalancedSystem][];
 
-  constructor(part: System, other?: System) {
+  constructor(
+    private readonly part: System,
+    other?: System,
+  ) {
     const weightings = other ? loopWeights(part, other) : new Map([['unweighted', {}]]);
     this.balancings = [...weightings].flatMap(([name, weights]) => {
       const whole = unlessFailed(() => new BalancedSystem(part, weights));
@@ -47,12 +74,18 @@ export class LoopReducer {
   }
 
   variants(order: number, cuts: readonly Cut[] = CUTS): Variant[] {
-    return this.balancings.flatMap(([name, balanced]) =>
+    const modal = cuts.flatMap((cut) =>
+      ((system) => (system ? [{ name: `${cut} of its fastest modes`, system }] : []))(
+        unlessFailed(() => withoutFastest(this.part, order, cut)),
+      ),
+    );
+    const others = this.balancings.flatMap(([name, balanced]) =>
       cuts.flatMap((cut) => {
         const system = balanced.reduced(order, cut);
         return system ? [{ name: `${cut}, ${name}`, system }] : [];
       }),
     );
+    return [...others, ...modal];
   }
 }
 

@@ -34,6 +34,7 @@ import {
 import { multiply, product } from '../linalg/product.js';
 import { balancingScales, rescaled } from '../linalg/schur.js';
 import type { Basis, CompensatorStep } from '../model/compensator.js';
+import type { Stage } from '../model/problem.js';
 
 export type StateSpace = Record<'A' | 'B' | 'C' | 'D', Matrix>;
 
@@ -58,6 +59,11 @@ export function systemOf({ time, A, B, C, D = zeros(C.rows, B.cols) }: Model): S
   checkMatrix('C', C, C.rows, A.rows);
   checkMatrix('D', D, C.rows, B.cols);
   return time === 'discrete' ? { A: shifted(A, -1), B, C, D, h: 1 } : { A, B, C, D, h: 0 };
+}
+
+/** The plant of one step of a sampled problem, with its time in steps. */
+export function plantOf({ A, B, C, D }: Stage): System {
+  return systemOf({ time: 'discrete', A, B, C, D });
 }
 
 export function modelOf({ A, B, C, D, h }: System): Model & StateSpace {

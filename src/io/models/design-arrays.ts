@@ -1,9 +1,14 @@
+import { originalOf, type AnyDesign, type BareDesign } from '../../board/source.js';
 import { MinloopError } from '../../errors.js';
 import { range } from '../../linalg/blocks.js';
 import { column, transpose, zeros, type Matrix } from '../../linalg/matrix.js';
 import type { Design } from '../../lqg/design.js';
-import { ordersOf } from '../../model/compensator.js';
+import { ordersOf, type Compensator } from '../../model/compensator.js';
 import type { Stage } from '../../model/problem.js';
+import { nominalPlant } from '../../robust/floor.js';
+import { partsOf } from '../../robust/plant.js';
+import type { RobustDesign } from '../../robust/result.js';
+import { modelOf } from '../../systems/system.js';
 
 /** An array of float64, stored with its last axis running fastest. The last two axes are a matrix's. */
 export interface NamedArray {
@@ -50,14 +55,10 @@ class Arrays {
   }
 }
 
-function addDesign(arrays: Arrays, design: Design, firstIndex: number): void {
-  const { problem, steps, initialState } = design;
-  const stages = [...new Set(problem.stages)];
+function addCompensator(arrays: Arrays, design: Compensator): void {
+  const { steps, initialState } = design;
   const orders = ordersOf(design);
-  const order = largest(orders);
-  const most = (size: (stage: Stage) => number): number => largest(stages.map(size));
-  const [n, m, p] = [most(({ A }) => Math.max(A.rows, A.cols)), most(({ B }) => B.cols), most(({ C }) => C.rows)];
-
+  const [order, m, p] = [orders, steps.map(({ L }) => L.rows), steps.map(({ K }) => K.cols)].map(largest);
   for (const [key, rows, cols] of [
     ['F', order, order],
     ['K', order, p],
@@ -74,6 +75,32 @@ function addDesign(arrays: Arrays, design: Design, firstIndex: number): void {
   }
   arrays.pages('x0', [], order, 1, [column(initialState)]);
   arrays.numbers('orders', orders);
+}
+
+/** The generalised plant is the first one, with its weights. For loop shaping, its controller is the one named shaped. */
+function addOther(arrays: Arrays, design: RobustDesign | BareDesign): void {
+  const period = design.kind === 'bare' ? design.document.sampling?.period : design.problem.period;
+  addCompensator(arrays, design);
+  arrays.numbers('periodic', Number(design.periodic));
+  arrays.numbers('Ts', design.time === 'discrete' ? (period ?? -1) : 0);
+  if (design.kind === 'bare') return;
+  const { goal } = design.problem;
+  const plant = nominalPlant(goal, goal.plants[0]);
+  for (const [prefix, matrices] of Object.entries({
+    plant: partsOf({ ...plant, ...modelOf(plant) }),
+    shaped: { ...design.shaped },
+  }))
+    for (const [key, matrix] of Object.entries<Matrix>(matrices))
+      arrays.pages(`${prefix}_${key}`, [], matrix.rows, matrix.cols, [matrix]);
+  arrays.numbers('cost', design.cost);
+}
+
+function addDesign(arrays: Arrays, design: Design, firstIndex: number): void {
+  const { problem } = design;
+  const stages = [...new Set(problem.stages)];
+  const most = (size: (stage: Stage) => number): number => largest(stages.map(size));
+  const [n, m, p] = [most(({ A }) => Math.max(A.rows, A.cols)), most(({ B }) => B.cols), most(({ C }) => C.rows)];
+  addCompensator(arrays, design);
 
   const indices = new Map(stages.map((stage, k) => [stage, k + firstIndex]));
   arrays.numbers(
@@ -122,8 +149,12 @@ function addDesign(arrays: Arrays, design: Design, firstIndex: number): void {
 }
 
 /** All that it takes to run a design and to work out its cost again. `stage` counts from `firstIndex`. */
-export function designArrays(design: Design, firstIndex: 0 | 1): NamedArray[] {
-  const arrays = new Arrays();
+export function designArrays(given: AnyDesign, firstIndex: 0 | 1): NamedArray[] {
+  const [arrays, design] = [new Arrays(), originalOf(given)];
+  if ('kind' in design) {
+    addOther(arrays, design);
+    return arrays.all;
+  }
   addDesign(arrays, design, firstIndex);
   arrays.prefix = 'steady_';
   if (design.steady) addDesign(arrays, design.steady, firstIndex);

@@ -1,6 +1,6 @@
 import { extname } from 'node:path';
 import { MinloopError } from '../../errors.js';
-import type { Design } from '../../lqg/design.js';
+import type { AnyDesign } from '../../board/source.js';
 import { designArrays } from './design-arrays.js';
 import { formatMat } from './mat-writer.js';
 import { formatNpz } from './numpy-writer.js';
@@ -14,7 +14,7 @@ export function exportFormatOf(path: string): ExportFormat {
 }
 
 /** The bytes of a file for MATLAB or NumPy with the compensator, the sampled problem and the cost. */
-export function exportDesign(design: Design, format: ExportFormat): Uint8Array {
+export function exportDesign(design: AnyDesign, format: ExportFormat): Uint8Array {
   if (format === 'mat') return formatMat(designArrays(design, 1));
   if (format === 'npz') return formatNpz(designArrays(design, 0));
   throw new MinloopError('input', `The format of an export must be mat or npz, but it is ${String(format)}.`);

@@ -114,3 +114,16 @@ export function readFilePlant(file: ModelFile, plant: Keys, time: TimeDomain): P
   if (clash) throw fileFault(file.name, `It holds a transfer function, which cannot go with plant.${clash}`);
   return readTransferFunction(file, forms[0], time);
 }
+
+/** Those of a generalised plant, if the file has its B1 and C1. B2 and C2 stand for B and C. */
+export function readGeneralMatrices(file: ModelFile, plant: Keys): [key: string, matrix: Matrix][] | undefined {
+  if (!['A', 'B1', 'C1'].every((name) => file.has(name))) return undefined;
+  const A = file.matrix('A');
+  checkNoDescriptor(file, 'A', A);
+  return ['A', 'B1', 'B', 'C1', 'C', 'D11', 'D12', 'D21', 'D22'].flatMap((key): [string, Matrix][] => {
+    const name = [`${key}2`, key].find((own) => own.length <= Math.max(2, key.length) && own !== 'A2' && file.has(own));
+    if (name && plant[key] !== undefined) throw fileFault(file.name, `It holds ${name}, and plant.${key} is given too`);
+    const side = ({ B: 'rows', C: 'cols' } as const)[key[0]];
+    return name ? [[key, side ? turnedToFit(file.matrix(name), side, A.rows) : file.matrix(name)]] : [];
+  });
+}

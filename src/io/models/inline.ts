@@ -2,8 +2,9 @@ import { resolve } from 'node:path';
 import { badKey, MinloopError, type KeyPath } from '../../errors.js';
 import { maxAbs, toRows, type Matrix } from '../../linalg/matrix.js';
 import { readBytes } from '../files.js';
+import { generalPlantKeys } from '../robust-schema.js';
 import { quoted } from '../schema.js';
-import { checkNoDescriptor, readFilePlant, turnedToFit } from './file-plant.js';
+import { checkNoDescriptor, readFilePlant, readGeneralMatrices, turnedToFit } from './file-plant.js';
 import { isTimeDomain, readTiming, samePeriod, type FileTiming, type TimeDomain } from './file-timing.js';
 import { identifiedDefaults } from './identified.js';
 import { isKeys, type Keys } from './json-reader.js';
@@ -14,7 +15,7 @@ import type { StateSpace } from '../../systems/system.js';
 import { UNNAMED } from './variables.js';
 
 const MATRIX_KEYS = {
-  plant: ['A', 'B', 'C', 'D', 'whiteParameters'],
+  plant: ['A', 'B', 'C', 'D', 'whiteParameters', ...Object.keys(generalPlantKeys)],
   noise: ['V', 'W', 'Y'],
   cost: ['Q', 'R', 'M', 'Z'],
   initial: ['mean', 'covariance'],
@@ -84,7 +85,10 @@ function withFilePlant(problem: Keys, plant: Keys, file: ModelFile): Keys {
   const defaults = identifiedDefaults(file);
   const timing = readTiming(file);
   const time = agreedTime(plant.time, timing);
-  const matrices = plantRows(readFilePlant(file, plant, time));
+  const general = problem.objective === undefined ? undefined : readGeneralMatrices(file, plant);
+  const matrices = general
+    ? Object.fromEntries(general.map(([key, matrix]) => [key, plainRows(matrix)]))
+    : plantRows(readFilePlant(file, plant, time));
   const result = withDefaults(problem, defaults.problem);
   result.plant = withDefaults({ ...without(plant, ['file']), time, ...matrices }, defaults.plant);
   const { sampling = {} } = problem;

@@ -1,5 +1,6 @@
 import { counted, MinloopError } from '../../errors.js';
 import type { Complex } from '../../linalg/complex.js';
+import { at, generate, shapeOf } from '../../linalg/matrix.js';
 import { plainNumber } from '../csv.js';
 import { quoted } from '../schema.js';
 import { complexFromText } from './complex-text.js';
@@ -50,10 +51,31 @@ function readValue(content: unknown, file: string, name: string): Value {
   return fromComplexRows(rows.map((row) => row.map(entryValue)));
 }
 
+/** A list of matrices, bare or under `steps`, is taken side by side. */
+function readPaged(content: unknown, file: string, name: string): Value {
+  const isNested = Array.isArray(content) && Array.isArray(content[0]) && Array.isArray(content[0][0]);
+  const list = isKeys(content) ? (content.steps as unknown[]) : isNested ? (content as unknown[]) : undefined;
+  if (!list) return readValue(content, file, name);
+  const pages = list.map((page, k) => {
+    const value = readValue(page, file, `${name}[${k}]`);
+    if (typeof value === 'string' || value.im) throw fileFault(file, `${name}[${k}] must be a real matrix`);
+    return value.re;
+  });
+  const odd = pages.findIndex((page) => shapeOf(page) !== shapeOf(pages[0]));
+  if (odd >= 0 || pages.length === 0) throw fileFault(file, `The steps of ${name} must be matrices of one size`);
+  const [{ rows, cols }] = pages;
+  return {
+    re: generate(rows, cols * pages.length, (i, j) => at(pages[Math.floor(j / cols)], i, j % cols)),
+    pages: pages.length > 1 ? pages.length : undefined,
+  };
+}
+
 /** The variables of parsed JSON or YAML: a set of named values, or one list of rows. */
 export function variablesOfDocument(content: unknown, file: string): Variables {
   const variableOf = (name: string, value: unknown): Variable =>
-    isKeys(value) ? unusable(file, name, 'a set of keys') : { read: () => readValue(value, file, name) };
+    isKeys(value) && !Array.isArray(value.steps)
+      ? unusable(file, name, 'a set of keys')
+      : { read: () => readPaged(value, file, name) };
   const named = Object.entries(isKeys(content) ? content : { [UNNAMED]: content });
   return new Map(named.filter(([, value]) => value !== null).map(([name, value]) => [name, variableOf(name, value)]));
 }

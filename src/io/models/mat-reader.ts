@@ -6,7 +6,7 @@ import {
   damaged,
   fromList,
   fromPlaces,
-  matrixShape,
+  pagedShape,
   unusable,
   type Value,
   type Variable,
@@ -91,13 +91,13 @@ function sparseParts({ data, name }: ArrayHead, shape: [number, number], file: s
 
 function readValue(head: ArrayHead, file: string): Value {
   const { flags, sizes, name, data } = head;
-  const [rows, cols] = matrixShape(sizes, file, name);
+  const { rows, cols, pages } = pagedShape(sizes, file, name);
   if ((flags & 0xff) === CLASS.char) return String.fromCharCode(...data.numbers(0, 4 * MAX_MATRIX_SIDE));
   const part =
     (flags & 0xff) === CLASS.sparse
       ? sparseParts(head, [rows, cols], file)
       : () => fromList(rows, cols, data.numbers(rows * cols), 'columns');
-  return { re: part(), im: flags & COMPLEX_FLAG ? part() : undefined, logical: Boolean(flags & LOGICAL_FLAG) };
+  return { re: part(), im: flags & COMPLEX_FLAG ? part() : undefined, logical: Boolean(flags & LOGICAL_FLAG), pages };
 }
 
 function variableOf({ flags, name }: ArrayHead, file: string, body: () => ByteSpan): Variable {

@@ -1,4 +1,5 @@
 import { MinloopError } from '../../errors.js';
+import { columnBlock, range } from '../../linalg/blocks.js';
 import { fromRows, isFiniteMatrix, maxAbs, type Matrix } from '../../linalg/matrix.js';
 import { parseNumberMatrix } from '../csv.js';
 import { interpretText } from '../document.js';
@@ -60,9 +61,10 @@ export class ModelFile {
     }
   }
 
-  numbers(variable: string): Numbers {
+  numbers(variable: string, allowsPages = false): Numbers {
     const value = this.value(variable);
     if (typeof value === 'string') throw fileFault(this.name, `${variable} is the text ${quoted(value)}, not numbers`);
+    if (value.pages && !allowsPages) throw fileFault(this.name, `${variable} has 3 dimensions, but a matrix has 2`);
     if (![value.re, value.im].every((part) => !part || isFiniteMatrix(part))) {
       throw fileFault(this.name, `${variable} holds a NaN or an infinity`);
     }
@@ -70,9 +72,14 @@ export class ModelFile {
   }
 
   matrix(variable: string): Matrix {
-    const { re, im } = this.numbers(variable);
+    return this.pages(variable, false)[0];
+  }
+
+  /** A matrix for each step, or one alone. */
+  pages(variable: string, allowsMany = true): Matrix[] {
+    const { re, im, pages = 1 } = this.numbers(variable, allowsMany);
     if (im && maxAbs(im) > 0) throw fileFault(this.name, `${variable} is complex, but it must be real`);
-    return re;
+    return range(pages).map((k) => columnBlock(re, (k * re.cols) / pages, re.cols / pages));
   }
 }
 

@@ -1,5 +1,6 @@
+import { generate } from '../../linalg/matrix.js';
 import { ByteSpan, isNumberType, widthOf } from './binary.js';
-import { damaged, fileFault, fromList, matrixShape, type Value, type Variables } from './variables.js';
+import { damaged, fileFault, pagedShape, type Value, type Variables } from './variables.js';
 import { readZip } from './zip.js';
 
 export const NPY_MAGIC = '\x93NUMPY';
@@ -21,7 +22,9 @@ function readHeader(span: ByteSpan, name: string): { type: string; sizes: number
 /** One array in NumPy's own format. Pickled objects are never opened. */
 export function readNpy(bytes: Uint8Array, file: string, name: string): Value {
   const { type, sizes, fortran, data } = readHeader(new ByteSpan(bytes, file), name);
-  const [rows, cols] = matrixShape(sizes, file, name);
+  // NumPy has the steps along the first axis.
+  const isPaged = sizes.length === 3;
+  const { rows, cols, pages } = pagedShape(isPaged ? [sizes[1], sizes[2], sizes[0]] : sizes, file, name);
   const [, byteOrder, kind, width] = /^([<>|])([a-zA-Z])(\d+)$/.exec(type) ?? [];
   const span = new ByteSpan(data.bytes, file, byteOrder !== '>');
   if ((kind === 'U' || kind === 'S') && rows * cols === 1 && Number(width) <= MAX_TEXT_LENGTH) {
@@ -36,15 +39,15 @@ export function readNpy(bytes: Uint8Array, file: string, name: string): Value {
   const count = rows * cols * parts;
   if (span.bytes.length !== count * widthOf(stored)) throw damaged(file, `the data do not match the shape`);
   const values = span.numbers(stored, count);
+  const [steps, each] = [pages ?? 1, cols / (pages ?? 1)];
+  const placeOf = (i: number, j: number): number => {
+    const [page, col] = [Math.floor(j / each), j % each];
+    return fortran ? page + steps * (i + rows * col) : (page * rows + i) * each + col;
+  };
   const [re, im] = Array.from({ length: parts }, (_, part) =>
-    fromList(
-      rows,
-      cols,
-      values.filter((__, k) => k % parts === part),
-      fortran ? 'columns' : 'rows',
-    ),
+    generate(rows, cols, (i, j) => values[parts * placeOf(i, j) + part]),
   );
-  return { re, im, logical: kind === 'b' };
+  return { re, im, logical: kind === 'b', pages };
 }
 
 export function readNpz(bytes: Uint8Array, file: string): Variables {

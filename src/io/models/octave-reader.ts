@@ -9,6 +9,7 @@ import {
   fromList,
   fromPlaces,
   matrixShape,
+  pagedShape,
   unusable,
   type Value,
   type Variable,
@@ -77,12 +78,16 @@ function readRange(block: Block): Value {
   return { re: fromList(rows, cols, entries, 'rows') };
 }
 
+function shapeOfBlock(block: Block): ReturnType<typeof pagedShape> {
+  return pagedShape(typeOf(block).endsWith('matrix') ? sizesOf(block) : [], block.place, block.name);
+}
+
 /** The words that hold the values, and how to arrange these as a matrix. */
 function layoutOf(block: Block): { words: string[]; arrange: (values: number[]) => Matrix | undefined } {
   const { fields, lines, place, name } = block;
   const type = typeOf(block);
-  const shape = matrixShape(type.endsWith('matrix') ? sizesOf(block) : [], place, name);
-  const [rows, cols] = shape;
+  const { rows, cols } = shapeOfBlock(block);
+  const shape = [rows, cols] as const;
   if (type.includes('diagonal')) {
     const places = range(Math.min(rows, cols));
     const words = wordsOf(lines, places.length, block);
@@ -107,7 +112,8 @@ function readNumbers(block: Block): Value {
     return matrix;
   };
   const type = typeOf(block);
-  if (!type.includes('complex')) return { re: part((word) => word), logical: type.includes('bool') };
+  if (!type.includes('complex'))
+    return { re: part((word) => word), logical: type.includes('bool'), pages: shapeOfBlock(block).pages };
   const [re, im] = [1, 2].map((side) => part((word) => /^\(([^,]*),([^,]*)\)$/.exec(word)?.[side] ?? `${word}?`));
   return { re, im };
 }

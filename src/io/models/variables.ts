@@ -8,6 +8,8 @@ export interface Numbers {
   readonly im?: Matrix;
   /** Stored as true and false. */
   readonly logical?: boolean;
+  /** Of an array with three dimensions: how many matrices `re` holds, side by side. */
+  readonly pages?: number;
 }
 
 export type Value = Numbers | string;
@@ -20,6 +22,8 @@ export interface Variable {
 }
 
 export type Variables = Map<string, Variable>;
+
+const MAX_PAGED_ENTRIES = 10_000_000;
 
 /** The name of the matrix in a file that holds nothing else. */
 export const UNNAMED = 'The matrix';
@@ -59,6 +63,19 @@ export function matrixShape(sizes: readonly number[], place: string, name: strin
   const complaint = sizeComplaint(rows, cols);
   if (complaint) throw fileFault(place, `${name} ${complaint}`);
   return [rows, cols];
+}
+
+/** The same for an array whose third size counts pages, which are then taken side by side. */
+export function pagedShape(
+  sizes: readonly number[],
+  place: string,
+  name: string,
+): { rows: number; cols: number; pages?: number } {
+  const pages = sizes.length === 3 && sizes[2] > 1 ? sizes[2] : undefined;
+  const [rows, cols] = matrixShape(pages ? sizes.slice(0, 2) : sizes, place, name);
+  if (pages && rows * cols * pages > MAX_PAGED_ENTRIES)
+    throw fileFault(place, `${name} has more than the limit of ${MAX_PAGED_ENTRIES} entries`);
+  return { rows, cols: cols * (pages ?? 1), pages };
 }
 
 export function fromList(rows: number, cols: number, list: ArrayLike<number>, order: 'rows' | 'columns'): Matrix {

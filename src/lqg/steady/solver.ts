@@ -21,6 +21,7 @@ const SYSTEMATIC_STARTS: StartKind[] = [
   'perturbation',
   'ownTruncation',
   'ownPerturbation',
+  'weighted',
   'lyapunov',
 ];
 const RANDOM_STARTS: StartKind[] = ['subset', 'mixture', 'gentle'];

@@ -1,3 +1,4 @@
+import { unlessFailed } from '../../errors.js';
 import { block, blockDiagonal, columnBlock, pickColumns, place, range } from '../../linalg/blocks.js';
 import {
   add,
@@ -13,10 +14,12 @@ import { multiply } from '../../linalg/product.js';
 import { Random } from '../../linalg/random.js';
 import { svd } from '../../linalg/svd.js';
 import { udFromRoot, udRoot } from '../../linalg/ud.js';
-import type { Basis } from '../../model/compensator.js';
+import { fromGain, toGain, type Basis } from '../../model/compensator.js';
 import type { LqgProblem } from '../../model/problem.js';
+import { LoopReducer } from '../../reduce/in-loop.js';
+import { controllerOf, plantOf, stepOf } from '../../systems/system.js';
 import type { LoopMoments } from '../closed-loop.js';
-import type { Candidate } from '../search.js';
+import { ranked, type Candidate } from '../search.js';
 import { attainableOrders, plantOrders } from '../truncation.js';
 import { SteadyDescent } from './descent.js';
 import { isBounded, iterateToFixedPoint, type Iteration } from './fixed-point.js';
@@ -48,6 +51,7 @@ export type StartKind =
   | 'perturbation'
   | 'ownTruncation'
   | 'ownPerturbation'
+  | 'weighted'
   | 'higherOrder'
   | 'subset'
   | 'mixture'
@@ -87,6 +91,7 @@ export class SteadyStarts {
     ownTruncation: ({ orders }) => this.fromAlone((gains) => truncated(this.problem, gains, orders)),
     ownPerturbation: ({ orders }) =>
       this.fromAlone((gains) => residualised(this.problem, gains, orders[0], this.setting.feedthrough)),
+    weighted: ({ orders }) => this.weighted(orders[0]),
     higherOrder: (task) => this.fromHigherOrders(task),
     subset: ({ orders }, random) => inBases(this.problem, this.full.gains, this.subsets(orders, random)),
     mixture: ({ orders }, random) => inBases(this.problem, this.full.gains, this.mixtures(orders, random)),
@@ -123,6 +128,26 @@ export class SteadyStarts {
     return alone && reduce(alone.gains);
   }
 
+  /** The best of the reductions that are weighted by the loop, for a time-invariant problem. */
+  private weighted(order: number): Matrix[] | undefined {
+    const { problem, full, setting } = this;
+    if (full.gains.length > 1) return undefined;
+    const [stage] = problem.stages;
+    const sizes = [stage.B.cols, stage.C.rows] as const;
+    const controller = controllerOf(fromGain(full.gains[0], ...sizes, true), 1);
+    const variants =
+      unlessFailed(() => new LoopReducer(controller, plantOf({ ...stage, D: undefined })).variants(order)) ?? [];
+    const candidates = variants.map(({ system }) => {
+      const gains = truncated(
+        problem,
+        [toGain(fromGain(toGain(stepOf(system)), ...sizes, setting.feedthrough))],
+        [order],
+      );
+      return { gains, cost: SteadyLoop.of(problem, gains)?.cost ?? Infinity };
+    });
+    return ranked(candidates).at(0)?.gains;
+  }
+
   /** Steps down through the optima of higher orders, the last of them one above the order wanted. */
   private fromHigherOrders({ orders, evaluations }: SteadyTask): Matrix[] {
     const { problem } = this;
@@ -147,8 +172,8 @@ export class SteadyStarts {
     );
     const power = 0.5 + random.uniform();
     return this.full.values.map((values, i) => {
-      const ranked = range(values.length).sort((a, b) => luck[a] / values[a] ** power - luck[b] / values[b] ** power);
-      const fromNew = pickColumns(identity(values.length), ranked.slice(0, orders[i]));
+      const drawn = range(values.length).sort((a, b) => luck[a] / values[a] ** power - luck[b] / values[b] ** power);
+      const fromNew = pickColumns(identity(values.length), drawn.slice(0, orders[i]));
       return { fromNew, toNew: transpose(fromNew) };
     });
   }

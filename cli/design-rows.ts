@@ -1,0 +1,123 @@
+// What design and import print of the design that they wrote.
+import type { ChannelMargins } from '../src/analysis/margins.js';
+import type { Design } from '../src/lqg/design.js';
+import { ordersOf } from '../src/model/compensator.js';
+import type { AnyDesign } from '../src/board/source.js';
+import type { Certificate } from '../src/robust/certificate.js';
+import type { RobustDesign } from '../src/robust/result.js';
+import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
+
+interface Summary {
+  readonly data: object;
+  readonly rows: (Row | false | undefined)[];
+  readonly warnings: string[];
+}
+
+/** What every channel can take, one at a time. */
+function marginRow(margins: readonly ChannelMargins[]): Row {
+  const [least, most] = [
+    Math.max(...margins.map(({ gain }) => gain[0])),
+    Math.min(...margins.map(({ gain }) => gain[1])),
+  ];
+  const phase = Math.min(...margins.map((channel) => channel.phase));
+  const gains = most < Infinity ? `from ${figure(least, 3)} to ${figure(most, 3)}` : `above ${figure(least, 3)}`;
+  return [
+    'Margins',
+    `gain factors ${gains}, and ${phase < Infinity ? `${figure(phase, 3)}° of phase` : 'any phase'}, on any one channel`,
+  ];
+}
+
+export function certificateRow({ kind, bound, worstCorner }: Certificate): Row {
+  return [
+    'Certificate',
+    kind === 'popov'
+      ? `for any constant values of the parameters the cost is below ${figure(bound)}; the worst corner has ${figure(worstCorner)}`
+      : `the decay rate holds however the parameters vary, by a scaled gain of ${figure(bound, 4)}`,
+  ];
+}
+
+async function lqgSummary(design: Design): Promise<Summary> {
+  const { stabilityOf } = await import('../src/analysis/margins.js');
+  const { margins, warnings } = stabilityOf(design);
+  const { cost, fullOrderCost, problem, steady } = design;
+  const per = problem.periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : '';
+  const { states, inputs } = problem.nominal ?? {};
+  const point = states?.length === 1 && inputs ? [...states[0], ...inputs[0]] : undefined;
+  const named = point && [...problem.states, ...problem.actuators].map(({ name }, k) => [name, point[k]] as const);
+  const isCompared = fullOrderCost !== undefined;
+  return {
+    data: { cost, fullOrderCost, margins, operatingPoint: named && Object.fromEntries(named) },
+    warnings,
+    rows: [
+      named && ['Trimmed at', named.map(([name, value]) => `${name} = ${figure(value, 6)}`).join(', ')],
+      ['Cost', `${figure(cost)}${per}${isCompared ? ` (${rise(cost, fullOrderCost)} against full order)` : ''}`],
+      isCompared && ['Full order', figure(fullOrderCost)],
+      ['Orders', formatOrders(ordersOf(design))],
+      steady && ['Afterwards', `${figure(steady.cost)} on average, at order ${steady.initialState.length}`],
+      margins && marginRow(margins),
+    ],
+  };
+}
+
+async function robustSummary(design: RobustDesign): Promise<Summary> {
+  const { marginWarnings, ROBUST_ADVICE, robustMargins } = await import('../src/analysis/margins.js');
+  const { namedGains, pidGains } = await import('../src/robust/named-gains.js');
+  const { costName } = await import('../src/robust/result.js');
+  const { cost, fullOrderCost, isFloorApproximate, problem, certificate, decay, time } = design;
+  const [margins, pid, gains] = [robustMargins(design), pidGains(design), namedGains(design)];
+  const list = (values: object): string =>
+    Object.entries(values)
+      .flatMap(([name, value]) => (typeof value === 'number' ? [`${name} = ${figure(value, 6)}`] : []))
+      .join(', ');
+  const floorNote = isFloorApproximate ? ', approximately, as the problem is singular' : '';
+  return {
+    data: {
+      objective: problem.objective,
+      cost,
+      fullOrderCost,
+      isFloorApproximate,
+      decay,
+      certificate,
+      margins,
+      pid,
+      gains,
+    },
+    warnings: marginWarnings(margins, ROBUST_ADVICE),
+    rows: [
+      [
+        'Cost',
+        `${figure(cost)}, the ${costName(design)}${fullOrderCost ? ` (${rise(cost, fullOrderCost)} against full order)` : ''}`,
+      ],
+      fullOrderCost !== undefined && ['Full order', `${figure(fullOrderCost, isFloorApproximate ? 4 : 6)}${floorNote}`],
+      ['Order', `${design.initialState.length}, in ${time} time`],
+      [
+        'Decay',
+        `the slowest pole decays at ${figure(decay, 4)} per ${time === 'continuous' || problem.period ? 'second' : 'step'}`,
+      ],
+      ...pid.map((own): Row => ['Gains', `${own.output} to ${own.input}: ${list(own)}`]),
+      Object.keys(gains).length > 0 && ['Gains', list(gains)],
+      certificate && certificateRow(certificate),
+      margins && marginRow(margins),
+    ],
+  };
+}
+
+/** @param written The design file first. */
+export async function printDesign(
+  design: AnyDesign,
+  written: readonly string[],
+  json: boolean | undefined,
+): Promise<void> {
+  const orders = ordersOf(design);
+  const { data, rows, warnings }: Summary = !('kind' in design)
+    ? await lqgSummary(design)
+    : design.kind === 'robust'
+      ? await robustSummary(design)
+      : {
+          data: { cost: null },
+          rows: [['Orders', formatOrders(orders)]],
+          warnings: ['With no plant, neither the sign of the feedback nor stability is checked.'],
+        };
+  warn(warnings);
+  printResult(json, { output: written[0], ...data, orders, warnings }, [...rows, ['Wrote', written.join(', ')]]);
+}

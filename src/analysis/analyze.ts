@@ -1,0 +1,240 @@
+// What `minloop analyze` says of a model or of a design.
+import { sampledJudge } from '../board/sampled-loop.js';
+import { sampledController } from '../board/sampled-design.js';
+import { originalOf, type AnyDesign, type BareDesign } from '../board/source.js';
+import { MinloopError } from '../errors.js';
+import type { Complex } from '../linalg/complex.js';
+import { maxAbs, type Matrix } from '../linalg/matrix.js';
+import { eigenvalues } from '../linalg/schur.js';
+import type { Design } from '../lqg/design.js';
+import { withIntegrators } from '../lqg/tracking.js';
+import { BalancedSystem } from '../reduce/balanced-system.js';
+import type { Certificate } from '../robust/certificate.js';
+import { nominalPart, uncertainSize } from '../robust/goal.js';
+import { innerOf } from '../robust/plant.js';
+import { innerController, type RobustDesign } from '../robust/result.js';
+import { isStable, squaredH2 } from '../systems/gramians.js';
+import { peakGain, trueFrequency } from '../systems/peak-gain.js';
+import {
+  channels,
+  closed,
+  controllerOf,
+  held,
+  modelOf,
+  plantOf,
+  rateOf,
+  sensitivities,
+  systemOf,
+  type Model,
+  type System,
+} from '../systems/system.js';
+import { analyseSystems, marginWarnings, ROBUST_ADVICE, type ChannelMargins } from './margins.js';
+import { SampledLoop, type SampledCertificate } from './sampled-certificate.js';
+
+/** In the s-plane or the z-plane. */
+export interface Pole extends Complex {
+  /** In rad/s, or in radians per step if there is no period. */
+  readonly frequency: number;
+  readonly damping: number;
+}
+
+export interface Norms {
+  /** Infinity if the system is not stable, or is continuous and has feedthrough. */
+  readonly h2: number;
+  readonly hinf: number;
+  /** Where the gain is largest. */
+  readonly peakFrequency: number;
+}
+
+export interface ModelAnalysis extends Norms {
+  readonly time: Model['time'];
+  readonly isStable: boolean;
+  readonly poles: Pole[];
+  readonly minimalOrder: number;
+  /** Of the stable part. */
+  readonly hankelValues: readonly number[];
+}
+
+export interface ClosedLoopAnalysis {
+  readonly time: Model['time'];
+  readonly period?: number;
+  readonly poles: Pole[];
+  readonly margins: ChannelMargins[];
+  /** The peak gain of the sensitivity at the sensors. */
+  readonly sensitivityPeak: number;
+}
+
+export interface DesignAnalysis {
+  readonly cost?: number;
+  /** The controller alone. */
+  readonly controller: ModelAnalysis;
+  readonly loop?: ClosedLoopAnalysis;
+  /** From w to z, at worst over the plants. */
+  readonly norms?: Norms;
+  /** A continuous design as a board would run it. */
+  readonly sampled?: ClosedLoopAnalysis & { readonly cost: number };
+  readonly certificate?: Certificate;
+  readonly sampledCertificate?: SampledCertificate;
+  readonly warnings: string[];
+}
+
+export interface AnalyzeOptions {
+  /** In seconds, for a continuous design. Default: its problem's. */
+  readonly period?: number;
+  /** Replaces the problem's `uncertainty`, with the continuous plant that it is of. */
+  readonly uncertainty?: { readonly plant: System; readonly directions: readonly Matrix[] };
+}
+
+/** @param seconds In a unit of the system's time. */
+function polesOf({ A, h }: System, seconds: number): Pole[] {
+  return eigenvalues(A)
+    .map((pole) => {
+      const { re, im } = rateOf(pole, h);
+      const size = Math.hypot(re, im);
+      const place = h ? { re: 1 + h * pole.re, im: h * pole.im } : { re: pole.re, im: pole.im };
+      return { ...place, frequency: size / seconds, damping: size < Infinity ? -re / size || 0 : 1 };
+    })
+    .sort((a, b) => a.frequency - b.frequency || b.im - a.im);
+}
+
+function normsOf(system: System, seconds: number): Norms {
+  if (!isStable(system)) return { h2: Infinity, hinf: Infinity, peakFrequency: NaN };
+  const { gain, frequency } = peakGain(system);
+  return { h2: Math.sqrt(squaredH2(system)), hinf: gain, peakFrequency: trueFrequency(frequency, system.h) / seconds };
+}
+
+function analyzeSystem(system: System, seconds: number): ModelAnalysis {
+  const { minimalOrder, values } = new BalancedSystem(system);
+  const { time } = modelOf(system);
+  return {
+    time,
+    isStable: isStable(system),
+    poles: polesOf(system, seconds),
+    ...normsOf(system, seconds),
+    minimalOrder,
+    hankelValues: values,
+  };
+}
+
+export function analyzeModel(model: Model): ModelAnalysis {
+  return analyzeSystem(systemOf(model), (model.time === 'discrete' && model.period) || 1);
+}
+
+/** A discrete loop's time is counted in steps of `period`. */
+function analyzeLoop(plant: System, controller: System, names: readonly string[], period?: number): ClosedLoopAnalysis {
+  const [loop, { rows: l, cols: m }] = [sensitivities(plant, controller), plant.D];
+  if (!isStable(loop)) throw new MinloopError('failed', 'The controller does not stabilise the plant.');
+  return {
+    ...{ time: modelOf(plant).time, period, poles: polesOf(loop, period ?? 1) },
+    margins: analyseSystems(plant, controller, names, period).margins,
+    sensitivityPeak: peakGain(channels(loop, m, m, l, l)).gain,
+  };
+}
+
+function inSteps(system: System): System {
+  return systemOf(modelOf(system));
+}
+
+function certified(
+  controller: System,
+  period: number | undefined,
+  { uncertainty }: AnalyzeOptions,
+  warnings: string[],
+): SampledCertificate | undefined {
+  if (!uncertainty?.directions.length || !period) return undefined;
+  try {
+    return new SampledLoop(uncertainty.plant, controller, uncertainty.directions, period).certificate();
+  } catch (error) {
+    if (!(error instanceof MinloopError)) throw error;
+    warnings.push(`The sampled loop is not proven stable for the uncertainty. ${error.message}`);
+    return undefined;
+  }
+}
+
+function analyzeLqg(given: Design, options: AnalyzeOptions): DesignAnalysis {
+  const { problem, steps } = withIntegrators(given.steady ?? given);
+  const [[stage], controller] = [problem.stages, controllerOf(steps[0], 1)];
+  const [plant, period] = [plantOf(stage), stage.duration || undefined];
+  const names = [...problem.actuators, ...problem.sensors].map(({ name }) => name);
+  const loop = analyzeLoop(plant, controller, names, period);
+  const [warnings, own] = [marginWarnings(loop.margins), options.uncertainty?.plant];
+  const isSame = (sampled: System): boolean =>
+    (['A', 'B', 'C'] as const).every(
+      (key) =>
+        sampled[key].data.length === plant[key].data.length &&
+        sampled[key].data.every(
+          (value, k) => Math.abs(value - plant[key].data[k]) <= 1e-6 * maxAbs(plant[key]) + 1e-14,
+        ),
+    );
+  if (own && !(period && isSame(inSteps(held(own, period))) && !problem.stages.some(({ white }) => white.length)))
+    throw new MinloopError('input', 'The sampled certificate covers no delays, lost packets or averaging sensors.');
+  const sampledCertificate = certified(controller, period, options, warnings);
+  return { cost: given.cost, controller: analyzeSystem(controller, period ?? 1), loop, sampledCertificate, warnings };
+}
+
+function analyzeRobust(design: RobustDesign, options: AnalyzeOptions): DesignAnalysis {
+  const { problem, steps, cost, certificate, time } = design;
+  const { goal, physical, actuators, sensors, objective, directions } = problem;
+  const [plant, controller] = [innerOf(physical[0]), controllerOf(steps[0], Number(time === 'discrete'))];
+  const [names, seconds] = [
+    [...actuators, ...sensors].map(({ name }) => name),
+    time === 'discrete' ? problem.period : undefined,
+  ];
+  const all = goal.plants.map((own) =>
+    normsOf(nominalPart(closed(own, innerController(design)), uncertainSize(goal)), physical[0].h ? (seconds ?? 1) : 1),
+  );
+  const norms = { ...all.toSorted((a, b) => b.hinf - a.hinf)[0], h2: Math.max(...all.map(({ h2 }) => h2)) };
+  const base = {
+    cost,
+    controller: analyzeSystem(controller, seconds ?? 1),
+    norms,
+    certificate,
+    warnings: [] as string[],
+  };
+  // An estimate acts on nothing, so there is no loop.
+  if (objective === 'estimate') return base;
+  const loop = analyzeLoop(plant, controller, names, seconds);
+  const uncertainty = options.uncertainty ?? { plant, directions };
+  const { warnings } = base;
+  if (time === 'discrete' || !(options.period ?? problem.period ?? uncertainty.directions.length))
+    return { ...base, loop, warnings: marginWarnings(loop.margins, ROBUST_ADVICE) };
+  const own = sampledController(design, { period: options.period, tolerance: Number.MAX_VALUE }, warnings).controller;
+  const sampled = {
+    ...analyzeLoop(inSteps(held(plant, own.h)), inSteps(own), names, own.h),
+    cost: sampledJudge(problem, own.h)(own).cost,
+  };
+  const sampledCertificate = certified(own, own.h, { uncertainty }, warnings);
+  return {
+    ...base,
+    loop,
+    sampled,
+    sampledCertificate,
+    warnings: [...warnings, ...marginWarnings(sampled.margins, ROBUST_ADVICE)],
+  };
+}
+
+function analyzeBare({ steps, time, document }: BareDesign): DesignAnalysis {
+  const isDiscrete = time === 'discrete';
+  return {
+    controller: analyzeSystem(
+      controllerOf(steps[0], Number(isDiscrete)),
+      (isDiscrete && document.sampling?.period) || 1,
+    ),
+    warnings: [],
+  };
+}
+
+/** Of a design that is time-invariant, or that hands over to one that is. */
+export function analyzeDesign(given: AnyDesign, options: AnalyzeOptions = {}): DesignAnalysis {
+  const design = originalOf(given);
+  const endless = ('steady' in design && design.steady) || design;
+  if (!endless.periodic || endless.steps.length > 1)
+    throw new MinloopError(
+      'input',
+      'Poles and margins are for a time-invariant loop, and this one changes with time. Use minloop trials.',
+    );
+  if (options.period !== undefined && !('kind' in design && design.time === 'continuous'))
+    throw new MinloopError('input', 'A period is for a continuous design, and this one is discrete.');
+  if (!('kind' in design)) return analyzeLqg(design, options);
+  return design.kind === 'robust' ? analyzeRobust(design, options) : analyzeBare(design);
+}

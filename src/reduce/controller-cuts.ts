@@ -1,0 +1,101 @@
+// The candidates for a controller of lower order, each scored on the true loop.
+import type { AnyDesign } from '../board/source.js';
+import { unlessFailed } from '../errors.js';
+
+import { identity, maxAbs, scale } from '../linalg/matrix.js';
+import { middleSpeed, speedsOf, withLoopSubtracted, type GeneralPlant } from '../robust/plant.js';
+import { mixedSensitivity } from '../robust/weights.js';
+import { peakGain } from '../systems/peak-gain.js';
+import { bilinear, closed, difference, gainSystem, type System } from '../systems/system.js';
+import { BalancedSystem, type Cut } from './balanced-system.js';
+import { certifiedCuts, checkProgramSize, type Route } from './certified.js';
+import { LoopReducer } from './in-loop.js';
+import type { Subject } from './subject.js';
+
+export interface ScoredCut {
+  /** How it was made, in words. */
+  readonly name: string;
+  readonly order: number;
+  /** Undefined if its loop is not stable, or misses the decay rate. */
+  readonly design?: AnyDesign;
+  readonly cost?: number;
+  /** The peak gain of the change in the sensitivity at the sensors. With no plant, that of the change in the controller. */
+  readonly change: number;
+  /** The level that a certified route proved: of the H∞ norm if that is the objective, and otherwise of `change`. */
+  readonly certifiedLevel?: number;
+}
+
+/** From a disturbance at the sensors to their readings. */
+function sensitivityPlant(plant: System): GeneralPlant {
+  return mixedSensitivity(plant, { sensitivity: gainSystem(identity(plant.D.rows), plant.h) });
+}
+
+/** The peak gain of the change in the sensitivity at the sensors, from one stable loop to another. */
+export function loopChange(before: readonly [plant: System, controller: System], after: typeof before): number {
+  const [a, b] = [before, after].map(([plant, controller]) => closed(sensitivityPlant(plant), controller));
+  return peakGain(difference(a, b)).gain;
+}
+
+export class ControllerCuts {
+  private reducer?: LoopReducer;
+
+  constructor(
+    readonly subject: Subject,
+    private readonly feedthrough: boolean,
+  ) {}
+
+  /** Every weighted truncation or perturbation to this order. */
+  weighted(order: number, cuts: readonly Cut[]): ScoredCut[] {
+    this.reducer ??= new LoopReducer(this.subject.controller, this.subject.plant);
+    return this.reducer.variants(order, cuts).map(({ name, system }) => {
+      const isBarred = !this.feedthrough && order > 0 && maxAbs(system.D) > 0;
+      return this.scored(
+        isBarred ? `${name}, without its feedthrough` : name,
+        isBarred ? { ...system, D: scale(system.D, 0) } : system,
+      );
+    });
+  }
+
+  /** The plant whose loop's norm a certified route bounds. */
+  get certifiedPlant(): GeneralPlant | undefined {
+    const { weighted, plant, controller } = this.subject;
+    return weighted ?? (plant && withLoopSubtracted(sensitivityPlant(plant), controller));
+  }
+
+  *certified(level: number, route: Route): Generator<ScoredCut> {
+    const [plant, given] = [this.certifiedPlant, this.subject.controller];
+    if (!plant) return;
+    if (route === 'sdp') checkProgramSize(plant, given.A.rows);
+    const controller =
+      unlessFailed(() => new BalancedSystem(given, {}, true).reduced(given.A.rows, 'truncation')) ?? given;
+    // The result vanishes at z = 0, so a continuous loop is tried in more than one discrete twin.
+    const loop = closed(plant, controller);
+    const periods = plant.h ? [plant.h] : [2 / Math.max(...speedsOf(loop)), 0.2 / middleSpeed(loop)];
+    for (const h of periods) {
+      const [twin, own] = [plant, controller].map((system) => bilinear(system, h));
+      for (const cut of twin && own ? certifiedCuts({ ...plant, ...twin }, own, level, route) : []) {
+        const system = bilinear(cut.controller, plant.h);
+        const scored = system && this.scored(`certified by the ${route} route`, system);
+        // The proof is of the matrices before they were factored and mapped back, so the measure must bear it out.
+        if (scored && this.levelOf(scored) < level) yield { ...scored, certifiedLevel: level };
+      }
+    }
+  }
+
+  /** What a level bounds. */
+  levelOf({ cost = Infinity, change }: ScoredCut): number {
+    return this.subject.weighted ? cost : change;
+  }
+
+  private scored(name: string, system: System): ScoredCut {
+    const { plant, controller, cost } = this.subject;
+    const design = this.subject.with(system);
+    const change =
+      design &&
+      unlessFailed(() =>
+        plant ? loopChange([plant, controller], [plant, system]) : peakGain(difference(controller, system)).gain,
+      );
+    const own = design && 'cost' in design && cost !== undefined ? design.cost : undefined;
+    return { name, order: system.A.rows, design, cost: own, change: change ?? Infinity };
+  }
+}

@@ -1,0 +1,43 @@
+import type { AnyDesign } from '../board/source.js';
+import { MinloopError, unlessFailed } from '../errors.js';
+import { isStable } from '../systems/gramians.js';
+import { closed, modelOf, type Model } from '../systems/system.js';
+import { CUTS, type Cut } from './balanced-system.js';
+import { loopChange } from './controller-cuts.js';
+import { LoopReducer } from './in-loop.js';
+import { subjectOf } from './subject.js';
+
+export interface PlantReduction {
+  readonly model: Model;
+  readonly order: number;
+  /** How it was made, in words. */
+  readonly name: string;
+  /** The peak gain of the change in the sensitivity at the sensors. */
+  readonly change: number;
+}
+
+/** The model of this order with which the design's loop changes least, of those that its controller stabilises. */
+export function reducePlant(design: AnyDesign, order: number, method: Cut | 'auto' = 'auto'): PlantReduction {
+  if (!Number.isInteger(order) || order < 0)
+    throw new MinloopError('input', 'Give the order of the plant, as a whole number.');
+  if (method !== 'auto' && !CUTS.includes(method))
+    throw new MinloopError('input', `For a plant in its loop, the method must be auto, ${CUTS.join(' or ')}.`);
+  const { plant, controller } = subjectOf(design, false).physical ?? {};
+  if (!plant || !controller || !('problem' in design)) throw new MinloopError('input', 'This design has no plant.');
+  const period = 'kind' in design ? design.problem.period : design.problem.stages[0].duration || undefined;
+  const [best] = new LoopReducer(plant, controller)
+    .variants(
+      order,
+      CUTS.filter((cut) => method === 'auto' || method === cut),
+    )
+    .filter(({ system }) => unlessFailed(() => isStable(closed(system, controller))))
+    .map((variant) => ({ ...variant, change: loopChange([plant, controller], [variant.system, controller]) }))
+    .sort((a, b) => a.change - b.change);
+  if (!best)
+    throw new MinloopError(
+      'failed',
+      `No reduction of the plant to order ${order} is stable with this controller. Try a higher order.`,
+    );
+  const { system, name, change } = best;
+  return { model: { ...modelOf(system), period: plant.h ? period : undefined }, order: system.A.rows, name, change };
+}

@@ -1,0 +1,94 @@
+// What controller reduction needs of a design, whatever its kind.
+import type { AnyDesign } from '../board/source.js';
+import { MinloopError, unlessFailed } from '../errors.js';
+import { parseProblem } from '../io/problem-file.js';
+import { range } from '../linalg/blocks.js';
+import { compensatorOf, gainsOf } from '../lqg/closed-loop.js';
+import { evaluateCost } from '../lqg/cost.js';
+import type { Design } from '../lqg/design.js';
+import { minimalSteady } from '../lqg/steady/reduction.js';
+import type { Compensator } from '../model/compensator.js';
+import { innerOf, type GeneralPlant } from '../robust/plant.js';
+import { provenDesign } from '../robust/proof.js';
+import { checkedDesign, innerController, type RobustDesign } from '../robust/result.js';
+import { controllerOf, plantOf, stepOf, type System } from '../systems/system.js';
+
+export interface Subject {
+  readonly controller: System;
+  /** From u to y. */
+  readonly plant?: System;
+  /** The two as they are wired, without any weights. */
+  readonly physical?: Record<'plant' | 'controller', System>;
+  /** Undefined where a design has none that says how good it is. */
+  readonly cost?: number;
+  /** The plant whose loop's H∞ norm the cost is, if it is one. */
+  readonly weighted?: GeneralPlant;
+  /** The design with another controller, unless its loop is unstable. */
+  with(controller: System): AnyDesign | undefined;
+  /** The same, with any claim about an uncertainty proven anew. */
+  proven(design: AnyDesign): AnyDesign | undefined;
+}
+
+function compensatorWith(controller: System): Compensator {
+  return { periodic: true, steps: [stepOf(controller)], initialState: range(controller.A.rows).map(() => 0) };
+}
+
+function lqgSubject(design: Design, feedthrough: boolean): Subject {
+  const given = design.problem;
+  const problem =
+    feedthrough && !given.feedthrough ? parseProblem({ ...(given.document as object), feedthrough }) : given;
+  const started = (own: Compensator): Compensator =>
+    design.initialState.some(Boolean)
+      ? compensatorOf(problem, minimalSteady(problem, gainsOf(problem, own).gains, 0), problem.feedthrough)
+      : own;
+  const physical = { controller: controllerOf(design.steps[0], 1), plant: plantOf(problem.stages[0]) };
+  return {
+    ...{ ...physical, physical, cost: design.cost },
+    with: (controller) => {
+      const own = compensatorWith(controller);
+      const cost = unlessFailed(() => evaluateCost(problem, own)) ?? Infinity;
+      return cost < Infinity
+        ? { ...own, problem, cost, fullOrderCost: problem === given ? design.fullOrderCost : undefined }
+        : undefined;
+    },
+    proven: (own) => {
+      const compensator = started(own);
+      return { ...(own as Design), ...compensator, cost: evaluateCost(problem, compensator) };
+    },
+  };
+}
+
+function robustSubject(design: RobustDesign): Subject {
+  const { problem, fullOrderCost, isFloorApproximate } = design;
+  const { norm, plants } = problem.goal;
+  const controller = innerController(design);
+  return {
+    ...{ controller, plant: innerOf(plants[0]), weighted: norm === 'hinf' ? plants[0] : undefined },
+    physical:
+      problem.objective === 'estimate'
+        ? undefined
+        : { plant: innerOf(problem.physical[0]), controller: controllerOf(design.steps[0], controller.h) },
+    cost: norm === 'stabilize' ? undefined : checkedDesign(problem, { controller })?.cost,
+    with: (own) => unlessFailed(() => checkedDesign(problem, { controller: own })),
+    proven: (own) => {
+      const found = provenDesign(problem, innerController(own as RobustDesign));
+      // With feedthrough, a controller may pass the floor of those without.
+      return (
+        found && (found.cost >= (fullOrderCost ?? Infinity) ? { ...found, fullOrderCost, isFloorApproximate } : found)
+      );
+    },
+  };
+}
+
+/** @param feedthrough Whether the new controller may have it. */
+export function subjectOf(design: AnyDesign, feedthrough: boolean): Subject {
+  if (!design.periodic || design.steps.length > 1)
+    throw new MinloopError('input', 'This takes a controller that does not change with time.');
+  if (!('kind' in design)) return lqgSubject(design, feedthrough);
+  if (design.kind === 'robust') return robustSubject(design);
+  return {
+    controller: controllerOf(design.steps[0], Number(design.time === 'discrete')),
+    with: (controller) => ({ ...design, ...compensatorWith(controller) }),
+    proven: (own) => own,
+  };
+}

@@ -1,0 +1,425 @@
+import { describeMode, describePole, unreachedMode } from '../equations/hidden-modes.js';
+import { badKey, MinloopError, percent, short } from '../errors.js';
+import { columnBlock, range, rowBlock } from '../linalg/blocks.js';
+import { maxAbs, transpose } from '../linalg/matrix.js';
+import type { SearchOptions } from '../lqg/search.js';
+import { hastened, modelOf, type System } from '../systems/system.js';
+import type { Climb } from './climber.js';
+import { tryEstimator } from './estimator.js';
+import { familyOf, floorOf, fullOrderStarts, nominalPlant, observerController, type Floor } from './floor.js';
+import { lowestLevel } from './full-order.js';
+import { uncertainSize } from './goal.js';
+import { Attempt, objectionTo, runMethod } from './methods.js';
+import { isBasisFree, patternOf, type Pattern } from './pattern.js';
+import { controllerFrom, gainOf, innerOf, partsOf } from './plant.js';
+import { ROBUST_METHODS, timeUnitOf, type RobustMethod, type RobustProblem } from './problem.js';
+import { checkedDesign, innerController, type RobustDesign } from './result.js';
+import { race } from './search.js';
+import { grown, startsFrom } from './starts.js';
+
+export interface RobustOptions extends Omit<SearchOptions, 'method'> {
+  /** `auto` is the lowest that stabilises, that meets the level, or that comes within `maxLoss` of the full order's cost. */
+  readonly order?: number | 'full' | 'auto';
+  /** Default `auto`: descent from many starts. Any other is one published method alone, whose controller has feedthrough. */
+  readonly method?: RobustMethod;
+  readonly maxLoss?: number;
+  readonly feedthrough?: boolean;
+}
+
+/** With no level given, an estimator stands off from the optimum by this share. */
+const ESTIMATOR_STAND_OFF = 0.005;
+
+/** Above this, the inequalities take minutes, which a default should not. */
+const MAX_FALLBACK_STATES = 20;
+
+/** One problem's floor and full-order controllers, and its search at any order. */
+export class RobustDesigner {
+  readonly fullOrder: number;
+  /** What the last search came to, for the message if that was not enough. */
+  nearest?: Climb;
+  private readonly floors = new Map<boolean, Floor | undefined>();
+  private readonly starts = new Map<boolean, System[]>();
+
+  constructor(
+    readonly problem: RobustProblem,
+    readonly options: RobustOptions,
+  ) {
+    const { plants, norm } = problem.goal;
+    this.fullOrder = Math.max(...plants.map(({ A }) => A.rows));
+    if (norm === 'h2' && !plants[0].h && plants.some((plant) => maxAbs(partsOf(plant).D11) > 0))
+      throw new MinloopError(
+        'input',
+        `The H2 norm is infinite, as the disturbance reaches the error directly. ${problem.document.weights ? 'Make weights.sensitivity fall to zero' : 'Make plant.D11 zero'}, or use hinf.`,
+      );
+  }
+
+  /** Order 0 is a static gain, and PI and PID have a direct part by their form. */
+  hasFeedthrough(order: number): boolean {
+    const { structure, feedthrough } = this.problem;
+    return (
+      order === 0 ||
+      structure.loops.some(({ form, order: own }) => form.startsWith('pi') || own === 0) ||
+      (this.options.feedthrough ?? feedthrough ?? false)
+    );
+  }
+
+  /** The worst of the plants' own optima. */
+  floor(feedthrough: boolean): Floor | undefined {
+    const { goal, objective } = this.problem;
+    const { norm } = goal;
+    if (norm === 'stabilize' || this.floors.has(feedthrough)) return this.floors.get(feedthrough);
+    this.options.onProgress?.({ activity: 'full order', cost: Infinity });
+    const all = goal.plants.map(
+      (plant) =>
+        (objective === 'estimate' && !feedthrough ? this.estimatorFloor(plant) : undefined) ??
+        floorOf(nominalPlant(goal, plant), norm, feedthrough),
+    );
+    const [first] = all;
+    const floor = first && {
+      ...first,
+      cost: Math.max(...all.map((own) => own?.cost ?? 0)),
+      isApproximate: all.some((own) => own?.isApproximate),
+    };
+    return this.floors.set(feedthrough, floor).get(feedthrough);
+  }
+
+  patternAt(order: number, feedthrough = this.hasFeedthrough(order)): Pattern {
+    const { goal, structure } = this.problem;
+    const [{ inputs, outputs, h }] = goal.plants;
+    // In continuous time, noise that went straight through to an error would make the H2 norm infinite.
+    const isBarred = (j: number, k: number): boolean =>
+      goal.norm === 'h2' &&
+      !h &&
+      goal.plants
+        .map(partsOf)
+        .some(({ D12, D21 }) => maxAbs(columnBlock(D12, j, 1)) > 0 && maxAbs(rowBlock(D21, k, 1)) > 0);
+    const pattern =
+      structure.pattern ??
+      patternOf(structure.loops, { inputs, outputs, order }, (j, k) => feedthrough && !isBarred(j, k));
+    const cols = outputs + pattern.order;
+    const direct = [
+      ...pattern.places.map(({ at }) => at),
+      ...[...pattern.base.data.keys()].filter((at) => pattern.base.data[at]),
+    ];
+    const isInfinite = direct.some(
+      (at) => at < inputs * cols && at % cols < outputs && isBarred(Math.floor(at / cols), at % cols),
+    );
+    if (
+      pattern.count === 0 ||
+      isInfinite ||
+      (pattern.loops.some(({ form }) => form.startsWith('pi')) &&
+        !direct.some((at) => at % cols < outputs && at < inputs * cols))
+    )
+      throw new MinloopError(
+        'input',
+        'With a direct gain from a noisy sensor to a weighted input, the H2 norm is infinite. Use an order of 1 or more without one, a discrete plant, or hinf.',
+      );
+    if (pattern.loops.some((loop) => loop.form === 'rolloff' && loop.order < 2))
+      throw badKey(['order'], 'must be 2 or more for the form rolloff.');
+    return pattern;
+  }
+
+  /** The best design that is found. `helpers` are controllers of other orders to start from. */
+  find(order: number, helpers: readonly System[] = [], fallsBack = true): RobustDesign | undefined {
+    const { problem, options } = this;
+    const [{ goal, structure }, feedthrough] = [problem, this.hasFeedthrough(order)];
+    const pattern = this.patternAt(order);
+    const direct =
+      order >= this.fullOrder && isBasisFree(pattern) && !(structure.maxGain ?? structure.maxPoleSpeed)
+        ? this.exactOptimum(feedthrough)
+        : undefined;
+    if (direct) return this.withFloor(direct);
+    const controllers = this.starts.get(feedthrough) ?? fullOrderStarts(goal, feedthrough, this.floor(feedthrough));
+    this.starts.set(feedthrough, controllers);
+    const gains = [
+      ...(structure.start ? [structure.start] : []),
+      ...startsFrom([...helpers, ...controllers], goal, pattern),
+    ];
+    return this.climb(pattern, gains, options) ?? (fallsBack ? this.fallBack(order, pattern) : undefined);
+  }
+
+  /** Runs one published method. */
+  attempt(method: Exclude<RobustMethod, 'auto'>, order: number | undefined): Attempt {
+    const report = (activity: string): void => this.options.onProgress?.({ activity, cost: Infinity });
+    const attempt = new Attempt(this.problem, order, this.floor(true)?.cost || 1, report);
+    runMethod(method, attempt);
+    return attempt;
+  }
+
+  /** Where no start could be stabilised, the inequalities may give one. */
+  private fallBack(order: number, pattern: Pattern): RobustDesign | undefined {
+    const { problem, options, nearest } = this;
+    const { goal } = problem;
+    const isWanted = goal.norm === 'stabilize' || !nearest?.isFeasible;
+    const own = {
+      ...problem,
+      level: undefined,
+      structure: { loops: problem.structure.loops },
+      goal: { ...goal, norm: 'stabilize' as const },
+    };
+    if (!isWanted || this.fullOrder > MAX_FALLBACK_STATES || objectionTo('ccl', own, order) || obstacleOf(problem))
+      return undefined;
+    const helper = new RobustDesigner(own, options);
+    const found = helper.attempt('ccl', order);
+    const best =
+      found.isDone || found.isInfeasible || goal.uncertain.length || this.fullOrder > 10
+        ? found
+        : helper.attempt('admm', order);
+    if (!best.best || !best.isDone) return undefined;
+    const controller = innerController(best.best);
+    const design = this.climb(pattern, [gainOf(grown(controller, order, goal))], { ...options, starts: 0 });
+    const isAsAsked = goal.norm === 'stabilize' && this.hasFeedthrough(order) && !objectionTo('ccl', problem, order);
+    this.nearest ??= nearest;
+    return (
+      design ?? (isAsAsked ? checkedDesign(problem, { controller, multipliers: best.best.multipliers }) : undefined)
+    );
+  }
+
+  /** The best of the search's results that passes the check. */
+  climb(pattern: Pattern, gains: Parameters<typeof race>[1], options: RobustOptions): RobustDesign | undefined {
+    const {
+      goal,
+      structure: { maxGain, maxPoleSpeed },
+    } = this.problem;
+    const field = race({ goal, pattern, limits: { maxGain, maxPoleSpeed }, seed: options.seed ?? 1 }, gains, options);
+    this.nearest = field.at(0);
+    for (const { gain, multipliers, isFeasible, range: share } of field) {
+      const design =
+        isFeasible &&
+        share === 1 &&
+        checkedDesign(this.problem, { controller: controllerFrom(gain, pattern.order, goal.plants[0].h), multipliers });
+      if (design) return this.withFloor(design);
+    }
+    return undefined;
+  }
+
+  withFloor(design: RobustDesign): RobustDesign {
+    const controller = innerController(design);
+    const floor = this.floor(maxAbs(controller.D) > 0 || this.hasFeedthrough(controller.A.rows));
+    // A regularised optimum lies a little above the true one, so a design may pass it.
+    return floor
+      ? {
+          ...design,
+          fullOrderCost: Math.min(floor.cost, design.cost),
+          isFloorApproximate: floor.isApproximate || undefined,
+        }
+      : design;
+  }
+
+  private estimatorFloor(plant: RobustProblem['goal']['plants'][number]): Floor | undefined {
+    const cost = lowestLevel((level) => tryEstimator(plant, level), 1, 1e-6);
+    return cost === undefined
+      ? undefined
+      : { cost, isApproximate: false, controller: tryEstimator(plant, cost * (1 + ESTIMATOR_STAND_OFF)) };
+  }
+
+  /** What the Riccati equations give, where that is the answer and needs no search. */
+  private exactOptimum(feedthrough: boolean): RobustDesign | undefined {
+    const { problem } = this;
+    const { goal, level, objective } = problem;
+    const [plant] = goal.plants;
+    if (goal.plants.length + uncertainSize(goal) > 1) return undefined;
+    const floor = this.floor(feedthrough);
+    const atLevel = (own: number): System | undefined =>
+      (objective === 'estimate' ? tryEstimator(plant, own) : undefined) ??
+      familyOf(plant, 1e-4)?.family.controller(own, feedthrough);
+    const candidates =
+      goal.norm === 'stabilize'
+        ? fullOrderStarts(goal, false)
+        : [
+            level ? atLevel(level) : undefined,
+            floor?.isApproximate ? floorOf(plant, goal.norm, feedthrough, 1e-4)?.controller : undefined,
+            floor?.controller,
+          ];
+    const designs = candidates.map((controller) => controller && checkedDesign(problem, { controller }));
+    return designs.find((design) => design && (!floor || design.cost <= (level ?? 1.01 * floor.cost)));
+  }
+}
+
+/** Why no controller of any order can do it, if a mode is in the way. */
+export function obstacleOf(problem: RobustProblem): string | undefined {
+  const { goal, document } = problem;
+  for (const plant of goal.plants) {
+    const inner = innerOf(plant);
+    const { A, B, C, h } = hastened(inner, goal.decay);
+    const [unreached, unseen] = [unreachedMode(A, B, h), unreachedMode(transpose(A), transpose(C), h)];
+    const mode = unreached ?? unseen;
+    // The test of a mode has a tolerance, so it only names what the Riccati equations have found.
+    if (!mode || observerController(inner, goal.decay)) continue;
+    const factor = Math.exp(goal.decay * h);
+    const pole = { re: (mode.pole.re - (h ? (factor - 1) / h : goal.decay)) / factor, im: mode.pole.im / factor };
+    const names =
+      A.rows === document.states?.length
+        ? document.states.map((state) => (typeof state === 'string' ? state : state.name))
+        : [];
+    const named = describeMode(
+      describePole(pole, modelOf(inner).time),
+      mode.states,
+      (state) => names.at(state) ?? `x${state}`,
+    );
+    return `${named} ${goal.decay ? 'decays too slowly' : 'is not stable'}, and ${unreached ? 'no input reaches it' : 'no output sees it'}. No controller of any order can move it.`;
+  }
+  return undefined;
+}
+
+function refusal({ problem, nearest }: RobustDesigner, order: number): MinloopError {
+  const { goal, structure } = problem;
+  const obstacle = nearest?.isFeasible ? undefined : obstacleOf(problem);
+  if (obstacle) return new MinloopError('failed', obstacle);
+  const kind =
+    (structure.pattern ?? structure.loops.some(({ form, order: own }) => form !== 'free' || own !== undefined))
+      ? 'this structure'
+      : `order ${order}`;
+  const task = goal.decay
+    ? `makes every pole decay at ${short(goal.decay / timeUnitOf(problem), 6)}`
+    : `stabilises the ${goal.plants.length > 1 ? 'plants' : 'plant'}`;
+  const advice = 'That does not prove that there is none. Try more --starts, a higher order or --feedthrough.';
+  if (!nearest?.isFeasible) {
+    const reached =
+      nearest && nearest.cost < Infinity
+        ? ` At best the slowest pole's real part was ${short((nearest.cost - goal.decay) / timeUnitOf(problem))}.`
+        : '';
+    return new MinloopError('failed', `No controller of ${kind} was found that ${task}.${reached} ${advice}`);
+  }
+  if (!nearest.multipliers)
+    return new MinloopError(
+      'failed',
+      `The best controller of ${kind} that was found is too near instability to be verified in float64.`,
+    );
+  const share = nearest.range < 1 ? ` The bound could be carried to ${percent(nearest.range)} of it.` : '';
+  return new MinloopError(
+    'failed',
+    `No controller of ${kind} was found that is proven for the whole uncertainty.${share} ${advice}`,
+  );
+}
+
+function byMethod(
+  problem: RobustProblem,
+  method: Exclude<RobustMethod, 'auto'>,
+  order: number | undefined,
+  options: RobustOptions,
+): RobustDesign {
+  const { goal, level } = problem;
+  const isBarred = order !== 0 && (options.feedthrough ?? problem.feedthrough) === false;
+  const objection = isBarred ? 'gives a controller with feedthrough' : objectionTo(method, problem, order);
+  if (objection) throw new MinloopError('input', `The method ${method} ${objection}. Use the method auto.`);
+  const designer = new RobustDesigner(problem, options);
+  const { best, isDone, isInfeasible } = designer.attempt(method, order);
+  if (best && (isDone || (goal.norm === 'stabilize' ? order === undefined : !level))) return designer.withFloor(best);
+  const proof =
+    obstacleOf(problem) ??
+    (isInfeasible && !best
+      ? 'Its inequalities are infeasible, so no controller of any order meets them, at least with unknowns of the size that it allows.'
+      : undefined);
+  if (proof) throw new MinloopError('failed', `The method ${method} found nothing. ${proof}`);
+  const reached = best
+    ? ` It reached ${goal.norm === 'stabilize' ? `order ${best.initialState.length}` : `a norm of ${short(best.cost, 5)}`}.`
+    : '';
+  throw new MinloopError(
+    'failed',
+    `The method ${method} stalled${order === undefined ? '' : ` short of order ${order}`}${level ? ` at the level ${level}` : ''}, which does not prove that there is no such controller.${reached} Try the method auto.`,
+  );
+}
+
+/** The lowest order that stabilises: that of the inequalities or of a full observer, and down from there by descent. */
+function lowestOrder(designer: RobustDesigner): RobustDesign | undefined {
+  const { problem, fullOrder } = designer;
+  for (const order of range(Math.min(3, fullOrder + 1))) {
+    const design = designer.find(order);
+    if (design) return design;
+  }
+  const isCheap =
+    fullOrder <= MAX_FALLBACK_STATES && designer.hasFeedthrough(1) && !objectionTo('ccl', problem, undefined);
+  let best = (isCheap ? designer.attempt('ccl', undefined).best : undefined) ?? designer.find(fullOrder);
+  for (let next = best; next && next.initialState.length > 3; best = next ?? best)
+    next = designer.find(next.initialState.length - 1, [innerController(next)], false);
+  return best;
+}
+
+/** The best design at each order from the lowest up. Each starts from the one before, so the cost never rises. */
+export function* designRobustEachOrder(
+  problem: RobustProblem,
+  options: RobustOptions = {},
+): Generator<{ order: number; design?: RobustDesign }> {
+  const designer = new RobustDesigner(problem, options);
+  const { structure, goal } = problem;
+  if ((options.method ?? 'auto') !== 'auto')
+    throw new MinloopError('input', 'A sweep of the orders takes the method auto.');
+  if (structure.pattern ?? structure.loops.every(({ form, order }) => form.startsWith('pi') || order !== undefined))
+    throw new MinloopError('input', 'The structure sets the order, so there is none to choose.');
+  const allowsStatic = (): boolean => {
+    try {
+      return designer.patternAt(0).count > 0;
+    } catch (error) {
+      if (error instanceof MinloopError) return false;
+      throw error;
+    }
+  };
+  let best: RobustDesign | undefined;
+  for (
+    let order = structure.loops.some(({ form }) => form === 'rolloff') ? 2 : Number(!allowsStatic());
+    order <= designer.fullOrder;
+    order++
+  ) {
+    const found = designer.find(order, best && [innerController(best)]);
+    if (found && (!best || found.cost < best.cost || goal.norm === 'stabilize')) best = found;
+    yield { order, design: best };
+  }
+}
+
+/** Designs the best controller of an order or a structure that the search finds, for a norm or for stability. */
+export function designRobust(problem: RobustProblem, options: RobustOptions = {}): RobustDesign {
+  const { level, goal, document } = problem;
+  const asked = options.order ?? (options.maxLoss === undefined ? problem.order : 'auto');
+  if (asked !== 'auto' && asked !== 'full' && !(Number.isInteger(asked) && asked >= 0))
+    throw new MinloopError(
+      'input',
+      `For the objective ${problem.objective}, the order must be a whole number, full or auto.`,
+    );
+  const maxLoss = options.maxLoss ?? document.maxLoss ?? 0.01;
+  const isEnough = ({ cost, fullOrderCost = NaN }: RobustDesign): boolean =>
+    goal.norm === 'stabilize' || cost <= (level ?? fullOrderCost * (1 + maxLoss));
+  const { method = 'auto' } = options;
+  if (!ROBUST_METHODS.includes(method))
+    throw new MinloopError(
+      'input',
+      `For the objective ${problem.objective}, the method must be one of ${ROBUST_METHODS.join(', ')}.`,
+    );
+  const designer = new RobustDesigner(problem, options);
+  const isOpen =
+    asked === 'auto' || (asked === 'full' && (method === 'exact' || (method === 'ccl' && goal.norm === 'stabilize')));
+  if (method !== 'auto')
+    return byMethod(
+      problem,
+      method,
+      isOpen ? undefined : Math.min(asked === 'full' ? Infinity : Number(asked), designer.fullOrder),
+      options,
+    );
+  const lowest =
+    asked === 'auto' &&
+    goal.norm === 'stabilize' &&
+    isBasisFree(designer.patternAt(2)) &&
+    !obstacleOf(problem) &&
+    lowestOrder(designer);
+  if (lowest) return lowest;
+  if (asked === 'auto' && !obstacleOf(problem))
+    for (const { design } of designRobustEachOrder(problem, options)) if (design && isEnough(design)) return design;
+  // Several plants, or a form, may have a use for more states than the plant has.
+  const isCapped = goal.plants.length === 1 && problem.structure.loops.every(({ form }) => form === 'free');
+  const order =
+    typeof asked !== 'number' ? designer.fullOrder : Math.min(asked, isCapped ? designer.fullOrder : Infinity);
+  const floor = level && designer.floor(designer.hasFeedthrough(order));
+  if (floor && !floor.isApproximate && floor.cost > level * (1 + 1e-5))
+    throw new MinloopError(
+      'failed',
+      `No controller of any order meets the level ${level}: the optimum is ${short(floor.cost, 5)}.`,
+    );
+  const design = designer.find(order);
+  if (!design) throw refusal(designer, order);
+  if (level && design.cost > level)
+    throw new MinloopError(
+      'failed',
+      `The best norm found is ${short(design.cost, 5)}, above the level ${level}. Try a higher order, or more --starts.`,
+    );
+  return design;
+}

@@ -1,0 +1,301 @@
+// The published methods, each run alone. They yield candidates, and only `checkedDesign` says what those achieve.
+import { quickRiccati } from '../equations/riccati.js';
+import { short, unlessFailed } from '../errors.js';
+import { range, stack } from '../linalg/blocks.js';
+import { solve } from '../linalg/lu.js';
+import { diagonal, identity, maxAbs, scale, transpose, zeros, type Matrix } from '../linalg/matrix.js';
+import { Random } from '../linalg/random.js';
+import { alternate } from '../lmi/admm.js';
+import { ConeIteration } from '../lmi/cone.js';
+import { AugmentedLagrangian } from '../lmi/lagrangian.js';
+import { checkSize, unknown } from '../lmi/lmi.js';
+import { ALPHAS, shapingGain } from '../lmi/loop-shaping.js';
+import { Synthesis, type Pair } from '../lmi/synthesis.js';
+import { minimalSystem } from '../reduce/balanced-system.js';
+import { contragredient } from '../reduce/projection.js';
+import { gainSystem, hastened, series } from '../systems/system.js';
+import { familyOf } from './floor.js';
+import { followedStates, stabiliser, StateRemoval } from './free-parameter.js';
+import type { Candidate, Goal } from './goal.js';
+import { patternOf } from './pattern.js';
+import { augmented, barePlant, controllerFrom, innerOf, partsOf, speedsOf } from './plant.js';
+import type { RobustMethod, RobustProblem } from './problem.js';
+import { checkedDesign, type RobustDesign } from './result.js';
+import { race } from './search.js';
+
+/** One run of a method: what it is asked for, and the best design that it has come to. */
+export class Attempt {
+  best?: RobustDesign;
+  /** Whether the convex conditions, which every order must meet, were proven to have no solution. */
+  isInfeasible = false;
+
+  /** @param order Undefined seeks the lowest. */
+  constructor(
+    readonly problem: RobustProblem,
+    readonly order: number | undefined,
+    readonly floor: number,
+    readonly report: (activity: string) => void,
+  ) {}
+
+  get goal(): Goal {
+    return this.problem.goal;
+  }
+
+  /** Whether there is nothing more to want. */
+  get isDone(): boolean {
+    const { best, order = 0, goal, problem } = this;
+    return (
+      best !== undefined &&
+      (goal.norm === 'stabilize' ? best.initialState.length <= order : best.cost <= (problem.level ?? 0))
+    );
+  }
+
+  /** Checks a candidate on the true loop, keeps it if it is the best so far, and gives it back if it passes. */
+  offer(candidate: Candidate | undefined): RobustDesign | undefined {
+    const design = candidate && unlessFailed(() => checkedDesign(this.problem, candidate));
+    const merit = ({ cost, initialState }: RobustDesign): number =>
+      this.goal.norm === 'stabilize' ? initialState.length : cost;
+    if (design && !(this.best && merit(this.best) <= merit(design))) this.best = design;
+    return design;
+  }
+}
+
+/** The rate that the inequalities ask for: just above the goal's, which costs least order, and then well above, which is surer. */
+function ratesFor({ decay, plants }: Goal): number[] {
+  const slow = 1e-3 * speedsOf(innerOf(plants[0]))[0];
+  return decay ? [1.01 * decay, 2 * decay] : [slow, 1e-3 * slow];
+}
+
+/** Lowers the level by bisection for as long as `reach` finds a design near it. */
+function bisectLevel(attempt: Attempt, reach: (level: number) => RobustDesign | undefined, steps = 7): void {
+  const { problem, floor } = attempt;
+  if (problem.level) return void reach(problem.level);
+  let [low, high] = [floor, 2 * floor];
+  for (let count = 0; count < 8 && !reach(high); count++) [low, high] = [high, 4 * high];
+  for (let step = 0; attempt.best && step < steps && attempt.best.cost > 1.002 * floor; step++) {
+    high = Math.min(high, attempt.best.cost);
+    const level = Math.sqrt(Math.min(low, high / 1.01) * high);
+    if ((reach(level)?.cost ?? Infinity) <= 1.001 * level) high = level;
+    else low = level;
+  }
+}
+
+/** The paper's rounds, and from where they stall, rounds that aim at each lower order in turn. */
+function coneAt(attempt: Attempt, synthesis: Synthesis, level: number): RobustDesign | undefined {
+  const { order: wanted, goal } = attempt;
+  const iteration = new ConeIteration(synthesis, level);
+  attempt.isInfeasible = iteration.start.status === 'infeasible';
+  let [pair, found]: [Pair, RobustDesign?] = [iteration.start.values];
+  const reaches = (order: number): boolean => {
+    const design = attempt.offer(synthesis.rebuild(pair, order, level));
+    return (
+      design !== undefined && (goal.norm === 'stabilize' || design.cost <= 1.001 * level) && Boolean((found = design))
+    );
+  };
+  let lowest = synthesis.states + 1;
+  const follow = (spared: number, limit: number): boolean => {
+    const before = lowest;
+    for (pair of iteration.rounds(pair, limit, spared)) {
+      const own = Math.max(synthesis.orderOf(pair), wanted ?? 0);
+      attempt.report(`cone complementarity, at order ${own}`);
+      const tries = goal.norm === 'stabilize' ? new Set([wanted ?? own, spared || own, own]) : [wanted ?? own];
+      lowest = [...tries].find((order) => order < lowest && reaches(order)) ?? lowest;
+      if (lowest <= (wanted ?? 0) || (spared && lowest <= spared)) break;
+    }
+    return lowest < before;
+  };
+  if (iteration.start.isFeasible) follow(0, 40);
+  while (
+    iteration.start.isFeasible &&
+    lowest > Math.max(1, wanted ?? 0) &&
+    follow(goal.norm === 'stabilize' ? Math.min(lowest, synthesis.states) - 1 : (wanted ?? 0), 15)
+  );
+  return found;
+}
+
+function cone(attempt: Attempt): void {
+  const { goal } = attempt;
+  if (goal.norm !== 'stabilize')
+    return bisectLevel(attempt, (level) => coneAt(attempt, new Synthesis(goal, goal.decay), level));
+  for (const rate of ratesFor(goal))
+    if (!attempt.isDone && !(attempt.best && attempt.order === undefined))
+      coneAt(attempt, new Synthesis(goal, rate), 1);
+}
+
+function admm(attempt: Attempt): void {
+  const { goal, order = 0 } = attempt;
+  const reach = (first: Synthesis, level: number, rounds: number, rebalances = true): RobustDesign | undefined => {
+    let round = 0;
+    for (const { values, status, isFeasible, synthesis } of alternate(first, order, level, rounds, rebalances)) {
+      attempt.report(`alternating projection, round ${++round}`);
+      attempt.isInfeasible = status === 'infeasible';
+      const design =
+        isFeasible && (round < 4 || round % 3 === 0)
+          ? attempt.offer(synthesis.rebuild(values, order, level))
+          : undefined;
+      if (design && (goal.norm === 'stabilize' || design.cost <= 1.001 * level)) return design;
+    }
+    return undefined;
+  };
+  if (goal.norm !== 'stabilize')
+    return bisectLevel(attempt, (level) => reach(new Synthesis(goal, goal.decay), level, 30));
+  const [rate] = ratesFor(goal);
+  for (const isScaled of [true, false])
+    if (!attempt.isDone) reach(new Synthesis(goal, rate, isScaled), 1, 60, isScaled);
+}
+
+function spectral(attempt: Attempt): void {
+  const { goal, order = 0, floor } = attempt;
+  const [plant] = goal.plants;
+  // Every order is a static gain of the plant with idle states, (10). In these units the floor is 1.
+  const whole = augmented(plant, order);
+  const unit = (goal.norm === 'h2' ? floor ** -0.25 : floor ** -0.5) || 1;
+  const units = (size: number, count: number): Matrix =>
+    diagonal(range(size).map((k) => (k < size - count ? unit : 1)));
+  const own = {
+    ...goal,
+    plants: [
+      {
+        ...whole,
+        ...series(
+          gainSystem(units(whole.D.rows, whole.outputs), whole.h),
+          whole,
+          gainSystem(units(whole.D.cols, whole.inputs), whole.h),
+        ),
+      },
+    ],
+  };
+  for (const weight of [1e-2, 1e-4]) {
+    const first = new AugmentedLagrangian(new Synthesis(own, goal.decay)).relaxed(weight);
+    attempt.isInfeasible = first.status === 'infeasible';
+    const { toNew } = contragredient(first.values.Y, first.values.X);
+    if (!first.isFeasible || toNew.rows < toNew.cols) continue;
+    const synthesis = new Synthesis(own, goal.decay).inStates(toNew);
+    const lagrangian = new AugmentedLagrangian(synthesis);
+    for (const values of lagrangian.iterates(lagrangian.relaxed(weight).values)) {
+      attempt.report(`augmented Lagrangian, at ${short(values.γ.data[0] * floor)}`);
+      const gain = synthesis.rebuild(values, 0, goal.norm === 'h2' ? 1 : values.γ.data[0])?.controller.D;
+      attempt.offer(gain && { controller: controllerFrom(gain, order, plant.h) });
+      if (attempt.isDone) return;
+    }
+  }
+}
+
+function shaping(attempt: Attempt): void {
+  const plant = minimalSystem(innerOf(attempt.goal.plants[0]));
+  for (const [k, α] of ALPHAS.entries()) {
+    attempt.report(`loop shaping, ${k + 1} of ${ALPHAS.length}`);
+    attempt.offer(unlessFailed(() => shapingGain(plant, α)));
+  }
+}
+
+/** Chapter 4: a stable filter of the order asked for, and a static gain on its states and the outputs. */
+function exactStabiliser(attempt: Attempt): void {
+  const { goal } = attempt;
+  const plant = minimalSystem(innerOf(goal.plants[0]));
+  const { A, B, C, h } = plant;
+  const [speeds, most] = [speedsOf(plant), A.rows - C.rows];
+  for (const order of attempt.order === undefined
+    ? range(Math.max(0, most) + 1)
+    : [Math.max(0, Math.min(attempt.order, most))]) {
+    for (let draw = 1; draw <= (order ? 6 : 1) && !attempt.best; draw++) {
+      const random = new Random(draw, order);
+      const poles = range(order).map(
+        () => 2 * goal.decay + speeds[random.integer(0, speeds.length - 1)] * Math.exp(random.normal()),
+      );
+      const [Aq, Bt] = [
+        diagonal(poles.map((speed) => (h ? Math.expm1(-speed * h) / h : -speed))),
+        random.normalMatrix(order, C.rows),
+      ];
+      const X = followedStates(plant, Aq, Bt);
+      const seen = barePlant({ A, B, C: stack(X, C), D: zeros(order + C.rows, B.cols), h });
+      // With as many signals as states, any state feedback will do.
+      const shifted = hastened(plant, 1.02 * goal.decay);
+      const K =
+        order === most
+          ? quickRiccati({ A: shifted.A, B: shifted.B, Q: identity(A.rows), R: identity(B.cols), time: { delta: h } })
+              ?.K
+          : undefined;
+      const starts = K && unlessFailed(() => [scale(transpose(solve(transpose(seen.C), transpose(K))), -1)]);
+      const pattern = patternOf(
+        [{ inputs: range(B.cols), outputs: range(seen.outputs), form: 'free' }],
+        { ...seen, order: 0 },
+        () => true,
+      );
+      attempt.report(`a filter of order ${order}, draw ${draw}`);
+      const W =
+        starts?.[0] ??
+        race({ goal: { ...goal, plants: [seen] }, pattern, limits: {}, seed: draw }, [], { starts: 3, threads: 1 }).at(
+          0,
+        )?.gain;
+      attempt.offer(W && unlessFailed(() => ({ controller: stabiliser(plant, Aq, Bt, X, W) })));
+    }
+  }
+}
+
+/** Chapters 5 to 7: one state less for each measurement, at the lowest level at which a free system is found. */
+function exactHinf(attempt: Attempt): void {
+  const [plant] = attempt.goal.plants;
+  const family = familyOf({ ...plant, ...hastened(plant, attempt.goal.decay) }, 1e-5)?.family;
+  let hint: Matrix | undefined;
+  bisectLevel(
+    attempt,
+    (level) => {
+      attempt.report(`the free system, at the level ${short(level, 5)}`);
+      const generator = family?.generator(level);
+      const removal = generator && unlessFailed(() => new StateRemoval(generator, plant.outputs));
+      const X1 = removal?.search(level, hint);
+      const controller = X1 && removal && family?.finished(removal.controller((hint = X1)));
+      return attempt.offer(controller && { controller: hastened(controller, -attempt.goal.decay) });
+    },
+    9,
+  );
+}
+
+/** Why a method cannot take a problem, if it cannot. */
+export function objectionTo(
+  method: Exclude<RobustMethod, 'auto'>,
+  problem: RobustProblem,
+  order: number | undefined,
+): string | undefined {
+  const { goal, structure, objective } = problem;
+  const [plant] = goal.plants;
+  const { A, C, D11, D21, D22 } = partsOf(plant);
+  const isPlain =
+    !structure.pattern &&
+    !structure.maxGain &&
+    !structure.maxPoleSpeed &&
+    structure.loops.length === 1 &&
+    structure.loops[0].form === 'free' &&
+    structure.loops[0].inputs.length + structure.loops[0].outputs.length === plant.inputs + plant.outputs;
+  if (!isPlain || goal.plants.length > 1) return 'takes neither a structure nor several plants';
+  if (goal.uncertain.length && (method !== 'ccl' || goal.norm !== 'stabilize'))
+    return 'takes no uncertainty with this objective';
+  if (goal.norm === 'h2' && (method !== 'spectral' || plant.h || maxAbs(D11) + maxAbs(D21) > 0))
+    return method === 'spectral' ? 'takes H2 only for a continuous plant with no D21' : 'is not for H2';
+  if (method === 'spectral' && goal.norm === 'stabilize') return 'is for H2 and H∞';
+  if (
+    method === 'shaping' &&
+    (objective !== 'loopshaping' || order !== 0 || plant.h || maxAbs(D22) > 0 || problem.shaping?.reference)
+  )
+    return 'is for loop shaping at order 0, of a continuous plant with no D and no reference';
+  if (method === 'exact' && goal.norm === 'hinf' && !(A.rows > C.rows && (order ?? Infinity) >= A.rows - C.rows))
+    return `removes one state for each measurement, so its order is ${Math.max(1, A.rows - C.rows)}`;
+  return order === undefined && method !== 'exact' && !(method === 'ccl' && goal.norm === 'stabilize')
+    ? 'needs an order'
+    : undefined;
+}
+
+export function runMethod(method: Exclude<RobustMethod, 'auto'>, attempt: Attempt): void {
+  const { goal, order = 0 } = attempt;
+  const [{ A, h, inputs, outputs }] = goal.plants;
+  const states = unknown.symmetric(A.rows + (method === 'spectral' ? order : 0));
+  if (method !== 'exact')
+    checkSize(method === 'shaping' ? [states] : [states, states], 'Use the method auto, which needs none.');
+  // A plant may need no controller at all.
+  attempt.offer(goal.uncertain.length ? undefined : { controller: gainSystem(zeros(inputs, outputs), h) });
+  if (!attempt.isDone)
+    ({ ccl: cone, admm, spectral, shaping, exact: goal.norm === 'stabilize' ? exactStabiliser : exactHinf })[method](
+      attempt,
+    );
+}
