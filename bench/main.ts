@@ -4,6 +4,8 @@ import { deployFigures } from './deploy.js';
 import { stepFigures } from './steps.js';
 import { footprintFigures } from './footprint.js';
 import { realPlantFigures } from './real-plants.js';
+import { reductionFigures } from './reduction.js';
+import { lowestOrderFigures, paperFigures, solverFigures, staticFigures } from './robust.js';
 import { experimentFigures, steadyFigures } from './steady.js';
 import { formatFigure, type Figure } from './report.js';
 import { synthesisFigures } from './synthesis.js';
@@ -17,6 +19,11 @@ const sections = new Map<string, () => Iterable<Figure> | AsyncIterable<Figure>>
   ['steady', steadyFigures],
   ['real', realPlantFigures],
   ['experiments', experimentFigures],
+  ['reduction', reductionFigures],
+  ['papers', paperFigures],
+  ['static', staticFigures],
+  ['orders', lowestOrderFigures],
+  ['solver', solverFigures],
   ['deploy', deployFigures],
   ['trials', trialFigures],
   ['telemetry', telemetryFigures],

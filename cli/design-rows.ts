@@ -62,7 +62,7 @@ async function lqgSummary(design: Design): Promise<Summary> {
 async function robustSummary(design: RobustDesign): Promise<Summary> {
   const { marginWarnings, ROBUST_ADVICE, robustMargins } = await import('../src/analysis/margins.js');
   const { namedGains, pidGains } = await import('../src/robust/named-gains.js');
-  const { costName } = await import('../src/robust/result.js');
+  const { costName, slowPoleWarnings } = await import('../src/robust/result.js');
   const { cost, fullOrderCost, isFloorApproximate, problem, certificate, decay, time } = design;
   const [margins, pid, gains] = [robustMargins(design), pidGains(design), namedGains(design)];
   const list = (values: object): string =>
@@ -82,7 +82,7 @@ async function robustSummary(design: RobustDesign): Promise<Summary> {
       pid,
       gains,
     },
-    warnings: marginWarnings(margins, ROBUST_ADVICE),
+    warnings: [...marginWarnings(margins, ROBUST_ADVICE), ...slowPoleWarnings(design)],
     rows: [
       [
         'Cost',

@@ -77,7 +77,11 @@ async function run(
   if (output === undefined && !sweeping)
     throw new MinloopError('input', 'Name the design file to write, with -o DESIGN.');
   checkOutputPaths([output, report], [path]);
-  const { problem, files } = loadAnyProblem(path, { objective, level, decay });
+  const { problem, files } = loadAnyProblem(
+    path,
+    { objective, level, decay },
+    !METHODS.includes(flags.method ?? 'auto'),
+  );
   if (output === undefined) return sweep(problem, options, json, progress.clear);
   checkOutputPaths([output, report], files);
   const result = 'kind' in problem ? designRobust(problem, options) : design(problem, options);

@@ -119,7 +119,7 @@ async function reduceController(given: AnyDesign, flags: Flags): Promise<void> {
       `${name}${variants.length ? `; the best of ${variants.length + 1}${unstable ? `, of which ${unstable} failed the check` : ''}` : ''}`,
     ],
     cost !== undefined && ['Cost', `${figure(cost)} (${rise(cost, from.cost ?? NaN)})`],
-    change !== undefined && ['Change', `${what} by at most ${figure(change, 3)}`],
+    change !== undefined && order < from.order && ['Change', `${what} by at most ${figure(change, 3)}`],
     certifiedLevel !== undefined && [
       'Certificate',
       `stable and below the level ${figure(certifiedLevel, 5)}, rechecked on the result`,

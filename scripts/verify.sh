@@ -11,6 +11,7 @@ command -v arm-none-eabi-gcc >/dev/null || missing+=(gcc-arm-none-eabi)
 [[ -d /usr/share/arduino/hardware/arduino/avr ]] || missing+=(arduino-core-avr)
 PATH=$PATH:/usr/sbin command -v mosquitto >/dev/null || missing+=(mosquitto)
 command -v mosquitto_sub >/dev/null || missing+=(mosquitto-clients)
+command -v csdp >/dev/null || missing+=(coinor-csdp)
 command -v chromium >/dev/null || missing+=(chromium fonts-dejavu-core)
 for tool in socat avrdude openssl; do command -v $tool >/dev/null || missing+=($tool); done
 command -v avr-gcc >/dev/null || missing+=(gcc-avr binutils-avr)

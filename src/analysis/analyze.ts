@@ -3,7 +3,7 @@ import { sampledJudge } from '../board/sampled-loop.js';
 import { sampledController } from '../board/sampled-design.js';
 import { originalOf, type AnyDesign, type BareDesign } from '../board/source.js';
 import { MinloopError } from '../errors.js';
-import type { Complex } from '../linalg/complex.js';
+import { complexAbs, type Complex } from '../linalg/complex.js';
 import { maxAbs, type Matrix } from '../linalg/matrix.js';
 import { eigenvalues } from '../linalg/schur.js';
 import type { Design } from '../lqg/design.js';
@@ -88,6 +88,7 @@ export interface AnalyzeOptions {
 /** @param seconds In a unit of the system's time. */
 function polesOf({ A, h }: System, seconds: number): Pole[] {
   return eigenvalues(A)
+    .map((pole) => (complexAbs(pole) < 1e-18 * maxAbs(A) ? { re: 0, im: 0 } : pole))
     .map((pole) => {
       const { re, im } = rateOf(pole, h);
       const size = Math.hypot(re, im);

@@ -62,7 +62,16 @@ export function sampledJudge(problem: RobustProblem, h: number): (controller: Sy
     ? physical.map((plant) => sampled(barePlant(innerOf(plant))))
     : goal.plants.map((plant) => sampled(nominalPlant(goal, plant)));
   return (controller) => {
-    const outcome = outcomeOf({ norm: weights ? 'stabilize' : goal.norm, plants, decay: 0, uncertain: [] }, controller);
+    const outcome = outcomeOf(
+      {
+        norm: weights ? 'stabilize' : goal.norm,
+        plants,
+        unweighted: weights ? undefined : goal.unweighted?.map(sampled),
+        decay: 0,
+        uncertain: [],
+      },
+      controller,
+    );
     if (!weights) return outcome;
     const sensed = (plant: System): System => channels(plant, 0, 0, weights[1].D.cols, plant.D.cols);
     const norms = plants.map(

@@ -9,7 +9,7 @@ import { barePlant, generalPlant, innerOf, partsOf, withChannels, type GeneralPl
 import type { Objective, Shaping } from '../robust/problem.js';
 import { mixedSensitivity, shapedPlant } from '../robust/weights.js';
 import { isStable } from '../systems/gramians.js';
-import { appended, between, gainSystem, held, type System } from '../systems/system.js';
+import { appended, between, gainSystem, held, series, type System } from '../systems/system.js';
 import { Parameters } from './parameters.js';
 import { readPlant, readSource } from './plant-fields.js';
 import type { ProblemDocument } from './problem-schema.js';
@@ -23,6 +23,8 @@ export interface StatedPlant {
   /** What the controller is designed for, and what a board is wired to. */
   readonly design: GeneralPlant;
   readonly physical: GeneralPlant;
+  /** The first without the weights that lie outside its loop, if it has any. */
+  readonly unweighted?: GeneralPlant;
   readonly hasLqgWeights: boolean;
   readonly shaping?: Shaping;
   /** With any files written out. */
@@ -238,6 +240,7 @@ export function readStatedPlant(document: ProblemDocument, objective: Objective,
       ...stated,
       shaping,
       design: shapedPlant(inner, shaping),
+      unweighted: count ? withReferences(barePlant(series(shaping.output, inner, shaping.input)), count) : undefined,
       physical: count ? withReferences(physical, count) : physical,
     };
   }
@@ -248,7 +251,7 @@ export function readStatedPlant(document: ProblemDocument, objective: Objective,
     complementary: reader.read('complementary', l, 'cols'),
   };
   if (!Object.values(own).some(Boolean)) throw badKey(['weights'], 'is empty.');
-  return { ...stated, design: mixedSensitivity(inner, own) };
+  return { ...stated, design: mixedSensitivity(inner, own), unweighted: barePlant(inner) };
 }
 
 /** What each parameter adds to [A B], and that as a product whose inner size is its rank. */

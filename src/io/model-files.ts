@@ -68,6 +68,7 @@ export function formatModel(model: Model, path: string): string | Uint8Array {
     }));
     return (kind === '.mat' ? formatMat : formatNpz)([
       ...arrays,
+      { name: 'time', text: time },
       { name: 'Ts', shape: [], data: [time === 'discrete' ? period : 0] },
     ]);
   }

@@ -133,6 +133,7 @@ export function parseRobustProblem(content: unknown, { folder }: ProblemOptions 
     goal: {
       norm: objective === 'h2' || objective === 'stabilize' ? objective : 'hinf',
       plants: uncertain ? [uncertain] : stated.map((plant) => plant.design),
+      unweighted: first.unweighted && stated.map((plant) => plant.unweighted ?? plant.design),
       decay: (document.decay ?? 0) * (physical.h ? (period ?? 1) : 1),
       uncertain: parts.map((part) => part.into.cols),
     },
@@ -145,17 +146,21 @@ export function parseRobustProblem(content: unknown, { folder }: ProblemOptions 
   };
 }
 
-/** A problem file of either kind, and the other files that it names. Any `changes` replace the file's own keys. */
+/**
+ * A problem file of either kind, and the other files that it names. Any `changes` replace the file's own keys.
+ * @param isRobust Reads it as a problem for a norm or for stability, even if no key says so.
+ */
 export function loadAnyProblem(
   path: string,
   changes: Pick<ProblemDocument, 'objective' | 'level' | 'decay'> = {},
+  isRobust = false,
 ): { problem: Problem | RobustProblem; files: string[] } {
   const folder = dirname(path);
   return interpretText(readText(path), path, (given) => {
     const own = Object.entries(changes).filter(([, value]) => value !== undefined);
     const content = isKeys(given) ? { ...given, ...Object.fromEntries(own) } : given;
     return {
-      problem: (robustKeyIn(content) ? parseRobustProblem : parseProblem)(content, { folder }),
+      problem: (isRobust || robustKeyIn(content) ? parseRobustProblem : parseProblem)(content, { folder }),
       files: namedFiles(content, folder),
     };
   });

@@ -89,8 +89,7 @@ export interface BalancedSchur extends Schur {
   readonly scales: readonly number[];
 }
 
-export function balancedSchur(A: Matrix): BalancedSchur {
-  const scales = balancingScales(A);
+export function balancedSchur(A: Matrix, scales = balancingScales(A)): BalancedSchur {
   return { ...schur(rescaled(A, scales)), scales };
 }
 

@@ -24,6 +24,7 @@ type Name = keyof Pair | 'γ';
 
 /** The paper gives up after this many quadratic subproblems. */
 const MAX_MODELS = 150;
+const MAX_STALLS = 2;
 /** The penalty grows by this factor whenever X Y - I has not fallen to that share. */
 const [GROWTH, PROGRESS] = [3, 0.4];
 
@@ -36,6 +37,7 @@ export class AugmentedLagrangian {
   /** What each unknown is of X, and of Y, as rows. */
   private readonly terms: Record<'X' | 'Y', Matrix[]>;
   private readonly costSlope: Matrix;
+  private stalls = 0;
 
   constructor(synthesis: Synthesis) {
     const { noise, goal } = synthesis;
@@ -107,9 +109,10 @@ export class AugmentedLagrangian {
     const P = mapEigenvalues(hessian, (value) => Math.max(value, 0));
     const blocks = this.lmi.program().blocks.map((block) => ({ ...block, constant: valueAt(block, x) }));
     const program = { c: gradient, P, blocks };
-    // The interior-point solver takes over the few models on which the spectral one stalls.
-    const own = solveSpectral(program, zeros(x.rows, 1), 1e-8);
-    const { x: along, isFeasible } = own.status === 'optimal' ? own : solveInteriorPoint(program);
+    // The interior-point solver takes a model on which the spectral one stalls, and all of them once that is the rule.
+    const own = this.stalls < MAX_STALLS ? solveSpectral(program, zeros(x.rows, 1), 1e-8) : undefined;
+    this.stalls += Number(own?.status === 'stalled');
+    const { x: along, isFeasible } = own?.status === 'optimal' ? own : solveInteriorPoint(program);
     for (let length = 1; isFeasible && length > 1e-3; length /= 2) {
       const next = add(x, along, length);
       const fall = here.value - this.model(next, Λ, c).value;

@@ -53,11 +53,11 @@ function update(H: Matrix, step: Matrix, change: Matrix, curvature: number): voi
   }
 }
 
-/** Undefined if the cost does not exist at `start`. `sizes` are changes of the entries that matter about alike. */
+/** Undefined if the cost does not exist at `start`. `sizes` are changes of the entries that matter about alike, or a first inverse Hessian. */
 export function descendKinked(
   costOf: KinkedCost,
   start: Matrix,
-  sizes: readonly number[],
+  sizes: readonly number[] | Matrix,
   { evaluations: limit, gain, target = -Infinity }: Stops,
 ): Descent | undefined {
   let evaluations = 0;
@@ -66,7 +66,7 @@ export function descendKinked(
   const gradient = first?.gradient();
   if (!first || !gradient) return undefined;
   const [metric, patience, costs] = [
-    diagonal(sizes.map((size) => size * size)),
+    'data' in sizes ? sizes : diagonal(sizes.map((size) => size * size)),
     10 + Math.min(30, start.rows),
     [first.cost],
   ];

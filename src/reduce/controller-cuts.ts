@@ -70,7 +70,9 @@ export class ControllerCuts {
       unlessFailed(() => new BalancedSystem(given, {}, true).reduced(given.A.rows, 'truncation')) ?? given;
     // The result vanishes at z = 0, so a continuous loop is tried in more than one discrete twin.
     const loop = closed(plant, controller);
-    const periods = plant.h ? [plant.h] : [2 / Math.max(...speedsOf(loop)), 0.2 / middleSpeed(loop)];
+    const periods = plant.h
+      ? [plant.h]
+      : [2 / Math.max(...speedsOf(loop)), 0.2 / middleSpeed(loop), 2 / middleSpeed(loop)];
     for (const h of periods) {
       const [twin, own] = [plant, controller].map((system) => bilinear(system, h));
       for (const cut of twin && own ? certifiedCuts({ ...plant, ...twin }, own, level, route) : []) {

@@ -8,6 +8,7 @@ import {
   at,
   column,
   columnNorms,
+  diagonalOf,
   generate,
   isFiniteMatrix,
   scale,
@@ -22,6 +23,8 @@ import { balance } from '../reduce/balance.js';
 import { inBasis } from '../systems/system.js';
 import type { Goal, Multipliers } from './goal.js';
 import { Landscape, type Limits, type Weighting } from './landscape.js';
+import { frequenciesFor } from './measures.js';
+import { responseMetric } from './metric.js';
 import { isBasisFree, nearest, type Pattern } from './pattern.js';
 import { controllerFrom, gainOf, innerOf, middleSpeed, signalUnits, speedsOf } from './plant.js';
 
@@ -40,6 +43,8 @@ export interface ClimbTask {
   readonly evaluations: number;
   /** The barrier's weights, one descent for each. */
   readonly barriers: readonly number[];
+  /** For an H∞ norm: first, one descent on each of these p-norms of the gains. */
+  readonly powers?: readonly number[];
   /** A descent ends when its cost falls by less than this share. */
   readonly tolerance: number;
 }
@@ -79,7 +84,7 @@ export class Climber {
     return unlessFailed(() => this.climb(task));
   }
 
-  private climb({ start, draw, evaluations, barriers, tolerance }: ClimbTask): Climb | undefined {
+  private climb({ start, draw, evaluations, barriers, tolerance, powers = [] }: ClimbTask): Climb | undefined {
     const {
       landscape,
       setting: { goal },
@@ -106,12 +111,21 @@ export class Climber {
     if (isUncertain && norm === 'h2' && !(start?.position && share === 1))
       [x, share] = this.widen(x, start?.range, evaluations, (own) => weighting(1e-3, own));
     else if (isUncertain && !start?.position) x = landscape.withMultipliers(x, 1, this.speed);
+    for (const power of powers) {
+      const frequencies = [...new Set(landscape.loopsAt(x)?.slice(0, goal.plants.length).flatMap(frequenciesFor))];
+      const cost = landscape.cost({ ...weighting(barriers[0]), softening: { power, frequencies } });
+      const [stops, balanced] = [{ evaluations: evaluations / 2, gain: 1e-2 / power }, this.rebalanced(x)];
+      x = (balanced && this.descend(cost, balanced, stops, [], true)) ?? this.descend(cost, x, stops, [], true) ?? x;
+    }
     for (const barrier of share > 0 ? barriers : []) {
       const cost = landscape.cost(weighting(barrier, share));
       const stops = { evaluations: evaluations / barriers.length, gain: tolerance };
       const balanced = this.rebalanced(x);
       const shakes = start?.position && (norm === 'hinf' || goal.plants.length > 1) ? SHAKES : [];
-      x = (balanced && this.descend(cost, balanced, stops, shakes)) ?? this.descend(cost, x, stops, shakes) ?? x;
+      x =
+        (balanced && this.descend(cost, balanced, stops, shakes, norm === 'hinf')) ??
+        this.descend(cost, x, stops, shakes, norm === 'hinf') ??
+        x;
     }
     return result((share > 0 ? landscape.cost(weighting(0, share))(x)?.cost : undefined) ?? Infinity, true, share);
   }
@@ -178,7 +192,13 @@ export class Climber {
     return this.landscape.positionOf(Θ);
   }
 
-  private descend(cost: KinkedCost, x: Matrix, stops: Stops, shakes: readonly number[] = []): Matrix | undefined {
+  private descend(
+    cost: KinkedCost,
+    x: Matrix,
+    stops: Stops,
+    shakes: readonly number[] = [],
+    isScaled = false,
+  ): Matrix | undefined {
     const {
       landscape,
       setting: { pattern },
@@ -194,12 +214,15 @@ export class Climber {
           : 1,
     );
     const random = new Random(this.setting.seed);
-    let best = descendKinked(cost, x, sizes, stops);
+    const tapped = isScaled && pattern.order > 0 && !this.setting.limits.maxGain ? landscape.tappedLoop(x) : undefined;
+    const metric = (tapped && responseMetric(tapped, pattern, sizes)) ?? sizes;
+    let best = descendKinked(cost, x, metric, stops);
     let left = stops.evaluations - (best?.evaluations ?? 0);
     for (const shake of shakes) {
       if (!best || left < 0.2 * stops.evaluations) break;
-      const shaken = add(best.x, column(sizes.map((size) => size * random.normal())), shake);
-      const next = descendKinked(cost, shaken, sizes, { ...stops, evaluations: left });
+      const reach = 'data' in metric ? diagonalOf(metric).map(Math.sqrt) : sizes;
+      const shaken = add(best.x, column(reach.map((size) => size * random.normal())), shake);
+      const next = descendKinked(cost, shaken, metric, { ...stops, evaluations: left });
       [best, left] = [next && next.cost < best.cost ? next : best, left - (next?.evaluations ?? 1)];
     }
     return best?.x;

@@ -1,5 +1,5 @@
 import { describeMode, describePole, unreachedMode } from '../equations/hidden-modes.js';
-import { badKey, MinloopError, percent, short } from '../errors.js';
+import { badKey, MinloopError, percent, short, unlessFailed } from '../errors.js';
 import { columnBlock, range, rowBlock } from '../linalg/blocks.js';
 import { maxAbs, transpose } from '../linalg/matrix.js';
 import type { SearchOptions } from '../lqg/search.js';
@@ -28,6 +28,8 @@ export interface RobustOptions extends Omit<SearchOptions, 'method'> {
 
 /** With no level given, an estimator stands off from the optimum by this share. */
 const ESTIMATOR_STAND_OFF = 0.005;
+
+const NEAR_FLOOR = 1.003;
 
 /** Above this, the inequalities take minutes, which a default should not. */
 const MAX_FALLBACK_STATES = 20;
@@ -135,7 +137,19 @@ export class RobustDesigner {
       ...(structure.start ? [structure.start] : []),
       ...startsFrom([...helpers, ...controllers], goal, pattern),
     ];
-    return this.climb(pattern, gains, options) ?? (fallsBack ? this.fallBack(order, pattern) : undefined);
+    const found = this.climb(pattern, gains, options) ?? (fallsBack ? this.fallBack(order, pattern) : undefined);
+    return found && feedthrough ? this.withStatesRemoved(found, pattern) : found;
+  }
+
+  /** One state for each measurement can go exactly, so from that order on, a result well above the floor has a better start. */
+  private withStatesRemoved(found: RobustDesign, pattern: Pattern): RobustDesign {
+    const { problem, options } = this;
+    const isShort = found.cost > (problem.level ?? NEAR_FLOOR * (found.fullOrderCost ?? Infinity));
+    if (problem.goal.norm !== 'hinf' || !isShort || objectionTo('exact', problem, pattern.order)) return found;
+    const removed = unlessFailed(() => this.attempt('exact', pattern.order).best);
+    const start = removed && gainOf(grown(innerController(removed), pattern.order, problem.goal));
+    const others = start ? [this.withFloor(removed), this.climb(pattern, [start], { ...options, starts: 0 })] : [];
+    return others.reduce<RobustDesign>((best, own) => (own && own.cost < best.cost ? own : best), found);
   }
 
   /** Runs one published method. */
@@ -155,7 +169,7 @@ export class RobustDesigner {
       ...problem,
       level: undefined,
       structure: { loops: problem.structure.loops },
-      goal: { ...goal, norm: 'stabilize' as const },
+      goal: { ...goal, plants: goal.unweighted ?? goal.plants, unweighted: undefined, norm: 'stabilize' as const },
     };
     if (!isWanted || this.fullOrder > MAX_FALLBACK_STATES || objectionTo('ccl', own, order) || obstacleOf(problem))
       return undefined;
@@ -239,7 +253,7 @@ export class RobustDesigner {
 /** Why no controller of any order can do it, if a mode is in the way. */
 export function obstacleOf(problem: RobustProblem): string | undefined {
   const { goal, document } = problem;
-  for (const plant of goal.plants) {
+  for (const plant of goal.unweighted ?? goal.plants) {
     const inner = innerOf(plant);
     const { A, B, C, h } = hastened(inner, goal.decay);
     const [unreached, unseen] = [unreachedMode(A, B, h), unreachedMode(transpose(A), transpose(C), h)];
@@ -264,7 +278,7 @@ export function obstacleOf(problem: RobustProblem): string | undefined {
 
 function refusal({ problem, nearest }: RobustDesigner, order: number): MinloopError {
   const { goal, structure } = problem;
-  const obstacle = nearest?.isFeasible ? undefined : obstacleOf(problem);
+  const obstacle = obstacleOf(problem);
   if (obstacle) return new MinloopError('failed', obstacle);
   const kind =
     (structure.pattern ?? structure.loops.some(({ form, order: own }) => form !== 'free' || own !== undefined))

@@ -140,7 +140,7 @@ export function observerController(system: System, decay = 0, effort = 1): Syste
 export function fullOrderStarts(goal: Goal, feedthrough: boolean, floor?: Floor): System[] {
   const [{ norm, decay }, plant] = [goal, nominalPlant(goal, goal.plants[0])];
   const observers = (norm === 'stabilize' ? [1, 30] : [1]).map((effort) =>
-    observerController(innerOf(plant), 1.02 * decay, effort),
+    observerController(innerOf(goal.unweighted?.[0] ?? plant), 1.02 * decay, effort),
   );
   if (norm === 'stabilize') return observers.filter((controller) => controller !== undefined);
   const shifted = { ...plant, ...hastened(plant, 1.02 * decay) };

@@ -14,6 +14,8 @@ export interface Goal {
   readonly norm: Norm;
   /** The worst of them counts. */
   readonly plants: readonly GeneralPlant[];
+  /** The same without any weights that lie outside the loop, whose poles no controller moves and no decay rate is about. */
+  readonly unweighted?: readonly GeneralPlant[];
   /** Every pole of the loop must decay faster than this, in the plants' own time. */
   readonly decay: number;
   /** The first plant's last disturbances are p = Δ q of its last errors: a real δ in [-1, 1] for each of these sizes. */
@@ -58,7 +60,8 @@ export function outcomeOf(goal: Goal, controller: System): Outcome {
   );
   if (!loops.every((loop): loop is System => loop !== undefined && isFiniteSystem(loop)))
     return { abscissa: Infinity, cost: Infinity, isStable: false };
-  const abscissa = Math.max(...loops.map(({ A, h }) => abscissaOf(eigenvalues(A), h)));
+  const own = goal.unweighted?.map((plant) => closed(plant, controller)) ?? loops;
+  const abscissa = Math.max(...own.map(({ A, h }) => abscissaOf(eigenvalues(A), h)));
   const stable = abscissa < 0 && loops.every(isStable);
   if (goal.norm === 'stabilize' || !stable)
     return { abscissa, cost: goal.norm === 'stabilize' ? abscissa : Infinity, isStable: stable };

@@ -1,5 +1,5 @@
 // The costs that the optimiser descends on, as functions of a pattern's parameters and of any multipliers after them.
-import { padded, place, range, rowBlock, stack } from '../linalg/blocks.js';
+import { blocks, padded, place, range, rowBlock, stack } from '../linalg/blocks.js';
 import { trySolve } from '../linalg/lu.js';
 import {
   add,
@@ -31,8 +31,10 @@ import {
   h2Measure,
   hastenedLoop,
   peakMeasure,
+  softPeakMeasure,
   type Loop,
   type Measured,
+  type Softening,
 } from './measures.js';
 import { gainAt, gathered, nearest, type Pattern } from './pattern.js';
 import { affineLoop, augmented, controllerFrom, partsOf } from './plant.js';
@@ -61,6 +63,8 @@ export interface Weighting {
   readonly decay: number;
   /** The share of the uncertainty that counts. */
   readonly range?: number;
+  /** Replaces an H∞ norm. */
+  readonly softening?: Softening;
 }
 
 /** Where a norm falls for ever as the gains rise, they stop at about this many of their natural units. */
@@ -79,6 +83,8 @@ export class Landscape {
   private readonly entries: [number, number][];
   private readonly loops: (ReturnType<typeof affineLoop> & { leak?: Matrix; states: number })[];
   private readonly pools = [new MatrixPool(), new MatrixPool()];
+  /** The loops from this one on are those whose poles must decay. */
+  private readonly firstGuarded: number;
   private readonly hints: number[] = [];
 
   /** @param units The natural size of each parameter. */
@@ -89,7 +95,9 @@ export class Landscape {
     readonly units: readonly number[],
   ) {
     this.h = goal.plants[0].h;
-    this.loops = goal.plants.map((given) => {
+    const unweighted = (goal.decay && goal.unweighted) || [];
+    this.firstGuarded = unweighted.length;
+    this.loops = [...goal.plants, ...unweighted].map((given) => {
       const plant = augmented(given, pattern.order);
       const { D22 } = partsOf(plant);
       return { ...affineLoop(plant), leak: maxAbs(D22) > 0 ? D22 : undefined, states: plant.A.rows };
@@ -136,25 +144,38 @@ export class Landscape {
     return this.closedWith(this.gainAt(x))?.map(({ loop }) => loop);
   }
 
+  /** The first loop from [w; what is added to Θ's outputs] to [z; Θ's inputs]. */
+  tappedLoop(x: Matrix): Loop | undefined {
+    const [own, [{ into, from, states }]] = [this.loopsAt(x)?.[0], this.loops];
+    const whole = own && blocks([packed(own), into], [from, zeros(from.rows, into.cols)]);
+    return whole && { ...unpacked(whole, states, this.h), form: own.form };
+  }
+
   /** The largest rate of growth, plus the decay that is asked for. */
   readonly excess: KinkedCost = (x) =>
     this.evaluate(x, (loops, Θ) => {
-      const measures = loops.map(abscissaMeasure);
+      const measures = loops.slice(this.firstGuarded).map(abscissaMeasure);
       const plant = measures.reduce((top, { value }, k) => (value > measures[top].value ? k : top), 0);
       const { value, slope } = measures[plant];
-      return [{ value: value + this.goal.decay, slopes: () => ({ plant, loop: slope() }) }, ...this.speedTerms(Θ, 0)];
+      return [
+        { value: value + this.goal.decay, slopes: () => ({ plant: plant + this.firstGuarded, loop: slope() }) },
+        ...this.speedTerms(Θ, 0),
+      ];
     });
 
-  cost({ norm, barrier, gains, decay, range: share = 1 }: Weighting): KinkedCost {
+  cost({ norm, barrier, gains, decay, range: share = 1, softening }: Weighting): KinkedCost {
     return (x) =>
       this.evaluate(x, (loops, Θ) => {
-        const guards = loops.map((loop, k) => ((own) => own && logged(own, barrier, k))(barrierMeasure(loop, decay)));
+        const guards = loops.slice(this.firstGuarded).map((loop, k) => {
+          const measure = barrierMeasure(loop, decay);
+          return measure && logged(measure, barrier, k + this.firstGuarded);
+        });
         if (guards.includes(undefined)) return guards;
         return [
           ...guards,
           ...this.speedTerms(Θ, Math.min(barrier, 0.1)),
           this.gainTerm(Θ, gains),
-          ...(norm ? [this.normTerm(loops, x, share)] : []),
+          ...(norm ? [this.normTerm(loops.slice(0, this.goal.plants.length), x, share, softening)] : []),
         ];
       });
   }
@@ -168,7 +189,7 @@ export class Landscape {
     });
   }
 
-  private normTerm(loops: readonly Loop[], x: Matrix, share: number): Term | undefined {
+  private normTerm(loops: readonly Loop[], x: Matrix, share: number, softening?: Softening): Term | undefined {
     const multipliers = this.multipliersAt(x);
     if (multipliers?.kind === 'smallGain') return this.smallGainTerm(loops[0], multipliers.scales);
     if (multipliers) {
@@ -183,7 +204,9 @@ export class Landscape {
       };
       return bound && { value: Math.log(bound.value), slopes };
     }
-    const measures = loops.map((loop, k) => (this.goal.norm === 'h2' ? h2Measure(loop) : this.peakOf(loop, k)));
+    const measures = loops.map((loop, k) =>
+      this.goal.norm === 'h2' ? h2Measure(loop) : softening ? softPeakMeasure(loop, softening) : this.peakOf(loop, k),
+    );
     const terms = measures.flatMap((measure, k) => (measure ? [logged(measure, 1, k)] : []));
     return terms.length === loops.length
       ? terms.reduce((top, term) => (term.value > top.value ? term : top))

@@ -1,7 +1,8 @@
 // Measures of a closed loop, each with its gradient by the loop's [A B; C D].
 import { lyapunovSolution, unstablePoleOf } from '../equations/lyapunov.js';
-import { columnBlock, padded, quadrants, stack } from '../linalg/blocks.js';
+import { columnBlock, padded, quadrants, range, stack } from '../linalg/blocks.js';
 import {
+  complexAbs,
   complexAt,
   complexMultiply,
   conjugate,
@@ -11,7 +12,7 @@ import {
   times,
   type ComplexMatrix,
 } from '../linalg/complex.js';
-import { largestDirections } from '../linalg/largest-gain.js';
+import { largestDirections, largestGain } from '../linalg/largest-gain.js';
 import {
   add,
   frobeniusNorm,
@@ -21,6 +22,7 @@ import {
   scale,
   scaleRows,
   transpose,
+  zeros,
   type Matrix,
 } from '../linalg/matrix.js';
 import { gram, multiply } from '../linalg/product.js';
@@ -96,28 +98,67 @@ export function barrierMeasure(loop: Loop, decay: number): Measured | undefined 
   );
 }
 
+/** Returns the gradient of the largest gain at a frequency: dσ = Re(uᴴ dG v), and G = C (ζ - A)⁻¹ B + D. */
+function gainSlopes(loop: Loop, response: FrequencyResponse): (frequency: number) => Matrix {
+  const adjoint = new FrequencyResponse(dual(loop), transposedForm(loop.form));
+  const both = (top: ComplexMatrix, bottom: ComplexMatrix): ComplexMatrix => ({
+    re: stack(top.re, bottom.re),
+    im: stack(top.im, bottom.im),
+  });
+  return (frequency) => {
+    const point = pointAt(frequency, loop.h);
+    const { input, output } = largestDirections(response.matrixAt(point));
+    const costate = adjoint.stateAt(point.im === Infinity ? point : conjugate(point), output);
+    return realOuter(both(costate, output), both(response.stateAt(point, input), input));
+  };
+}
+
 /** The H∞ norm of a stable loop, and where it peaks. */
 export function peakMeasure(loop: Loop, hint?: number): (Measured & { frequency: number }) | undefined {
-  const { form, h } = loop;
-  if (unstablePoleOf(form, h)) return undefined;
-  const curve = new GainCurve(loop, form);
+  if (unstablePoleOf(loop.form, loop.h)) return undefined;
+  const curve = new GainCurve(loop, loop.form);
   const { gain, frequency } = curve.peak(hint);
+  return gain < Infinity
+    ? { value: gain, frequency, slope: () => gainSlopes(loop, curve.response)(frequency) }
+    : undefined;
+}
+
+/** A smooth stand-in for the H∞ norm: the p-norm of the gains at some frequencies. */
+export interface Softening {
+  readonly power: number;
+  readonly frequencies: readonly number[];
+}
+
+/** Even in the logarithm over all the poles, and closer around each resonance. */
+export function frequenciesFor({ form, h }: Loop): number[] {
+  const poles = form.values.map((pole) => divide(pole, { re: 1 + (h * pole.re) / 2, im: (h * pole.im) / 2 }));
+  const sizes = poles.map(complexAbs);
+  const high = 4 * Math.max(...sizes);
+  const low = Math.max(Math.min(...sizes) / 4, 1e-9 * high);
+  const even = range(Math.ceil(5 * Math.log10(high / low)) + 1).map((k) => low * 10 ** (k / 5));
+  const near = poles.flatMap(({ re, im }) =>
+    im > 2 * Math.abs(re) ? [-2, -0.7, 0, 0.7, 2].map((k) => im + k * re) : [],
+  );
+  return [0, ...even, ...near, Infinity];
+}
+
+export function softPeakMeasure(loop: Loop, { power, frequencies }: Softening): Measured | undefined {
+  if (unstablePoleOf(loop.form, loop.h)) return undefined;
+  const response = new FrequencyResponse(loop, loop.form);
+  const gains = frequencies.map((frequency) => largestGain(response.matrixAt(pointAt(frequency, loop.h))));
+  const top = Math.max(...gains);
+  const value = top * gains.reduce((sum, gain) => sum + (gain / top) ** power, 0) ** (1 / power);
   const slope = (): Matrix => {
-    // dσ = Re(uᴴ dG v), and G = C (ζ - A)⁻¹ B + D.
-    const point = pointAt(frequency, h);
-    const { input, output } = largestDirections(curve.response.matrixAt(point));
-    const state = curve.response.stateAt(point, input);
-    const costate = new FrequencyResponse(dual(loop), transposedForm(form)).stateAt(
-      point.im === Infinity ? point : conjugate(point),
-      output,
+    const [slopeAt, { A, D }] = [gainSlopes(loop, response), loop];
+    return gains.reduce(
+      (sum, gain, k) => {
+        const weight = (gain / value) ** (power - 1);
+        return weight > 1e-8 ? add(sum, slopeAt(frequencies[k]), weight) : sum;
+      },
+      zeros(A.rows + D.rows, A.rows + D.cols),
     );
-    const both = (top: ComplexMatrix, bottom: ComplexMatrix): ComplexMatrix => ({
-      re: stack(top.re, bottom.re),
-      im: stack(top.im, bottom.im),
-    });
-    return realOuter(both(costate, output), both(state, input));
   };
-  return gain < Infinity ? { value: gain, frequency, slope } : undefined;
+  return value < Infinity ? { value, slope } : undefined;
 }
 
 function eigenvector(form: BalancedSchur, index: number): ComplexMatrix {

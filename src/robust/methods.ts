@@ -138,20 +138,30 @@ function admm(attempt: Attempt): void {
     return undefined;
   };
   if (goal.norm !== 'stabilize')
-    return bisectLevel(attempt, (level) => reach(new Synthesis(goal, goal.decay), level, 30));
+    return bisectLevel(
+      attempt,
+      (level) =>
+        reach(new Synthesis(goal, goal.decay), level, 30) ?? reach(new Synthesis(goal, goal.decay, false), level, 15),
+    );
   const [rate] = ratesFor(goal);
-  for (const isScaled of [true, false])
-    if (!attempt.isDone) reach(new Synthesis(goal, rate, isScaled), 1, 60, isScaled);
+  // Where it ends depends on the coordinates. The last are the paper's.
+  for (const [isScaled, rebalances] of [
+    [true, true],
+    [true, false],
+    [false, false],
+  ])
+    if (!attempt.isDone) reach(new Synthesis(goal, rate, isScaled), 1, rebalances ? 60 : 100, rebalances);
 }
 
-function spectral(attempt: Attempt): void {
-  const { goal, order = 0, floor } = attempt;
+/** @param size About what the cost will be. */
+function spectralNear(attempt: Attempt, size: number): void {
+  const { goal, order = 0 } = attempt;
   const [plant] = goal.plants;
-  // Every order is a static gain of the plant with idle states, (10). In these units the floor is 1.
+  // Every order is a static gain of the plant with idle states, (10). In these units that cost is 1.
   const whole = augmented(plant, order);
-  const unit = (goal.norm === 'h2' ? floor ** -0.25 : floor ** -0.5) || 1;
-  const units = (size: number, count: number): Matrix =>
-    diagonal(range(size).map((k) => (k < size - count ? unit : 1)));
+  const unit = (goal.norm === 'h2' ? size ** -0.25 : size ** -0.5) || 1;
+  const units = (total: number, count: number): Matrix =>
+    diagonal(range(total).map((k) => (k < total - count ? unit : 1)));
   const own = {
     ...goal,
     plants: [
@@ -173,11 +183,21 @@ function spectral(attempt: Attempt): void {
     const synthesis = new Synthesis(own, goal.decay).inStates(toNew);
     const lagrangian = new AugmentedLagrangian(synthesis);
     for (const values of lagrangian.iterates(lagrangian.relaxed(weight).values)) {
-      attempt.report(`augmented Lagrangian, at ${short(values.γ.data[0] * floor)}`);
+      attempt.report(`augmented Lagrangian, at ${short(values.γ.data[0] * size)}`);
       const gain = synthesis.rebuild(values, 0, goal.norm === 'h2' ? 1 : values.γ.data[0])?.controller.D;
       attempt.offer(gain && { controller: controllerFrom(gain, order, plant.h) });
       if (attempt.isDone) return;
     }
+  }
+}
+
+/** The floor of a singular problem may lie far below anything that a low order reaches, and is then no guide to the units. */
+function spectral(attempt: Attempt): void {
+  const { floor, goal } = attempt;
+  const factor = goal.norm === 'h2' ? 1e3 : 30;
+  for (let size = floor; size < floor * factor ** 4.5 && !attempt.isDone; size *= factor) {
+    spectralNear(attempt, size);
+    if ((attempt.best?.cost ?? Infinity) < factor * size) return;
   }
 }
 
@@ -269,6 +289,7 @@ export function objectionTo(
     structure.loops[0].form === 'free' &&
     structure.loops[0].inputs.length + structure.loops[0].outputs.length === plant.inputs + plant.outputs;
   if (!isPlain || goal.plants.length > 1) return 'takes neither a structure nor several plants';
+  if (goal.decay && goal.unweighted) return 'takes no decay rate together with these weights';
   if (goal.uncertain.length && (method !== 'ccl' || goal.norm !== 'stabilize'))
     return 'takes no uncertainty with this objective';
   if (goal.norm === 'h2' && (method !== 'spectral' || plant.h || maxAbs(D11) + maxAbs(D21) > 0))

@@ -1,6 +1,8 @@
-import { MinloopError } from '../errors.js';
+import { MinloopError, short } from '../errors.js';
+import { complexAbs } from '../linalg/complex.js';
+import { eigenvalues } from '../linalg/schur.js';
 import type { Compensator, CompensatorStep } from '../model/compensator.js';
-import { controllerOf, negated, stepOf, type System } from '../systems/system.js';
+import { closed, controllerOf, negated, stepOf, type System } from '../systems/system.js';
 import { certify, type Certificate } from './certificate.js';
 import { meetsGoal, outcomeOf, type Candidate, type Multipliers } from './goal.js';
 import { innerOf } from './plant.js';
@@ -99,4 +101,18 @@ export function costName({ problem, time, certificate }: RobustDesign): string {
     stabilize: `spectral ${time === 'discrete' ? 'radius' : 'abscissa'}`,
   }[norm];
   return `${plants.length > 1 ? 'worst ' : ''}${name}${problem.shaping ? ' of the shaped loop' : ''}`;
+}
+
+/** A norm that no load at the inputs enters is often least with a controller that cancels a slow pole of the plant. */
+export function slowPoleWarnings(design: RobustDesign): string[] {
+  const { goal, objective, physical } = design.problem;
+  const rates = eigenvalues(closed(innerOf(physical[0]), controllerOf(design.steps[0], physical[0].h)).A).map(
+    complexAbs,
+  );
+  const middle = rates.sort((a, b) => a - b)[rates.length >> 1] / timeUnitOf(design.problem);
+  return objective !== 'estimate' && !goal.decay && design.decay < 1e-3 * middle
+    ? [
+        `One pole of the loop decays at only ${short(design.decay)}, so the effect of a load or of a first error may linger. --decay sets a least rate.`,
+      ]
+    : [];
 }

@@ -12,6 +12,8 @@ export type ClimbOptions = Omit<SearchOptions, 'method'>;
 /** For one short descent, at full effort. That is counted in operations, never in seconds, so that a result does not depend on the machine. */
 const OPERATIONS_BUDGET = 3e6;
 
+const POWERS = [8, 40, 250];
+
 function withoutIdleModes(plant: System): System {
   const own = equilibrated(plant);
   const lean = withoutHiddenModes(own);
@@ -86,7 +88,10 @@ export function race(whole: ClimbSetting, given: readonly Matrix[], options: Cli
         .filter(({ cost, isFeasible }, k) => isFeasible && !(Math.abs(cost - field[k - 1]?.cost) < 1e-5))
         .slice(0, kept);
       const tasks = distinct.map((start) => ({ start, draw: 0, evaluations, barriers: weights, tolerance }));
-      field = [...runAll(tasks, 'refining'), ...distinct].sort(byMerit);
+      // Near its optimum the gain is flat over decades, and a descent that sees only the peak crawls.
+      const isSoftened = goal.norm === 'hinf' && pattern.order > 0 && weights === barriers[1];
+      const softened = isSoftened ? tasks.slice(0, 2).map((task) => ({ ...task, powers: POWERS })) : [];
+      field = [...runAll([...softened, ...tasks], 'refining'), ...distinct].sort(byMerit);
     }
     return field;
   } finally {

@@ -21,7 +21,7 @@ import { complementOf, spanOf } from '../linalg/qr.js';
 import { balancedSchur, eigenvalues, reordered, transposedForm, type BalancedSchur } from '../linalg/schur.js';
 import { svd } from '../linalg/svd.js';
 import type { Basis } from '../model/compensator.js';
-import { dual, inBasis, type System } from './system.js';
+import { dual, inBasis, stateScales, type System } from './system.js';
 
 /** A repeated pole is computed only to about the square or cube root of the precision. */
 const CLUSTER = 1e-5;
@@ -77,7 +77,8 @@ export function split(
   system: System,
   flagsOf: (form: BalancedSchur, h: number) => boolean[],
 ): [flagged: System, others: System] {
-  const form = balancedSchur(system.A);
+  // On A alone, an integrator would be scaled without end, and then seem hidden.
+  const form = balancedSchur(system.A, stateScales(system));
   const flags = flagsOf(form, system.h);
   const [n, strict] = [system.A.rows, { ...system, D: scale(system.D, 0) }];
   const none = { fromNew: zeros(n, 0), toNew: zeros(0, n) };

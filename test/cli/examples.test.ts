@@ -33,12 +33,17 @@ it('init offers every example, writes over nothing, and ships a current schema t
   expect(schema.safeParse(example('beam', { horizont: 3 })).success).toBe(false);
 });
 
-it.each([['crane'], ['beam'], ['cartpole'], ['multirate', '--steps', 120], ['positioner', '--steps', 30]])(
-  '%s holds its plant on the emulated Uno',
-  (name, ...flags) => {
-    expect(json('hil', designed(name), ...flags).passed).toBe(true);
-  },
-);
+it.each([
+  ['crane'],
+  ['beam'],
+  ['cartpole'],
+  ['multirate', '--steps', 120],
+  ['positioner', '--steps', 30],
+  ['flexible-arm', '--steps', 100, '--format', 'q15'],
+  ['estimator', '--steps', 60],
+])('%s holds its plant on the emulated Uno', (name, ...flags) => {
+  expect(json('hil', designed(name), ...flags).passed).toBe(true);
+});
 
 it('the pendulum swings up and balances through its encoders, and falls without feedback', () => {
   const file = designed('swing-up');

@@ -17,6 +17,12 @@ export interface NamedArray {
   readonly data: ArrayLike<number>;
 }
 
+/** A short word in ASCII. */
+export interface NamedText {
+  readonly name: string;
+  readonly text: string;
+}
+
 const MAX_EXPORT_BYTES = 1_000_000_000;
 
 function largest(sizes: readonly number[]): number {

@@ -1,5 +1,5 @@
 import { packed } from './binary.js';
-import type { NamedArray } from './design-arrays.js';
+import type { NamedArray, NamedText } from './design-arrays.js';
 import { CLASS, ELEMENT, MAT_HEADER_BYTES } from './mat-reader.js';
 
 function element(type: number, ...parts: Uint8Array[]): Uint8Array {
@@ -23,9 +23,22 @@ function arrayElement({ name, shape, data }: NamedArray): Uint8Array {
   );
 }
 
+function textElement({ name, text }: NamedText): Uint8Array {
+  return element(
+    ELEMENT.array,
+    element(ELEMENT.uint32, packed('u4', [CLASS.char, 0])),
+    element(ELEMENT.int32, packed('u4', [1, text.length])),
+    element(ELEMENT.int8, Buffer.from(name)),
+    element(ELEMENT.uint16, Buffer.from(text, 'utf16le')),
+  );
+}
+
 /** A level 5 MAT-file. It has no date and no compression, so the same arrays always give the same bytes. */
-export function formatMat(arrays: readonly NamedArray[]): Uint8Array {
+export function formatMat(arrays: readonly (NamedArray | NamedText)[]): Uint8Array {
   const ending = `${'\0'.repeat(8)}\0\x01IM`;
   const header = 'MATLAB 5.0 MAT-file, written by minloop'.padEnd(MAT_HEADER_BYTES - ending.length) + ending;
-  return Buffer.concat([Buffer.from(header, 'latin1'), ...arrays.map(arrayElement)]);
+  return Buffer.concat([
+    Buffer.from(header, 'latin1'),
+    ...arrays.map((own) => ('text' in own ? textElement(own) : arrayElement(own))),
+  ]);
 }
