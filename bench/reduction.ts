@@ -23,7 +23,10 @@ export function slicotModel({
 
 export function* reductionFigures(): Generator<Figure> {
   const sparse = sharedCases<SparseModel>('slicot-benchmarks/reduction').get('iss');
-  if (!sparse) return yield skipped('The ISS model');
+  if (!sparse) {
+    yield skipped('The ISS model');
+    return;
+  }
   const model = slicotModel(sparse);
   const { A, B, C } = model;
   let start = performance.now();

@@ -50,7 +50,10 @@ export function* paperFigures(): Generator<Figure> {
 export function* staticFigures(): Generator<Figure> {
   type Sheet = { results: Record<string, Record<string, boolean>>; totals: Record<string, number> };
   const sheet = sharedCases<Sheet>('nagahara-2022').get('static-stabilisation');
-  if (!sheet) return yield skipped('Static gains');
+  if (!sheet) {
+    yield skipped('Static gains');
+    return;
+  }
   let solved = 0;
   for (const [name, tools] of Object.entries(sheet.results)) {
     const { design, time } = timedDesign({ plant: compleib(name), objective: 'stabilize', order: 0 });
@@ -77,7 +80,10 @@ export function* staticFigures(): Generator<Figure> {
 export function* lowestOrderFigures(): Generator<Figure> {
   type Case = { data: Record<string, number>; expected: { published: number }[] };
   const cases = [...sharedCases<Case>('elghaoui-1997')];
-  if (cases.length === 0) return yield skipped('Lowest orders');
+  if (cases.length === 0) {
+    yield skipped('Lowest orders');
+    return;
+  }
   for (const [name, { data, expected }] of cases.filter(([own]) => own.endsWith('random'))) {
     const solved = range(50).filter((seed) => {
       const random = new Random(seed);

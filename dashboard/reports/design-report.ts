@@ -43,7 +43,9 @@ function orderCosts(design: Design, given: DesignOptions): Map<number, number> {
   const options = { ...given, order: undefined, maxLoss: undefined };
   const original = design.source?.original;
   if (original)
-    return original.kind === 'robust' ? robustOrderCosts(original, { ...options, method: 'auto' }) : new Map();
+    return original.kind === 'robust'
+      ? robustOrderCosts(original, { ...options, method: 'auto' })
+      : new Map<number, number>();
   const states = problem.stages.reduce((most, { A }) => Math.max(most, A.cols), 0);
   if (states <= EVERY_ORDER)
     return new Map(Array.from(designEachOrder(problem, options), (row) => [row.order, row.design?.cost ?? NaN]));

@@ -38,7 +38,7 @@ export interface Loop extends System {
 export interface Measured {
   readonly value: number;
   /** Undefined where rounding has taken over. */
-  slope(): Matrix | undefined;
+  readonly slope: () => Matrix | undefined;
 }
 
 /** The loop with every pole growing faster by `rate`. */

@@ -2,7 +2,7 @@
 import { toRows } from '../../src/index.js';
 import { largest, sum, times, transposed } from './dense.js';
 
-export const filled = (rows, cols, entry = (_i, _j) => 0) =>
+export const filled = (rows, cols, entry = () => 0) =>
   Array.from({ length: rows }, (_, i) => Array.from({ length: cols }, (__, j) => entry(i, j)));
 export const eye = (size, value = 1) => filled(size, size, (i, j) => (i === j ? value : 0));
 export const scaled = (A, factor) => A.map((row) => row.map((value) => value * factor));

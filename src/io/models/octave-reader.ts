@@ -84,7 +84,7 @@ function shapeOfBlock(block: Block): ReturnType<typeof pagedShape> {
 
 /** The words that hold the values, and how to arrange these as a matrix. */
 function layoutOf(block: Block): { words: string[]; arrange: (values: number[]) => Matrix | undefined } {
-  const { fields, lines, place, name } = block;
+  const { fields, lines } = block;
   const type = typeOf(block);
   const { rows, cols } = shapeOfBlock(block);
   const shape = [rows, cols] as const;
