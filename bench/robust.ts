@@ -100,7 +100,7 @@ export function* lowestOrderFigures(): Generator<Figure> {
     yield {
       name: `${name} by ccl`,
       measured: `${solved} of 50`,
-      baseline: `${100 * expected[0].published}% in the paper`,
+      baseline: `${figure(100 * expected[0].published)}% in the paper`,
       target: '49',
       met: solved >= 49,
     };

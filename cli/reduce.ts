@@ -40,7 +40,7 @@ function refuseFlags(flags: Flags, names: readonly (keyof Flags)[], subject: str
 }
 
 async function reduceModelFile(path: string, flags: Flags): Promise<void> {
-  const { formatModel, loadModel, reduceModel } = await import('../src/index.js');
+  const { formatModelFile, loadModel, reduceModel } = await import('../src/index.js');
   const { writeWhole } = await import('../src/io/files.js');
   refuseFlags(
     flags,
@@ -58,7 +58,7 @@ async function reduceModelFile(path: string, flags: Flags): Promise<void> {
     inputWeight,
     outputWeight,
   });
-  writeWhole(output, formatModel(model, output));
+  writeWhole(output, formatModelFile(model, output));
   const { order, minimalOrder, unstableOrder, hankelValues, error, errorBound, h2Cost, h2Whole, warnings } = result;
   warn(warnings);
   const isWeighted = inputWeight ?? outputWeight ?? flags.crossover;
@@ -84,11 +84,11 @@ async function reduceModelFile(path: string, flags: Flags): Promise<void> {
 }
 
 async function reducePlantOf(design: AnyDesign, flags: Flags): Promise<void> {
-  const { formatModel, reducePlant } = await import('../src/index.js');
+  const { formatModelFile, reducePlant } = await import('../src/index.js');
   const { writeWhole } = await import('../src/io/files.js');
   refuseFlags(flags, ['level', 'maxLoss', 'feedthrough'], '--plant');
   const { model, ...result } = reducePlant(design, flags.order ?? NaN, flags.method as 'auto');
-  writeWhole(flags.output, formatModel(model, flags.output));
+  writeWhole(flags.output, formatModelFile(model, flags.output));
   printResult(flags.json, { output: flags.output, ...result }, [
     ['Order', String(result.order)],
     ['Way', result.name],

@@ -38,7 +38,7 @@ export type { Scenario } from './model/scenario.js';
 export type { AnyDesign, BareDesign } from './board/source.js';
 export type { SamplingOptions } from './board/sampled-design.js';
 export { importController, type ImportOptions } from './io/import.js';
-export { formatModel, loadModel } from './io/model-files.js';
+export { formatModelFile, loadModel } from './io/model-files.js';
 export type { Model } from './systems/system.js';
 export { reduceModel, type ModelOptions, type ModelReduction } from './reduce/model.js';
 export { reduceDesign, type DesignReduction, type ReduceOptions } from './reduce/design.js';

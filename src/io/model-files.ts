@@ -57,7 +57,7 @@ export function loadModel(path: string, given?: Model['time']): Model {
 }
 
 /** As a .mat, .npz or YAML file by the path's ending, and otherwise as JSON. */
-export function formatModel(model: Model, path: string): string | Uint8Array {
+export function formatModelFile(model: Model, path: string): string | Uint8Array {
   const [kind, fields] = [extname(path).toLowerCase(), modelFields(model)];
   if (kind === '.mat' || kind === '.npz') {
     const { A, B, C, D = zeros(C.rows, B.cols), time, period = -1 } = model;
