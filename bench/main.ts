@@ -1,5 +1,6 @@
 // Prints each figure beside its baseline and target. Name sections to run only those: npm run bench -- steps
 import { cpus } from 'node:os';
+import { bundleFigures } from './bundle.js';
 import { deployFigures } from './deploy.js';
 import { stepFigures } from './steps.js';
 import { footprintFigures } from './footprint.js';
@@ -15,6 +16,7 @@ import { trialFigures } from './trials.js';
 const sections = new Map<string, () => Iterable<Figure> | AsyncIterable<Figure>>([
   ['steps', stepFigures],
   ['footprint', footprintFigures],
+  ['bundle', bundleFigures],
   ['synthesis', synthesisFigures],
   ['steady', steadyFigures],
   ['real', realPlantFigures],

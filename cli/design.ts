@@ -3,7 +3,7 @@ import { MinloopError } from '../src/errors.js';
 import type { DesignOptions } from '../src/lqg/design.js';
 import { METHODS } from '../src/lqg/search.js';
 import type { Order, Problem } from '../src/model/problem.js';
-import type { RobustOptions } from '../src/robust/design.js';
+import type { RobustOptions } from '../src/robust/designer.js';
 import { OBJECTIVES, ROBUST_METHODS, type Objective, type RobustProblem } from '../src/robust/problem.js';
 import { printDesign } from './design-rows.js';
 import { command, fraction, positiveNumber, wholeNumber } from './options.js';

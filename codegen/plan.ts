@@ -29,7 +29,7 @@ export function expandPlan({ initialState, pieces }: Plan): Compensator {
 }
 
 /** A periodic design with idle states added so that its order never changes. */
-export function withConstantOrder(design: Design): Compensator {
+function withConstantOrder(design: Design): Compensator {
   const { problem, initialState, steps } = design;
   const order = Math.max(...ordersOf(design));
   const gains = truncated(

@@ -17,7 +17,7 @@ function total(runs: readonly Run[], key: 'loss' | 'savedBytes'): number {
 }
 
 /** Whether a table works at all: its loop is stable, and in fixed point its peaks fit. */
-export function isSound(table: Packed | undefined): table is Packed {
+function isSound(table: Packed | undefined): table is Packed {
   return table !== undefined && table.loss < Infinity && (table.headroom ?? 1) >= 1;
 }
 

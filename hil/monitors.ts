@@ -66,7 +66,7 @@ function errorWatch(
   return { start, end, observe };
 }
 
-export function settleMonitor(plan: RunPlan, size: number, wanted: Expectations['settle'][number]): Monitor {
+function settleMonitor(plan: RunPlan, size: number, wanted: Expectations['settle'][number]): Monitor {
   const { signal, within, by } = wanted;
   // The step from which each run has stayed within the band so far, or -1.
   const since = new Int32Array(size).fill(-1);
@@ -97,7 +97,7 @@ export function settleMonitor(plan: RunPlan, size: number, wanted: Expectations[
   };
 }
 
-export function overshootMonitor(plan: RunPlan, size: number, wanted: Expectations['overshoot'][number]): Monitor {
+function overshootMonitor(plan: RunPlan, size: number, wanted: Expectations['overshoot'][number]): Monitor {
   const { signal, most } = wanted;
   const [first, beyond] = [new Float64Array(size).fill(NaN), new Float64Array(size)];
   const { observe } = errorWatch(plan, wanted, (error, run) => {
@@ -121,7 +121,7 @@ export function overshootMonitor(plan: RunPlan, size: number, wanted: Expectatio
   };
 }
 
-export function boundsMonitor(
+function boundsMonitor(
   plan: RunPlan,
   size: number,
   { signal, bounds: [low, high] }: Expectations['bounds'][number],
@@ -150,7 +150,7 @@ export function boundsMonitor(
   };
 }
 
-export function saturationMonitor(plan: RunPlan, size: number, most: number): Monitor {
+function saturationMonitor(plan: RunPlan, size: number, most: number): Monitor {
   const counts = new Float64Array(size);
   // An output of zero is at rest, even where that is also its limit.
   const ends = plan.run.actuators.map(({ limits = [-Infinity, Infinity] }) =>
@@ -179,7 +179,7 @@ export function saturationMonitor(plan: RunPlan, size: number, most: number): Mo
   };
 }
 
-export function costMonitor(most: number): Monitor {
+function costMonitor(most: number): Monitor {
   return {
     check: (_, cost) => ({
       name: 'cost',

@@ -29,7 +29,7 @@ export interface Verdict extends Monitor {
 }
 
 /** @param expected The mean cost on the model, with no less than the model's noise. */
-export function costVerdict({ run }: RunPlan, expected: number): Monitor {
+function costVerdict({ run }: RunPlan, expected: number): Monitor {
   const most = COST_FACTOR[hasWhiteParameters(run) ? 'white' : 'gaussian'] * expected;
   return {
     check(_, cost) {
@@ -50,7 +50,7 @@ function isUnlikeModel({ scenario: { faults, plant, spread } }: RunPlan): boolea
 }
 
 /** For each sensor: how far its noise and its resolution may take a reading from its mean. */
-export function restTolerances({ design, scenario }: RunPlan): number[] {
+function restTolerances({ design, scenario }: RunPlan): number[] {
   const endless = design.steady ?? design;
   const sizes = loopSizes(endless.problem, endless);
   return deriveWiring(endless.problem, sizes).sensors.map(({ range = [0, 0], encoder }, k) => {
@@ -66,7 +66,7 @@ export function restTolerances({ design, scenario }: RunPlan): number[] {
  * Judges the end of a run. Every sensor must have stopped moving and be in its range, and one that is held must be at its
  * setpoint, unless it has no integrator and a load or a plant unlike the model pulls on it.
  */
-export class RestVerdict implements Verdict {
+class RestVerdict implements Verdict {
   /** For each sensor and each run: the sum of its errors as read, and the sum, the least and the most of the true ones. */
   private readonly errors: Record<'read' | 'sum' | 'least' | 'most', Float64Array>[];
   private readonly counts: number[];

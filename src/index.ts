@@ -44,7 +44,8 @@ export { reduceModel, type ModelOptions, type ModelReduction } from './reduce/mo
 export { reduceDesign, type DesignReduction, type ReduceOptions } from './reduce/design.js';
 export { reducePlant, type PlantReduction } from './reduce/plant-in-loop.js';
 export { loadAnyProblem, loadRobustProblem, parseRobustProblem } from './io/robust-problem.js';
-export { designRobust, designRobustEachOrder, type RobustOptions } from './robust/design.js';
+export { designRobust, designRobustEachOrder } from './robust/design.js';
+export type { RobustOptions } from './robust/designer.js';
 export type { Objective, RobustMethod, RobustProblem } from './robust/problem.js';
 export type { RobustDesign } from './robust/result.js';
 export { namedGains, pidGains, type PidGains } from './robust/named-gains.js';

@@ -14,7 +14,8 @@ import { design as designOf, designEachOrder, type Design, type DesignOptions } 
 import { clamp } from '../../src/lqg/search.js';
 import { largestOrder, ordersOf } from '../../src/model/compensator.js';
 import { nominalAt } from '../../src/model/problem.js';
-import { designRobustEachOrder, type RobustOptions } from '../../src/robust/design.js';
+import { designRobustEachOrder } from '../../src/robust/design.js';
+import type { RobustOptions } from '../../src/robust/designer.js';
 import { costName, type RobustDesign } from '../../src/robust/result.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';

@@ -172,7 +172,7 @@ export function robustMargins({ problem, steps, time }: RobustDesign): ChannelMa
 }
 
 /** The smaller of the rise and the fall in gain that a channel can take. */
-export function gainDecibels({ gain: [least, most] }: ChannelMargins): number {
+function gainDecibels({ gain: [least, most] }: ChannelMargins): number {
   return 20 * Math.log10(Math.min(most, 1 / least));
 }
 

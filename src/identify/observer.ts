@@ -42,7 +42,7 @@ function settlingOf(pole: number, taps: number): number {
   return pole ? Math.ceil((2 * taps * (1 + pole)) / (1 - pole)) : taps;
 }
 
-export function compressPast({ rows, cols, data, inputs }: Samples, pole: number, taps: number): Past {
+function compressPast({ rows, cols, data, inputs }: Samples, pole: number, taps: number): Past {
   const width = 1 + (taps + 1) * cols;
   const compressor = new RowCompressor(width);
   const row = new Float64Array(width).map((_, j) => (j ? data[(j - 1) % cols] : 1));

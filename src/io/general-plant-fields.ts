@@ -14,10 +14,10 @@ import { Parameters } from './parameters.js';
 import { readPlant, readSource } from './plant-fields.js';
 import type { ProblemDocument } from './problem-schema.js';
 import { generalPlantKeys } from './robust-schema.js';
-import { constantMatrix, readWeight, squareMatrix, type FieldContext } from './system-fields.js';
+import { constantMatrix, squareMatrix } from './system-fields.js';
+import { readShaping, WeightReader } from './weight-fields.js';
 
 const START = { step: 0, time: 0 };
-type WeightKey = Exclude<keyof NonNullable<ProblemDocument['weights']>, 'emphasis'>;
 
 export interface StatedPlant {
   /** What the controller is designed for, and what a board is wired to. */
@@ -111,47 +111,6 @@ function fromNoiseAndCost(document: ProblemDocument, inner: System): GeneralPlan
 function plainPlant(inner: System): GeneralPlant {
   const { B, C } = inner;
   return withChannels(barePlant(inner), padded(B, B.rows + C.rows, B.cols), padded(C, C.rows, C.cols + B.cols));
-}
-
-class WeightReader {
-  readonly contents: NonNullable<ProblemDocument['weights']>;
-
-  constructor(
-    private readonly given: NonNullable<ProblemDocument['weights']>,
-    private readonly context: FieldContext,
-    allowed: readonly string[],
-    objective: Objective,
-  ) {
-    const stray = Object.keys(given).find((key) => !allowed.includes(key));
-    if (stray)
-      throw badKey(
-        ['weights', stray],
-        `does not go with the objective ${objective}${allowed.length ? `, whose weights are ${allowed.join(', ')}` : ' of this plant'}.`,
-      );
-    this.contents = { ...given };
-  }
-
-  read(key: WeightKey, count: number, side: 'rows' | 'cols'): System | undefined {
-    if (this.given[key] === undefined) return undefined;
-    const { system, content } = readWeight(this.given[key], ['weights', key], count, side, this.context);
-    this.contents[key] = content;
-    // These are outside the loop, where no controller can move their poles.
-    if (key !== 'input' && key !== 'output' && !isStable(system))
-      throw badKey(['weights', key], 'must be stable. Move an integrator a little to the left, as in s + 0.001.');
-    return system;
-  }
-}
-
-function readShaping(reader: WeightReader, { D, h }: System, emphasis: number | undefined): Shaping {
-  const [input, output] = (['input', 'output'] as const).map((key) => {
-    const count = key === 'input' ? D.cols : D.rows;
-    const weight = reader.read(key, count, key === 'input' ? 'rows' : 'cols') ?? gainSystem(identity(count), h);
-    if (weight.D.rows !== weight.D.cols) throw badKey(['weights', key], 'must have as many inputs as outputs.');
-    return weight;
-  });
-  const model = reader.read('reference', D.rows, 'rows');
-  if (emphasis && !model) throw badKey(['weights', 'emphasis'], 'goes with weights.reference.');
-  return { input, output, reference: model && { model, emphasis: emphasis ?? 1 } };
 }
 
 /** The plant with each reference as one more sensor, which reads a disturbance of its own. */

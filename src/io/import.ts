@@ -9,7 +9,7 @@ import { scale, toRows, zeros } from '../linalg/matrix.js';
 import { evaluateCost } from '../lqg/cost.js';
 import { fullOrderCostOf, type Design } from '../lqg/design.js';
 import type { Compensator } from '../model/compensator.js';
-import { RobustDesigner } from '../robust/design.js';
+import { RobustDesigner } from '../robust/designer.js';
 import { outcomeOf } from '../robust/goal.js';
 import { partsOf } from '../robust/plant.js';
 import { timeUnitOf, type RobustProblem } from '../robust/problem.js';

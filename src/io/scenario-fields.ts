@@ -11,7 +11,7 @@ type Fields = z.infer<typeof scenarioSchema>;
 /** What the names in a scenario refer to. */
 export type Context = Pick<Problem, 'states' | 'sensors' | 'actuators'> & { readonly document: unknown };
 
-export const NOMINAL_NAME = 'nominal';
+const NOMINAL_NAME = 'nominal';
 
 function indexIn(signals: readonly Pick<Signal, 'name'>[], name: string, path: KeyPath): number {
   const index = signals.findIndex((signal) => signal.name === name);

@@ -15,7 +15,7 @@ const DEPENDENT_ROW = 1e-28;
  * The factors of W diag(weights) Wᵀ, by modified weighted Gram-Schmidt from the last row up (Thornton's time update).
  * A row that depends on those below it gets d = 0 and a unit column of U.
  */
-export function udFromColumns(W: Matrix, weights: ArrayLike<number>): UdFactors {
+function udFromColumns(W: Matrix, weights: ArrayLike<number>): UdFactors {
   const { rows, cols } = W;
   const U = identity(rows);
   const d = zeros(1, rows);

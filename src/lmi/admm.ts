@@ -19,7 +19,7 @@ import type { Pair, Synthesis } from './synthesis.js';
 const [ρ, MAX_STEPS] = [100, 1000];
 
 /** A pair near (X, Y) for which [X I; I Y] has this rank, by ADMM. (25) to (29). */
-export function projectOnRank(X: Matrix, Y: Matrix, rank: number): [Matrix, Matrix] {
+function projectOnRank(X: Matrix, Y: Matrix, rank: number): [Matrix, Matrix] {
   const n = X.rows;
   let [low, U, pair] = [zeros(2 * n, 2 * n), zeros(2 * n, 2 * n), [X, Y]];
   for (let step = 0, change = Infinity; step < MAX_STEPS && change > 1e-10 * frobeniusNorm(low); step++) {

@@ -7,7 +7,7 @@ import { Lmi, type LmiSolution } from './lmi.js';
 import type { Pair, Synthesis } from './synthesis.js';
 
 /** The paper's bound on tr(X + Y). */
-export const TRACE_BOUND = 1e5;
+const TRACE_BOUND = 1e5;
 /** A round that lowers the objective by less than this share of its excess has stalled. */
 const STALL = 1e-3;
 

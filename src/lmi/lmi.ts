@@ -39,7 +39,7 @@ export interface LmiSolution<Name extends string> extends ProgramSolution {
 }
 
 /** Each iteration takes the cube of this in operations, so a larger problem would run for hours. */
-export const MAX_UNKNOWNS = 1300;
+const MAX_UNKNOWNS = 1300;
 
 function placesOf({ kind, rows, cols }: Unknown): [number, number][] {
   return range(rows).flatMap((i) =>

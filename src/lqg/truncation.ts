@@ -34,7 +34,7 @@ export function attainableOrders(problem: LqgProblem, ceilings: readonly number[
 }
 
 /** The square root of the compensator's block of P′ or S′. */
-export function compensatorRoot(moment: UdFactors, states: number): Matrix {
+function compensatorRoot(moment: UdFactors, states: number): Matrix {
   return udRoot(udBlock(moment, states, moment.U.rows - states));
 }
 
@@ -51,7 +51,7 @@ const NEGLIGIBLE_VALUE = 1e-9;
 const NEGLIGIBLE_STEP = 1e-4;
 
 /** The orders left once states that do nothing in the loop are dropped. */
-export function usefulOrders(
+function usefulOrders(
   problem: LqgProblem,
   balancings: readonly Balancing[],
   cost: number,

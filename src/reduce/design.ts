@@ -16,7 +16,7 @@ import { ROUTES, type Route } from './certified.js';
 import { ControllerCuts, type ScoredCut } from './controller-cuts.js';
 import { subjectOf } from './subject.js';
 
-export const DESIGN_METHODS = ['auto', ...CUTS, ...ROUTES] as const;
+const DESIGN_METHODS = ['auto', ...CUTS, ...ROUTES] as const;
 
 export interface ReduceOptions {
   readonly order?: number;

@@ -23,7 +23,7 @@ import { BalancedSystem, CUTS, type Cut, type Weights } from './balanced-system.
 import { H2_METHODS, reduceH2, type H2Options } from './h2.js';
 import { shapedPasses, type ShapedPass } from './in-loop.js';
 
-export const MODEL_METHODS = [...CUTS, 'minimal', ...H2_METHODS] as const;
+const MODEL_METHODS = [...CUTS, 'minimal', ...H2_METHODS] as const;
 export type ModelMethod = (typeof MODEL_METHODS)[number];
 
 export interface ModelOptions extends H2Options {

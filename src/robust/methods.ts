@@ -1,10 +1,7 @@
 // The published methods, each run alone. They yield candidates, and only `checkedDesign` says what those achieve.
-import { quickRiccati } from '../equations/riccati.js';
 import { short, unlessFailed } from '../errors.js';
-import { range, stack } from '../linalg/blocks.js';
-import { solve } from '../linalg/lu.js';
-import { diagonal, identity, maxAbs, scale, transpose, zeros, type Matrix } from '../linalg/matrix.js';
-import { Random } from '../linalg/random.js';
+import { range } from '../linalg/blocks.js';
+import { diagonal, maxAbs, zeros, type Matrix } from '../linalg/matrix.js';
 import { alternate } from '../lmi/admm.js';
 import { ConeIteration } from '../lmi/cone.js';
 import { AugmentedLagrangian } from '../lmi/lagrangian.js';
@@ -13,71 +10,18 @@ import { ALPHAS, shapingGain } from '../lmi/loop-shaping.js';
 import { Synthesis, type Pair } from '../lmi/synthesis.js';
 import { minimalSystem } from '../reduce/balanced-system.js';
 import { contragredient } from '../reduce/projection.js';
-import { gainSystem, hastened, series } from '../systems/system.js';
-import { familyOf } from './floor.js';
-import { followedStates, stabiliser, StateRemoval } from './free-parameter.js';
-import type { Candidate, Goal } from './goal.js';
-import { patternOf } from './pattern.js';
-import { augmented, barePlant, controllerFrom, innerOf, partsOf, speedsOf } from './plant.js';
+import { gainSystem, series } from '../systems/system.js';
+import { bisectLevel, type Attempt } from './attempt.js';
+import { exactHinf, exactStabiliser } from './exact.js';
+import type { Goal } from './goal.js';
+import { augmented, controllerFrom, innerOf, partsOf, speedsOf } from './plant.js';
 import type { RobustMethod, RobustProblem } from './problem.js';
-import { checkedDesign, type RobustDesign } from './result.js';
-import { race } from './search.js';
-
-/** One run of a method: what it is asked for, and the best design that it has come to. */
-export class Attempt {
-  best?: RobustDesign;
-  /** Whether the convex conditions, which every order must meet, were proven to have no solution. */
-  isInfeasible = false;
-
-  /** @param order Undefined seeks the lowest. */
-  constructor(
-    readonly problem: RobustProblem,
-    readonly order: number | undefined,
-    readonly floor: number,
-    readonly report: (activity: string) => void,
-  ) {}
-
-  get goal(): Goal {
-    return this.problem.goal;
-  }
-
-  /** Whether there is nothing more to want. */
-  get isDone(): boolean {
-    const { best, order = 0, goal, problem } = this;
-    return (
-      best !== undefined &&
-      (goal.norm === 'stabilize' ? best.initialState.length <= order : best.cost <= (problem.level ?? 0))
-    );
-  }
-
-  /** Checks a candidate on the true loop, keeps it if it is the best so far, and gives it back if it passes. */
-  offer(candidate: Candidate | undefined): RobustDesign | undefined {
-    const design = candidate && unlessFailed(() => checkedDesign(this.problem, candidate));
-    const merit = ({ cost, initialState }: RobustDesign): number =>
-      this.goal.norm === 'stabilize' ? initialState.length : cost;
-    if (design && !(this.best && merit(this.best) <= merit(design))) this.best = design;
-    return design;
-  }
-}
+import { type RobustDesign } from './result.js';
 
 /** The rate that the inequalities ask for: just above the goal's, which costs least order, and then well above, which is surer. */
 function ratesFor({ decay, plants }: Goal): number[] {
   const slow = 1e-3 * speedsOf(innerOf(plants[0]))[0];
   return decay ? [1.01 * decay, 2 * decay] : [slow, 1e-3 * slow];
-}
-
-/** Lowers the level by bisection for as long as `reach` finds a design near it. */
-function bisectLevel(attempt: Attempt, reach: (level: number) => RobustDesign | undefined, steps = 7): void {
-  const { problem, floor } = attempt;
-  if (problem.level) return void reach(problem.level);
-  let [low, high] = [floor, 2 * floor];
-  for (let count = 0; count < 8 && !reach(high); count++) [low, high] = [high, 4 * high];
-  for (let step = 0; attempt.best && step < steps && attempt.best.cost > 1.002 * floor; step++) {
-    high = Math.min(high, attempt.best.cost);
-    const level = Math.sqrt(Math.min(low, high / 1.01) * high);
-    if ((reach(level)?.cost ?? Infinity) <= 1.001 * level) high = level;
-    else low = level;
-  }
 }
 
 /** The paper's rounds, and from where they stall, rounds that aim at each lower order in turn. */
@@ -207,69 +151,6 @@ function shaping(attempt: Attempt): void {
     attempt.report(`loop shaping, ${k + 1} of ${ALPHAS.length}`);
     attempt.offer(unlessFailed(() => shapingGain(plant, α)));
   }
-}
-
-/** Chapter 4: a stable filter of the order asked for, and a static gain on its states and the outputs. */
-function exactStabiliser(attempt: Attempt): void {
-  const { goal } = attempt;
-  const plant = minimalSystem(innerOf(goal.plants[0]));
-  const { A, B, C, h } = plant;
-  const [speeds, most] = [speedsOf(plant), A.rows - C.rows];
-  for (const order of attempt.order === undefined
-    ? range(Math.max(0, most) + 1)
-    : [Math.max(0, Math.min(attempt.order, most))]) {
-    for (let draw = 1; draw <= (order ? 6 : 1) && !attempt.best; draw++) {
-      const random = new Random(draw, order);
-      const poles = range(order).map(
-        () => 2 * goal.decay + speeds[random.integer(0, speeds.length - 1)] * Math.exp(random.normal()),
-      );
-      const [Aq, Bt] = [
-        diagonal(poles.map((speed) => (h ? Math.expm1(-speed * h) / h : -speed))),
-        random.normalMatrix(order, C.rows),
-      ];
-      const X = followedStates(plant, Aq, Bt);
-      const seen = barePlant({ A, B, C: stack(X, C), D: zeros(order + C.rows, B.cols), h });
-      // With as many signals as states, any state feedback will do.
-      const shifted = hastened(plant, 1.02 * goal.decay);
-      const K =
-        order === most
-          ? quickRiccati({ A: shifted.A, B: shifted.B, Q: identity(A.rows), R: identity(B.cols), time: { delta: h } })
-              ?.K
-          : undefined;
-      const starts = K && unlessFailed(() => [scale(transpose(solve(transpose(seen.C), transpose(K))), -1)]);
-      const pattern = patternOf(
-        [{ inputs: range(B.cols), outputs: range(seen.outputs), form: 'free' }],
-        { ...seen, order: 0 },
-        () => true,
-      );
-      attempt.report(`a filter of order ${order}, draw ${draw}`);
-      const W =
-        starts?.[0] ??
-        race({ goal: { ...goal, plants: [seen] }, pattern, limits: {}, seed: draw }, [], { starts: 3, threads: 1 }).at(
-          0,
-        )?.gain;
-      attempt.offer(W && unlessFailed(() => ({ controller: stabiliser(plant, Aq, Bt, X, W) })));
-    }
-  }
-}
-
-/** Chapters 5 to 7: one state less for each measurement, at the lowest level at which a free system is found. */
-function exactHinf(attempt: Attempt): void {
-  const [plant] = attempt.goal.plants;
-  const family = familyOf({ ...plant, ...hastened(plant, attempt.goal.decay) }, 1e-5)?.family;
-  let hint: Matrix | undefined;
-  bisectLevel(
-    attempt,
-    (level) => {
-      attempt.report(`the free system, at the level ${short(level, 5)}`);
-      const generator = family?.generator(level);
-      const removal = generator && unlessFailed(() => new StateRemoval(generator, plant.outputs));
-      const X1 = removal?.search(level, hint);
-      const controller = X1 && removal && family?.finished(removal.controller((hint = X1)));
-      return attempt.offer(controller && { controller: hastened(controller, -attempt.goal.decay) });
-    },
-    9,
-  );
 }
 
 /** Why a method cannot take a problem, if it cannot. */

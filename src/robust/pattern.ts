@@ -64,7 +64,7 @@ export class PatternMaker {
   }
 }
 
-export function orderOfShape({ form, inputs, outputs, order }: LoopShape, otherwise: number): number {
+function orderOfShape({ form, inputs, outputs, order }: LoopShape, otherwise: number): number {
   const channels = Math.min(inputs.length, outputs.length);
   return form === 'pi' ? channels : form === 'pid' ? 2 * channels : (order ?? otherwise);
 }

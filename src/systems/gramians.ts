@@ -6,7 +6,7 @@ import { frobeniusNorm, maxAbs, scale, transpose, type Matrix } from '../linalg/
 import { multiply } from '../linalg/product.js';
 import { balancedSchur, transposedForm } from '../linalg/schur.js';
 import { marginalFlags, splitBases, unstableFlags } from './split.js';
-import { bilinear, dual, inBasis, type System } from './system.js';
+import { bilinear, inBasis, type System } from './system.js';
 
 function refusal(): MinloopError {
   return new MinloopError('failed', 'A system with a pole on the edge of stability has no Gramian.');
@@ -26,10 +26,6 @@ export function reachRoot(system: System): Matrix {
     return multiply(basis.fromNew, lyapunovRoot(balancedSchur(transpose(scale(A, isStable ? 1 : -1))), transpose(B)));
   });
   return beside(...roots);
-}
-
-export function observeRoot(system: System): Matrix {
-  return reachRoot(dual(system));
 }
 
 export function isStable({ A, h }: System): boolean {

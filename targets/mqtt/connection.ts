@@ -20,7 +20,7 @@ export interface BrokerOptions {
 const [RECONNECT_MS, CONNECT_MS, KEEP_ALIVE_SECONDS, FAREWELL_MS] = [1000, 10_000, 10, 2000];
 
 /** No message repeats the text given, as it may hold a password. */
-export function parseBrokerUrl({ url, ca, cert, key }: BrokerOptions): URL {
+function parseBrokerUrl({ url, ca, cert, key }: BrokerOptions): URL {
   const parsed = URL.canParse(url) ? new URL(url) : undefined;
   if (!parsed?.hostname || !/^(mqtts?|wss?):$/.test(parsed.protocol))
     throw new DeployError('input', "The broker's URL must look like mqtt://host:1883, or begin with mqtts, ws or wss.");
@@ -36,7 +36,7 @@ export function parseBrokerUrl({ url, ca, cert, key }: BrokerOptions): URL {
 }
 
 /** For messages: without a user name, a path or a query, any of which may be a secret. */
-export function brokerName({ protocol, host }: URL): string {
+function brokerName({ protocol, host }: URL): string {
   return `${protocol}//${host}`;
 }
 

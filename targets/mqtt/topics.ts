@@ -1,6 +1,6 @@
 import { DeployError } from '../errors.js';
 
-export const DEFAULT_PREFIX = 'minloop';
+const DEFAULT_PREFIX = 'minloop';
 export type Leaf = 'status' | 'command' | 'reply' | 'challenge' | 'telemetry';
 
 /** A name stays one level of a topic, and can be a file's name too. */

@@ -9,7 +9,7 @@ import { Synthesis } from '../../../src/lmi/synthesis.js';
 import { BalancedSystem } from '../../../src/reduce/balanced-system.js';
 import { H2Error } from '../../../src/reduce/h2-error.js';
 import { inputNormalObjective } from '../../../src/reduce/homotopy.js';
-import { RobustDesigner } from '../../../src/robust/design.js';
+import { RobustDesigner } from '../../../src/robust/designer.js';
 import { familyOf, floorOf } from '../../../src/robust/floor.js';
 import { StateRemoval } from '../../../src/robust/free-parameter.js';
 import { Landscape } from '../../../src/robust/landscape.js';
