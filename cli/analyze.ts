@@ -40,9 +40,13 @@ function normText({ h2, hinf, peakFrequency }: Norms, unit: string): string {
 
 function modelRows(model: ModelAnalysis, unit: string, label = 'Model'): Row[] {
   const { time, poles, isStable, minimalOrder, hankelValues } = model;
+  const isIntegrating = poles.every(({ frequency, damping }) => damping > 1e-9 || frequency < 1e-9);
   const needed = minimalOrder < poles.length ? `, of which ${minimalOrder} are needed` : '';
   return [
-    [label, `${time}, ${isStable ? 'stable' : 'not stable'}, order ${poles.length}${needed}`],
+    [
+      label,
+      `${time}, ${isStable ? 'stable' : isIntegrating ? 'integrating' : 'not stable'}, order ${poles.length}${needed}`,
+    ],
     ...poleRows('Poles', poles, unit),
     ['Norms', normText(model, unit)],
     ['Hankel values', figureList(hankelValues)],

@@ -97,11 +97,11 @@ function tableRows({
 async function run(path: string, flags: Flags): Promise<void> {
   const { output, target, json } = flags;
   const { checkOutputPath, writeTogether } = await import('../src/io/files.js');
-  const { loadDesign } = await import('../src/io/design-file.js');
+  const { boardDesign, loadAnyDesign } = await import('../src/io/design-file.js');
   const { buildTable } = await import('../codegen/build.js');
   if (!target || target === 'uno') checkOutputPath(output, path);
   const progress = progressLine();
-  const table = buildTable(loadDesign(path, flags), {
+  const table = buildTable(boardDesign(loadAnyDesign(path), flags), {
     ...flags,
     onProgress: (activity) => progress.show(() => `Building: ${activity}`),
   });

@@ -26,13 +26,13 @@ function address(text: string): Flags['listen'] {
 }
 
 async function tablesOf(paths: readonly string[], flags: Flags): Promise<BuiltTable[]> {
-  const { design, loadDesign, loadProblem } = await import('../src/index.js');
+  const { design, boardDesign, loadAnyDesign, loadProblem } = await import('../src/index.js');
   const { packageFile } = await import('../src/io/package-file.js');
   const { buildTable } = await import('../codegen/build.js');
   const designs =
     flags.demo && paths.length === 0
       ? [design(loadProblem(packageFile('examples/heater.yaml')))]
-      : paths.map((path) => loadDesign(path, flags));
+      : paths.map((path) => boardDesign(loadAnyDesign(path), flags));
   return designs.map((own) => buildTable(own, flags));
 }
 

@@ -61,6 +61,7 @@ async function lqgSummary(design: Design): Promise<Summary> {
 
 async function robustSummary(design: RobustDesign): Promise<Summary> {
   const { marginWarnings, ROBUST_ADVICE, robustMargins } = await import('../src/analysis/margins.js');
+  const { samplingWarnings } = await import('../src/board/sampled-design.js');
   const { namedGains, pidGains } = await import('../src/robust/named-gains.js');
   const { costName, slowPoleWarnings } = await import('../src/robust/result.js');
   const { cost, fullOrderCost, isFloorApproximate, problem, certificate, decay, time } = design;
@@ -82,7 +83,7 @@ async function robustSummary(design: RobustDesign): Promise<Summary> {
       pid,
       gains,
     },
-    warnings: [...marginWarnings(margins, ROBUST_ADVICE), ...slowPoleWarnings(design)],
+    warnings: [...marginWarnings(margins, ROBUST_ADVICE), ...slowPoleWarnings(design), ...samplingWarnings(design)],
     rows: [
       [
         'Cost',

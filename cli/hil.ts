@@ -95,7 +95,11 @@ async function test(design: Design, path: string, place: string, options: BenchO
   const { passed, runs } = await runScenarios(design, {
     ...options,
     scenarios: await chosenScenarios(design, flags),
-    onProgress: (activity) => progress.show(() => `Testing: ${activity}`),
+    onProgress: (activity) =>
+      progress.show(
+        () =>
+          `Testing: ${activity}${place === BOARD_NAMES.uno && performance.now() > 10_000 ? ' (--board node is much quicker)' : ''}`,
+      ),
   });
   progress.clear();
   await writeFiles(runs, path, place, flags);
@@ -145,11 +149,11 @@ async function replay(
 
 async function run(path: string, flags: Flags): Promise<void> {
   const { checkOutputPaths, readText } = await import('../src/io/files.js');
-  const { loadDesign } = await import('../src/io/design-file.js');
+  const { boardDesign, loadAnyDesign } = await import('../src/io/design-file.js');
   const { format, tolerance, maxBytes, maxCycles, seed, steps, feedback, stream, realTime, stop, timeout, image } =
     flags;
   checkOutputPaths([flags.plot, flags.trace, flags.junit, flags.report], [path, flags.scenarios, image]);
-  const design = loadDesign(path, flags);
+  const design = boardDesign(loadAnyDesign(path), flags);
   const options = {
     format,
     tolerance,

@@ -42,6 +42,7 @@ function refuseFlags(flags: Flags, names: readonly (keyof Flags)[], subject: str
 async function reduceModelFile(path: string, flags: Flags): Promise<void> {
   const { formatModelFile, loadModel, reduceModel } = await import('../src/index.js');
   const { writeWhole } = await import('../src/io/files.js');
+  const { lossesInFile } = await import('../src/io/model-files.js');
   refuseFlags(
     flags,
     ['level', 'maxLoss', 'plant', 'feedthrough'],
@@ -50,7 +51,7 @@ async function reduceModelFile(path: string, flags: Flags): Promise<void> {
   const { output, json, method } = flags;
   const given = loadModel(path, flags.time);
   const [inputWeight, outputWeight] = [flags.inputWeight, flags.outputWeight].map((own) =>
-    own === undefined ? undefined : loadModel(own, given.time),
+    own === undefined ? undefined : loadModel(own, undefined, given.time),
   );
   const { model, ...result } = reduceModel(given, {
     ...flags,
@@ -59,11 +60,12 @@ async function reduceModelFile(path: string, flags: Flags): Promise<void> {
     outputWeight,
   });
   writeWhole(output, formatModelFile(model, output));
-  const { order, minimalOrder, unstableOrder, hankelValues, error, errorBound, h2Cost, h2Whole, warnings } = result;
+  const { order, minimalOrder, unstableOrder, hankelValues, error, errorBound, h2Cost, h2Whole } = result;
+  const warnings = [...result.warnings, ...lossesInFile(model, output)];
   warn(warnings);
   const isWeighted = inputWeight ?? outputWeight ?? flags.crossover;
   const kept = order - unstableOrder;
-  printResult(json, { output, ...result }, [
+  printResult(json, { output, ...result, warnings }, [
     [
       'Order',
       `${order}, from ${given.A.rows}${minimalOrder < given.A.rows ? `, of which ${minimalOrder} are needed` : ''}${unstableOrder ? `; ${unstableOrder} not stable, and kept whole` : ''}`,
@@ -113,7 +115,10 @@ async function reduceController(given: AnyDesign, flags: Flags): Promise<void> {
   const what =
     'problem' in design ? 'the loop is stable, and its sensitivity changes' : "the controller's response changes";
   const rows: (Row | false)[] = [
-    ['Order', `${order}, from ${from.order}`],
+    [
+      'Order',
+      `${order}, from ${from.order}${'shaped' in design && design.shaped ? ', and the states of the weights' : ''}`,
+    ],
     [
       'Way',
       `${name}${variants.length ? `; the best of ${variants.length + 1}${unstable ? `, of which ${unstable} failed the check` : ''}` : ''}`,

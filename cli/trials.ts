@@ -59,11 +59,11 @@ function resultRows(result: TrialsReport): Row[] {
 
 async function run(path: string, flags: Flags): Promise<void> {
   const { checkOutputPaths, writeTogether } = await import('../src/io/files.js');
-  const { formatScenario, loadDesign } = await import('../src/index.js');
+  const { formatScenario, boardDesign, loadAnyDesign } = await import('../src/index.js');
   const { runTrials } = await import('../hil/trials.js');
   const { count, backend, seed, steps, maxFailures = Infinity, saveWorst, report, json } = flags;
   checkOutputPaths([saveWorst, report], [path, flags.scenarios]);
-  const [design, progress] = [loadDesign(path, flags), progressLine()];
+  const [design, progress] = [boardDesign(loadAnyDesign(path), flags), progressLine()];
   const result = await runTrials(design, {
     ...{ count, backend, seed, steps, envelopes: report !== undefined, scenario: await chosenScenario(design, flags) },
     onProgress: (activity) => progress.show(() => `Running ${activity}`),

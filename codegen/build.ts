@@ -126,11 +126,11 @@ function withinTolerance(design: Design, { format = 'f32', tolerance, onProgress
   throw new MinloopError('failed', `Rounding to ${format} ${harm}. ${advice}`);
 }
 
-function tradesOf(given: Design, design: Design, { format, storedSteps }: Packed): string[] {
+function tradesOf(given: Design, design: Design, { format, storedSteps }: Packed, asked?: NumberFormat): string[] {
   const steps = design.steps.length + (design.steady ? 1 : 0);
   return [
     ...(design === given ? [] : [`order ${largestOrder(design)} for ${largestOrder(given)}`]),
-    ...(format === 'f32' ? [] : [`${format} for f32`]),
+    ...(format === 'f32' || asked ? [] : [`${format} for f32`]),
     ...(storedSteps < steps ? [`${storedSteps} stored steps for ${steps}`] : []),
   ];
 }
@@ -151,5 +151,11 @@ export function buildTable(given: Design, options: BuildOptions = {}): BuiltTabl
     warnings.push(
       'Each reading must be the mean since the last. The firmware takes one sample, so the sensor has to average.',
     );
-  return { ...table, design, trades: tradesOf(given, design, table), denseBytes: denseBytesOf(given), warnings };
+  return {
+    ...table,
+    design,
+    trades: tradesOf(given, design, table, options.format),
+    denseBytes: denseBytesOf(given),
+    warnings,
+  };
 }

@@ -4,9 +4,9 @@ import { MinloopError } from '../src/errors.js';
 import { range } from '../src/linalg/blocks.js';
 import { scale, scaleColumns, scaleRows, toRows, transpose, type Matrix } from '../src/linalg/matrix.js';
 import { multiply } from '../src/linalg/product.js';
-import { antiWindupGains, followingGains } from '../src/lqg/anti-windup.js';
+import { antiWindupGains, conditioningGains, followingGains } from '../src/lqg/anti-windup.js';
 import type { Design } from '../src/lqg/design.js';
-import { designIntegrators, setpointTargets, type Integrators, type Targets } from '../src/lqg/tracking.js';
+import { designIntegrators, toldTargets, type Integrators, type Targets } from '../src/lqg/tracking.js';
 import type { Compensator } from '../src/model/compensator.js';
 import { nominalAt, type LqgProblem } from '../src/model/problem.js';
 import type { TableStep } from './realise.js';
@@ -31,7 +31,7 @@ export class ServoPacker {
     private readonly checked: LqgProblem,
   ) {
     this.endless = design.steady ?? (design.periodic ? design : undefined);
-    this.targets = this.endless && setpointTargets(this.endless.problem);
+    this.targets = this.endless && toldTargets(this.endless.problem);
     this.integrators = this.endless && designIntegrators(this.endless);
   }
 
@@ -123,6 +123,9 @@ export class ServoPacker {
     const { antiWindup } = this.design.problem;
     if (!antiWindup && !(isEndless && this.targets)) return { following: [] };
     const following = followingGains(problem, compensator);
+    const isOnError = this.design.problem.tracking === 'error' && this.targets;
+    if (antiWindup && (isOnError || this.design.source?.original.kind === 'bare'))
+      return { following, antiWindup: conditioningGains(compensator) };
     return { following, antiWindup: antiWindup ? antiWindupGains(problem, compensator, following) : undefined };
   }
 

@@ -138,6 +138,7 @@ export function diagnose(plan: RunPlan): string {
   const loop = new FaultedLoop(plan, faults);
   const flaw = differs(plan, loop) ? unlessRefused(() => loop.flawOn(plan.variant(), FAR)) : undefined;
   if (flaw || faults.length) return flaw ?? "Without the scenario's faults, the linear loop would hold.";
+  if (plan.wantedSteps) return `The linear loop is sound, but too slow for this run. Try --steps ${plan.wantedSteps}.`;
   return `The linear loop is sound, so check the ranges and limits, and that the signals are resolved${plan.endlessSteps ? ', or try a longer run' : ''}.`;
 }
 

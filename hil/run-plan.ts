@@ -1,7 +1,7 @@
 import { ASSUMED_PERIOD } from '../codegen/pack.js';
 import { MinloopError } from '../src/errors.js';
 import { variantOf, type Variant } from '../src/io/plant-variant.js';
-import { column, at, generate, scale, zeros } from '../src/linalg/matrix.js';
+import { column, at, generate, maxAbs, scale, zeros } from '../src/linalg/matrix.js';
 import { multiply } from '../src/linalg/product.js';
 import { eigenvalues } from '../src/linalg/schur.js';
 import { gainsOf, runForward, stageCost } from '../src/lqg/closed-loop.js';
@@ -9,7 +9,7 @@ import type { Design } from '../src/lqg/design.js';
 import { factoredStages } from '../src/lqg/factored-stage.js';
 import { continued } from '../src/lqg/handover.js';
 import { clamp } from '../src/lqg/search.js';
-import { setpointTargets, withIntegrators, type Targets } from '../src/lqg/tracking.js';
+import { setpointTargets, toldTargets, withIntegrators, type Targets } from '../src/lqg/tracking.js';
 import { nominalAt, unrolled, type Problem } from '../src/model/problem.js';
 import type { Scenario } from '../src/model/scenario.js';
 import { abscissaOf, closed, controllerOf, plantOf } from '../src/systems/system.js';
@@ -85,10 +85,13 @@ export class RunPlan {
     steps?: number,
   ) {
     const { problem } = design;
-    if (design.steps.some((step) => step.D) && problem.stages.some((stage) => stage.D)) {
+    if (design.steps.some((step) => step.D) && problem.stages.some((stage) => stage.D && maxAbs(stage.D) > 0)) {
       const loop =
         'With both feedthrough and plant.D, u and y depend on each other at one instant, which no board can do.';
-      throw new MinloopError('input', `${loop} Set sampling.computationDelay, and design again.`);
+      throw new MinloopError(
+        'input',
+        `${loop} ${design.source ? 'Give the plant the lag of its sensor or its drive, in place of D.' : 'Set sampling.computationDelay, and design again.'}`,
+      );
     }
     this.endlessSteps = endlessSteps(design, scenario, steps);
     this.run = this.lengthened(problem);
@@ -99,7 +102,8 @@ export class RunPlan {
       throw new MinloopError('input', `In ${scenario.name}, costFrom is after the run's ${this.duration} s.`);
     const counted = (this.times[this.steps] - this.times[this.costFrom]) / this.times[this.steps];
     this.span = problem.periodic ? this.run.span * counted : 1;
-    this.targets = this.endlessSteps ? setpointTargets(problem.afterwards ?? problem) : undefined;
+    const targetsOf = design.source?.original.kind === 'bare' ? toldTargets : setpointTargets;
+    this.targets = this.endlessSteps ? targetsOf(problem.afterwards ?? problem) : undefined;
   }
 
   get steps(): number {
@@ -119,6 +123,13 @@ export class RunPlan {
       );
     });
     return isMoved || scenario.events.length > 0;
+  }
+
+  /** How many steps of what runs forever the loop needs to come to rest after the last event, if the run has fewer. */
+  get wantedSteps(): number | undefined {
+    const last = Math.max(0, ...this.scenario.events.map((event) => this.stepAt(event.at)));
+    const missing = this.endlessSteps && last + settlingSteps(this.design, this.scenario) - this.steps;
+    return missing > 0 ? Math.ceil((this.endlessSteps + missing) / 100) * 100 : undefined;
   }
 
   /** The events and the faults that the run is too short for. */

@@ -1,8 +1,13 @@
 // The test that every run gets unless its scenario says otherwise: that the loop holds the plant.
 import { deriveWiring } from '../codegen/wiring.js';
 import { loopSizes } from '../src/analysis/signal-sizes.js';
+import { column } from '../src/linalg/matrix.js';
+import { multiply } from '../src/linalg/product.js';
 import { hasWhiteParameters } from '../src/lqg/full-order.js';
-import { isTracked } from '../src/model/problem.js';
+import { withIntegrators } from '../src/lqg/tracking.js';
+import { isTracked, nominalAt } from '../src/model/problem.js';
+import { staticGain } from '../src/robust/weights.js';
+import { channels, controllerOf, plantOf, sensitivities } from '../src/systems/system.js';
 import { UNO } from '../targets/uno/board.js';
 import { Batch } from './batch/batch.js';
 import { BatchController, controlLawOf } from './batch/control-law.js';
@@ -62,6 +67,19 @@ function restTolerances({ design, scenario }: RunPlan): number[] {
   });
 }
 
+/** For each sensor: the error that the model's loop keeps at these targets, as it has no more than the error to go by. */
+function lastingErrors({ design, run }: RunPlan, targets: readonly number[]): number[] {
+  if (run.tracking !== 'error') return targets.map(() => 0);
+  const { problem, steps } = withIntegrators(design.steady ?? design);
+  const [plant, moves] = [
+    plantOf(problem.stages[0]),
+    targets.map((target, k) => target - nominalAt(run, 'outputs', Infinity, k)),
+  ];
+  const { rows: l, cols: m } = plant.D;
+  const S = staticGain(channels(sensitivities(plant, controllerOf(steps[0], 1)), m, m, l, l));
+  return Array.from(multiply(S, column(moves)).data, (error) => -error);
+}
+
 /**
  * Judges the end of a run. Every sensor must have stopped moving and be in its range, and one that is held must be at its
  * setpoint, unless it has no integrator and a load or a plant unlike the model pulls on it.
@@ -71,6 +89,7 @@ class RestVerdict implements Verdict {
   private readonly errors: Record<'read' | 'sum' | 'least' | 'most', Float64Array>[];
   private readonly counts: number[];
   private readonly clipped: Uint8Array;
+  private lasting?: number[];
 
   constructor(
     private readonly plan: RunPlan,
@@ -92,6 +111,7 @@ class RestVerdict implements Verdict {
     const { run: problem, steps } = this.plan;
     if (step < steps - Math.ceil(TAIL * steps)) return;
     const [readings, truths, ranges] = [frame.values('readings'), frame.values('outputs'), explicitRanges(problem)];
+    if (step === steps - 1) this.lasting = lastingErrors(this.plan, frame.targets);
     for (const k of problem.stages[step].reads) {
       const { read, sum, least, most } = this.errors[k];
       this.counts[k]++;
@@ -122,7 +142,11 @@ class RestVerdict implements Verdict {
       const off = read[run] / (this.counts[k] || 1);
       if (this.counts[k] && !(Math.max(most[run] - mean, mean - least[run]) <= tolerance))
         failures.push(`${sensor.name} still moves`);
-      if (isTracked(sensor) && (sensor.integral || !isPulled) && !(Math.abs(off) <= tolerance))
+      if (
+        isTracked(sensor) &&
+        (sensor.integral || !isPulled) &&
+        !(Math.abs(off - (this.lasting?.[k] ?? 0)) <= tolerance)
+      )
         failures.push(`${sensor.name} is ${off.toPrecision(3)} from its setpoint`);
     }
     const message = failures.length

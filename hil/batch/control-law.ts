@@ -93,7 +93,8 @@ export class BatchController<Tensor> {
     if (this.law.steps[this.indexOf(step)].D) this.output(step);
   }
 
-  advance(step: number, { targets, centre }: PlannedStep): void {
+  advance(step: number, { targets, centre: own }: PlannedStep): void {
+    const centre = this.plan.run.tracking === 'error' ? undefined : own;
     const { batch, law, plan, excess } = this;
     const index = this.indexOf(step);
     const { F, K } = this.blocks[index];

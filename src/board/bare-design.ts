@@ -8,7 +8,7 @@ import type { ProblemDocument } from '../io/problem-schema.js';
 import { modelFields } from '../io/system-fields.js';
 import { range, stack } from '../linalg/blocks.js';
 import { complexAbs } from '../linalg/complex.js';
-import { column, identity, maxAbs, subtract, toRows, transpose, zeros, type Matrix } from '../linalg/matrix.js';
+import { at, column, identity, maxAbs, subtract, toRows, transpose, zeros, type Matrix } from '../linalg/matrix.js';
 import { multiply } from '../linalg/product.js';
 import { Random } from '../linalg/random.js';
 import { eigenvalues, spectralRadius } from '../linalg/schur.js';
@@ -23,8 +23,8 @@ import type { BareDesign, DesignSource } from './source.js';
 
 /** Responses are compared for this many steps of an endless controller, unless it has grown this much before. */
 const [LONGEST_TEST, MOST_GROWTH] = [4000, 1000];
-/** An integrator is given room for this many steps of a full-scale reading, or else for the outputs' limits. */
-const LONGEST_MEMORY = 1e5;
+/** An integrator is given room for so many steps of a full-scale reading. */
+const [SHORTEST_MEMORY, LONGEST_MEMORY] = [20, 1e5];
 
 /** Every output of every step, for readings of these sizes: constant, random, and at falling frequencies. */
 function responses({ initialState, steps }: Compensator, sizes: readonly number[], length: number): Matrix[] {
@@ -54,6 +54,19 @@ function responseError(own: readonly Matrix[], wanted: readonly Matrix[]): numbe
   const [a, b] = [own, wanted].map((parts) => stack(...parts));
   const [errors, sizes] = [subtract(a, b), b].map((signal) => rowNorms(transpose(signal)));
   return Math.max(...errors.map((error, j) => error && error / (sizes[j] || Math.max(...sizes))));
+}
+
+/** The steps in which readings at the ends of their ranges drive every output far past its limits. No state need hold more. */
+function stepsToLimits(compensator: Compensator, sizes: readonly number[], limits: readonly number[]): number {
+  const [constant] = responses(compensator, sizes, LONGEST_TEST);
+  const counts = limits.map((limit, j) => {
+    const rise = (i: number): number => Math.abs(at(constant, i, j) - at(constant, 0, j));
+    const count = range(LONGEST_TEST).findIndex(
+      (i) => !(rise(i) < 4 * limit) && !(rise(2 * i < LONGEST_TEST ? 2 * i : i) < 6 * limit),
+    );
+    return count < 0 ? LONGEST_MEMORY : count;
+  });
+  return Math.max(SHORTEST_MEMORY, ...counts);
 }
 
 function discrete(
@@ -94,9 +107,11 @@ export function bareToDesign(design: BareDesign, options: SamplingOptions = {}):
       (1 / steps.length)
     : 1;
   const isStable = !periodic || growth < 1 - 1e-9;
+  const limits = readActuators(whole, m).map(({ limits: ends = [Infinity] }) => Math.max(...ends.map(Math.abs)));
+  const room = isStable ? LONGEST_MEMORY : stepsToLimits(compensator, sizes, limits);
   // One that is not stable has no signal sizes alone, so it gets a plant that holds it.
   const holder =
-    isStable || steps.length > 1 ? undefined : observerController(controllerOf(steps[0], 1), 1 / LONGEST_MEMORY, 100);
+    isStable || steps.length > 1 ? undefined : observerController(controllerOf(steps[0], 1), 1 / room, 100);
   if (!isStable && !holder)
     throw new MinloopError(
       'failed',
@@ -106,11 +121,13 @@ export function bareToDesign(design: BareDesign, options: SamplingOptions = {}):
     ? modelOf(holder)
     : { time: 'discrete' as const, A: zeros(1, 1), B: zeros(1, m), C: zeros(l, 1) };
   // Noise this much larger has five deviations that cover what any readings within the ranges can do.
-  const memory = periodic ? Math.min(LONGEST_MEMORY, 2 / Math.abs(1 - growth)) : steps.length;
+  const memory = periodic ? Math.min(room, 2 / Math.abs(1 - growth)) : steps.length;
   const excess = Math.sqrt(l * Math.max(1, ...ordersOf(compensator)) * memory) / 5;
   const problem = parseProblem({
     ...document,
+    ...{ antiWindup: document.antiWindup ?? (!isStable && !limits.includes(Infinity) ? true : undefined) },
     ...{ plant: modelFields(plant), sampling: { period }, horizon: periodic ? 'infinite' : steps.length },
+    tracking: 'error',
     feedthrough: steps.some(({ D }) => D && maxAbs(D) > 0),
     outputs: sensors.map((sensor, k) => ({
       name: sensor.name,
@@ -125,7 +142,7 @@ export function bareToDesign(design: BareDesign, options: SamplingOptions = {}):
   });
   if (sensors.some((sensor) => !sensor.range))
     warnings.push('A sensor has no range, so it is taken to read from -1 to 1.');
-  if (!isStable && readActuators(whole, m).some(({ limits }) => !limits))
+  if (!isStable && limits.includes(Infinity))
     warnings.push('The controller is not stable alone, so give its outputs limits.');
   const length = periodic
     ? Math.ceil(

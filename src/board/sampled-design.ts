@@ -104,7 +104,7 @@ function sampleContinuous(
 ): Sampled {
   const before = continuousOutcome(design);
   const sampled = period === undefined ? chosen(design, before) : sampledAt(design, period, before);
-  const gentler = 'Bound the controller with structure.maxGain or structure.maxPoleSpeed, or give a higher level.';
+  const gentler = 'For a gentler controller, design with structure.maxGain or structure.maxPoleSpeed.';
   if (!sampled)
     throw new MinloopError('failed', `This loop is too fast to be sampled even every microsecond. ${gentler}`);
   if (period === undefined)
@@ -114,9 +114,15 @@ function sampleContinuous(
   if (sampled.loss > Math.max(MOST_LOSS, tolerance)) {
     const shorter = chosen(design, before, sampled.period);
     const harm = sampled.loss < Infinity ? lossText(design, sampled.loss) : 'is unstable';
+    const direct = sampledAt({ ...design, problem: { ...design.problem, feedthrough: true } }, sampled.period, before);
+    const remedies = [
+      shorter && `A period of ${shorter.period} s would do.`,
+      direct.loss <= MOST_LOSS && "With feedthrough: true, Tustin's map would do at this period.",
+      gentler,
+    ];
     throw new MinloopError(
       'failed',
-      `The period of ${period} s is too long: the sampled loop ${harm}. ${shorter ? `A period of ${shorter.period} s would do.` : gentler}`,
+      `The period of ${period} s is too long: the sampled loop ${harm}. ${remedies.filter(Boolean).join(' ')}`,
     );
   }
   if (sampled.loss > QUIET_LOSS)
@@ -141,6 +147,18 @@ export function sampledController(
       `The design is discrete, for a period of ${problem.period} s. For another, design it again.`,
     );
   return { controller: controllerOf(steps[0], problem.goal.plants[0].h) };
+}
+
+/** What will be said when a continuous design is sampled at its problem's period. */
+export function samplingWarnings(design: RobustDesign): string[] {
+  const warnings: string[] = [];
+  try {
+    if (design.problem.period) sampledController(design, {}, warnings);
+    return warnings;
+  } catch (error) {
+    if (error instanceof MinloopError) return [error.message];
+    throw error;
+  }
 }
 
 /** The design that a board runs. A continuous one is sampled, and refused if the period is too long for its loop. */

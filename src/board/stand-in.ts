@@ -104,6 +104,8 @@ export function standInDocument(
 ): ProblemDocument {
   const { document, physical, hasLqgWeights, shaping, objective } = problem;
   const { plant, inputs = [], outputs = [], states = [] } = document;
+  // Weights and PID gains are about the answer to r - y.
+  const isOnError = document.weights ?? problem.structure.loops.some(({ form }) => form.startsWith('pi'));
   const isRebuilt = objective === 'estimate' || shaping?.reference;
   const own = { ...without(plant, Object.keys(generalPlantKeys)), D: plant.D ?? plant.D22 };
   const rebuilt = { ...modelFields(modelOf(innerOf(physical[0]))), time: plant.time };
@@ -113,6 +115,7 @@ export function standInDocument(
       plant: isRebuilt ? rebuilt : own.D === 0 ? without(own, ['D']) : own,
       sampling: { ...document.sampling, period },
     },
+    tracking: document.tracking ?? (isOnError ? 'error' : undefined),
     feedthrough: maxAbs(controller.D) > 0 || controller.A.rows === 0,
   };
   const { noise, cost } = noiseAndCost(problem, controller);

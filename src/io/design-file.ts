@@ -222,8 +222,8 @@ export function boardDesign(design: AnyDesign, options: SamplingOptions = {}): D
 }
 
 /** Checks the content of a design file, and gives what a board runs of it. */
-export function parseDesign(content: unknown, options?: SamplingOptions): Design {
-  return boardDesign(parseAnyDesign(content), options);
+export function parseDesign(content: unknown): Design {
+  return boardDesign(parseAnyDesign(content));
 }
 
 /** Whether a file says that it is a design, and so is not a model. */
@@ -236,8 +236,8 @@ export function loadAnyDesign(path: string): AnyDesign {
   return interpretText(readText(path), path, parseAnyDesign);
 }
 
-export function loadDesign(path: string, options?: SamplingOptions): Design {
-  return boardDesign(loadAnyDesign(path), options);
+export function loadDesign(path: string): Design {
+  return boardDesign(loadAnyDesign(path));
 }
 
 export function saveDesign(path: string, design: AnyDesign): void {

@@ -5,7 +5,7 @@ import { samplingsOf } from '../board/sampled-loop.js';
 import type { BareDesign } from '../board/source.js';
 import { badKey, counted, MinloopError, short } from '../errors.js';
 import { range } from '../linalg/blocks.js';
-import { scale, toRows, zeros } from '../linalg/matrix.js';
+import { maxAbs, scale, toRows, zeros } from '../linalg/matrix.js';
 import { evaluateCost } from '../lqg/cost.js';
 import { fullOrderCostOf, type Design } from '../lqg/design.js';
 import type { Compensator } from '../model/compensator.js';
@@ -160,8 +160,8 @@ function sampledContent(content: Keys): Keys {
   const extra = (['weights', 'plants', 'uncertainty'] as const).find((key) => document[key]);
   if (extra) throw badKey([extra], 'goes with a continuous controller here, as the plant is continuous.');
   const parts = partsOf({ ...physical[0], ...modelOf(held(physical[0], period)) });
-  const kept = Object.entries(parts).filter(
-    ([key]) => document.plant.B1 !== undefined || ['A', 'B', 'C', 'D22'].includes(key),
+  const kept = Object.entries(parts).filter(([key, matrix]) =>
+    key === 'D22' ? maxAbs(matrix) > 0 : document.plant.B1 !== undefined || ['A', 'B', 'C'].includes(key),
   );
   const { offsets } = document.plant;
   return {
@@ -190,7 +190,7 @@ function importFor(
       'input',
       `There are two periods, ${period} s and ${clash} s, among the flag, the controller and the problem.`,
     );
-  const content: Keys = { ...inlined, ...(period && { sampling: { ...sampling, period } }) };
+  const content: Keys = { tracking: 'error', ...inlined, ...(period && { sampling: { ...sampling, period } }) };
   const { time, steps, initialState, periodic } = controller;
   if (content.plant === undefined) {
     checkSizes(

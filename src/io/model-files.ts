@@ -3,29 +3,35 @@ import { dirname, extname } from 'node:path';
 import { stringify } from 'yaml';
 import { MinloopError } from '../errors.js';
 import { zeros } from '../linalg/matrix.js';
-import type { Model } from '../systems/system.js';
+import { innerOf } from '../robust/plant.js';
+import { modelOf, type Model } from '../systems/system.js';
 import { interpretText } from './document.js';
 import { readBytes, readText } from './files.js';
+import { readStatedPlant } from './general-plant-fields.js';
 import { readFilePlant } from './models/file-plant.js';
 import { readTiming } from './models/file-timing.js';
+import { identifiedDefaults, MODEL_FORMAT } from './models/identified.js';
+import { inlineModelFiles } from './models/inline.js';
 import { isKeys } from './models/json-reader.js';
 import { MAX_MODEL_BYTES } from './models/limits.js';
 import { formatMat } from './models/mat-writer.js';
 import { parseModelFile, type ModelFile } from './models/model-file.js';
 import { formatNpz } from './models/numpy-writer.js';
 import { fileFault } from './models/variables.js';
-import { modelFields, readModel, type FieldContext } from './system-fields.js';
+import { problemSchema } from './problem-schema.js';
+import { checkShape } from './schema.js';
+import { modelFields, readModel } from './system-fields.js';
 
 export function openModelFile(path: string): ModelFile {
   return parseModelFile(readBytes(path, MAX_MODEL_BYTES), path);
 }
 
 /** A sample time above zero does not tell, as a continuous model may be saved with one. */
-export function timeOf(file: ModelFile, given?: Model['time']): Model['time'] {
+export function timeOf(file: ModelFile, given?: Model['time'], usual?: Model['time']): Model['time'] {
   const { time, implied } = readTiming(file);
   const own = time ?? implied?.time;
   if (given && own && given !== own) throw fileFault(file.name, `It says that it is ${own}, and not ${given}`);
-  const known = given ?? own;
+  const known = given ?? own ?? usual;
   if (known) return known;
   throw fileFault(
     file.name,
@@ -33,32 +39,62 @@ export function timeOf(file: ModelFile, given?: Model['time']): Model['time'] {
   );
 }
 
-/** A model file of any kind that a plant may be read from, or the plant of a problem file. */
-export function loadModel(path: string, given?: Model['time']): Model {
+function plantOfProblem(path: string): Model {
+  return interpretText(readText(path), path, (content) => {
+    const document = checkShape(problemSchema, inlineModelFiles(content, dirname(path)));
+    const model = modelOf(innerOf(readStatedPlant({ ...document, weights: undefined }, 'stabilize').physical));
+    const {
+      sampling,
+      plant: { offsets },
+    } = document;
+    return {
+      ...model,
+      period: model.time === 'discrete' ? sampling?.period : undefined,
+      channels: offsets && { offsets },
+    };
+  });
+}
+
+/**
+ * A model file of any kind that a plant may be read from, or the plant of a problem file.
+ * @param usual The time base of a file that does not say, if none is `given`.
+ */
+export function loadModel(path: string, given?: Model['time'], usual?: Model['time']): Model {
   const file = openModelFile(path);
-  if (isKeys(file.document?.plant)) {
-    return interpretText(readText(path), path, (content) => {
-      const { plant, parameters, sampling } = content as {
-        plant: Record<string, unknown>;
-        sampling?: { period?: number };
-      } & Pick<FieldContext, 'parameters'>;
-      const model = readModel(plant, ['plant'], { time: given, parameters, folder: dirname(path) });
-      return { ...model, period: model.time === 'discrete' ? (model.period ?? sampling?.period) : undefined };
-    });
-  }
-  const time = timeOf(file, given);
+  if (isKeys(file.document?.plant)) return plantOfProblem(path);
+  const time = timeOf(file, given, usual);
   const { A = zeros(0, 0), B = zeros(0, 0), C = zeros(0, 0), D } = readFilePlant(file, {}, time);
+  const {
+    problem: { inputs, outputs },
+    plant: { offsets },
+  } = identifiedDefaults(file);
+  const channels = (inputs ?? outputs ?? offsets) ? { inputs, outputs, offsets } : undefined;
   try {
     const model = readModel(modelFields({ time, A, B, C, D }), [], {});
-    return { ...model, period: time === 'discrete' ? readTiming(file).period : undefined };
+    return { ...model, period: time === 'discrete' ? readTiming(file).period : undefined, channels };
   } catch (error) {
     throw error instanceof MinloopError ? new MinloopError(error.kind, `${path}: ${error.message}`) : error;
   }
 }
 
+/** What a file at this path would not hold of a model that was identified. */
+export function lossesInFile({ channels }: Model, path: string): string[] {
+  if (!channels) return [];
+  const isBinary = /\.(mat|npz)$/i.test(path);
+  return [
+    `The result has no noise model${isBinary ? ', names or offsets. A .json file keeps the last two' : ', so a problem that uses it must state the noise'}.`,
+  ];
+}
+
 /** As a .mat, .npz or YAML file by the path's ending, and otherwise as JSON. */
 export function formatModelFile(model: Model, path: string): string | Uint8Array {
-  const [kind, fields] = [extname(path).toLowerCase(), modelFields(model)];
+  const kind = extname(path).toLowerCase();
+  const extras = Object.entries(model.channels ?? {}).filter(([, value]) => value);
+  const fields = {
+    ...(extras.length && { format: MODEL_FORMAT }),
+    ...modelFields(model),
+    ...Object.fromEntries(extras),
+  };
   if (kind === '.mat' || kind === '.npz') {
     const { A, B, C, D = zeros(C.rows, B.cols), time, period = -1 } = model;
     const arrays = Object.entries({ A, B, C, D }).map(([name, { rows, cols, data }]) => ({

@@ -137,6 +137,7 @@ export function parseProblem(content: unknown, { folder }: ProblemOptions = {}):
     computationDelay: sampling?.computationDelay ?? 0,
     averaging: schedule.averaging,
     nominal,
+    tracking: document.tracking,
     antiWindup: document.antiWindup ?? (sensors.some(isTracked) || actuators.some(({ rateLimit }) => rateLimit)),
     scenario: readEvents(document.scenario, fields, ['scenario']),
     states,

@@ -1,8 +1,20 @@
 import { solveRiccati } from '../equations/riccati.js';
 import { MinloopError } from '../errors.js';
-import { block } from '../linalg/blocks.js';
-import { add, diagonal, identity, scale, subtract, transpose, type Matrix } from '../linalg/matrix.js';
+import { block, range } from '../linalg/blocks.js';
+import {
+  add,
+  at,
+  diagonal,
+  identity,
+  maxAbs,
+  scale,
+  subtract,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../linalg/matrix.js';
 import { gram, multiply } from '../linalg/product.js';
+import { pseudoInverse } from '../linalg/svd.js';
 import { udRegression } from '../linalg/ud.js';
 import type { Compensator } from '../model/compensator.js';
 import type { LqgProblem } from '../model/problem.js';
@@ -32,6 +44,35 @@ export function antiWindupGains(problem: LqgProblem, compensator: Compensator, f
     return D ? subtract(G, multiply(block(gains[i], B.cols, 0, G.rows, C.rows), D)) : G;
   });
   return problem.periodic && found.length === 1 ? [stabilised(compensator, found[0])] : found;
+}
+
+/**
+ * The same for a controller that acts on the error, whose state estimates no plant. The state moves as if y had been
+ * what asks for the limited u (Hanus's conditioning, G = -K D⁻¹).
+ */
+export function conditioningGains({ steps, periodic }: Compensator): Matrix[] {
+  if (periodic && steps.length === 1) return [softConditioning(steps[0])];
+  return steps.map(({ K, L, D }) => (D ? scale(multiply(K, pseudoInverse(D, 1e-9)), -1) : zeros(K.rows, L.rows)));
+}
+
+/**
+ * The Kalman filter that finds the controller's state from u, with y as the noise. With no other noise that is -K D⁻¹.
+ * Some on u, of the size of one step's response L K, makes it exist where D is small or the zeros are not stable.
+ */
+function softConditioning({ F, K, L, D = zeros(L.rows, K.cols) }: Compensator['steps'][number]): Matrix {
+  if (!F.rows) return zeros(0, L.rows);
+  const [direct, first, second] = [D, multiply(L, K), multiply(multiply(L, F), K)].map((own) => gram(own));
+  const softness = range(L.rows).map((j) => at(first, j, j) + at(second, j, j) + 1e-12 * at(direct, j, j) || 1);
+  const Q = gram(K);
+  const { K: gain } = solveRiccati({
+    A: transpose(F),
+    B: transpose(L),
+    Q: add(Q, scale(identity(F.rows), 1e-12 * (maxAbs(Q) || 1))),
+    R: add(direct, diagonal(softness)),
+    S: multiply(K, transpose(D)),
+    time: 'discrete',
+  });
+  return scale(transpose(gain), -1);
 }
 
 /** At a limit the state moves by F + G L. A reduced order may leave that unstable, and the least change then mends it. */

@@ -16,7 +16,7 @@ import { minNormSolution } from '../linalg/min-norm.js';
 import { multiply } from '../linalg/product.js';
 import type { Compensator } from '../model/compensator.js';
 import { isTracked, type Problem } from '../model/problem.js';
-import { spectralRadius } from '../linalg/schur.js';
+import { eigenvalues, spectralRadius } from '../linalg/schur.js';
 import { gainsOf } from './closed-loop.js';
 import { evaluateCost } from './cost.js';
 import type { Design } from './design.js';
@@ -79,6 +79,15 @@ export function setpointTargets(problem: Problem): Targets | undefined {
   return { sensors, states: rowBlock(X, 0, A.rows), inputs: rowBlock(X, A.rows), outputs };
 }
 
+/** What the compensator is told of each setpoint, besides its sensor's error. */
+export function toldTargets(problem: Problem): Targets | undefined {
+  if (problem.tracking !== 'error') return setpointTargets(problem);
+  const [{ A, B, C }] = problem.stages;
+  const sensors = range(C.rows).filter((k) => problem.sensors[k].setpoint);
+  const [states, inputs, outputs] = [A.rows, B.cols, C.rows].map((rows) => zeros(rows, sensors.length));
+  return sensors.length ? { sensors, states, inputs, outputs } : undefined;
+}
+
 /** The closed loop from a value e that is added to u, to y: [z⁺; y] = [Φ Γ; Cy Dy] [z; e]. */
 function loopFromInput(design: Design): Record<'Φ' | 'Γ' | 'Cy' | 'Dy', Matrix> {
   const [{ A, B, C, D = zeros(C.rows, B.cols) }] = design.problem.stages;
@@ -125,8 +134,18 @@ export function designIntegrators(design: Design): Integrators | undefined {
   const staticGain = add(multiply(Ct, settled), Dt);
   const inverse = exactSolution(staticGain, identity(count));
   // A gain that is only what is left of terms that cancel is none.
-  if (!inverse || maxAbs(Ct) * maxAbs(multiply(settled, inverse)) > 1e9)
-    throw refusal(problem, sensors, 'against a load');
+  if (!inverse || maxAbs(Ct) * maxAbs(multiply(settled, inverse)) > 1e9) {
+    const own = eigenvalues(design.steps[0].F).filter(({ re, im }) => Math.hypot(re - 1, im) < 1e-9).length;
+    // A compensator that integrates by itself leaves no error to trim.
+    if (own >= count && maxAbs(staticGain) <= 1e-7 * maxAbs(Ct) * maxAbs(settled)) return undefined;
+    throw refusal(
+      problem,
+      sensors,
+      own
+        ? 'against a load by a trim, as the controller has integrators of its own. Leave out integral where it has one'
+        : 'against a load',
+    );
+  }
 
   const { duration } = problem.stages[0];
   const given = sensors

@@ -187,6 +187,8 @@ export interface Problem extends LqgProblem {
   readonly nominal?: Nominal;
   /** Whether the compensator is told what the limits take off its outputs, and integrators then hold. */
   readonly antiWindup: boolean;
+  /** With `error`, a setpoint only shifts its sensor's reading. Default: the loop is moved to the new equilibrium. */
+  readonly tracking?: 'equilibrium' | 'error';
   readonly scenario: readonly ScenarioEvent[];
   readonly states: readonly State[];
   readonly sensors: readonly Sensor[];

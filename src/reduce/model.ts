@@ -9,6 +9,7 @@ import { peakGain } from '../systems/peak-gain.js';
 import { marginalFlags, split, unreachedPoles } from '../systems/split.js';
 import {
   appended,
+  bilinear,
   difference,
   dual,
   equilibrated,
@@ -65,9 +66,17 @@ const MAX_DIAGNOSED = 60;
 
 function weightOf(given: Model | undefined, model: Model, side: 'input' | 'output'): System | undefined {
   if (!given) return undefined;
-  const [weight, count] = [systemOf(given), side === 'input' ? model.B.cols : model.C.rows];
+  const isSampled = given.time === 'continuous' && model.time === 'discrete' && model.period;
+  const sampled = isSampled ? bilinear(systemOf(given), isSampled) : undefined;
+  const [weight, count] = [
+    systemOf(sampled ? modelOf(sampled) : given),
+    side === 'input' ? model.B.cols : model.C.rows,
+  ];
   const refuse = (complaint: string): MinloopError => new MinloopError('input', `The ${side} weight ${complaint}.`);
-  if (given.time !== model.time) throw refuse(`is ${given.time}, but the model is ${model.time}`);
+  if (given.time !== model.time && !sampled)
+    throw refuse(
+      `is ${given.time}, but the model is ${model.time}${given.time === 'continuous' ? ' with no period' : ''}`,
+    );
   if (Math.abs((given.period ?? NaN) / (model.period ?? NaN) - 1) > 1e-7)
     throw refuse(`has a period of ${given.period}, but the model has ${model.period}`);
   if (split(weight, marginalFlags)[0].A.rows)
@@ -114,6 +123,11 @@ function hiddenModeWarnings(system: System, balanced: BalancedSystem, time: Mode
       ? [`No input reaches ${counted(unreached.length, 'mode')}, at ${poleList(unreached, time)}.`]
       : []),
     ...(unseen.length ? [`No output sees ${counted(unseen.length, 'mode')}, at ${poleList(unseen, time)}.`] : []),
+    ...(isDiagnosed && !unreached.length && !unseen.length
+      ? [
+          `${counted(own.A.rows - balanced.minimalOrder, 'state changes', 'states change')} the response by less than 1e-12 of its peak, which counts as hidden.`,
+        ]
+      : []),
     ...(balanced.hiddenUnstable
       ? [
           `Of the modes that are dropped as hidden, ${counted(balanced.hiddenUnstable, 'is', 'are')} not stable. If the real plant has such a mode, no controller can stabilise it.`,
@@ -255,7 +269,10 @@ export function reduceModel(model: Model, options: ModelOptions = {}): ModelRedu
       ? []
       : ['The result has an unstable mode that the model lacks. Try another order, or a weight on one side alone.']),
   ];
-  const result = order === system.A.rows ? { ...model, D: system.D } : { ...modelOf(reduced), period: model.period };
+  const result =
+    order === system.A.rows
+      ? { ...model, D: system.D }
+      : { ...modelOf(reduced), period: model.period, channels: model.channels };
   return {
     ...{
       model: result,

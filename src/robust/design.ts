@@ -7,6 +7,13 @@ import { ROBUST_METHODS, type RobustMethod, type RobustProblem } from './problem
 import { obstacleOf, refusal } from './refusals.js';
 import { innerController, type RobustDesign } from './result.js';
 
+/** The design carries the option in its problem, as it also decides how the controller may be sampled. */
+function withFeedthrough(problem: RobustProblem, { feedthrough }: RobustOptions): RobustProblem {
+  return feedthrough === undefined
+    ? problem
+    : { ...problem, feedthrough, document: { ...problem.document, feedthrough } };
+}
+
 function byMethod(
   problem: RobustProblem,
   method: Exclude<RobustMethod, 'auto'>,
@@ -52,9 +59,10 @@ function lowestOrder(designer: RobustDesigner): RobustDesign | undefined {
 
 /** The best design at each order from the lowest up. Each starts from the one before, so the cost never rises. */
 export function* designRobustEachOrder(
-  problem: RobustProblem,
+  given: RobustProblem,
   options: RobustOptions = {},
 ): Generator<{ order: number; design?: RobustDesign }> {
+  const problem = withFeedthrough(given, options);
   const designer = new RobustDesigner(problem, options);
   const { structure, goal } = problem;
   if ((options.method ?? 'auto') !== 'auto')
@@ -82,7 +90,8 @@ export function* designRobustEachOrder(
 }
 
 /** Designs the best controller of an order or a structure that the search finds, for a norm or for stability. */
-export function designRobust(problem: RobustProblem, options: RobustOptions = {}): RobustDesign {
+export function designRobust(given: RobustProblem, options: RobustOptions = {}): RobustDesign {
+  const problem = withFeedthrough(given, options);
   const { level, goal, document } = problem;
   const asked = options.order ?? (options.maxLoss === undefined ? problem.order : 'auto');
   if (asked !== 'auto' && asked !== 'full' && !(Number.isInteger(asked) && asked >= 0))

@@ -49,6 +49,8 @@ export interface Model extends Record<'A' | 'B' | 'C', Matrix> {
   readonly D?: Matrix;
   /** Of a discrete model, in seconds. */
   readonly period?: number;
+  /** The names of the channels, and the values from which they deviate. A reduction keeps them. */
+  readonly channels?: { readonly inputs?: unknown; readonly outputs?: unknown; readonly offsets?: unknown };
 }
 
 /** A discrete model's time is counted in steps. */

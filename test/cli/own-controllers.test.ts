@@ -1,10 +1,12 @@
 import { expect, it } from 'vitest';
+import { buildTable } from '../../codegen/index.js';
+import { Loop } from '../../runtime/index.js';
 import { loadDesign, loadModel, toRows } from '../../src/index.js';
 import { range } from '../../src/linalg/blocks.js';
 import { denseAverageCost, denseCost, gap, respond } from '../support/dense.js';
 import { decays, errorBetween, loopOf, peakOf, relativeGap } from '../support/norms.js';
 import { randomModel } from '../support/systems.js';
-import { example, spring, workspace } from '../support/workspace.js';
+import { example, spring, tank, workspace } from '../support/workspace.js';
 
 const { json, path, read, run, write } = workspace();
 const cart = {
@@ -126,4 +128,123 @@ it.each(['json', 'yaml', 'mat', 'npz'])('a reduced model reads back from .%s wit
   expect([model.period, toRows(model.A).length, relativeGap(peakOf(errorBetween(given, model)), error) < 1e-5]).toEqual(
     [0.02, 3, true],
   );
+});
+
+const pi = { time: 'discrete', period: 0.01, numerator: [2.05, -2], denominator: [1, -1] };
+const drive = (setpoint) => ({
+  inputs: [{ name: 'v', limits: [-10, 10] }],
+  outputs: [{ name: 'w', range: [-10, 10], setpoint }],
+});
+const motor = { time: 'continuous', numerator: [40], denominator: [1, 22, 40] };
+const replayed = (readings) =>
+  run('replay', 'pi.mlt', write('y.csv', readings.join('\n')))
+    .stdout.trim()
+    .split('\n')
+    .map(Number);
+
+it.each([
+  ['with', { plant: motor }],
+  ['without', {}],
+])('a PI %s a plant acts on r - y, finely, and does not wind up', (_, plant) => {
+  json(
+    'import',
+    write('pi.json', pi),
+    '--feedback',
+    'negative',
+    '--problem',
+    write('drive.json', { ...plant, ...drive(1) }),
+    '-o',
+    'own-pi.json',
+  );
+  // The setpoint acts from the second step.
+  const readings = [0, ...range(200).map(() => 0.98)];
+  for (const [format, tolerance] of [
+    ['f32', 1e-4],
+    ['q15', 5e-3],
+  ]) {
+    json('build', 'own-pi.json', '-o', 'pi.mlt', '--format', format);
+    expect(
+      gap(
+        replayed(readings).slice(1),
+        range(200).map((i) => 0.02 * (2.05 + 0.05 * i)),
+      ),
+    ).toBeLessThan(tolerance);
+  }
+  expect(replayed([...range(500).map(() => -5), 3, 3, 3]).at(-1)).toBeLessThan(9);
+  expect(json('hil', 'own-pi.json', '--board', 'node').passed).toBe(true);
+});
+
+it('the bench and the trials expect the steady error of a gain, and a PI needs no second integrator', () => {
+  const problem = write('drive.json', { plant: motor, sampling: { period: 0.01 }, ...drive(1) });
+  json(
+    'import',
+    write('p.json', { time: 'continuous', D: [[4]] }),
+    '--feedback',
+    'negative',
+    '--problem',
+    problem,
+    '-o',
+    'gain.json',
+  );
+  expect(json('hil', 'gain.json', '--board', 'node').steadyErrors.w).toBeCloseTo(-0.2, 1);
+  expect(json('trials', 'gain.json', '--count', 5, '--backend', 'float64').failures).toBe(0);
+  const { inputs, outputs } = drive(1);
+  write('drive.json', { plant: motor, inputs, outputs: [{ ...outputs[0], integral: true }] });
+  json('import', write('pi.json', pi), '--feedback', 'negative', '--problem', 'drive.json', '-o', 'own-pi.json');
+  expect(json('build', 'own-pi.json', '-o', 'pi.mlt').integrators).toBeUndefined();
+});
+
+it("a reduction keeps a model's names and offsets, and takes a problem's equations", () => {
+  const extras = { inputs: ['duty'], outputs: ['heat'], offsets: { inputs: [45], outputs: [90] } };
+  write('oven.json', {
+    format: 'minloop-model-1',
+    time: 'discrete',
+    period: 1,
+    A: [
+      [0.9, 0],
+      [0, 0.1],
+    ],
+    B: [[1], [0.1]],
+    C: [[1, 1]],
+    ...extras,
+  });
+  expect(json('reduce', 'oven.json', '--order', 1, '-o', 'one.json').warnings).toEqual([
+    expect.stringContaining('no noise model'),
+  ]);
+  expect(JSON.parse(read('one.json'))).toMatchObject(extras);
+  expect(json('analyze', write('tank.json', tank())).poles[0].re).toBeCloseTo(-0.25, 9);
+});
+
+it.each([
+  ['a PID', { numerator: [0.3, 6, 12], denominator: [0.02, 1, 0] }],
+  ['a PI behind a lag', { numerator: [100, 200], denominator: [1, 50, 0] }],
+])('%s comes back from 5 s at its limit at once, with a plant or without', (_, controller) => {
+  for (const plant of [{ plant: motor }, {}]) {
+    const problem = write('drive.json', { ...plant, sampling: { period: 0.01 }, ...drive(0.1) });
+    json(
+      'import',
+      write('own.json', { time: 'continuous', ...controller }),
+      '--feedback',
+      'negative',
+      '--problem',
+      problem,
+      '-o',
+      'held.json',
+    );
+    const loop = new Loop(buildTable(loadDesign(path('held.json'))).bytes);
+    const [u, speeds] = [new Float64Array(1), []];
+    for (let step = 0, speed = 0, rate = 0; step < 700; step++) {
+      loop.setSetpoint(0, step < 500 ? 15 : 5);
+      loop.step([speed], u);
+      for (let part = 0; part < 100; part++) speed += 1e-4 * (rate += 1e-4 * (40 * u[0] - 22 * rate - 40 * speed));
+      speeds.push(speed);
+    }
+    expect(speeds[499]).toBeCloseTo(10, 1);
+    expect(
+      gap(
+        speeds.slice(575),
+        range(125).map(() => 5),
+      ),
+    ).toBeLessThan(0.1);
+  }
 });

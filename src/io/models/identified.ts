@@ -6,7 +6,7 @@ import type { Keys } from './json-reader.js';
 import type { ModelFile } from './model-file.js';
 import { fileFault } from './variables.js';
 
-const FORMAT = 'minloop-model-1';
+export const MODEL_FORMAT = 'minloop-model-1';
 
 const names = z.array(z.string('a name'), 'a list of names').optional();
 const levels = z.array(finiteNumber, 'a list of numbers');
@@ -20,7 +20,8 @@ const extrasSchema = z.object({
 export function identifiedDefaults(file: ModelFile): { problem: Keys; plant: Keys } {
   const format = file.document?.format;
   if (typeof format !== 'string' || !format.startsWith('minloop-')) return { problem: {}, plant: {} };
-  if (format !== FORMAT) throw fileFault(file.name, `Its format is ${quoted(format)}, but a model's is "${FORMAT}"`);
+  if (format !== MODEL_FORMAT)
+    throw fileFault(file.name, `Its format is ${quoted(format)}, but a model's is "${MODEL_FORMAT}"`);
   let extras;
   try {
     extras = checkShape(extrasSchema, file.document);

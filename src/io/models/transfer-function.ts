@@ -29,7 +29,9 @@ function fault(clause: string): MinloopError {
 function checkDegrees(zeroCount: number, poleCount: number): void {
   if (zeroCount > poleCount) {
     const counts = `${counted(zeroCount, 'zero')} and only ${counted(poleCount, 'pole')}`;
-    throw fault(`it is improper, with ${counts}. Add the lag of the sensor or the drive`);
+    throw fault(
+      `it is improper, with ${counts}. Add the lag of the sensor or the drive or, in a controller, a filter on the derivative`,
+    );
   }
   if (poleCount === 0) throw fault('it has no pole, so the plant has no state');
   if (poleCount > MAX_TRANSFER_ORDER) throw fault(`its order is above the limit of ${MAX_TRANSFER_ORDER}`);
