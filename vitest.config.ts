@@ -1,5 +1,27 @@
-import { defineConfig } from 'vitest/config';
+import { existsSync } from 'node:fs';
+import { dirname, join, relative, resolve } from 'node:path';
+import { defineConfig, type Plugin } from 'vitest/config';
+
+const root = import.meta.dirname;
+
+/** Tests run the built files, which Node loads itself. Through Vite's own loader every import is a getter, which slows numerical code. */
+const built: Plugin = {
+  name: 'built-files',
+  enforce: 'pre',
+  resolveId(source, importer) {
+    if (!importer || !source.startsWith('.')) return undefined;
+    const file = join(root, 'dist', relative(root, resolve(dirname(importer), source)));
+    return source.endsWith('.js') && existsSync(file) ? file : undefined;
+  },
+};
 
 export default defineConfig({
-  test: { include: ['test/**/*.test.ts'], maxWorkers: 2, testTimeout: 300_000, hookTimeout: 300_000 },
+  plugins: [built],
+  test: {
+    include: ['test/**/*.test.ts'],
+    maxWorkers: 2,
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
+    server: { deps: { external: [/\/dist\//] } },
+  },
 });

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, describe, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
+import { RESIDENT_COMMANDS, runResident } from './resident.js';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -108,8 +109,10 @@ export function workspace() {
       );
       return name;
     },
+    /** What a command that must succeed prints with --json. Unlike `run`, this need not start a process. */
     json(...args) {
-      const result = run(...args, '--json');
+      const words = [...args.map(String), '--json'];
+      const result = RESIDENT_COMMANDS.includes(words[0]) ? runResident(folder, words) : run(...words);
       if (result.status !== 0)
         throw new Error(`minloop ${args.join(' ')} exited with ${result.status}: ${result.stderr}`);
       return JSON.parse(result.stdout);

@@ -1,0 +1,34 @@
+import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
+
+/** These only read and write files. Half of their time in a new process goes on loading and compiling. */
+export const RESIDENT_COMMANDS = ['design', 'reduce', 'import', 'analyze', 'build', 'inspect', 'identify', 'export'];
+
+const LONGEST_WAIT = 300_000;
+let resident;
+
+function start() {
+  const [{ port1, port2: replies }, signal] = [new MessageChannel(), new Int32Array(new SharedArrayBuffer(4))];
+  const worker = new Worker(new URL('resident-worker.js', import.meta.url), {
+    execArgv: [],
+    workerData: { program: new URL('../../dist/cli/program.js', import.meta.url).href, replies, signal },
+    transferList: [replies],
+  });
+  worker.unref();
+  return { worker, replies: port1, signal };
+}
+
+/** The built command line, in a thread that stays loaded for the whole test file. */
+export function runResident(folder, args) {
+  const [{ worker, replies, signal }, before] = [(resident ??= start()), process.cwd()];
+  // The other core has a test file of its own.
+  const threads = args[0] === 'design' && !args.includes('--threads') ? ['--threads', '1'] : [];
+  process.chdir(folder);
+  Atomics.store(signal, 0, 0);
+  worker.postMessage([...args, ...threads]);
+  const outcome = Atomics.wait(signal, 0, 0, LONGEST_WAIT);
+  process.chdir(before);
+  if (outcome !== 'timed-out') return receiveMessageOnPort(replies).message;
+  void worker.terminate();
+  resident = undefined;
+  throw new Error(`minloop ${args.join(' ')} did not end.`);
+}
