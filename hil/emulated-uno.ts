@@ -1,6 +1,7 @@
 import * as avr from 'avr8js';
 import { fromIntelHex } from '../targets/intel-hex.js';
 import { FIRMWARE_STATES, PWM_OUTPUTS, UNO, type FirmwareState } from '../targets/uno/board.js';
+import { addPwmTimer } from './pwm-timer.js';
 
 const [GPIOR0, GPIOR1, GPIOR2] = [0x3e, 0x4a, 0x4b];
 /** The registers and I/O space that come before RAM. */
@@ -38,7 +39,8 @@ export class EmulatedUno {
   ) {
     const cpu = (this.cpu = new avr.CPU(new Uint16Array(flashOf(intelHex).buffer), UNO.ramBytes));
     this.ports = [avr.portDConfig, avr.portBConfig, avr.portCConfig].map((config) => new avr.AVRIOPort(cpu, config));
-    for (const config of [avr.timer0Config, avr.timer1Config, avr.timer2Config]) new avr.AVRTimer(cpu, config);
+    for (const config of [avr.timer0Config, avr.timer1Config]) addPwmTimer(cpu, config);
+    new avr.AVRTimer(cpu, avr.timer2Config);
     for (const { compare } of PWM_OUTPUTS.values()) {
       const timerHook = cpu.writeHooks[compare];
       cpu.writeHooks[compare] = (...write) => ((this.lastDutyWrite = cpu.cycles), timerHook(...write));
@@ -67,10 +69,10 @@ export class EmulatedUno {
 
   /** Runs up to a cycle count, or until `stop` says so. Returns whether it did. */
   runUntil(cycles: number, stop?: () => boolean): boolean {
-    const { cpu } = this;
+    const [{ cpu }, { avrInstruction }] = [this, avr];
     while (cpu.cycles < cycles) {
       const wasEnabled = cpu.interruptsEnabled;
-      avr.avrInstruction(cpu);
+      avrInstruction(cpu);
       // The chip runs one more instruction after interrupts are enabled, which avr-gcc relies on and avr8js leaves out.
       if (wasEnabled || !cpu.interruptsEnabled) cpu.tick();
       if (stop?.()) return true;

@@ -30,6 +30,10 @@ if ((${#missing[@]})); then
 fi
 
 node scripts/install-packages.js
-npm run lint
-npm run typecheck
-npm test
+# Side by side, as neither fills two cores.
+npm run lint &
+lint=$!
+status=0
+npm run typecheck && npm run --silent build || status=$?
+wait $lint && ((status == 0)) || exit 1
+npx vitest run

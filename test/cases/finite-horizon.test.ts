@@ -31,12 +31,12 @@ describeCases('the published cases, through the command line', () => {
     expect(designCase(problem, expected.at(-1).order).orders).toEqual([1, 1, 1, 1, 1, 1, 1, 2, 1, 0]);
   });
 
+  // beam-10000 takes half a minute, and is in `npm run bench -- footprint`.
   it.each([
     ['beam-1000', '--format f32', 88_000, 1e-6],
     ['cartpole-1khz', '--format f32', 110_000, 1e-6],
     ['beam-1000', '--format q15', 48_000, 1e-4],
     ['cartpole-1khz', '--format q15', 64_000, 1e-3],
-    ['beam-10000', '--format q15 --tolerance 0.001', 8000, 1e-3],
   ])('%s with %s fits in %d bytes, within %d of the optimum', (name, flags, limit, loss) => {
     const { problem, expected } = readCase(`footprint/${name}`);
     designCase(problem, 'full');

@@ -33,8 +33,8 @@ it('init offers every example, writes over nothing, and ships a current schema t
   expect(schema.safeParse(example('beam', { horizont: 3 })).success).toBe(false);
 });
 
+// The demo runs the crane.
 it.each([
-  ['crane'],
   ['beam'],
   ['cartpole'],
   ['multirate', '--steps', 120],

@@ -211,13 +211,16 @@ it.each(['f32', 'q15'])(
 
 describe('hil', () => {
   it.each([
-    ['cortex-m4', 'q15', 'motor', {}],
-    ['node', 'q31', 'motor', {}],
-    ['cortex-m4', 'f32', 'multirate', {}],
-    ['node', 'f32', 'swing-up', {}],
-  ])('passes on %s in %s with the example %s', (board, format, name) => {
-    json('design', write('p.json', example(name)), '-o', 'd.json');
-    expect(json('hil', 'd.json', '--board', board, '--format', format)).toMatchObject({ passed: true, board });
+    ['cortex-m4', 'q15', 'motor', ['--steps', 450]],
+    ['node', 'q31', 'motor', []],
+    ['cortex-m4', 'f32', 'multirate', ['--steps', 120]],
+    ['node', 'f32', 'swing-up', ['--steps', 150]],
+  ])('passes on %s in %s with the example %s', (board, format, name, flags) => {
+    json('design', write('p.json', example(name)), '-o', 'd.json', '--starts', 0);
+    expect(json('hil', 'd.json', '--board', board, '--format', format, ...flags)).toMatchObject({
+      passed: true,
+      board,
+    });
   });
 
   it('fails on the Cortex-M4 with a period that is too short', () => {

@@ -185,7 +185,8 @@ describe('a handover', () => {
 });
 
 describe('a budget', () => {
-  const full = () => designed(example('beam', { horizon: 'infinite', order: 6 }));
+  let made;
+  const full = () => (made ??= designed(example('beam', { horizon: 'infinite', order: 6 })));
 
   it('that is ample changes nothing', () => {
     expect(buildTable(full(), { maxBytes: 10_000 })).toMatchObject({ format: 'f32', order: 6, trades: [] });

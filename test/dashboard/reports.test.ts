@@ -60,6 +60,6 @@ it.each([
 ])('each report takes %s', async (_, content, expected) => {
   json('design', write('p.json', content), '-o', 'd.json', '--report', 'a.html', '--starts', 0);
   json('hil', 'd.json', '--board', 'node', '--report', 'b.html');
-  json('trials', 'd.json', '--count', 20, '--report', 'c.html');
+  json('trials', 'd.json', '--count', 20, '--backend', 'float64', '--report', 'c.html');
   for (const name of ['a.html', 'b.html', 'c.html']) expect((await opened(name)).text).toContain(expected);
 });

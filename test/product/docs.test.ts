@@ -43,7 +43,7 @@ function unknownFlags([name, ...words]) {
 }
 
 describe.each(pages.filter((page) => blocksOf(page).length))('%s', (page) => {
-  const { folder, path, run, write } = workspace();
+  const { folder, path, quickly, write } = workspace();
   const node = (...args) => {
     const { status, stdout, stderr } = spawnSync(process.execPath, args, { cwd: folder, encoding: 'utf8' });
     expect(status, stdout + stderr).toBe(0);
@@ -53,7 +53,7 @@ describe.each(pages.filter((page) => blocksOf(page).length))('%s', (page) => {
     if (line.startsWith('npm run ')) expect(scripts).toHaveProperty(line.split(' ')[2]);
     else if (!words) execFileSync('sh', ['-c', line], { cwd: folder });
     else if (NEEDS_MORE.test(words.join(' '))) expect(unknownFlags(words), line).toEqual([]);
-    else expect(run(...words), line).toMatchObject({ status: 0 });
+    else expect(quickly(...words), line).toMatchObject({ status: 0 });
   };
   const runners = {
     sh: (text) =>

@@ -43,6 +43,8 @@ describe.each(['atmega328p', 'cortex-m0plus', 'cortex-m4'])('on the emulated %s'
   });
 });
 
+const designs = [];
+
 it.each(FORMATS)('the estimate of the longest %s step on the ATmega328P is a near upper bound', (format) => {
   const cases = [
     ['beam', { horizon: 40, order: 'full' }],
@@ -53,8 +55,9 @@ it.each(FORMATS)('the estimate of the longest %s step on the ATmega328P is a nea
     ['cartpole', { horizon: 'infinite' }],
     ['cartpole', { horizon: 'infinite', order: 'full' }, 0.01],
   ];
-  const ratios = cases.map(([name, changes, tolerance]) => {
-    const { bytes, cycles, wiring } = buildTable(design(parseProblem(example(name, changes)), { starts: 0 }), {
+  const ratios = cases.map(([name, changes, tolerance], index) => {
+    designs[index] ??= design(parseProblem(example(name, changes)), { starts: 0 });
+    const { bytes, cycles, wiring } = buildTable(designs[index], {
       format,
       tolerance,
     });

@@ -8,8 +8,15 @@ parentPort.on('message', async (args) => {
   const result = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) process[name].write = (text) => Boolean((result[name] += text));
   process.exitCode = 0;
-  const error = await program.parseAsync(args, { from: 'user' }).then(() => undefined, (own) => own);
-  replies.postMessage({ status: error ? 'an error' : process.exitCode, ...result, ...(error && { stderr: error.stack }) });
+  const error = await program.parseAsync(args, { from: 'user' }).then(
+    () => undefined,
+    (own) => own,
+  );
+  replies.postMessage({
+    status: error ? 'an error' : process.exitCode,
+    ...result,
+    ...(error && { stderr: error.stack }),
+  });
   Atomics.store(signal, 0, 1);
   Atomics.notify(signal, 0);
 });

@@ -1,7 +1,10 @@
 import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
 
-/** These only read and write files. Half of their time in a new process goes on loading and compiling. */
-export const RESIDENT_COMMANDS = ['design', 'reduce', 'import', 'analyze', 'build', 'inspect', 'identify', 'export'];
+const COMMANDS = /^(init|design|reduce|import|analyze|build|inspect|identify|export|hil|trials|tune)$/;
+
+/** Whether a command only reads and writes files. Much of its time in a new process goes on loading and compiling. */
+export const canBeResident = ([name, ...words]) =>
+  COMMANDS.test(name) && !words.some((word) => /^--(port|mqtt|real-time)$/.test(word));
 
 const LONGEST_WAIT = 300_000;
 let resident;

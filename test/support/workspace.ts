@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, describe, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
-import { RESIDENT_COMMANDS, runResident } from './resident.js';
+import { canBeResident, runResident } from './resident.js';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -83,10 +83,13 @@ export function workspace() {
       encoding: 'utf8',
       maxBuffer: 1e9,
     });
+  /** Like `run`, for a command that must succeed. It need not start a process. */
+  const quickly = (...args) => (canBeResident(args) ? runResident(folder, args.map(String)) : run(...args));
   return {
     folder,
     path,
     run,
+    quickly,
     /** Starts a command beside the test. `done` gives what `run` does, and `output` what it has printed so far. */
     start(args, env = {}) {
       const child = spawn(process.execPath, [join(root, 'dist/cli/main.js'), ...args.map(String)], {
@@ -109,10 +112,9 @@ export function workspace() {
       );
       return name;
     },
-    /** What a command that must succeed prints with --json. Unlike `run`, this need not start a process. */
+    /** What a command that must succeed prints with --json. */
     json(...args) {
-      const words = [...args.map(String), '--json'];
-      const result = RESIDENT_COMMANDS.includes(words[0]) ? runResident(folder, words) : run(...words);
+      const result = quickly(...args, '--json');
       if (result.status !== 0)
         throw new Error(`minloop ${args.join(' ')} exited with ${result.status}: ${result.stderr}`);
       return JSON.parse(result.stdout);

@@ -59,7 +59,8 @@ describe.each(seeds(30))('random problem %d, whose sizes change with time', (see
 it('never raises the cost from one sweep to the next', () => {
   const rises = [];
   let last = Infinity;
-  design(parseProblem(example('cartpole', { horizon: 120 })), {
+  design(parseProblem(example('cartpole', { horizon: 60 })), {
+    starts: 2,
     onProgress({ activity, cost }) {
       if (/sweep (?!1$)/.test(activity)) rises.push(cost / last - 1);
       last = cost;

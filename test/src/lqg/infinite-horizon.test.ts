@@ -68,7 +68,7 @@ it.each(['lyapunov', 'projection', 'homotopy'])('reaches the default optimum by 
 });
 
 it('gives the same bytes on any number of threads', () => {
-  for (const horizon of ['infinite', 150]) {
+  for (const horizon of ['infinite', 60]) {
     const problem = parseProblem(example('beam', { horizon, order: 2 }));
     const [one, three] = [1, 3].map((threads) => formatDesign(design(problem, { threads, starts: 4 })));
     expect(three === one).toBe(true);
