@@ -1,6 +1,8 @@
 import { MinloopError } from '../errors.js';
 import {
   add,
+  clone,
+  MatrixPool,
   innerProduct,
   maxAbs,
   oneNorm,
@@ -59,11 +61,21 @@ function lyapunovTerm(A: Matrix, X: Matrix, factor: number): Matrix {
 const SERIES_NORM = 0.125;
 const MAX_TERMS = 14;
 
+/** Up to this size, allocating the series' terms costs more than computing them. */
+const MAX_POOLED_SIZE = 20;
+const pool = new MatrixPool();
+
 /**
  * Integrates a constant flow exactly: a power series over a step short enough for it, then doubling. No inverse of A
  * and no exp(-A t) is formed, so singular and stiff A are ordinary.
  */
-export function integrateConstant({ A, Q, V }: Flow, duration: number): Interval {
+export function integrateConstant(flow: Flow, duration: number): Interval {
+  if (flow.A.rows > MAX_POOLED_SIZE) return seriesAndDoubling(flow, duration);
+  const { E, Q, V, offset } = pool.run(() => seriesAndDoubling(flow, duration));
+  return { E: clone(E), Q: clone(Q), V: clone(V), offset };
+}
+
+function seriesAndDoubling({ A, Q, V }: Flow, duration: number): Interval {
   const At = transpose(A);
   const norm = Math.max(oneNorm(A), oneNorm(At)) * duration;
   if (!Number.isFinite(norm)) throw new MinloopError('input', 'The plant is too large to integrate in float64.');

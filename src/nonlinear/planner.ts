@@ -7,6 +7,7 @@ import {
   columnNorms,
   diagonal,
   isFiniteMatrix,
+  MatrixPool,
   scale,
   symmetrize,
   transpose,
@@ -49,6 +50,7 @@ const PLANNING_ACCURACY = 1e-6;
 /** Iterative LQR on the least effort, with the goal and the limits in an augmented Lagrangian. */
 class Planner {
   private readonly order: number;
+  private readonly pool = new MatrixPool();
   private substeps = 1;
   private penalty = FIRST_PENALTY;
   private readonly swings: number[];
@@ -161,7 +163,8 @@ class Planner {
     const jacobian = this.dynamics.jacobian(this.dynamics.rateSlots, middle, inputs[i], this.instant(i, 0.5));
     const size = jacobian.cols;
     if (!isFiniteMatrix(jacobian)) return undefined;
-    return block(exponential(padded(jacobian, size, size), this.goal.period), 0, 0, this.order, size);
+    const whole = this.pool.run(() => exponential(padded(jacobian, size, size), this.goal.period));
+    return block(whole, 0, 0, this.order, size);
   }
 
   /** For each step, δu = k + K δx, from the Riccati recursion on the quadratic model. */

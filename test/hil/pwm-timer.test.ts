@@ -26,7 +26,8 @@ function edges(addTimer, config, seed) {
     cpu.cycles += random.integer(1, 4);
     cpu.tick();
     const draw = random.integer(0, 4000);
-    if (draw < 4) write(draw % 2 ? config.OCRA : config.OCRB, Math.max(0, Math.min(top, random.integer(-40, top + 40))));
+    if (draw < 4)
+      write(draw % 2 ? config.OCRA : config.OCRB, Math.max(0, Math.min(top, random.integer(-40, top + 40))));
     if (draw === 4 && random.uniform() < 0.3) cpu.writeData(config.TCCRB, modeB);
     if (draw > 3997) cpu.writeData(config.TCCRB, modeB | clock);
   }
