@@ -42,18 +42,24 @@ function byMethod(
   );
 }
 
-/** The lowest order that stabilises: that of the inequalities or of a full observer, and down from there by descent. */
+/** Orders up to this are searched from scratch, which is quick. */
+const LOW_ORDER = 2;
+
+/** The lowest order that stabilises: a low one, or else that of the inequalities or a full observer, and down from there. */
 function lowestOrder(designer: RobustDesigner): RobustDesign | undefined {
-  const { problem, fullOrder } = designer;
-  for (const order of range(Math.min(3, fullOrder + 1))) {
-    const design = designer.find(order);
-    if (design) return design;
+  const { problem, options, fullOrder } = designer;
+  for (const order of range(Math.min(LOW_ORDER, fullOrder) + 1)) {
+    const design = designer.find(order, [], false);
+    // The inequalities are slow to fail, so they get only the order just below one that works.
+    if (design) return (order > 0 ? designer.find(order - 1) : undefined) ?? design;
   }
   const isCheap =
     fullOrder <= MAX_FALLBACK_STATES && designer.hasFeedthrough(1) && !objectionTo('ccl', problem, undefined);
   let best = (isCheap ? designer.attempt('ccl', undefined).best : undefined) ?? designer.find(fullOrder);
-  for (let next = best; next && next.initialState.length > 3; best = next ?? best)
-    next = designer.find(next.initialState.length - 1, [innerController(next)], false);
+  // Random starts seldom stabilise at a high order, and cost the most there.
+  const descender = new RobustDesigner(problem, { ...options, starts: options.starts ?? 0 });
+  for (let next = best; next && next.initialState.length > LOW_ORDER + 1; best = next ?? best)
+    next = descender.find(next.initialState.length - 1, [innerController(next)], false);
   return best;
 }
 
