@@ -179,7 +179,7 @@ function solveNormal(program: Program, tolerance: number): Omit<ProgramSolution,
   }));
   // How far the slacks are from the blocks' values. Each step takes off its own length.
   let infeasibility = 30 * size;
-  let best = { x, error: Infinity, isFeasible: false, iteration: 0 };
+  let best = { x, error: Infinity, gap: Infinity, isFeasible: false, iteration: 0 };
   let iteration = 0;
   for (; iteration < MAX_ITERATIONS && (iteration - best.iteration < 8 || !best.isFeasible); iteration++) {
     const scaled = blocks.map((block, b) => new ScaledBlock(block, pairs[b].R));
@@ -191,7 +191,9 @@ function solveNormal(program: Program, tolerance: number): Omit<ProgramSolution,
       gap / (1e-3 + Math.abs(value)),
       frobeniusNorm(subtract(gradient, pull)) / (1 + frobeniusNorm(gradient)),
     );
-    if (!best.isFeasible || error < best.error) best = { x, error, isFeasible, iteration };
+    // Far from the optimum the value may fall as fast as the gap, which leaves the relative error as it was.
+    const isClosing = best.error > 0.01 && gap < best.gap / 2;
+    if (!best.isFeasible || error < best.error || isClosing) best = { x, error, gap, isFeasible, iteration };
     if (isFeasible && error <= tolerance) break;
     // A Z with ⟨Fᵢ, Z⟩ = 0 and ⟨F₀, Z⟩ < 0 proves that there is no x.
     const push = -pairs.reduce(

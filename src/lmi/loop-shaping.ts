@@ -3,10 +3,10 @@ import { quickRiccati } from '../equations/riccati.js';
 import { beside, range, stack } from '../linalg/blocks.js';
 import { cholesky } from '../linalg/cholesky.js';
 import { inverse } from '../linalg/lu.js';
-import { add, identity, plusTranspose, scale, transpose, zeros } from '../linalg/matrix.js';
+import { add, identity, plusTranspose, scale, transpose, zeros, type Matrix } from '../linalg/matrix.js';
 import { congruence, gram, multiply } from '../linalg/product.js';
 import { nullSpace } from '../linalg/qr.js';
-import { generalPlant } from '../robust/plant.js';
+import { generalPlant, partsOf, type GeneralPlant } from '../robust/plant.js';
 import { dual, gainSystem, transformed, type System } from '../systems/system.js';
 import { Lmi, unknown } from './lmi.js';
 import { boundedReal, gainFor } from './synthesis.js';
@@ -14,11 +14,18 @@ import { boundedReal, gainFor } from './synthesis.js';
 /** The paper's grid. */
 export const ALPHAS = range(80).map((k) => 10 ** (-2 + (4 * k) / 79));
 
+const MAX_PASSES = 4;
+
 /**
  * The gain for one α, and the level of its inequalities. Unless α is 1 that level bounds nothing, so the gain must be
  * scored on the true loop. The plant is continuous, minimal and has no D.
+ * @param leastLevel One above the lowest gives a point well inside the inequalities, and another gain.
  */
-export function shapingGain({ A, B, C }: System, α: number): { controller: System; level: number } | undefined {
+export function shapingGain(
+  { A, B, C }: System,
+  α: number,
+  leastLevel = 0,
+): { controller: System; level: number } | undefined {
   const [n, m, l] = [A.rows, B.cols, C.rows];
   // (6)
   const Y = quickRiccati({
@@ -29,17 +36,42 @@ export function shapingGain({ A, B, C }: System, α: number): { controller: Syst
     time: 'continuous',
   })?.X;
   if (!Y) return undefined;
-  const B1 = multiply(Y, transpose(C));
   const [C1, D11, D12] = [stack(zeros(m, n), C), stack(zeros(m, l), identity(l)), stack(identity(m), zeros(l, m))];
-  const free = transpose(nullSpace(beside(transpose(B), transpose(D12), zeros(m, l))));
-  const { values, isFeasible } = new Lmi({ R: unknown.symmetric(n), γ: unknown.scalar })
+  const B1 = multiply(Y, transpose(C));
+  let plant = generalPlant({ A, B1, B, C1, C, D11, D12, D21: identity(l), D22: zeros(l, m) }, 0);
+  // An R that spans many decades may miss its inequalities by rounding. They are then solved again where it is I.
+  for (let pass = 1; ; pass++) {
+    const found = lowestLevel(plant, leastLevel);
+    if (!found) return undefined;
+    plant = { ...plant, ...transformed(plant, inverse(found.root)) };
+    if (!found.isSound && pass < MAX_PASSES) continue;
+    const gain = gainFor(plant, found.level);
+    return gain && { controller: gainSystem(gain, 0), level: found.level };
+  }
+}
+
+/** The level, and the Cholesky factor of its R. */
+function lowestLevel(
+  plant: GeneralPlant,
+  least: number,
+): { root: Matrix; level: number; isSound: boolean } | undefined {
+  const { A, B1, B, C1, C, D11, D12 } = partsOf(plant);
+  const free = transpose(nullSpace(beside(transpose(B), transpose(D12), zeros(B.cols, C.rows))));
+  const observer = (R: Matrix): Matrix => plusTranspose(multiply(add(A, multiply(B1, C), -1), R));
+  // (12)
+  const gain = (R: Matrix, γ: Matrix): Matrix =>
+    congruence(free, boundedReal(dual({ A, B: B1, C: C1, D: D11, h: 0 }), R, γ.data[0]));
+  const {
+    values: { R, γ },
+    isFeasible,
+  } = new Lmi({ R: unknown.symmetric(A.rows), γ: unknown.scalar })
     .positive(({ R }) => R, 1e-6)
-    .negative(({ R }) => plusTranspose(multiply(add(A, multiply(B1, C), -1), R)), 1e-6)
-    // (12)
-    .negative(({ R, γ }) => congruence(free, boundedReal(dual({ A, B: B1, C: C1, D: D11, h: 0 }), R, γ.data[0])), 1e-6)
+    .negative(({ R }) => observer(R), 1e-6)
+    .negative(({ R, γ }) => gain(R, γ), 1e-6)
+    .positive(({ γ }) => γ, least)
     .minimise(({ γ }) => γ.data[0], 1e-7);
-  const root = isFeasible ? cholesky(values.R) : undefined;
-  const plant = generalPlant({ A, B1, B, C1, C, D11, D12, D21: identity(l), D22: zeros(l, m) }, 0);
-  const gain = root && gainFor({ ...plant, ...transformed(plant, inverse(root)) }, values.γ.data[0]);
-  return gain && { controller: gainSystem(gain, 0), level: values.γ.data[0] };
+  const root = isFeasible ? cholesky(R) : undefined;
+  return (
+    root && { root, level: γ.data[0], isSound: [observer(R), gain(R, γ)].every((own) => cholesky(scale(own, -1))) }
+  );
 }

@@ -147,10 +147,15 @@ function spectral(attempt: Attempt): void {
 
 function shaping(attempt: Attempt): void {
   const plant = minimalSystem(innerOf(attempt.goal.plants[0]));
-  for (const [k, α] of ALPHAS.entries()) {
+  const tried = ALPHAS.flatMap((α, k) => {
     attempt.report(`loop shaping, ${k + 1} of ${ALPHAS.length}`);
-    attempt.offer(unlessFailed(() => shapingGain(plant, α)));
-  }
+    const found = unlessFailed(() => shapingGain(plant, α));
+    const design = attempt.offer(found);
+    return found && design ? [{ α, level: found.level, cost: design.cost }] : [];
+  });
+  // The level is not the true norm, so the best gain need not be at the lowest.
+  for (const { α, level } of tried.sort((a, b) => a.cost - b.cost).slice(0, 3))
+    for (const factor of [1.3, 2, 4, 16]) attempt.offer(unlessFailed(() => shapingGain(plant, α, factor * level)));
 }
 
 /** Why a method cannot take a problem, if it cannot. */

@@ -5,6 +5,8 @@ import { designRobust, fromRows, parseRobustProblem, toRows } from '../../src/in
 import { frobeniusNorm, shifted } from '../../src/linalg/matrix.js';
 import { multiply } from '../../src/linalg/product.js';
 import { alternate } from '../../src/lmi/admm.js';
+import { shapingGain } from '../../src/lmi/loop-shaping.js';
+import { minimalSystem } from '../../src/reduce/balanced-system.js';
 import { Synthesis } from '../../src/lmi/synthesis.js';
 import { estimatorAt } from '../../src/robust/estimator.js';
 import { popovBound } from '../../src/robust/popov.js';
@@ -100,6 +102,21 @@ describeCases('designs for a norm or for stability', () => {
     const { X, Y } = [...alternate(new Synthesis(goal, 0, false), 0, 1, 100, false)].at(-1).values;
     const wanted = figureOf(readCase('nagahara-2022/ac4-residuals'), 'ADMM');
     expect(relativeGap(frobeniusNorm(shifted(multiply(X, Y), -1)), wanted)).toBeLessThan(0.02);
+  });
+
+  it.each([
+    ['AC13, whose gain is far from where the solver starts', 1, Infinity],
+    ['AC18, whose R spans eight decades', 100, 8000],
+  ])('the inequalities of loop shaping give a gain for %s', (name, α, published) => {
+    const plant = compleib(name.split(',')[0], ['A', 'B', 'C']);
+    const [A, B, C] = [plant.A, plant.B, plant.C].map((rows) => fromRows(rows));
+    const { controller, level } = shapingGain(minimalSystem(systemOf({ time: 'continuous', A, B, C })), α);
+    const gain = write('gain.json', { time: 'continuous', D: toRows(controller.D) });
+    const problem = write('shaped.json', { plant, objective: 'loopshaping' });
+    // The level bounds the norm only at α = 1.
+    expect(json('import', gain, '--feedback', 'positive', '--problem', problem, '-o', 'static.json').cost).toBeLessThan(
+      α === 1 ? level : published,
+    );
   });
 
   it('the Popov bound is not fooled by a negative multiplier', () => {
