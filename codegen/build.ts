@@ -123,7 +123,8 @@ function withinTolerance(design: Design, { format = 'f32', tolerance, onProgress
   const advice = passing
     ? `--format ${passing} would pass.`
     : 'No format would pass: lower the order, lengthen the period or raise --tolerance.';
-  throw new MinloopError('failed', `Rounding to ${format} ${harm}. ${advice}`);
+  const cause = (table ? undefined : search.misfit(format)) ?? `Rounding to ${format} ${harm}.`;
+  throw new MinloopError('failed', `${cause} ${advice}`);
 }
 
 function tradesOf(given: Design, design: Design, { format, storedSteps }: Packed, asked?: NumberFormat): string[] {

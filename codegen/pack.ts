@@ -54,6 +54,8 @@ function lossOf(cost: number, designed: number): number {
 
 /** Packs one plan of a design, in any number format and form. */
 export class Packer {
+  /** For each format: why the last form that could not be packed was not. */
+  readonly refusals = new Map<NumberFormat, string>();
   /** The design as it is checked: with a handover, a finite one that goes on for a while. */
   private readonly checked: Design;
   private readonly plan: Plan;
@@ -87,8 +89,9 @@ export class Packer {
       return bytes && { bytes, format, form: this.repeats ? form : undefined, ...this.check(decodeTable(bytes)) };
     } catch (error) {
       // A basis that is singular, or a coefficient that overflows, rules out this form only.
-      if (error instanceof MinloopError && error.kind === 'failed') return undefined;
-      throw error;
+      if (!(error instanceof MinloopError && error.kind === 'failed')) throw error;
+      this.refusals.set(format, error.message);
+      return undefined;
     }
   }
 

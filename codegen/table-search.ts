@@ -42,6 +42,11 @@ export class TableSearch {
     return tables.sort((a, b) => a.cycles - b.cycles || a.bytes.length - b.bytes.length);
   }
 
+  /** Why `exact` gave no table, where the format cannot hold a number that the table needs. */
+  misfit(format: NumberFormat): string | undefined {
+    return this.packers?.map(({ refusals }) => refusals.get(format)).find((reason) => reason?.includes(format));
+  }
+
   /** A table whose repeats lose at most `tolerance` with its rounding, if repeats save anything. */
   withinLoss(format: NumberFormat, tolerance: number): Packed | undefined {
     for (let attempt = 0, budget = 0.95 * tolerance; attempt < MAX_ATTEMPTS; attempt++) {

@@ -1,5 +1,5 @@
 import { counted, MinloopError } from '../errors.js';
-import { parseNumberTable } from '../io/csv.js';
+import { parseNumberTable, splitLines } from '../io/csv.js';
 import { quoted } from '../io/schema.js';
 import { range } from '../linalg/blocks.js';
 import { refusal, type Channel, type Log } from './log.js';
@@ -33,24 +33,15 @@ const NUMBER_LIKE = /^[+\u2212-]?[.,]?\d[\d.,]*([ed][+-]?\d+)?$/i;
 
 /** The names above the first row of numbers, or else `column 1` and so on. */
 function headingOf(text: string, name: string): Heading {
-  const lines = text.split('\n').filter((line) => /[^\s,;|"]/.test(line) && !/^(#( |$)|sep=.$)/i.test(line));
-  const last = (lines.findLast((line) => /\d/.test(line)) ?? '').replace(/"[^"]*"/g, '0');
-  const separator = /^sep=([^\w\\\n])\n/i.exec(text)?.[1] ?? [...'\t;|,'].find((mark) => last.includes(mark));
-  const cellsOf = (line: string): string[] => {
-    const cells = (separator ? line : line.trim()).split(
-      new RegExp(`${separator ? `[${separator}]` : ' +'}(?=(?:[^"]*"[^"]*")*[^"]*$)`),
-    );
-    const plain = cells.map((cell) =>
-      cell.replace(/^"(.*)"$/, (_, inner: string) => inner.replaceAll('""', '"')).trim(),
-    );
-    return plain.slice(0, plain.findLastIndex((cell) => cell !== '') + 1);
-  };
-  const numbersIn = (line: string): number => cellsOf(line).filter((cell) => NUMBER_LIKE.test(cell)).length;
+  const lines = splitLines(text, name)
+    .lines.map(({ cells }) => cells.slice(0, cells.findLastIndex((cell) => cell !== '') + 1))
+    .filter((cells) => cells.length > 0);
+  const numbersIn = (cells: readonly string[]): number => cells.filter((cell) => NUMBER_LIKE.test(cell)).length;
   const first = lines.findIndex((line) => numbersIn(line) > 1);
   if (first < 0) throw new MinloopError('input', `${name}: There is no row with numbers for an input and an output.`);
-  const above = cellsOf(lines.slice(0, first).findLast((line) => !numbersIn(line)) ?? '');
+  const above = lines.slice(0, first).findLast((line) => !numbersIn(line)) ?? [];
   if (above.length > 1) return { named: true, names: above };
-  return { named: false, names: cellsOf(lines[first]).map((_, k) => `column ${k + 1}`) };
+  return { named: false, names: lines[first].map((_, k) => `column ${k + 1}`) };
 }
 
 /** The index of each column asked for, with the defaults that the header makes plain. */

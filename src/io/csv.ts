@@ -34,7 +34,7 @@ function delimiterOf(text: string): string {
   return ['\t', ';', '|', ','].find((delimiter) => last.includes(delimiter)) ?? (/\S +\S/.test(last) ? ' ' : ',');
 }
 
-function splitLines(text: string, name: string): { lines: Line[]; delimiter: string } {
+export function splitLines(text: string, name: string): { lines: Line[]; delimiter: string } {
   const declared = /^sep=(.)\n/i.exec(text);
   const delimiter = declared?.[1] ?? delimiterOf(text);
   let body = declared ? text.slice(declared[0].length - 1) : text;

@@ -158,3 +158,10 @@ it('derives a sensor range about its offset, so that the converter resolves the 
   expect(rangeAt(300).map((end) => Number((end - 300).toFixed(6)))).toEqual(rangeAt(0));
   expect(rangeAt(300)[1] - rangeAt(300)[0]).toBeLessThan(10);
 });
+
+it('a rate limit that fixed point cannot hold is named as the cause', () => {
+  const content = spring({ horizon: 'infinite', inputs: [{ limits: [-100, 100], rateLimit: 1e-7 }] });
+  expect(() => buildTable(design(parseProblem(content)), { format: 'q15' })).toThrow(
+    'A rate limit is too fine for q15. --format f32 would pass.',
+  );
+});
