@@ -15,7 +15,8 @@ const [PHASE_CORRECT, PHASE_AND_FREQUENCY_CORRECT] = [1, 4];
  */
 export function addPwmTimer(cpu: CPU, config: AVRTimerConfig): void {
   const timer = new AVRTimer(cpu, config);
-  const [state, count] = [timer as unknown as TimerState, timer.count];
+  const state = timer as unknown as TimerState;
+  const { count } = timer;
   const maySleep = (): boolean =>
     (state.timerMode === PHASE_CORRECT || state.timerMode === PHASE_AND_FREQUENCY_CORRECT) &&
     state.divider > 0 &&
