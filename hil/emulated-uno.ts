@@ -29,6 +29,7 @@ export class EmulatedUno {
   /** Bytes on their way to the serial port, and those that it has sent. */
   private readonly incoming: number[] = [];
   private readonly outgoing: number[] = [];
+  private readonly compareValues = new Map<number, number>();
   private readonly usart: avr.AVRUSART;
   private readonly ports: avr.AVRIOPort[];
 
@@ -41,9 +42,14 @@ export class EmulatedUno {
     this.ports = [avr.portDConfig, avr.portBConfig, avr.portCConfig].map((config) => new avr.AVRIOPort(cpu, config));
     for (const config of [avr.timer0Config, avr.timer1Config]) addPwmTimer(cpu, config);
     new avr.AVRTimer(cpu, avr.timer2Config);
-    for (const { compare } of PWM_OUTPUTS.values()) {
+    for (const [pin, { compare, top = 0 }] of PWM_OUTPUTS) {
       const timerHook = cpu.writeHooks[compare];
-      cpu.writeHooks[compare] = (...write) => ((this.lastDutyWrite = cpu.cycles), timerHook(...write));
+      cpu.writeHooks[compare] = (low, ...rest) => {
+        // The chip takes both bytes when the low one is written, so the high one alone must not show.
+        this.compareValues.set(pin, top > 255 ? (cpu.data[compare + 1] << 8) | low : low);
+        this.lastDutyWrite = cpu.cycles;
+        return timerHook(low, ...rest);
+      };
     }
     new avr.AVREEPROM(cpu, eeprom);
     new avr.AVRWatchdog(cpu, avr.watchdogConfig, new avr.AVRClock(cpu, UNO.cyclesPerSecond));
@@ -124,8 +130,7 @@ export class EmulatedUno {
 
   /** The count last written for a PWM pin. */
   compareValue(pin: number): number {
-    const { top = 0, compare = 0 } = PWM_OUTPUTS.get(pin) ?? {};
-    return top > 255 ? this.cpu.dataView.getUint16(compare, true) : this.cpu.data[compare];
+    return this.compareValues.get(pin) ?? 0;
   }
 
   /** The firmware's own output array, whose address it publishes in GPIOR1 and GPIOR2. */

@@ -1,5 +1,6 @@
 import { AVRIOPort, AVRTimer, CPU, portBConfig, portDConfig, timer0Config, timer1Config } from 'avr8js';
 import { expect, it } from 'vitest';
+import { EmulatedUno } from '../../hil/emulated-uno.js';
 import { addPwmTimer } from '../../hil/pwm-timer.js';
 import { Random } from '../../src/linalg/random.js';
 import { seeds } from '../support/random.js';
@@ -40,4 +41,18 @@ it.each(seeds(4))("a timer that sleeps moves its pins in the same cycles as avr8
     expect(plain.length).toBeGreaterThan(80);
     expect(edges(addPwmTimer, config, seed)).toEqual(plain);
   }
+});
+
+it('a 16-bit duty shows only once both of its bytes are written', () => {
+  const uno = new EmulatedUno(':00000001FF');
+  const seen = [
+    [1, 0x02],
+    [0, 0xff],
+    [1, 0x03],
+    [0, 0x02],
+  ].map(([byte, value]) => {
+    uno.cpu.writeData(timer1Config.OCRA + byte, value);
+    return uno.compareValue(9);
+  });
+  expect(seen).toEqual([0, 0x2ff, 0x2ff, 0x302]);
 });
