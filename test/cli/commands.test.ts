@@ -114,7 +114,9 @@ describe('bad input gets one message, exit code 2 and no file', () => {
   ])('%# %2$s', (args, message) => {
     const { status, stdout, stderr } = run(...args());
     expect(stderr).toContain(message);
-    expect([status, stdout, stderr.trim().split('\n').length, existsSync(path('out'))]).toEqual([2, '', 1, false]);
+    // A command that takes over a second also shows its progress.
+    const lines = stderr.split('\n').filter((line) => line && !/^(Designing|Building): /.test(line));
+    expect([status, stdout, lines.length, existsSync(path('out'))]).toEqual([2, '', 1, false]);
     expect(readdirSync(folder).filter((name) => name.startsWith('.'))).toEqual([]);
   });
 });
