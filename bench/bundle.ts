@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { rolldown } from 'rolldown';
 import { grouped } from '../cli/output.js';
-import { packageFile } from '../src/io/package-file.js';
+import { packageFile } from '../src/node/package-file.js';
 import type { Figure } from './report.js';
 
 /** All of `minloop/runtime`, minified for a browser, as a script that defines `minloop`. */

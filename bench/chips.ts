@@ -4,9 +4,9 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { RP2040 } from 'rp2040js';
-import { EmulatedUno } from '../hil/emulated-uno.js';
+import { EmulatedUno } from '../hil/emulators/emulated-uno.js';
 import type { NumberFormat } from '../runtime/index.js';
-import { packageFile } from '../src/io/package-file.js';
+import { packageFile } from '../src/node/package-file.js';
 
 export type ChipName = 'atmega328p' | 'cortex-m0plus' | 'cortex-m4';
 

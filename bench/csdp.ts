@@ -3,8 +3,8 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { range } from '../src/linalg/blocks.js';
-import type { Program } from '../src/lmi/blocks.js';
+import { range } from '../src/numerics/linalg/blocks.js';
+import type { Program } from '../src/numerics/semidefinite/blocks.js';
 
 /** The sparse SDPA format, whose constraint is Σ xᵢ Fᵢ - F₀ ⪰ 0. */
 function sdpaText({ c, blocks }: Program): string {

@@ -2,13 +2,13 @@ import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parse } from 'yaml';
 import { parseProblem, type Problem } from '../src/index.js';
-import { readText } from '../src/io/files.js';
-import { place, range } from '../src/linalg/blocks.js';
-import { columnNorms, fromRows, generate, maxAbs, scale, toRows, zeros } from '../src/linalg/matrix.js';
-import { congruence } from '../src/linalg/product.js';
-import { Random } from '../src/linalg/random.js';
-import { svd } from '../src/linalg/svd.js';
-import { packageFile } from '../src/io/package-file.js';
+import { readText } from '../src/node/files.js';
+import { place, range } from '../src/numerics/linalg/blocks.js';
+import { columnNorms, fromRows, generate, maxAbs, scale, toRows, zeros } from '../src/numerics/linalg/matrix.js';
+import { congruence } from '../src/numerics/linalg/product.js';
+import { Random } from '../src/numerics/linalg/random.js';
+import { svd } from '../src/numerics/linalg/svd.js';
+import { packageFile } from '../src/node/package-file.js';
 
 /** One of the examples, with some of its top-level keys replaced. */
 export function exampleProblem(name: string, changes: object = {}): Problem {

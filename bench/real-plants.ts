@@ -1,10 +1,10 @@
 import { rise } from '../cli/output.js';
 import { design, fromRows, parseProblem, toRows, type Problem } from '../src/index.js';
-import { add, identity, scale, transpose, type Matrix } from '../src/linalg/matrix.js';
-import { gram } from '../src/linalg/product.js';
-import { gainsOf } from '../src/lqg/closed-loop.js';
-import { balancedInLoop } from '../src/lqg/steady/reduction.js';
-import { SteadyStarts } from '../src/lqg/steady/starts.js';
+import { add, identity, scale, transpose, type Matrix } from '../src/numerics/linalg/matrix.js';
+import { gram } from '../src/numerics/linalg/product.js';
+import { gainsOf } from '../src/synthesis/lqg/core/closed-loop.js';
+import { balancedInLoop } from '../src/synthesis/lqg/steady/reduction.js';
+import { SteadyStarts } from '../src/synthesis/lqg/steady/starts.js';
 import { sharedCases } from './plants.js';
 import { skipped, type Figure } from './report.js';
 

@@ -1,7 +1,7 @@
 import { figure } from '../cli/output.js';
 import { design, fromRows, parseProblem, reduceModel, toRows, transpose, type Matrix } from '../src/index.js';
-import { identity, scale, zeros } from '../src/linalg/matrix.js';
-import { gram } from '../src/linalg/product.js';
+import { identity, scale, zeros } from '../src/numerics/linalg/matrix.js';
+import { gram } from '../src/numerics/linalg/product.js';
 import { sharedCases } from './plants.js';
 import { skipped, type Figure } from './report.js';
 

@@ -8,11 +8,11 @@ import {
   type RobustDesign,
   type RobustOptions,
 } from '../src/index.js';
-import { range } from '../src/linalg/blocks.js';
-import { plusTranspose, scale, shifted, toRows, trace } from '../src/linalg/matrix.js';
-import { multiply } from '../src/linalg/product.js';
-import { Random } from '../src/linalg/random.js';
-import { solveInteriorPoint } from '../src/lmi/interior-point.js';
+import { range } from '../src/numerics/linalg/blocks.js';
+import { plusTranspose, scale, shifted, toRows, trace } from '../src/numerics/linalg/matrix.js';
+import { multiply } from '../src/numerics/linalg/product.js';
+import { Random } from '../src/numerics/linalg/random.js';
+import { solveInteriorPoint } from '../src/numerics/semidefinite/interior-point.js';
 import { solveWithCsdp } from './csdp.js';
 import { sharedCases } from './plants.js';
 import { compleib, publishedDesigns } from './published.js';

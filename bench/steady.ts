@@ -1,9 +1,9 @@
 import { figure } from '../cli/output.js';
 import { design, MinloopError, parseProblem, type DesignOptions } from '../src/index.js';
-import { range } from '../src/linalg/blocks.js';
-import { zeros } from '../src/linalg/matrix.js';
-import { multiply, multiplyByBlocks } from '../src/linalg/product.js';
-import { Random } from '../src/linalg/random.js';
+import { range } from '../src/numerics/linalg/blocks.js';
+import { zeros } from '../src/numerics/linalg/matrix.js';
+import { multiply, multiplyByBlocks } from '../src/numerics/linalg/product.js';
+import { Random } from '../src/numerics/linalg/random.js';
 import { randomLqg, sharedCases } from './plants.js';
 import { fastest, skipped, type Figure } from './report.js';
 

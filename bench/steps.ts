@@ -1,11 +1,11 @@
 import { figure, grouped } from '../cli/output.js';
-import { encodeTable } from '../codegen/encode.js';
+import { encodeTable } from '../codegen/table/encode.js';
 import { buildTable, decodeTable } from '../codegen/index.js';
 import type { NumberFormat } from '../runtime/index.js';
 import { design, type Design } from '../src/index.js';
-import { packageFile } from '../src/io/package-file.js';
-import { beside, range } from '../src/linalg/blocks.js';
-import { Random } from '../src/linalg/random.js';
+import { packageFile } from '../src/node/package-file.js';
+import { beside, range } from '../src/numerics/linalg/blocks.js';
+import { Random } from '../src/numerics/linalg/random.js';
 import { measureImage, QEMU_TICKS_PER_INSTRUCTION, runOnChip, type ChipName } from './chips.js';
 import { exampleProblem } from './plants.js';
 import type { Figure } from './report.js';

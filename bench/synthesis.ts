@@ -1,11 +1,11 @@
 import { figure } from '../cli/output.js';
 import { buildTable } from '../codegen/index.js';
 import { design } from '../src/index.js';
-import { finalCostToGo, gainsOf, loopMoments, runForward } from '../src/lqg/closed-loop.js';
-import { factoredStages } from '../src/lqg/factored-stage.js';
-import { fullOrderGains } from '../src/lqg/full-order.js';
-import { Sweeper } from '../src/lqg/sweep.js';
-import { attainableOrders, balanceInLoop, plantOrders, projectGains } from '../src/lqg/truncation.js';
+import { finalCostToGo, gainsOf, loopMoments, runForward } from '../src/synthesis/lqg/core/closed-loop.js';
+import { factoredStages } from '../src/synthesis/lqg/core/factored-stage.js';
+import { fullOrderGains } from '../src/synthesis/lqg/core/full-order.js';
+import { Sweeper } from '../src/synthesis/lqg/core/sweep.js';
+import { attainableOrders, balanceInLoop, plantOrders, projectGains } from '../src/synthesis/lqg/core/truncation.js';
 import { exampleProblem } from './plants.js';
 import { fastest, type Figure } from './report.js';
 

@@ -1,11 +1,11 @@
 // Monte Carlo trials beside a plain loop, and what tuning gains.
 import { runTrials, tune } from '../hil/index.js';
-import { estimate, type Estimate } from '../hil/statistics.js';
+import { estimate, type Estimate } from '../hil/trials/statistics.js';
 import { design, type Design } from '../src/index.js';
-import { squareRoot } from '../src/linalg/cholesky.js';
-import type { Matrix } from '../src/linalg/matrix.js';
-import { Random } from '../src/linalg/random.js';
-import { factoredStages } from '../src/lqg/factored-stage.js';
+import { squareRoot } from '../src/numerics/linalg/cholesky.js';
+import type { Matrix } from '../src/numerics/linalg/matrix.js';
+import { Random } from '../src/numerics/linalg/random.js';
+import { factoredStages } from '../src/synthesis/lqg/core/factored-stage.js';
 import { exampleProblem } from './plants.js';
 import type { Figure } from './report.js';
 

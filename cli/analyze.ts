@@ -2,7 +2,7 @@ import type { ClosedLoopAnalysis, DesignAnalysis, ModelAnalysis, Norms, Pole } f
 import type { ChannelMargins } from '../src/analysis/margins.js';
 import type { SampledCertificate } from '../src/analysis/sampled-certificate.js';
 import { MinloopError } from '../src/errors.js';
-import { toRows } from '../src/linalg/matrix.js';
+import { toRows } from '../src/numerics/linalg/matrix.js';
 import type { Model } from '../src/systems/system.js';
 import { certificateRow } from './design-rows.js';
 import { command, periodOption, timeOption } from './options.js';
@@ -102,7 +102,7 @@ function designRows(
 
 async function run(path: string, { json, time, period, uncertainty }: Flags): Promise<void> {
   const { analyzeDesign, analyzeModel, loadAnyDesign, loadModel, loadUncertainty } = await import('../src/index.js');
-  const { isDesignFile } = await import('../src/io/design-file.js');
+  const { isDesignFile } = await import('../src/design/design-file.js');
   if (!isDesignFile(path)) {
     if (period ?? uncertainty) throw new MinloopError('input', '--period and --uncertainty are for a design file.');
     const model = loadModel(path, time);

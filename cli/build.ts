@@ -1,7 +1,7 @@
 import { Option } from 'commander';
 import { statSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve } from 'node:path';
-import type { BuildOptions, BuiltTable } from '../codegen/build.js';
+import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
 import { hasGuard } from '../runtime/wiring.js';
 import { command, withBuildOptions } from './options.js';
 import { figure, grouped, printResult, progressLine, rise, warn, wiringRows, type Row } from './output.js';
@@ -96,9 +96,9 @@ function tableRows({
 
 async function run(path: string, flags: Flags): Promise<void> {
   const { output, target, json } = flags;
-  const { checkOutputPath, writeTogether } = await import('../src/io/files.js');
-  const { boardDesign, loadAnyDesign } = await import('../src/io/design-file.js');
-  const { buildTable } = await import('../codegen/build.js');
+  const { checkOutputPath, writeTogether } = await import('../src/node/files.js');
+  const { boardDesign, loadAnyDesign } = await import('../src/design/design-file.js');
+  const { buildTable } = await import('../codegen/table/build.js');
   if (!target || target === 'uno') checkOutputPath(output, path);
   const progress = progressLine();
   const table = buildTable(boardDesign(loadAnyDesign(path), flags), {

@@ -59,7 +59,7 @@ export function withHostOptions(base: Command): Command {
 
 /** The text of a file that a flag may name. */
 export async function textOf(path: string | undefined): Promise<string | undefined> {
-  const { readText } = await import('../src/io/files.js');
+  const { readText } = await import('../src/node/files.js');
   return path === undefined ? undefined : readText(path);
 }
 

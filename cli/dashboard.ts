@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
-import type { BuildOptions, BuiltTable } from '../codegen/build.js';
+import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
 import type { Dashboard } from '../dashboard/index.js';
 import { MinloopError } from '../src/errors.js';
 import { textOf, withBoards, withFleet, withHostOptions, type HostFlags } from './connection.js';
@@ -27,8 +27,8 @@ function address(text: string): Flags['listen'] {
 
 async function tablesOf(paths: readonly string[], flags: Flags): Promise<BuiltTable[]> {
   const { design, boardDesign, loadAnyDesign, loadProblem } = await import('../src/index.js');
-  const { packageFile } = await import('../src/io/package-file.js');
-  const { buildTable } = await import('../codegen/build.js');
+  const { packageFile } = await import('../src/node/package-file.js');
+  const { buildTable } = await import('../codegen/table/build.js');
   const designs =
     flags.demo && paths.length === 0
       ? [design(loadProblem(packageFile('examples/heater.yaml')))]
@@ -43,7 +43,7 @@ async function serve(
   wait: () => Promise<void>,
 ): Promise<void> {
   if (flags.demo) {
-    const { LiveUno } = await import('../hil/live-uno.js');
+    const { LiveUno } = await import('../hil/rigs/live-uno.js');
     const { BoardClient, tableId } = await import('../targets/index.js');
     const uno = new LiveUno(tables[0]);
     try {

@@ -1,10 +1,10 @@
 // What design and import print of the design that they wrote.
 import type { ChannelMargins } from '../src/analysis/margins.js';
-import type { Design } from '../src/lqg/design.js';
-import { ordersOf } from '../src/model/compensator.js';
-import type { AnyDesign } from '../src/board/source.js';
-import type { Certificate } from '../src/robust/certificate.js';
-import type { RobustDesign } from '../src/robust/result.js';
+import type { Design } from '../src/synthesis/lqg/design.js';
+import { ordersOf } from '../src/systems/compensator.js';
+import type { AnyDesign } from '../src/problem/design.js';
+import type { Certificate } from '../src/synthesis/robust/certificate.js';
+import type { RobustDesign } from '../src/synthesis/robust/result.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
 
 interface Summary {
@@ -61,9 +61,9 @@ async function lqgSummary(design: Design): Promise<Summary> {
 
 async function robustSummary(design: RobustDesign): Promise<Summary> {
   const { marginWarnings, ROBUST_ADVICE, robustMargins } = await import('../src/analysis/margins.js');
-  const { samplingWarnings } = await import('../src/board/sampled-design.js');
-  const { namedGains, pidGains } = await import('../src/robust/named-gains.js');
-  const { costName, slowPoleWarnings } = await import('../src/robust/result.js');
+  const { samplingWarnings } = await import('../src/analysis/sampled-design.js');
+  const { namedGains, pidGains } = await import('../src/synthesis/robust/named-gains.js');
+  const { costName, slowPoleWarnings } = await import('../src/synthesis/robust/result.js');
   const { cost, fullOrderCost, isFloorApproximate, problem, certificate, decay, time } = design;
   const [margins, pid, gains] = [robustMargins(design), pidGains(design), namedGains(design)];
   const list = (values: object): string =>

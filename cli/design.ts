@@ -1,10 +1,10 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { MinloopError } from '../src/errors.js';
-import type { DesignOptions } from '../src/lqg/design.js';
-import { METHODS } from '../src/lqg/search.js';
-import type { Order, Problem } from '../src/model/problem.js';
-import type { RobustOptions } from '../src/robust/designer.js';
-import { OBJECTIVES, ROBUST_METHODS, type Objective, type RobustProblem } from '../src/robust/problem.js';
+import type { DesignOptions } from '../src/synthesis/lqg/design.js';
+import { METHODS } from '../src/synthesis/lqg/core/search.js';
+import type { Order, Problem } from '../src/problem/model/problem.js';
+import type { RobustOptions } from '../src/synthesis/robust/designer.js';
+import { OBJECTIVES, ROBUST_METHODS, type Objective, type RobustProblem } from '../src/problem/robust/problem.js';
 import { printDesign } from './design-rows.js';
 import { command, fraction, positiveNumber, wholeNumber } from './options.js';
 import { figure, formatColumns, grouped, progressLine, rise } from './output.js';
@@ -66,7 +66,7 @@ async function run(
   path: string,
   { output, json, report, sweep: sweeping, objective, level, decay, ...flags }: Flags,
 ): Promise<void> {
-  const { checkOutputPaths, writeTogether } = await import('../src/io/files.js');
+  const { checkOutputPaths, writeTogether } = await import('../src/node/files.js');
   const { boardDesign, design, designRobust, formatDesign, loadAnyProblem } = await import('../src/index.js');
   const progress = progressLine();
   const options: AnyOptions = {

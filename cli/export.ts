@@ -2,9 +2,9 @@ import { command } from './options.js';
 import { figure, grouped, printResult } from './output.js';
 
 async function run(designPath: string, { output, json }: { output: string; json?: boolean }): Promise<void> {
-  const { loadAnyDesign } = await import('../src/io/design-file.js');
-  const { checkOutputPath, writeWhole } = await import('../src/io/files.js');
-  const { exportDesign, exportFormatOf } = await import('../src/io/models/export.js');
+  const { loadAnyDesign } = await import('../src/design/design-file.js');
+  const { checkOutputPath, writeWhole } = await import('../src/node/files.js');
+  const { exportDesign, exportFormatOf } = await import('../src/design/export.js');
   const format = exportFormatOf(output);
   checkOutputPath(output, designPath);
   const design = loadAnyDesign(designPath);

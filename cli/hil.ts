@@ -1,11 +1,11 @@
 import { Option } from 'commander';
 import { parse } from 'node:path';
-import type { BuildOptions } from '../codegen/build.js';
+import type { BuildOptions } from '../codegen/table/build.js';
 import type { HilReport } from '../hil/bench-run.js';
 import type { BenchOptions, BenchReport } from '../hil/bench.js';
 import { BOARD_NAMES, BOARDS, type EmulatedBoard } from '../hil/boards.js';
 import { MinloopError } from '../src/errors.js';
-import type { Design } from '../src/lqg/design.js';
+import type { Design } from '../src/synthesis/lqg/design.js';
 import { onlyBoard, withBoards, withHostOptions, type HostFlags } from './connection.js';
 import { interruptibly } from './interruption.js';
 import { command, withBuildOptions } from './options.js';
@@ -75,7 +75,7 @@ async function writeFiles(
   place: string,
   { plot, trace, junit, report, scenarios }: Flags,
 ): Promise<void> {
-  const { writeTogether } = await import('../src/io/files.js');
+  const { writeTogether } = await import('../src/node/files.js');
   const { traceText } = await import('../hil/trace.js');
   const { plotRun } = await import('../dashboard/run-plot.js');
   const { benchReport, junitXml } = await import('../dashboard/index.js');
@@ -135,7 +135,7 @@ async function replay(
   options: BenchOptions,
   json?: boolean,
 ): Promise<void> {
-  const { readText } = await import('../src/io/files.js');
+  const { readText } = await import('../src/node/files.js');
   const { replayTrace } = await import('../hil/replay-trace.js');
   const report = await replayTrace(design, readText(file), { ...options, name: file });
   printResult(json, report, [
@@ -148,8 +148,8 @@ async function replay(
 }
 
 async function run(path: string, flags: Flags): Promise<void> {
-  const { checkOutputPaths, readText } = await import('../src/io/files.js');
-  const { boardDesign, loadAnyDesign } = await import('../src/io/design-file.js');
+  const { checkOutputPaths, readText } = await import('../src/node/files.js');
+  const { boardDesign, loadAnyDesign } = await import('../src/design/design-file.js');
   const { format, tolerance, maxBytes, maxCycles, seed, steps, feedback, stream, realTime, stop, timeout, image } =
     flags;
   checkOutputPaths([flags.plot, flags.trace, flags.junit, flags.report], [path, flags.scenarios, image]);

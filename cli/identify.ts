@@ -32,7 +32,7 @@ function fitRow({ name, prediction, simulation, error }: OutputFit): Row {
 }
 
 async function run(path: string, { output, json, ...flags }: Flags): Promise<void> {
-  const { checkOutputPath, readText, writeWhole } = await import('../src/io/files.js');
+  const { checkOutputPath, readText, writeWhole } = await import('../src/node/files.js');
   const { formatModel, identify, parseLog } = await import('../src/identify/index.js');
   if (output === undefined) throw new MinloopError('input', 'Name the model file to write, with -o MODEL.');
   checkOutputPath(output, path);

@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import type { ImportOptions } from '../src/io/import.js';
+import type { ImportOptions } from '../src/design/import.js';
 import { printDesign } from './design-rows.js';
 import { command, periodOption, timeOption } from './options.js';
 
@@ -9,7 +9,7 @@ interface Flags extends ImportOptions {
 }
 
 async function run(path: string, { output, json, ...options }: Flags): Promise<void> {
-  const { checkOutputPaths } = await import('../src/io/files.js');
+  const { checkOutputPaths } = await import('../src/node/files.js');
   const { importController, saveDesign } = await import('../src/index.js');
   checkOutputPaths([output], [path, options.problem]);
   const design = importController(path, options);

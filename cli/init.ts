@@ -1,5 +1,5 @@
 import { Argument } from 'commander';
-import { EXAMPLES, writeExample, type ExampleName } from '../src/io/examples.js';
+import { EXAMPLES, writeExample, type ExampleName } from '../src/node/examples.js';
 import { command } from './options.js';
 import { printResult } from './output.js';
 

@@ -7,9 +7,9 @@ function inUnits(values: number[], per: number[]): number[] {
 
 async function run(path: string, { json }: { json?: boolean }): Promise<void> {
   const { loadTable } = await import('./table-file.js');
-  const { expandPieces } = await import('../codegen/plan.js');
-  const { jsonWithSteps, stepRows } = await import('../src/io/design-file.js');
-  const { ordersOf } = await import('../src/model/compensator.js');
+  const { expandPieces } = await import('../codegen/table/plan.js');
+  const { jsonWithSteps, stepRows } = await import('../src/design/design-file.js');
+  const { ordersOf } = await import('../src/systems/compensator.js');
   const { header, settings, wiring, plan, pieces, compensator, units } = loadTable(path);
   const { version, format, length, workValues, actuators, largestBlock } = header;
   const period = Number(figure(header.period));

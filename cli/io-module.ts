@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { MinloopError } from '../src/errors.js';
-import { readBytes } from '../src/io/files.js';
+import { readBytes } from '../src/node/files.js';
 import { messageOf } from '../targets/errors.js';
 import { johnnyFiveIo, type BoardIo } from '../targets/index.js';
 

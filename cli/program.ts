@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { readFileSync } from 'node:fs';
-import { packageFile } from '../src/io/package-file.js';
+import { packageFile } from '../src/node/package-file.js';
 import { analyzeCommand } from './analyze.js';
 import { boardCommand } from './board.js';
 import { buildCommand } from './build.js';

@@ -1,9 +1,9 @@
 import { Option } from 'commander';
 import { MinloopError } from '../src/errors.js';
-import type { ImportOptions } from '../src/io/import.js';
+import type { ImportOptions } from '../src/design/import.js';
 import type { ReduceOptions } from '../src/reduce/design.js';
 import type { ModelOptions } from '../src/reduce/model.js';
-import type { AnyDesign } from '../src/board/source.js';
+import type { AnyDesign } from '../src/problem/design.js';
 import { command, fraction, positiveNumber, timeOption, wholeNumber } from './options.js';
 import { figure, figureList, printResult, progressLine, rise, warn, type Row } from './output.js';
 
@@ -41,8 +41,8 @@ function refuseFlags(flags: Flags, names: readonly (keyof Flags)[], subject: str
 
 async function reduceModelFile(path: string, flags: Flags): Promise<void> {
   const { formatModelFile, loadModel, reduceModel } = await import('../src/index.js');
-  const { writeWhole } = await import('../src/io/files.js');
-  const { lossesInFile } = await import('../src/io/model-files.js');
+  const { writeWhole } = await import('../src/node/files.js');
+  const { lossesInFile } = await import('../src/node/model-files.js');
   refuseFlags(
     flags,
     ['level', 'maxLoss', 'plant', 'feedthrough'],
@@ -87,7 +87,7 @@ async function reduceModelFile(path: string, flags: Flags): Promise<void> {
 
 async function reducePlantOf(design: AnyDesign, flags: Flags): Promise<void> {
   const { formatModelFile, reducePlant } = await import('../src/index.js');
-  const { writeWhole } = await import('../src/io/files.js');
+  const { writeWhole } = await import('../src/node/files.js');
   refuseFlags(flags, ['level', 'maxLoss', 'feedthrough'], '--plant');
   const { model, ...result } = reducePlant(design, flags.order ?? NaN, flags.method as 'auto');
   writeWhole(flags.output, formatModelFile(model, flags.output));
@@ -135,8 +135,8 @@ async function reduceController(given: AnyDesign, flags: Flags): Promise<void> {
 }
 
 async function run(path: string, given: Flags): Promise<void> {
-  const { checkOutputPaths } = await import('../src/io/files.js');
-  const { isDesignFile, loadAnyDesign } = await import('../src/io/design-file.js');
+  const { checkOutputPaths } = await import('../src/node/files.js');
+  const { isDesignFile, loadAnyDesign } = await import('../src/design/design-file.js');
   const flags = { ...given, method: given.method === 'balanced' ? 'truncation' : given.method } satisfies Flags;
   checkOutputPaths([flags.output], [path, flags.inputWeight, flags.outputWeight]);
   if (!isDesignFile(path)) return reduceModelFile(path, flags);

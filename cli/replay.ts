@@ -6,8 +6,8 @@ async function run(tablePath: string, csvPath: string, { json }: { json?: boolea
   const { loadTable } = await import('./table-file.js');
   const { replay } = await import('../codegen/replay.js');
   const { readSetpoints, valueText } = await import('../hil/trace.js');
-  const { csvText, parseNumberTable } = await import('../src/io/csv.js');
-  const { readText } = await import('../src/io/files.js');
+  const { csvText, parseNumberTable } = await import('../src/formats/csv.js');
+  const { readText } = await import('../src/node/files.js');
   const { bytes, wiring, settings, format } = loadTable(tablePath);
   const [sensors, names] = [wiring.sensors, wiring.actuators].map((channels) => channels.map(({ name }) => name));
   const text = readText(csvPath);

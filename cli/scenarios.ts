@@ -1,8 +1,8 @@
 // The flags by which hil, trials and tune choose what happens to the loop.
 import type { Command } from 'commander';
 import { MinloopError } from '../src/errors.js';
-import type { Design } from '../src/lqg/design.js';
-import type { Scenario } from '../src/model/scenario.js';
+import type { Design } from '../src/synthesis/lqg/design.js';
+import type { Scenario } from '../src/problem/model/scenario.js';
 import { wholeNumber } from './options.js';
 
 export interface ScenarioFlags {
@@ -24,8 +24,8 @@ export async function chosenScenarios(
   { problem }: Design,
   { scenarios, scenario }: ScenarioFlags,
 ): Promise<Scenario[]> {
-  const { scenariosOf } = await import('../src/io/scenario-fields.js');
-  const { loadScenarios, pickScenario } = await import('../src/io/scenario-file.js');
+  const { scenariosOf } = await import('../src/problem/fields/scenario-fields.js');
+  const { loadScenarios, pickScenario } = await import('../src/problem/scenario-choice.js');
   const all = scenarios === undefined ? scenariosOf(problem) : loadScenarios(scenarios, problem);
   return scenario === undefined ? all : [pickScenario(all, scenario)];
 }

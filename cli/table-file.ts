@@ -1,6 +1,6 @@
-import { decodeTable, type DecodedTable } from '../codegen/decode.js';
+import { decodeTable, type DecodedTable } from '../codegen/table/decode.js';
 import { TableError } from '../runtime/format.js';
-import { readBytes } from '../src/io/files.js';
+import { readBytes } from '../src/node/files.js';
 import { tableInImage } from '../targets/uno/image.js';
 import { warn } from './output.js';
 
@@ -29,8 +29,8 @@ export async function loadOrBuildTable(path: string): Promise<Uint8Array> {
   const head = Buffer.from(readBytes(path).subarray(0, 64)).toString('latin1');
   // A brace comes first in JSON, after any byte-order mark and the zeros of UTF-16.
   if (!/^[\s\0\xef\xbb\xbf\xfe\xff]*\{/.test(head)) return loadTable(path).bytes;
-  const { loadDesign } = await import('../src/io/design-file.js');
-  const { buildTable } = await import('../codegen/build.js');
+  const { loadDesign } = await import('../src/design/design-file.js');
+  const { buildTable } = await import('../codegen/table/build.js');
   const { bytes, warnings } = buildTable(loadDesign(path));
   warn(warnings);
   return bytes;

@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import type { TrialsOptions, TrialsReport } from '../hil/trials.js';
+import type { TrialsOptions, TrialsReport } from '../hil/trials/trials.js';
 import { MinloopError } from '../src/errors.js';
 import { command, fraction, periodOption, wholeNumber } from './options.js';
 import { figure, grouped, printResult, progressLine, warn, type Row } from './output.js';
@@ -58,9 +58,9 @@ function resultRows(result: TrialsReport): Row[] {
 }
 
 async function run(path: string, flags: Flags): Promise<void> {
-  const { checkOutputPaths, writeTogether } = await import('../src/io/files.js');
+  const { checkOutputPaths, writeTogether } = await import('../src/node/files.js');
   const { formatScenario, boardDesign, loadAnyDesign } = await import('../src/index.js');
-  const { runTrials } = await import('../hil/trials.js');
+  const { runTrials } = await import('../hil/trials/trials.js');
   const { count, backend, seed, steps, maxFailures = Infinity, saveWorst, report, json } = flags;
   checkOutputPaths([saveWorst, report], [path, flags.scenarios]);
   const [design, progress] = [boardDesign(loadAnyDesign(path), flags), progressLine()];

@@ -1,4 +1,4 @@
-import type { Score, TuneOptions } from '../hil/tune.js';
+import type { Score, TuneOptions } from '../hil/trials/tune.js';
 import { MinloopError } from '../src/errors.js';
 import { command, wholeNumber } from './options.js';
 import { figure, grouped, printResult, progressLine, rise, warn } from './output.js';
@@ -15,10 +15,10 @@ function scoreText({ meanCost, standardError, failureRate, linearCost }: Score):
 }
 
 async function run(path: string, flags: Flags): Promise<void> {
-  const { checkOutputPaths } = await import('../src/io/files.js');
-  const { loadDesign, saveDesign } = await import('../src/io/design-file.js');
+  const { checkOutputPaths } = await import('../src/node/files.js');
+  const { loadDesign, saveDesign } = await import('../src/design/design-file.js');
   const { stabilityOf } = await import('../src/analysis/margins.js');
-  const { tune } = await import('../hil/tune.js');
+  const { tune } = await import('../hil/trials/tune.js');
   const { output, count, rounds, seed, steps, json } = flags;
   checkOutputPaths([output], [path, flags.scenarios]);
   const [given, progress] = [loadDesign(path), progressLine()];

@@ -1,12 +1,12 @@
 import { MinloopError } from '../src/errors.js';
-import { boardDesign } from '../src/io/design-file.js';
-import { designEachOrder, type Design, type DesignOptions } from '../src/lqg/design.js';
-import type { Problem } from '../src/model/problem.js';
-import { designRobustEachOrder } from '../src/robust/design.js';
-import type { RobustOptions } from '../src/robust/designer.js';
-import type { RobustProblem } from '../src/robust/problem.js';
-import type { RobustDesign } from '../src/robust/result.js';
-import { buildTable, type BuiltTable } from './build.js';
+import { boardDesign } from '../src/design/design-file.js';
+import { designEachOrder, type Design, type DesignOptions } from '../src/synthesis/lqg/design.js';
+import type { Problem } from '../src/problem/model/problem.js';
+import { designRobustEachOrder } from '../src/synthesis/robust/design.js';
+import type { RobustOptions } from '../src/synthesis/robust/designer.js';
+import type { RobustProblem } from '../src/problem/robust/problem.js';
+import type { RobustDesign } from '../src/synthesis/robust/result.js';
+import { buildTable, type BuiltTable } from './table/build.js';
 
 export interface SweepRow<Own = Design> {
   readonly order: number;

@@ -1,5 +1,5 @@
 import type { TraceRow } from '../hil/bench-run.js';
-import type { Problem, Signal } from '../src/model/problem.js';
+import type { Problem, Signal } from '../src/problem/model/problem.js';
 import { escapeXml } from './markup.js';
 import { ticks } from './ticks.js';
 

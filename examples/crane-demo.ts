@@ -6,9 +6,9 @@ import { figure, formatOrders, formatRows, grouped, progressLine, rise, warn } f
 import { plotRun } from '../dashboard/run-plot.js';
 import { runHil } from '../hil/index.js';
 import { design, loadProblem, ordersOf, saveDesign } from '../src/index.js';
-import { writeWhole } from '../src/io/files.js';
+import { writeWhole } from '../src/node/files.js';
 import { unoImage } from '../targets/index.js';
-import { packageFile } from '../src/io/package-file.js';
+import { packageFile } from '../src/node/package-file.js';
 
 const folder = process.argv[2] ?? 'out';
 const progress = progressLine();

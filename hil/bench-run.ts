@@ -1,20 +1,20 @@
-import { buildTable, type BuildOptions, type BuiltTable } from '../codegen/build.js';
-import { decodeTable } from '../codegen/decode.js';
-import { encodeTable } from '../codegen/encode.js';
-import { ASSUMED_PERIOD } from '../codegen/pack.js';
+import { buildTable, type BuildOptions, type BuiltTable } from '../codegen/table/build.js';
+import { decodeTable } from '../codegen/table/decode.js';
+import { encodeTable } from '../codegen/table/encode.js';
+import { ASSUMED_PERIOD } from '../codegen/table/pack.js';
 import { counted, MinloopError, percent } from '../src/errors.js';
-import { signalsOf } from '../src/io/scenario-fields.js';
-import { scenarioFor, type ScenarioChoice } from '../src/io/scenario-file.js';
-import { scale } from '../src/linalg/matrix.js';
-import type { Design } from '../src/lqg/design.js';
-import type { Problem } from '../src/model/problem.js';
-import { diagnose, flawFinder } from './diagnosis.js';
-import { BoardFailure } from './failure.js';
-import { monitorsOf, type Check, type Monitor } from './monitors.js';
-import type { Rig, StepOutcome, StepSetting } from './rig.js';
-import { RunPlan } from './run-plan.js';
-import { ScenarioPlant } from './scenario-plant.js';
-import { LOST_PLANT, verdictFor, type Verdict } from './verdict.js';
+import { signalsOf } from '../src/problem/fields/scenario-fields.js';
+import { scenarioFor, type ScenarioChoice } from '../src/problem/scenario-choice.js';
+import { scale } from '../src/numerics/linalg/matrix.js';
+import type { Design } from '../src/synthesis/lqg/design.js';
+import type { Problem } from '../src/problem/model/problem.js';
+import { diagnose, flawFinder } from './checks/diagnosis.js';
+import { BoardFailure } from './rigs/failure.js';
+import { monitorsOf, type Check, type Monitor } from './checks/monitors.js';
+import type { Rig, StepOutcome, StepSetting } from './rigs/rig.js';
+import { RunPlan } from './sim/run-plan.js';
+import { ScenarioPlant } from './rigs/scenario-plant.js';
+import { LOST_PLANT, verdictFor, type Verdict } from './checks/verdict.js';
 
 export interface HilOptions extends BuildOptions {
   /** The name of one of the problem's, or one written out as in a file. Default: the model, under the key `scenario`. */

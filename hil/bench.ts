@@ -1,23 +1,23 @@
-import { buildTable, type BuiltTable } from '../codegen/build.js';
+import { buildTable, type BuiltTable } from '../codegen/table/build.js';
 import { MinloopError } from '../src/errors.js';
-import { scenariosOf } from '../src/io/scenario-fields.js';
-import type { ScenarioChoice } from '../src/io/scenario-file.js';
-import type { Design } from '../src/lqg/design.js';
+import { scenariosOf } from '../src/problem/fields/scenario-fields.js';
+import type { ScenarioChoice } from '../src/problem/scenario-choice.js';
+import type { Design } from '../src/synthesis/lqg/design.js';
 import { NodeBoard } from '../targets/node/node-board.js';
 import type { Connector } from '../targets/protocol/link.js';
 import { UNO } from '../targets/uno/board.js';
 import { unoFirmware, unoImage } from '../targets/uno/image.js';
 import { BenchRun, type HilOptions, type HilReport } from './bench-run.js';
-import { BenchSession, type SessionOptions } from './bench-session.js';
+import { BenchSession, type SessionOptions } from './rigs/bench-session.js';
 import { BOARDS, type EmulatedBoard } from './boards.js';
-import { cortexConnector } from './emulated-cortex.js';
-import { EmulatedLine } from './emulated-line.js';
-import { EmulatedUno } from './emulated-uno.js';
-import { explicitRanges } from './frame.js';
-import { LinkRig } from './link-rig.js';
-import type { Rig } from './rig.js';
-import { StreamedUnoRig } from './streamed-uno-rig.js';
-import { UnoRig } from './uno-rig.js';
+import { cortexConnector } from './emulators/emulated-cortex.js';
+import { EmulatedLine } from './emulators/emulated-line.js';
+import { EmulatedUno } from './emulators/emulated-uno.js';
+import { explicitRanges } from './sim/frame.js';
+import { LinkRig } from './rigs/link-rig.js';
+import type { Rig } from './rigs/rig.js';
+import { StreamedUnoRig } from './rigs/streamed-uno-rig.js';
+import { UnoRig } from './rigs/uno-rig.js';
 
 export interface BenchOptions extends HilOptions, SessionOptions {
   /** One that the bench brings along, or a link to one of yours. Default `uno`. */

@@ -1,10 +1,10 @@
-import { buildTable } from '../codegen/build.js';
+import { buildTable } from '../codegen/table/build.js';
 import { replay } from '../codegen/replay.js';
 import { MinloopError } from '../src/errors.js';
-import type { Design } from '../src/lqg/design.js';
+import type { Design } from '../src/synthesis/lqg/design.js';
 import { checkBoard, openSession, type BenchOptions } from './bench.js';
-import { BoardFailure } from './failure.js';
-import { LinkRig } from './link-rig.js';
+import { BoardFailure } from './rigs/failure.js';
+import { LinkRig } from './rigs/link-rig.js';
 import { readTrace, valueText } from './trace.js';
 
 export interface ReplayReport {

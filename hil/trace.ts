@@ -2,7 +2,7 @@
 import type { NumberFormat } from '../runtime/format.js';
 import type { Wiring } from '../runtime/wiring.js';
 import { MinloopError } from '../src/errors.js';
-import { csvText, parseNumberTable } from '../src/io/csv.js';
+import { csvText, parseNumberTable } from '../src/formats/csv.js';
 import type { HilReport, TraceRow } from './bench-run.js';
 
 type Cells = (number | undefined)[];

@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { format } from 'prettier';
 import { z } from 'zod';
-import { problemSchema } from '../dist/src/io/problem-schema.js';
+import { problemSchema } from '../dist/src/problem/schemas/problem-schema.js';
 
 const schema = z.toJSONSchema(problemSchema, { target: 'draft-7', io: 'input', unrepresentable: 'any' });
 const text = await format(JSON.stringify({ title: 'A minloop problem file', ...schema }), {

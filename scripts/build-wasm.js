@@ -2,7 +2,7 @@
 import asc from 'assemblyscript/asc';
 import { readFileSync, writeFileSync } from 'node:fs';
 
-const folder = new URL('../src/linalg/', import.meta.url);
+const folder = new URL('../src/numerics/linalg/', import.meta.url);
 const source = readFileSync(new URL('simd-product.as.ts', folder), 'utf8');
 const { binary, error, stderr } = await asc.compileString(source, {
   optimizeLevel: 3,

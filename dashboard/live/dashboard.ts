@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { WebSocket } from 'ws';
-import type { BuiltTable } from '../../codegen/build.js';
+import type { BuiltTable } from '../../codegen/table/build.js';
 import { MinloopError } from '../../src/errors.js';
 import { messageOf } from '../../targets/errors.js';
 import type { Connector } from '../../targets/protocol/link.js';

@@ -1,8 +1,8 @@
-import type { BuiltTable } from '../../codegen/build.js';
+import type { BuiltTable } from '../../codegen/table/build.js';
 import { predictedBands, steadyBands, type Band, type Bands } from '../../src/analysis/bands.js';
-import { at } from '../../src/linalg/matrix.js';
-import { setpointTargets, type Targets } from '../../src/lqg/tracking.js';
-import { nominalAt, type Problem } from '../../src/model/problem.js';
+import { at } from '../../src/numerics/linalg/matrix.js';
+import { setpointTargets, type Targets } from '../../src/synthesis/tracking/tracking.js';
+import { nominalAt, type Problem } from '../../src/problem/model/problem.js';
 
 /** A Gaussian signal stays within this many standard deviations 95% of the time. */
 export const DEVIATIONS = 2;

@@ -1,22 +1,27 @@
-import { float64 } from '../../hil/batch/float64.js';
-import { Draws } from '../../hil/batch/rollout.js';
-import { forEachValue } from '../../hil/monitors.js';
-import { RunPlan } from '../../hil/run-plan.js';
-import { TrialRunner } from '../../hil/trial-runner.js';
+import { float64 } from '../../hil/sim/batch/float64.js';
+import { Draws } from '../../hil/sim/batch/rollout.js';
+import { forEachValue } from '../../hil/checks/monitors.js';
+import { RunPlan } from '../../hil/sim/run-plan.js';
+import { TrialRunner } from '../../hil/trials/trial-runner.js';
 import { predictedBands } from '../../src/analysis/bands.js';
 import { analyseLoop } from '../../src/analysis/margins.js';
 import { loopSizes } from '../../src/analysis/signal-sizes.js';
 import { MinloopError } from '../../src/errors.js';
-import { parseScenario } from '../../src/io/scenario-file.js';
-import type { ScenarioDocument } from '../../src/io/scenario-schema.js';
-import { complexAbs } from '../../src/linalg/complex.js';
-import { design as designOf, designEachOrder, type Design, type DesignOptions } from '../../src/lqg/design.js';
-import { clamp } from '../../src/lqg/search.js';
-import { largestOrder, ordersOf } from '../../src/model/compensator.js';
-import { nominalAt } from '../../src/model/problem.js';
-import { designRobustEachOrder } from '../../src/robust/design.js';
-import type { RobustOptions } from '../../src/robust/designer.js';
-import { costName, type RobustDesign } from '../../src/robust/result.js';
+import { parseScenario } from '../../src/problem/scenario-choice.js';
+import type { ScenarioDocument } from '../../src/problem/schemas/scenario-schema.js';
+import { complexAbs } from '../../src/numerics/linalg/complex.js';
+import {
+  design as designOf,
+  designEachOrder,
+  type Design,
+  type DesignOptions,
+} from '../../src/synthesis/lqg/design.js';
+import { clamp } from '../../src/synthesis/lqg/core/search.js';
+import { largestOrder, ordersOf } from '../../src/systems/compensator.js';
+import { nominalAt } from '../../src/problem/model/problem.js';
+import { designRobustEachOrder } from '../../src/synthesis/robust/design.js';
+import type { RobustOptions } from '../../src/synthesis/robust/designer.js';
+import { costName, type RobustDesign } from '../../src/synthesis/robust/result.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart } from './chart.js';

@@ -7,9 +7,9 @@ import {
   type ChannelMargins,
   type LoopAnalysis,
 } from '../../src/analysis/margins.js';
-import { range } from '../../src/linalg/blocks.js';
-import { complexAbs, type Complex } from '../../src/linalg/complex.js';
-import type { Design } from '../../src/lqg/design.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { complexAbs, type Complex } from '../../src/numerics/linalg/complex.js';
+import type { Design } from '../../src/synthesis/lqg/design.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart, type Series } from './chart.js';

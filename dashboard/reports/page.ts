@@ -1,9 +1,9 @@
 // The parts that every report is made of.
 import { readFileSync } from 'node:fs';
-import { signalsOf } from '../../src/io/scenario-fields.js';
-import { packageFile } from '../../src/io/package-file.js';
-import type { Problem } from '../../src/model/problem.js';
-import type { SignalRef } from '../../src/model/scenario.js';
+import { signalsOf } from '../../src/problem/fields/scenario-fields.js';
+import { packageFile } from '../../src/node/package-file.js';
+import type { Problem } from '../../src/problem/model/problem.js';
+import type { SignalRef } from '../../src/problem/model/scenario.js';
 import { markup, Markup, type Content } from '../markup.js';
 
 /** A plant may have hundreds of states, of which a page shows this many. */

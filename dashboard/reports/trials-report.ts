@@ -1,7 +1,7 @@
 import { percent } from '../../src/errors.js';
-import type { TrialsReport } from '../../hil/trials.js';
-import { range } from '../../src/linalg/blocks.js';
-import type { Design } from '../../src/lqg/design.js';
+import type { TrialsReport } from '../../hil/trials/trials.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import type { Design } from '../../src/synthesis/lqg/design.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart, type Series } from './chart.js';

@@ -1,18 +1,18 @@
 // What `minloop analyze` says of a model or of a design.
-import { sampledJudge } from '../board/sampled-loop.js';
-import { sampledController } from '../board/sampled-design.js';
-import { originalOf, type AnyDesign, type BareDesign } from '../board/source.js';
+import { sampledJudge } from './sampled-loop.js';
+import { sampledController } from './sampled-design.js';
+import { originalOf, type AnyDesign, type BareDesign } from '../problem/design.js';
 import { MinloopError } from '../errors.js';
-import { complexAbs, type Complex } from '../linalg/complex.js';
-import { maxAbs, type Matrix } from '../linalg/matrix.js';
-import { eigenvalues } from '../linalg/schur.js';
-import type { Design } from '../lqg/design.js';
-import { withIntegrators } from '../lqg/tracking.js';
-import { BalancedSystem } from '../reduce/balanced-system.js';
-import type { Certificate } from '../robust/certificate.js';
-import { nominalPart, uncertainSize } from '../robust/goal.js';
-import { innerOf } from '../robust/plant.js';
-import { innerController, type RobustDesign } from '../robust/result.js';
+import { complexAbs, type Complex } from '../numerics/linalg/complex.js';
+import { maxAbs, type Matrix } from '../numerics/linalg/matrix.js';
+import { eigenvalues } from '../numerics/linalg/schur.js';
+import type { Design } from '../synthesis/lqg/design.js';
+import { withIntegrators } from '../synthesis/tracking/tracking.js';
+import { BalancedSystem } from '../systems/balanced-system.js';
+import type { Certificate } from '../synthesis/robust/certificate.js';
+import { nominalPart, uncertainSize } from '../problem/robust/goal.js';
+import { innerOf } from '../systems/general-plant.js';
+import { innerController, type RobustDesign } from '../synthesis/robust/result.js';
 import { isStable, squaredH2 } from '../systems/gramians.js';
 import { peakGain, trueFrequency } from '../systems/peak-gain.js';
 import {

@@ -1,8 +1,8 @@
-import { rowBlock, stack } from '../linalg/blocks.js';
-import { add, column, type Matrix } from '../linalg/matrix.js';
-import { multiply } from '../linalg/product.js';
-import type { Gains } from '../lqg/closed-loop.js';
-import type { LqgProblem } from '../model/problem.js';
+import { rowBlock, stack } from '../numerics/linalg/blocks.js';
+import { add, column, type Matrix } from '../numerics/linalg/matrix.js';
+import { multiply } from '../numerics/linalg/product.js';
+import type { Gains } from '../synthesis/lqg/core/closed-loop.js';
+import type { LqgProblem } from '../problem/model/problem.js';
 
 /** Returns a function that gives the closed loop's means at each stage in turn. Its y leaves out the plant's own D u. */
 export function loopMeans(problem: LqgProblem, loop: Gains): (stage: number) => Record<'x' | 'y' | 'u', Matrix> {

@@ -1,12 +1,12 @@
 // Stability margins of a time-invariant sampled loop, broken at one channel at a time with the others closed.
 import { MinloopError } from '../errors.js';
-import { complexAbs, divide, type Complex } from '../linalg/complex.js';
-import { at, identity, scale } from '../linalg/matrix.js';
-import { eigenvalues } from '../linalg/schur.js';
-import type { Design } from '../lqg/design.js';
-import { withIntegrators } from '../lqg/tracking.js';
-import { innerOf } from '../robust/plant.js';
-import type { RobustDesign } from '../robust/result.js';
+import { complexAbs, divide, type Complex } from '../numerics/linalg/complex.js';
+import { at, identity, scale } from '../numerics/linalg/matrix.js';
+import { eigenvalues } from '../numerics/linalg/schur.js';
+import type { Design } from '../synthesis/lqg/design.js';
+import { withIntegrators } from '../synthesis/tracking/tracking.js';
+import { innerOf } from '../systems/general-plant.js';
+import type { RobustDesign } from '../synthesis/robust/result.js';
 import { FrequencyResponse } from '../systems/frequency-response.js';
 import { peakGain, pointAt } from '../systems/peak-gain.js';
 import {

@@ -1,9 +1,9 @@
 // A proof that a sampled loop is stable for every value of some real parameters. Bernstein and Hollot 1989.
 import { MinloopError, unlessFailed } from '../errors.js';
-import { block, blockDiagonal, blocks, padded, place, range } from '../linalg/blocks.js';
-import { cholesky } from '../linalg/cholesky.js';
-import { exponential } from '../linalg/exponential.js';
-import { trySolve } from '../linalg/lu.js';
+import { block, blockDiagonal, blocks, padded, place, range } from '../numerics/linalg/blocks.js';
+import { cholesky } from '../numerics/linalg/cholesky.js';
+import { exponential } from '../numerics/linalg/exponential.js';
+import { trySolve } from '../numerics/linalg/lu.js';
 import {
   add,
   at,
@@ -16,11 +16,11 @@ import {
   subtract,
   zeros,
   type Matrix,
-} from '../linalg/matrix.js';
-import { congruence, multiply } from '../linalg/product.js';
-import { spectralRadius } from '../linalg/schur.js';
-import { cornersOf } from '../robust/certificate.js';
-import { allowingFor } from '../robust/plant.js';
+} from '../numerics/linalg/matrix.js';
+import { congruence, multiply } from '../numerics/linalg/product.js';
+import { spectralRadius } from '../numerics/linalg/schur.js';
+import { cornersOf } from '../synthesis/robust/certificate.js';
+import { allowingFor } from '../systems/general-plant.js';
 import { modelOf, type System } from '../systems/system.js';
 
 export interface SampledCertificate {

@@ -1,12 +1,12 @@
 import { MinloopError } from '../errors.js';
-import { rowBlock } from '../linalg/blocks.js';
-import { add, clone, columnNorms, maxAbs, transpose, zeros, type Matrix } from '../linalg/matrix.js';
-import { multiply } from '../linalg/product.js';
-import { gainsOf, runForward, type Gains, type Signals } from '../lqg/closed-loop.js';
-import { steadyMoments } from '../lqg/steady/reduction.js';
-import type { Compensator } from '../model/compensator.js';
-import { nominalAt, unrolled, type LqgProblem, type Problem } from '../model/problem.js';
-import { udFromRoot, udRoot } from '../linalg/ud.js';
+import { rowBlock } from '../numerics/linalg/blocks.js';
+import { add, clone, columnNorms, maxAbs, transpose, zeros, type Matrix } from '../numerics/linalg/matrix.js';
+import { multiply } from '../numerics/linalg/product.js';
+import { gainsOf, runForward, type Gains, type Signals } from '../synthesis/lqg/core/closed-loop.js';
+import { steadyMoments } from '../synthesis/lqg/steady/reduction.js';
+import type { Compensator } from '../systems/compensator.js';
+import { nominalAt, unrolled, type LqgProblem, type Problem } from '../problem/model/problem.js';
+import { udFromRoot, udRoot } from '../numerics/linalg/ud.js';
 import { loopMeans } from './loop-means.js';
 
 export interface SignalSize {

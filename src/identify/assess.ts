@@ -1,11 +1,20 @@
 // How far a fitted model can be trusted.
-import { quoted } from '../io/schema.js';
-import { block, range, rowBlock, stack } from '../linalg/blocks.js';
-import { solve } from '../linalg/lu.js';
-import { at, columnNorms, frobeniusNorm, maxAbs, scale, subtract, transpose, type Matrix } from '../linalg/matrix.js';
-import { multiply } from '../linalg/product.js';
-import { Random } from '../linalg/random.js';
-import { spectralRadius } from '../linalg/schur.js';
+import { quoted } from '../formats/schema.js';
+import { block, range, rowBlock, stack } from '../numerics/linalg/blocks.js';
+import { solve } from '../numerics/linalg/lu.js';
+import {
+  at,
+  columnNorms,
+  frobeniusNorm,
+  maxAbs,
+  scale,
+  subtract,
+  transpose,
+  type Matrix,
+} from '../numerics/linalg/matrix.js';
+import { multiply } from '../numerics/linalg/product.js';
+import { Random } from '../numerics/linalg/random.js';
+import { spectralRadius } from '../numerics/linalg/schur.js';
 import { fittedRows, NOISE_FLOOR, placeOf, type Log, type ScaledLog } from './log.js';
 import { innovationForm, predict, type Predictor } from './predictor.js';
 import { moved, type Estimate, type Frame } from './refine.js';

@@ -1,6 +1,6 @@
 // What a log shows about how it was taken: whether the inputs were rich, and whether a loop was closed.
-import { quoted } from '../io/schema.js';
-import { range } from '../linalg/blocks.js';
+import { quoted } from '../formats/schema.js';
+import { range } from '../numerics/linalg/blocks.js';
 import { refusal, type Log } from './log.js';
 import { presentColumns, unexplained, type Past } from './observer.js';
 import { logVolume, segment, type Samples } from './predictor.js';

@@ -1,9 +1,9 @@
 // From exact Markov parameters to polynomial matrices: Holzel and Bernstein 2012, section 7.
 import { badKey } from '../errors.js';
-import { columnBlock, padded, rowBlock, stack } from '../linalg/blocks.js';
-import { identity, scale, type Matrix } from '../linalg/matrix.js';
-import { multiply } from '../linalg/product.js';
-import { pseudoInverse } from '../linalg/svd.js';
+import { columnBlock, padded, rowBlock, stack } from '../numerics/linalg/blocks.js';
+import { identity, scale, type Matrix } from '../numerics/linalg/matrix.js';
+import { multiply } from '../numerics/linalg/product.js';
+import { pseudoInverse } from '../numerics/linalg/svd.js';
 import {
   checkPolynomial,
   coefficientsOf,

@@ -1,8 +1,8 @@
 import { badKey } from '../errors.js';
-import { beside, columnBlock } from '../linalg/blocks.js';
-import { inverse } from '../linalg/lu.js';
-import { transpose } from '../linalg/matrix.js';
-import { multiply } from '../linalg/product.js';
+import { beside, columnBlock } from '../numerics/linalg/blocks.js';
+import { inverse } from '../numerics/linalg/lu.js';
+import { transpose } from '../numerics/linalg/matrix.js';
+import { multiply } from '../numerics/linalg/product.js';
 import { assess } from './assess.js';
 import { checkExcitation, liveliestSegment, movesAtOnce, showsFeedback } from './experiment.js';
 import { fittedRows, namesOf, refusal, scaleLog, type Log } from './log.js';

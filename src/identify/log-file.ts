@@ -1,7 +1,7 @@
 import { counted, MinloopError } from '../errors.js';
-import { parseNumberTable, splitLines } from '../io/csv.js';
-import { quoted } from '../io/schema.js';
-import { range } from '../linalg/blocks.js';
+import { parseNumberTable, splitLines } from '../formats/csv.js';
+import { quoted } from '../formats/schema.js';
+import { range } from '../numerics/linalg/blocks.js';
 import { refusal, type Channel, type Log } from './log.js';
 import { isTimeName, periodOf } from './time-stamps.js';
 

@@ -1,9 +1,9 @@
 import { badKey, counted, MinloopError } from '../errors.js';
-import { quoted } from '../io/schema.js';
-import { range } from '../linalg/blocks.js';
-import { regularFactor } from '../linalg/least-squares.js';
-import { at, generate, type Matrix } from '../linalg/matrix.js';
-import { Random } from '../linalg/random.js';
+import { quoted } from '../formats/schema.js';
+import { range } from '../numerics/linalg/blocks.js';
+import { regularFactor } from '../numerics/linalg/least-squares.js';
+import { at, generate, type Matrix } from '../numerics/linalg/matrix.js';
+import { Random } from '../numerics/linalg/random.js';
 import type { Samples } from './predictor.js';
 
 export interface Channel {

@@ -1,6 +1,6 @@
-import { beside, columnBlock, range } from '../linalg/blocks.js';
-import { regularFactor } from '../linalg/least-squares.js';
-import { solve } from '../linalg/lu.js';
+import { beside, columnBlock, range } from '../numerics/linalg/blocks.js';
+import { regularFactor } from '../numerics/linalg/least-squares.js';
+import { solve } from '../numerics/linalg/lu.js';
 import {
   add,
   columnNorms,
@@ -13,9 +13,9 @@ import {
   toRows,
   transpose,
   type Matrix,
-} from '../linalg/matrix.js';
-import { gram, multiply } from '../linalg/product.js';
-import { rescaled } from '../linalg/schur.js';
+} from '../numerics/linalg/matrix.js';
+import { gram, multiply } from '../numerics/linalg/product.js';
+import { rescaled } from '../numerics/linalg/schur.js';
 import type { Assessment } from './assess.js';
 import { fittedRows, type ScaledLog } from './log.js';
 import { innovationForm, predict, segment, type Predictor } from './predictor.js';

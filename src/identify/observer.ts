@@ -1,8 +1,8 @@
 // A high-order regression of each sample on its past. Its coefficients are the Markov parameters of the observer.
-import { block, columnBlock, pickColumns, range, rowBlock } from '../linalg/blocks.js';
-import { regularFactor, remainder, RowCompressor, triangularFactor } from '../linalg/least-squares.js';
-import { solve } from '../linalg/lu.js';
-import { columnNorms, diagonal, scale, transpose, type Matrix } from '../linalg/matrix.js';
+import { block, columnBlock, pickColumns, range, rowBlock } from '../numerics/linalg/blocks.js';
+import { regularFactor, remainder, RowCompressor, triangularFactor } from '../numerics/linalg/least-squares.js';
+import { solve } from '../numerics/linalg/lu.js';
+import { columnNorms, diagonal, scale, transpose, type Matrix } from '../numerics/linalg/matrix.js';
 import { coefficientsOf } from './polynomial.js';
 import { logVolume, type Samples } from './predictor.js';
 

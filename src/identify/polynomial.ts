@@ -1,9 +1,9 @@
 import { badKey, counted, MinloopError } from '../errors.js';
-import { checkMatrix } from '../equations/time-base.js';
-import { beside, block, columnBlock, padded, place, range } from '../linalg/blocks.js';
-import { at, generate, maxAbs, scale, zeros, type Matrix } from '../linalg/matrix.js';
-import { multiply } from '../linalg/product.js';
-import { svd } from '../linalg/svd.js';
+import { checkMatrix } from '../numerics/equations/time-base.js';
+import { beside, block, columnBlock, padded, place, range } from '../numerics/linalg/blocks.js';
+import { at, generate, maxAbs, scale, zeros, type Matrix } from '../numerics/linalg/matrix.js';
+import { multiply } from '../numerics/linalg/product.js';
+import { svd } from '../numerics/linalg/svd.js';
 
 /** The coefficients of a polynomial matrix in the one-step delay ρ, lowest power first. */
 export type Polynomial = readonly Matrix[];

@@ -1,11 +1,20 @@
-import { solveLyapunov } from '../equations/lyapunov.js';
-import { beside, columnBlock, quadrants, rowBlock, stack } from '../linalg/blocks.js';
-import { squareRoot } from '../linalg/cholesky.js';
-import { regularFactor } from '../linalg/least-squares.js';
-import { inverse } from '../linalg/lu.js';
-import { add, diagonalOf, identity, scale, symmetrize, transpose, zeros, type Matrix } from '../linalg/matrix.js';
-import { gram, multiply, product } from '../linalg/product.js';
-import { spectralRadius } from '../linalg/schur.js';
+import { solveLyapunov } from '../numerics/equations/lyapunov.js';
+import { beside, columnBlock, quadrants, rowBlock, stack } from '../numerics/linalg/blocks.js';
+import { squareRoot } from '../numerics/linalg/cholesky.js';
+import { regularFactor } from '../numerics/linalg/least-squares.js';
+import { inverse } from '../numerics/linalg/lu.js';
+import {
+  add,
+  diagonalOf,
+  identity,
+  scale,
+  symmetrize,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../numerics/linalg/matrix.js';
+import { gram, multiply, product } from '../numerics/linalg/product.js';
+import { spectralRadius } from '../numerics/linalg/schur.js';
 
 /** One row z = [u y] for each sample. */
 export interface Samples extends Matrix {

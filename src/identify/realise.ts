@@ -1,10 +1,10 @@
 // First guesses of a predictor's dynamics at a given order.
-import { beside, blockDiagonal, columnBlock, padded, range, rowBlock, stack } from '../linalg/blocks.js';
-import { regularFactor, remainder } from '../linalg/least-squares.js';
-import { solve } from '../linalg/lu.js';
-import { add, diagonal, generate, identity, transpose, type Matrix } from '../linalg/matrix.js';
-import { multiply, product } from '../linalg/product.js';
-import { svd } from '../linalg/svd.js';
+import { beside, blockDiagonal, columnBlock, padded, range, rowBlock, stack } from '../numerics/linalg/blocks.js';
+import { regularFactor, remainder } from '../numerics/linalg/least-squares.js';
+import { solve } from '../numerics/linalg/lu.js';
+import { add, diagonal, generate, identity, transpose, type Matrix } from '../numerics/linalg/matrix.js';
+import { multiply, product } from '../numerics/linalg/product.js';
+import { svd } from '../numerics/linalg/svd.js';
 import type { Observer } from './observer.js';
 import { outputNormal, predict, type Dynamics, type Predictor, type Samples } from './predictor.js';
 

@@ -1,7 +1,7 @@
 // Maximum likelihood by Gauss-Newton steps on (F, C). The rest of the predictor is linear, and is solved for at each.
-import { beside, block, columnBlock, rowBlock, stack } from '../linalg/blocks.js';
-import { regularFactor, RowCompressor } from '../linalg/least-squares.js';
-import { inverse, solve } from '../linalg/lu.js';
+import { beside, block, columnBlock, rowBlock, stack } from '../numerics/linalg/blocks.js';
+import { regularFactor, RowCompressor } from '../numerics/linalg/least-squares.js';
+import { inverse, solve } from '../numerics/linalg/lu.js';
 import {
   add,
   column,
@@ -12,12 +12,12 @@ import {
   transpose,
   zeros,
   type Matrix,
-} from '../linalg/matrix.js';
-import { multiply, multiplyByBlocks } from '../linalg/product.js';
-import { eliminateColumns } from '../linalg/qr.js';
-import { multiplyBySimd } from '../linalg/simd-product.js';
-import { svd } from '../linalg/svd.js';
-import { spectralRadius } from '../linalg/schur.js';
+} from '../numerics/linalg/matrix.js';
+import { multiply, multiplyByBlocks } from '../numerics/linalg/product.js';
+import { eliminateColumns } from '../numerics/linalg/qr.js';
+import { multiplyBySimd } from '../numerics/linalg/simd-product.js';
+import { svd } from '../numerics/linalg/svd.js';
+import { spectralRadius } from '../numerics/linalg/schur.js';
 import {
   logVolume,
   orthonormalised,

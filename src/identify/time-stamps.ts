@@ -1,6 +1,6 @@
 import { MinloopError } from '../errors.js';
-import { quoted } from '../io/schema.js';
-import { range } from '../linalg/blocks.js';
+import { quoted } from '../formats/schema.js';
+import { range } from '../numerics/linalg/blocks.js';
 import { placeOf, refusal, type Channel, type Log } from './log.js';
 
 const UNITS = [

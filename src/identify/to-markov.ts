@@ -1,6 +1,6 @@
 // From polynomial matrices to Markov parameters: Holzel and Bernstein 2012, sections 4 and 6.
 import { badKey, MinloopError } from '../errors.js';
-import { beside, stack } from '../linalg/blocks.js';
+import { beside, stack } from '../numerics/linalg/blocks.js';
 import {
   at,
   generate,
@@ -11,9 +11,9 @@ import {
   subtract,
   zeros,
   type Matrix,
-} from '../linalg/matrix.js';
-import { multiply } from '../linalg/product.js';
-import { pseudoInverse } from '../linalg/svd.js';
+} from '../numerics/linalg/matrix.js';
+import { multiply } from '../numerics/linalg/product.js';
+import { pseudoInverse } from '../numerics/linalg/svd.js';
 import {
   checkPolynomial,
   coefficientsOf,

@@ -1,9 +1,9 @@
 // Controller reduction that keeps one Lyapunov matrix of the loop, and so its stability and its level. Sou and Rantzer 2010.
-import { quickRiccati } from '../equations/riccati.js';
+import { quickRiccati } from '../numerics/equations/riccati.js';
 import { unlessFailed } from '../errors.js';
-import { blockDiagonal, columnBlock, rowBlock } from '../linalg/blocks.js';
-import { cholesky } from '../linalg/cholesky.js';
-import { inverse } from '../linalg/lu.js';
+import { blockDiagonal, columnBlock, rowBlock } from '../numerics/linalg/blocks.js';
+import { cholesky } from '../numerics/linalg/cholesky.js';
+import { inverse } from '../numerics/linalg/lu.js';
 import {
   add,
   diagonal,
@@ -17,13 +17,13 @@ import {
   trace,
   transpose,
   type Matrix,
-} from '../linalg/matrix.js';
-import { congruence, gram, multiply, product } from '../linalg/product.js';
-import { spectralRadius } from '../linalg/schur.js';
-import { svd, type Svd } from '../linalg/svd.js';
-import { mapEigenvalues } from '../linalg/symmetric-eigen.js';
-import { checkSize, Lmi, unknown } from '../lmi/lmi.js';
-import { affineLoop, allowingFor, augmented, gainOf, partsOf, type GeneralPlant } from '../robust/plant.js';
+} from '../numerics/linalg/matrix.js';
+import { congruence, gram, multiply, product } from '../numerics/linalg/product.js';
+import { spectralRadius } from '../numerics/linalg/schur.js';
+import { svd, type Svd } from '../numerics/linalg/svd.js';
+import { mapEigenvalues } from '../numerics/linalg/symmetric-eigen.js';
+import { checkSize, Lmi, unknown } from '../numerics/semidefinite/lmi.js';
+import { affineLoop, allowingFor, augmented, gainOf, partsOf, type GeneralPlant } from '../systems/general-plant.js';
 import { reachRoot } from '../systems/gramians.js';
 import { modelOf, systemOf, unpacked, type System } from '../systems/system.js';
 

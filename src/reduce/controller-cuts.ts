@@ -1,15 +1,15 @@
 // The candidates for a controller of lower order, each scored on the true loop.
-import type { AnyDesign } from '../board/source.js';
+import type { AnyDesign } from '../problem/design.js';
 import { unlessFailed } from '../errors.js';
 
-import { identity, maxAbs, scale } from '../linalg/matrix.js';
-import { middleSpeed, speedsOf, withLoopSubtracted, type GeneralPlant } from '../robust/plant.js';
-import { mixedSensitivity } from '../robust/weights.js';
+import { identity, maxAbs, scale } from '../numerics/linalg/matrix.js';
+import { middleSpeed, speedsOf, withLoopSubtracted, type GeneralPlant } from '../systems/general-plant.js';
+import { mixedSensitivity } from '../systems/weights.js';
 import { peakGain } from '../systems/peak-gain.js';
 import { bilinear, closed, difference, gainSystem, type System } from '../systems/system.js';
-import { BalancedSystem, type Cut } from './balanced-system.js';
+import { BalancedSystem, type Cut } from '../systems/balanced-system.js';
 import { certifiedCuts, checkProgramSize, type Route } from './certified.js';
-import { LoopReducer } from './in-loop.js';
+import { LoopReducer } from '../systems/in-loop.js';
 import type { Subject } from './subject.js';
 
 export interface ScoredCut {

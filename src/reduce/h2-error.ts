@@ -1,7 +1,7 @@
-import { lyapunovSolution, unstablePoleOf } from '../equations/lyapunov.js';
-import { solveSylvester } from '../equations/sylvester.js';
-import { beside, columnBlock } from '../linalg/blocks.js';
-import { trySolve } from '../linalg/lu.js';
+import { lyapunovSolution, unstablePoleOf } from '../numerics/equations/lyapunov.js';
+import { solveSylvester } from '../numerics/equations/sylvester.js';
+import { beside, columnBlock } from '../numerics/linalg/blocks.js';
+import { trySolve } from '../numerics/linalg/lu.js';
 import {
   add,
   at,
@@ -15,12 +15,12 @@ import {
   subtract,
   transpose,
   type Matrix,
-} from '../linalg/matrix.js';
-import { gram, multiply } from '../linalg/product.js';
-import { balancedSchur, transposedForm, type BalancedSchur } from '../linalg/schur.js';
-import { descend, type Objective } from '../optimise/quasi-newton.js';
+} from '../numerics/linalg/matrix.js';
+import { gram, multiply } from '../numerics/linalg/product.js';
+import { balancedSchur, transposedForm, type BalancedSchur } from '../numerics/linalg/schur.js';
+import { descend, type Objective } from '../numerics/optimise/quasi-newton.js';
 import { inBasis, isFiniteSystem, type System } from '../systems/system.js';
-import { BalancedSystem } from './balanced-system.js';
+import { BalancedSystem } from '../systems/balanced-system.js';
 
 export interface Fit {
   readonly model: System;

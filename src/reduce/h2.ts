@@ -1,15 +1,15 @@
 import { MinloopError } from '../errors.js';
-import { pickColumns, range } from '../linalg/blocks.js';
-import { complexAbs } from '../linalg/complex.js';
-import { at, diagonal, identity, transpose } from '../linalg/matrix.js';
-import { Random } from '../linalg/random.js';
-import { eigenvalues } from '../linalg/schur.js';
+import { pickColumns, range } from '../numerics/linalg/blocks.js';
+import { complexAbs } from '../numerics/linalg/complex.js';
+import { at, diagonal, identity, transpose } from '../numerics/linalg/matrix.js';
+import { Random } from '../numerics/linalg/random.js';
+import { eigenvalues } from '../numerics/linalg/schur.js';
 import { squaredH2 } from '../systems/gramians.js';
 import { bilinear, difference, inBasis, truncated, type System } from '../systems/system.js';
-import type { BalancedSystem } from './balanced-system.js';
+import type { BalancedSystem } from '../systems/balanced-system.js';
 import { H2Error, type Fit } from './h2-error.js';
 import { homotopy } from './homotopy.js';
-import { projectionPasses, RANKINGS } from './projection.js';
+import { projectionPasses, RANKINGS } from '../systems/projection.js';
 
 export const H2_METHODS = ['h2', 'projection', 'homotopy'] as const;
 

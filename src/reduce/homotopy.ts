@@ -1,5 +1,5 @@
 // The minimal-parameter homotopy of Ge 1992, in input normal form.
-import { beside, columnBlock } from '../linalg/blocks.js';
+import { beside, columnBlock } from '../numerics/linalg/blocks.js';
 import {
   add,
   at,
@@ -11,11 +11,11 @@ import {
   scaleRows,
   transpose,
   type Matrix,
-} from '../linalg/matrix.js';
-import { gram, multiply } from '../linalg/product.js';
-import { descend, type Objective } from '../optimise/quasi-newton.js';
+} from '../numerics/linalg/matrix.js';
+import { gram, multiply } from '../numerics/linalg/product.js';
+import { descend, type Objective } from '../numerics/optimise/quasi-newton.js';
 import { truncated, type System } from '../systems/system.js';
-import { BalancedSystem } from './balanced-system.js';
+import { BalancedSystem } from '../systems/balanced-system.js';
 import { H2Error, type Fit } from './h2-error.js';
 
 const STEPS = 10;

@@ -1,9 +1,9 @@
-import { describePole } from '../equations/hidden-modes.js';
+import { describePole } from '../numerics/equations/hidden-modes.js';
 import { counted, MinloopError, short, unlessFailed } from '../errors.js';
-import type { Complex } from '../linalg/complex.js';
-import { block, columnBlock, rowBlock } from '../linalg/blocks.js';
-import { identity, scale } from '../linalg/matrix.js';
-import { eigenvalues } from '../linalg/schur.js';
+import type { Complex } from '../numerics/linalg/complex.js';
+import { block, columnBlock, rowBlock } from '../numerics/linalg/blocks.js';
+import { identity, scale } from '../numerics/linalg/matrix.js';
+import { eigenvalues } from '../numerics/linalg/schur.js';
 import { isStable, squaredH2 } from '../systems/gramians.js';
 import { peakGain } from '../systems/peak-gain.js';
 import { marginalFlags, split, unreachedPoles } from '../systems/split.js';
@@ -20,9 +20,9 @@ import {
   type Model,
   type System,
 } from '../systems/system.js';
-import { BalancedSystem, CUTS, type Cut, type Weights } from './balanced-system.js';
+import { BalancedSystem, CUTS, type Cut, type Weights } from '../systems/balanced-system.js';
 import { H2_METHODS, reduceH2, type H2Options } from './h2.js';
-import { shapedPasses, type ShapedPass } from './in-loop.js';
+import { shapedPasses, type ShapedPass } from '../systems/in-loop.js';
 
 const MODEL_METHODS = [...CUTS, 'minimal', ...H2_METHODS] as const;
 export type ModelMethod = (typeof MODEL_METHODS)[number];

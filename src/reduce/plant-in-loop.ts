@@ -1,10 +1,10 @@
-import type { AnyDesign } from '../board/source.js';
+import type { AnyDesign } from '../problem/design.js';
 import { MinloopError, unlessFailed } from '../errors.js';
 import { isStable } from '../systems/gramians.js';
 import { closed, modelOf, type Model } from '../systems/system.js';
-import { CUTS, type Cut } from './balanced-system.js';
+import { CUTS, type Cut } from '../systems/balanced-system.js';
 import { loopChange } from './controller-cuts.js';
-import { LoopReducer } from './in-loop.js';
+import { LoopReducer } from '../systems/in-loop.js';
 import { subjectOf } from './subject.js';
 
 export interface PlantReduction {

@@ -1,16 +1,16 @@
 // What controller reduction needs of a design, whatever its kind.
-import type { AnyDesign } from '../board/source.js';
+import type { AnyDesign } from '../problem/design.js';
 import { MinloopError, unlessFailed } from '../errors.js';
-import { parseProblem } from '../io/problem-file.js';
-import { range } from '../linalg/blocks.js';
-import { compensatorOf, gainsOf } from '../lqg/closed-loop.js';
-import { evaluateCost } from '../lqg/cost.js';
-import type { Design } from '../lqg/design.js';
-import { minimalSteady } from '../lqg/steady/reduction.js';
-import type { Compensator } from '../model/compensator.js';
-import { innerOf, type GeneralPlant } from '../robust/plant.js';
-import { provenDesign } from '../robust/proof.js';
-import { checkedDesign, innerController, type RobustDesign } from '../robust/result.js';
+import { parseProblem } from '../problem/lqg-problem.js';
+import { range } from '../numerics/linalg/blocks.js';
+import { compensatorOf, gainsOf } from '../synthesis/lqg/core/closed-loop.js';
+import { evaluateCost } from '../synthesis/lqg/cost.js';
+import type { Design } from '../synthesis/lqg/design.js';
+import { minimalSteady } from '../synthesis/lqg/steady/reduction.js';
+import type { Compensator } from '../systems/compensator.js';
+import { innerOf, type GeneralPlant } from '../systems/general-plant.js';
+import { provenDesign } from '../synthesis/robust/proof.js';
+import { checkedDesign, innerController, type RobustDesign } from '../synthesis/robust/result.js';
 import { controllerOf, plantOf, stepOf, type System } from '../systems/system.js';
 
 export interface Subject {

@@ -6,10 +6,18 @@ import {
   mapParts,
   type Complex,
   type ComplexMatrix,
-} from '../linalg/complex.js';
-import { divideRows, scale, scaleColumns, scaleRows, transpose, zeros, type Matrix } from '../linalg/matrix.js';
-import { multiply } from '../linalg/product.js';
-import { balancedSchur, type BalancedSchur } from '../linalg/schur.js';
+} from '../numerics/linalg/complex.js';
+import {
+  divideRows,
+  scale,
+  scaleColumns,
+  scaleRows,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../numerics/linalg/matrix.js';
+import { multiply } from '../numerics/linalg/product.js';
+import { balancedSchur, type BalancedSchur } from '../numerics/linalg/schur.js';
 import type { StateSpace } from './system.js';
 
 /** Overwrites the first row of X with (z I - T)⁻¹ times it. */

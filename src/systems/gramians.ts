@@ -1,10 +1,10 @@
-import { unstablePoleOf } from '../equations/lyapunov.js';
-import { lyapunovRoot } from '../equations/sylvester.js';
+import { unstablePoleOf } from '../numerics/equations/lyapunov.js';
+import { lyapunovRoot } from '../numerics/equations/sylvester.js';
 import { MinloopError } from '../errors.js';
-import { beside } from '../linalg/blocks.js';
-import { frobeniusNorm, maxAbs, scale, transpose, type Matrix } from '../linalg/matrix.js';
-import { multiply } from '../linalg/product.js';
-import { balancedSchur, transposedForm } from '../linalg/schur.js';
+import { beside } from '../numerics/linalg/blocks.js';
+import { frobeniusNorm, maxAbs, scale, transpose, type Matrix } from '../numerics/linalg/matrix.js';
+import { multiply } from '../numerics/linalg/product.js';
+import { balancedSchur, transposedForm } from '../numerics/linalg/schur.js';
 import { marginalFlags, splitBases, unstableFlags } from './split.js';
 import { bilinear, inBasis, type System } from './system.js';
 

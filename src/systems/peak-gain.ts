@@ -1,11 +1,11 @@
 // The largest gain over all frequencies. A frequency here is that of the system's continuous twin under Tustin's map.
-import { quadrants, range } from '../linalg/blocks.js';
-import { complexAbs, divide, type Complex } from '../linalg/complex.js';
-import { largestGain } from '../linalg/largest-gain.js';
-import { trySolve } from '../linalg/lu.js';
-import { add, identity, isFiniteMatrix, scale, subtract, transpose } from '../linalg/matrix.js';
-import { gram, multiply, product } from '../linalg/product.js';
-import { balancedSchur, eigenvalues, type BalancedSchur } from '../linalg/schur.js';
+import { quadrants, range } from '../numerics/linalg/blocks.js';
+import { complexAbs, divide, type Complex } from '../numerics/linalg/complex.js';
+import { largestGain } from '../numerics/linalg/largest-gain.js';
+import { trySolve } from '../numerics/linalg/lu.js';
+import { add, identity, isFiniteMatrix, scale, subtract, transpose } from '../numerics/linalg/matrix.js';
+import { gram, multiply, product } from '../numerics/linalg/product.js';
+import { balancedSchur, eigenvalues, type BalancedSchur } from '../numerics/linalg/schur.js';
 import { FrequencyResponse } from './frequency-response.js';
 import { bilinear, type System } from './system.js';
 

@@ -1,9 +1,9 @@
 // Parting a system's modes, and removing those that no input reaches or no output sees.
-import { normOf, unstablePoleOf } from '../equations/lyapunov.js';
-import { growthRate } from '../equations/time-base.js';
-import { beside, columnBlock } from '../linalg/blocks.js';
-import { complexAbs, minus, type Complex } from '../linalg/complex.js';
-import { solve } from '../linalg/lu.js';
+import { normOf, unstablePoleOf } from '../numerics/equations/lyapunov.js';
+import { growthRate } from '../numerics/equations/time-base.js';
+import { beside, columnBlock } from '../numerics/linalg/blocks.js';
+import { complexAbs, minus, type Complex } from '../numerics/linalg/complex.js';
+import { solve } from '../numerics/linalg/lu.js';
 import {
   columnNorms,
   frobeniusNorm,
@@ -15,12 +15,12 @@ import {
   transpose,
   zeros,
   type Matrix,
-} from '../linalg/matrix.js';
-import { multiply, product } from '../linalg/product.js';
-import { complementOf, spanOf } from '../linalg/qr.js';
-import { balancedSchur, eigenvalues, reordered, transposedForm, type BalancedSchur } from '../linalg/schur.js';
-import { svd } from '../linalg/svd.js';
-import type { Basis } from '../model/compensator.js';
+} from '../numerics/linalg/matrix.js';
+import { multiply, product } from '../numerics/linalg/product.js';
+import { complementOf, spanOf } from '../numerics/linalg/qr.js';
+import { balancedSchur, eigenvalues, reordered, transposedForm, type BalancedSchur } from '../numerics/linalg/schur.js';
+import { svd } from '../numerics/linalg/svd.js';
+import type { Basis } from './compensator.js';
 import { dual, inBasis, stateScales, type System } from './system.js';
 
 /** A repeated pole is computed only to about the square or cube root of the precision. */

@@ -1,5 +1,5 @@
 // Time-invariant systems in delta form, in which one formula serves both continuous and discrete time.
-import { checkMatrix } from '../equations/time-base.js';
+import { checkMatrix } from '../numerics/equations/time-base.js';
 import { badKey, MinloopError } from '../errors.js';
 import {
   beside,
@@ -12,10 +12,10 @@ import {
   range,
   rowBlock,
   stack,
-} from '../linalg/blocks.js';
-import type { Complex } from '../linalg/complex.js';
-import { exponential } from '../linalg/exponential.js';
-import { inverse, trySolve } from '../linalg/lu.js';
+} from '../numerics/linalg/blocks.js';
+import type { Complex } from '../numerics/linalg/complex.js';
+import { exponential } from '../numerics/linalg/exponential.js';
+import { inverse, trySolve } from '../numerics/linalg/lu.js';
 import {
   add,
   columnNorms,
@@ -30,11 +30,11 @@ import {
   transpose,
   zeros,
   type Matrix,
-} from '../linalg/matrix.js';
-import { multiply, product } from '../linalg/product.js';
-import { balancingScales, rescaled } from '../linalg/schur.js';
-import type { Basis, CompensatorStep } from '../model/compensator.js';
-import type { Stage } from '../model/problem.js';
+} from '../numerics/linalg/matrix.js';
+import { multiply, product } from '../numerics/linalg/product.js';
+import { balancingScales, rescaled } from '../numerics/linalg/schur.js';
+import type { Basis, CompensatorStep } from './compensator.js';
+import type { Stage } from '../problem/model/problem.js';
 
 export type StateSpace = Record<'A' | 'B' | 'C' | 'D', Matrix>;
 

@@ -9,9 +9,9 @@ import {
 import { coefficientsOf, convolve, rankOf, toeplitz } from '../../src/identify/polynomial.js';
 import { convolutionMatrix } from '../../src/identify/from-markov.js';
 import { fromRows, toRows } from '../../src/index.js';
-import { beside, rowBlock } from '../../src/linalg/blocks.js';
-import { identity, scale, transpose } from '../../src/linalg/matrix.js';
-import { svd } from '../../src/linalg/svd.js';
+import { beside, rowBlock } from '../../src/numerics/linalg/blocks.js';
+import { identity, scale, transpose } from '../../src/numerics/linalg/matrix.js';
+import { svd } from '../../src/numerics/linalg/svd.js';
 import { gap } from '../support/dense.js';
 import { describeCases, readCase } from '../support/workspace.js';
 

@@ -10,10 +10,10 @@ import {
   solveRiccati,
   toRows,
 } from '../../src/index.js';
-import { transpose } from '../../src/linalg/matrix.js';
-import { gainsOf } from '../../src/lqg/closed-loop.js';
-import { factoredStages } from '../../src/lqg/factored-stage.js';
-import { closeLoop } from '../../src/lqg/steady/steady-loop.js';
+import { transpose } from '../../src/numerics/linalg/matrix.js';
+import { gainsOf } from '../../src/synthesis/lqg/core/closed-loop.js';
+import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
+import { closeLoop } from '../../src/synthesis/lqg/steady/steady-loop.js';
 import { apply, denseAverageCost, gap, plus, respond } from '../support/dense.js';
 import { caseNames, describeCases, readCase, workspace } from '../support/workspace.js';
 

@@ -1,13 +1,13 @@
 import { expect, it } from 'vitest';
 import { slicotModel } from '../../bench/reduction.js';
 import { fromRows, reduceModel } from '../../src/index.js';
-import { at, trace } from '../../src/linalg/matrix.js';
-import { BalancedSystem } from '../../src/reduce/balanced-system.js';
+import { at, trace } from '../../src/numerics/linalg/matrix.js';
+import { BalancedSystem } from '../../src/systems/balanced-system.js';
 import { ContractedLoop } from '../../src/reduce/certified.js';
-import { loopWeights, shapedPasses } from '../../src/reduce/in-loop.js';
-import { projectionPasses } from '../../src/reduce/projection.js';
-import { parseRobustProblem } from '../../src/io/robust-problem.js';
-import { eigenvalues } from '../../src/linalg/schur.js';
+import { loopWeights, shapedPasses } from '../../src/systems/in-loop.js';
+import { projectionPasses } from '../../src/systems/projection.js';
+import { parseRobustProblem } from '../../src/problem/robust-problem.js';
+import { eigenvalues } from '../../src/numerics/linalg/schur.js';
 import { abscissaOf, closed, negated, stepOf, systemOf } from '../../src/systems/system.js';
 import { gap, times } from '../support/dense.js';
 import {

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { Random } from '../../src/linalg/random.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { gap, respond } from '../support/dense.js';
 import { normals } from '../support/random.js';
 import { root, spring, workspace } from '../support/workspace.js';

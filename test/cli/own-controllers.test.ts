@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { buildTable } from '../../codegen/index.js';
 import { Loop } from '../../runtime/index.js';
 import { loadDesign, loadModel, toRows } from '../../src/index.js';
-import { range } from '../../src/linalg/blocks.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
 import { denseAverageCost, denseCost, gap, respond } from '../support/dense.js';
 import { decays, errorBetween, loopOf, peakOf, relativeGap } from '../support/norms.js';
 import { randomModel } from '../support/systems.js';

@@ -12,9 +12,9 @@ import {
   parseDesign,
   parseProblem,
 } from '../../src/index.js';
-import { range } from '../../src/linalg/blocks.js';
-import { column, diagonal, transpose } from '../../src/linalg/matrix.js';
-import { Random } from '../../src/linalg/random.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { column, diagonal, transpose } from '../../src/numerics/linalg/matrix.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { denseAverageCost, denseCost, gap, largest, respond } from '../support/dense.js';
 import { normals, randomProblem, seeds } from '../support/random.js';
 import { FORMATS } from '../support/runtimes.js';

@@ -10,12 +10,12 @@ import {
   toNumberArray,
 } from '../../codegen/index.js';
 import { design, fromRows, minimalRealisation, ordersOf, parseProblem, toRows } from '../../src/index.js';
-import { range } from '../../src/linalg/blocks.js';
-import { inverse } from '../../src/linalg/lu.js';
-import { diagonal, identity, zeros } from '../../src/linalg/matrix.js';
-import { Random } from '../../src/linalg/random.js';
-import { svd } from '../../src/linalg/svd.js';
-import { changeBasis } from '../../src/model/compensator.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { inverse } from '../../src/numerics/linalg/lu.js';
+import { diagonal, identity, zeros } from '../../src/numerics/linalg/matrix.js';
+import { Random } from '../../src/numerics/linalg/random.js';
+import { svd } from '../../src/numerics/linalg/svd.js';
+import { changeBasis } from '../../src/systems/compensator.js';
 import { denseCost, gap, largest, plus, respond } from '../support/dense.js';
 import { randomCompensator, randomProblem, seeds } from '../support/random.js';
 import { onChannels, tableOf } from '../support/tables.js';

@@ -1,8 +1,8 @@
 import { AVRIOPort, AVRTimer, CPU, portBConfig, portDConfig, timer0Config, timer1Config } from 'avr8js';
 import { expect, it } from 'vitest';
-import { EmulatedUno } from '../../hil/emulated-uno.js';
-import { addPwmTimer } from '../../hil/pwm-timer.js';
-import { Random } from '../../src/linalg/random.js';
+import { EmulatedUno } from '../../hil/emulators/emulated-uno.js';
+import { addPwmTimer } from '../../hil/emulators/pwm-timer.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { seeds } from '../support/random.js';
 
 /** Every change of the pins, with its cycle, while duties are written at random and the timer is stopped and started. */

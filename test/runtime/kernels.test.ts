@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { buildTable, decodeTable } from '../../codegen/index.js';
 import { design, parseProblem } from '../../src/index.js';
-import { range } from '../../src/linalg/blocks.js';
-import { Random } from '../../src/linalg/random.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { mutated, plainJob, randomJob } from '../support/random-tables.js';
 import { seeds } from '../support/random.js';
 import { FORMATS, runInTypeScript, runJobsOnChip, verdictOf } from '../support/runtimes.js';

@@ -1,10 +1,10 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { BlockWriter, floatBytes, littleEndian } from '../../codegen/block-writer.js';
+import { BlockWriter, floatBytes, littleEndian } from '../../codegen/table/block-writer.js';
 import { buildTable, decodeTable } from '../../codegen/index.js';
 import { Loop, Status } from '../../runtime/index.js';
 import { design, parseProblem } from '../../src/index.js';
-import { range } from '../../src/linalg/blocks.js';
-import { Random } from '../../src/linalg/random.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { largest, respond } from '../support/dense.js';
 import { mutated, plainJob, randomJob } from '../support/random-tables.js';
 import { normals, seeds } from '../support/random.js';

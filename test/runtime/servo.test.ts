@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
-import { encodeTable } from '../../codegen/encode.js';
+import { encodeTable } from '../../codegen/table/encode.js';
 import { buildTable, decodeTable } from '../../codegen/index.js';
 import { Loop, Status } from '../../runtime/index.js';
 import { design, parseProblem } from '../../src/index.js';
-import { range } from '../../src/linalg/blocks.js';
-import { Random } from '../../src/linalg/random.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { mutated, randomJob } from '../support/random-tables.js';
 import { normals, seeds } from '../support/random.js';
 import { compileC, FORMATS, runInTypeScript, runJobsOnChip, verdictOf } from '../support/runtimes.js';

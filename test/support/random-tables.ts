@@ -1,6 +1,6 @@
-import { range } from '../../src/linalg/blocks.js';
-import { generate, scale } from '../../src/linalg/matrix.js';
-import { Random } from '../../src/linalg/random.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { generate, scale } from '../../src/numerics/linalg/matrix.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { normals, randomCompensator } from './random.js';
 import { resealed, tableOf, tableOfPieces } from './tables.js';
 

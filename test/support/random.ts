@@ -1,7 +1,7 @@
 import { toRows } from '../../src/index.js';
-import { range } from '../../src/linalg/blocks.js';
-import { scale } from '../../src/linalg/matrix.js';
-import { Random } from '../../src/linalg/random.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { scale } from '../../src/numerics/linalg/matrix.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { times, transposed } from './dense.js';
 
 export const seeds = (count) => range(count, 1);

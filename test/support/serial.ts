@@ -5,7 +5,7 @@ import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
-import { qemuArguments } from '../../hil/emulated-cortex.js';
+import { qemuArguments } from '../../hil/emulators/emulated-cortex.js';
 import { addToIntelHex } from '../../targets/intel-hex.js';
 import { root } from './workspace.js';
 

@@ -1,6 +1,6 @@
 // Seeded random time-invariant systems, as lists of rows.
 import { fromRows } from '../../src/index.js';
-import { Random } from '../../src/linalg/random.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { sum } from './dense.js';
 import { decays, eye, scaled } from './norms.js';
 import { randomRows } from './random.js';

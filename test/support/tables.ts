@@ -1,8 +1,8 @@
 import { crc32 } from 'node:zlib';
 import { canonicalForm } from '../../codegen/index.js';
-import { encodeTable } from '../../codegen/encode.js';
+import { encodeTable } from '../../codegen/table/encode.js';
 import { minimalRealisation } from '../../src/index.js';
-import { range } from '../../src/linalg/blocks.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
 
 /** A table for three sensors and three actuators, of which each step uses as many as its matrices have room for. */
 export function tableOf(compensator, settings = {}, format = 'f32') {

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { Random } from '../../src/linalg/random.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { BoardClient, framedLink, LinkError, pushTable, tableId } from '../../targets/index.js';
 import { Command } from '../../targets/protocol/codes.js';
 import { slipDecoder } from '../../targets/protocol/slip.js';

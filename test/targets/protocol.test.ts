@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { readWiring } from '../../runtime/index.js';
-import { Random } from '../../src/linalg/random.js';
+import { Random } from '../../src/numerics/linalg/random.js';
 import { tableId } from '../../targets/index.js';
 import { Command } from '../../targets/protocol/codes.js';
 import { encodeMessage, words } from '../../targets/protocol/messages.js';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { EmulatedEncoder, turnEncoders } from '../../hil/encoders.js';
+import { EmulatedEncoder, turnEncoders } from '../../hil/emulators/encoders.js';
 import { readWiring } from '../../runtime/index.js';
 import { tableId, UNO, unoImage } from '../../targets/index.js';
 import { pause } from '../../targets/protocol/link.js';

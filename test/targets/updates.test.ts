@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { tableId } from '../../targets/index.js';
-import { range } from '../../src/linalg/blocks.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
 import { Command } from '../../targets/protocol/codes.js';
 import { encodeMessage } from '../../targets/protocol/messages.js';
 import { slipEncode } from '../../targets/protocol/slip.js';

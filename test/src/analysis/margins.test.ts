@@ -1,9 +1,9 @@
 import { expect, it } from 'vitest';
 import { analyseLoop, design, marginWarnings, parseProblem, predictedBands } from '../../../src/index.js';
 import { runTrials } from '../../../hil/index.js';
-import { fromRows, toRows } from '../../../src/linalg/matrix.js';
-import { Random } from '../../../src/linalg/random.js';
-import { spectralRadius } from '../../../src/linalg/schur.js';
+import { fromRows, toRows } from '../../../src/numerics/linalg/matrix.js';
+import { Random } from '../../../src/numerics/linalg/random.js';
+import { spectralRadius } from '../../../src/numerics/linalg/schur.js';
 import { sum, times } from '../../support/dense.js';
 import { randomRows, seeds } from '../../support/random.js';
 import { spring } from '../../support/workspace.js';

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { parseLog } from '../../../src/identify/index.js';
-import { range } from '../../../src/linalg/blocks.js';
+import { range } from '../../../src/numerics/linalg/blocks.js';
 
 const read = (text, columns = {}) => parseLog(text, 'log.csv', columns);
 const stamped = (name, stamps) => `${name},u,y\n${stamps.map((stamp) => `${stamp},1,2\n`).join('')}`;

@@ -6,7 +6,7 @@ import {
   scalarMultiple,
 } from '../../../src/identify/index.js';
 import { fromRows, toRows } from '../../../src/index.js';
-import { Random } from '../../../src/linalg/random.js';
+import { Random } from '../../../src/numerics/linalg/random.js';
 import { gap, times } from '../../support/dense.js';
 import { randomRows, seeds } from '../../support/random.js';
 

@@ -1,7 +1,7 @@
 // Plants with known matrices, logs simulated from them, and the cost of a controller designed from such a log.
 import { design, evaluateCost, exponential, fromRows, parseProblem, toRows } from '../../../src/index.js';
-import { range } from '../../../src/linalg/blocks.js';
-import { Random } from '../../../src/linalg/random.js';
+import { range } from '../../../src/numerics/linalg/blocks.js';
+import { Random } from '../../../src/numerics/linalg/random.js';
 import { apply, controllerOf, plus, times, transposed } from '../../support/dense.js';
 import { randomRows } from '../../support/random.js';
 

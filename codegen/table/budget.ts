@@ -1,0 +1,101 @@
+import { NUMBER_FORMATS, type NumberFormat } from '../../runtime/format.js';
+import { MinloopError } from '../../src/errors.js';
+import { design as designFor, type Design } from '../../src/synthesis/lqg/design.js';
+import { ordersOf } from '../../src/systems/compensator.js';
+import { leastCycles } from './cycles.js';
+import type { Packed } from './pack.js';
+import { TableSearch } from './table-search.js';
+
+export interface Budget {
+  readonly format?: NumberFormat;
+  /** The most that the cost may rise above the given design's. Default: no limit. */
+  readonly tolerance?: number;
+  readonly maxBytes?: number;
+  readonly maxCycles?: number;
+  readonly onProgress?: (activity: string) => void;
+}
+
+export interface Fitted {
+  /** The given design, or one of a lower order for the same problem. */
+  readonly design: Design;
+  /** Its loss is against the given design. */
+  readonly table: Packed;
+}
+
+/** Costs this close count as equal, and the search keeps the order and the format that come first. */
+const NEGLIGIBLE = 1e-7;
+
+function redesigned(given: Design, order: number, onProgress: Budget['onProgress']): Design | undefined {
+  try {
+    // Over a finite horizon each random start is dear, and the search makes many designs.
+    const starts = given.periodic ? undefined : 0;
+    return designFor(given.problem, {
+      order,
+      starts,
+      onProgress: ({ activity }) => onProgress?.(`order ${order}, ${activity}`),
+    });
+  } catch (error) {
+    if (error instanceof MinloopError) return undefined;
+    throw error;
+  }
+}
+
+function tablesOf(
+  design: Design,
+  formats: readonly NumberFormat[],
+  { maxBytes = Infinity, onProgress }: Budget,
+): Packed[] {
+  const search = new TableSearch(design, onProgress);
+  return formats.flatMap((format) => {
+    const estimate = design.periodic ? 0 : search.estimatedBytes(format);
+    const exact = estimate < 1.2 * maxBytes + 500 ? search.exact(format) : [];
+    if (exact.some(({ bytes }) => bytes.length <= maxBytes) || maxBytes === Infinity) return exact;
+    return [...exact, ...search.withinBytes(format, exact.at(0)?.bytes.length ?? estimate, maxBytes)];
+  });
+}
+
+function refusal({ tolerance, maxBytes, maxCycles }: Budget, seen: readonly Packed[]): MinloopError {
+  const limits = [
+    maxBytes === undefined ? '' : `${maxBytes} bytes`,
+    maxCycles === undefined ? '' : `${maxCycles} cycles`,
+  ]
+    .filter(Boolean)
+    .join(' and ');
+  const least = (size: (table: Packed) => number): number => Math.min(...seen.map(size));
+  const within = tolerance === undefined ? '' : ` while losing at most ${Number((100 * tolerance).toPrecision(3))}%`;
+  const nearest = seen.length
+    ? ` The smallest tried has ${least(({ bytes }) => bytes.length)} bytes, and the fastest takes ${least(({ cycles }) => cycles)} cycles.`
+    : '';
+  return new MinloopError('failed', `No table that holds the plant fits in ${limits}${within}.${nearest}`);
+}
+
+/** The table of least cost within the budget, over orders from the design's own downward, number formats and repeats. */
+export function fitBudget(given: Design, budget: Budget): Fitted {
+  const { tolerance = Infinity, maxBytes = Infinity, maxCycles = Infinity } = budget;
+  const { sensors, actuators } = given.problem;
+  const top = ordersOf(given).reduce((a, b) => Math.max(a, b));
+  const seen: Packed[] = [];
+  let best: Fitted | undefined;
+  // Only an LQG design is made again at a lower order.
+  for (let order = top; order >= (given.source ? top : 0) && !(best && best.table.loss < NEGLIGIBLE); order--) {
+    // A table whose steps use every channel cannot be faster than its products alone.
+    const isPlain = given.problem.stages.every(
+      ({ reads, writes }) => reads.length + writes.length === sensors.length + actuators.length,
+    );
+    const formats = (budget.format ? [budget.format] : NUMBER_FORMATS).filter(
+      (format) => !isPlain || leastCycles(format, order * (sensors.length + actuators.length)) <= maxCycles,
+    );
+    const design =
+      formats.length === 0 ? undefined : order === top ? given : redesigned(given, order, budget.onProgress);
+    if (!design) continue;
+    if (design.cost > Math.min(best?.table.cost ?? Infinity, given.cost * (1 + tolerance))) break;
+    for (const packed of tablesOf(design, formats, budget)) {
+      const table = { ...packed, loss: design === given ? packed.loss : packed.cost / given.cost - 1 };
+      seen.push(table);
+      const fits = table.bytes.length <= maxBytes && table.cycles <= maxCycles && table.loss <= tolerance;
+      if (fits && !(best && best.table.loss <= table.loss + NEGLIGIBLE)) best = { design, table };
+    }
+  }
+  if (!best) throw refusal(budget, seen);
+  return best;
+}

@@ -1,0 +1,162 @@
+import { NUMBER_FORMATS, type NumberFormat } from '../../runtime/format.js';
+import { MinloopError, percent } from '../../src/errors.js';
+import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
+import type { Design } from '../../src/synthesis/lqg/design.js';
+import { largestOrder, withChannelGains, type Compensator } from '../../src/systems/compensator.js';
+import { fitBudget } from './budget.js';
+import { ASSUMED_PERIOD, type Packed } from './pack.js';
+import { TableSearch } from './table-search.js';
+
+export interface BuildOptions {
+  /** Default f32; with a budget, whichever costs least. */
+  readonly format?: NumberFormat;
+  /**
+   * The relative rise in cost that may be spent on rounding and repeats. Without it there are no lossy repeats, and a
+   * rise above 0.01 is refused; with a budget, the rise is whatever the budget takes.
+   */
+  readonly tolerance?: number;
+  /** A budget for the table's size. To meet it, the order may be lowered. */
+  readonly maxBytes?: number;
+  /** A budget for the runtime's longest step on an ATmega328P. To meet it, the order may be lowered. */
+  readonly maxCycles?: number;
+  readonly onProgress?: (activity: string) => void;
+}
+
+export interface BuiltTable extends Packed {
+  /** What the table holds: the design given or, to meet a budget, one of a lower order. */
+  readonly design: Design;
+  /** What was given up for size or speed, in words. */
+  readonly trades: string[];
+  /** F, K, L and D of the design given, as dense float32 matrices of the largest order, at every step. */
+  readonly denseBytes: number;
+}
+
+const DEFAULT_TOLERANCE = 0.01;
+/** With no tolerance given, a cheaper form is taken only if it loses no more than this. */
+const LOSSLESS = { f32: 1e-10, q31: 1e-10, q15: 1e-5 } as const;
+
+function denseBytesOf(design: Design): number {
+  const { steps, problem } = design;
+  const [order, l, m] = [largestOrder(design), problem.sensors.length, problem.actuators.length];
+  return 4 * steps.length * (order * (order + l + m) + (steps.some((step) => step.D) ? l * m : 0));
+}
+
+function checkOptions({ format = 'f32', tolerance, maxBytes, maxCycles }: BuildOptions): void {
+  if (!NUMBER_FORMATS.includes(format))
+    throw new MinloopError('input', `The format must be one of ${NUMBER_FORMATS.join(', ')}.`);
+  for (const [name, value] of Object.entries({ tolerance, maxBytes, maxCycles })) {
+    if (value !== undefined && !(value >= 0))
+      throw new MinloopError('input', `${name} must be 0 or more, but it is ${value}.`);
+  }
+}
+
+function isNear(cost: number, stated: number): boolean {
+  return Math.abs(cost - stated) <= 1e-6 * stated;
+}
+
+function reversed(design: Design): Compensator {
+  const { stages, sensors, actuators } = design.problem;
+  return withChannelGains(
+    design,
+    stages,
+    sensors.map(() => 1),
+    actuators.map(() => -1),
+  );
+}
+
+function checkStatedCost(design: Design): void {
+  const designed = evaluateCost(design.problem, design);
+  if (!isNear(designed, design.cost)) {
+    const mismatch = `The design states a cost of ${design.cost}, but its matrices and its problem give ${designed}.`;
+    if (isNear(evaluateCost(design.problem, reversed(design)), design.cost)) {
+      const flipped =
+        "The design's sign is flipped: it has its stated cost only as u = +L x + D y, and boards run u = -L x - D y.";
+      throw new MinloopError('failed', `${flipped} Design it again.`);
+    }
+    throw new MinloopError('input', `${mismatch} It was changed after it was made: design it again.`);
+  }
+  if (design.steady) checkStatedCost(design.steady);
+}
+
+/** With no plant, only the user knows how large the readings get. */
+function checkRanges({ source }: Design, { format = 'f32' }: BuildOptions): void {
+  const own = source?.original;
+  const isRanged =
+    own?.kind !== 'bare' || own.document.outputs?.every((sensor) => typeof sensor === 'object' && sensor.range);
+  if (isRanged || format === 'f32') return;
+  throw new MinloopError(
+    'input',
+    `With no plant, ${format} needs each sensor's range. Import the controller with a --problem that gives outputs[].range.`,
+  );
+}
+
+function leastLoss(tables: readonly Packed[]): Packed | undefined {
+  return tables.toSorted((a, b) => a.loss - b.loss).at(0);
+}
+
+function withinTolerance(design: Design, { format = 'f32', tolerance, onProgress }: BuildOptions): Packed {
+  const search = new TableSearch(design, onProgress);
+  const repeated = tolerance ? search.withinLoss(format, tolerance) : undefined;
+  if (repeated) return repeated;
+  const allowed = tolerance ?? DEFAULT_TOLERANCE;
+  // Only at an LQG optimum does rounding cost as little as its square.
+  const negligible = design.source ? Math.sqrt(LOSSLESS[format]) : LOSSLESS[format];
+  const tables = search.exact(format);
+  const table =
+    tables.find(({ loss }) => (tolerance === undefined ? Math.abs(loss) <= negligible : loss <= tolerance)) ??
+    leastLoss(tables);
+  if (table && table.loss <= allowed) return table;
+
+  const own = design.source?.original;
+  const effect =
+    own?.kind === 'bare'
+      ? 'changes the response'
+      : own?.problem.objective === 'stabilize'
+        ? 'lowers the decay rate'
+        : 'raises the cost';
+  const harm = table
+    ? `${effect} by ${percent(table.loss)}, more than the ${percent(allowed)} allowed`
+    : 'leaves no loop that is stable';
+  const passing = NUMBER_FORMATS.find(
+    (other) => other !== format && (leastLoss(search.exact(other))?.loss ?? Infinity) <= allowed,
+  );
+  const advice = passing
+    ? `--format ${passing} would pass.`
+    : 'No format would pass: lower the order, lengthen the period or raise --tolerance.';
+  const cause = (table ? undefined : search.misfit(format)) ?? `Rounding to ${format} ${harm}.`;
+  throw new MinloopError('failed', `${cause} ${advice}`);
+}
+
+function tradesOf(given: Design, design: Design, { format, storedSteps }: Packed, asked?: NumberFormat): string[] {
+  const steps = design.steps.length + (design.steady ? 1 : 0);
+  return [
+    ...(design === given ? [] : [`order ${largestOrder(design)} for ${largestOrder(given)}`]),
+    ...(format === 'f32' || asked ? [] : [`${format} for f32`]),
+    ...(storedSteps < steps ? [`${storedSteps} stored steps for ${steps}`] : []),
+  ];
+}
+
+/** Packs a design into a table, decodes that, and checks the cost of what was packed. */
+export function buildTable(given: Design, options: BuildOptions = {}): BuiltTable {
+  checkOptions(options);
+  checkStatedCost(given);
+  checkRanges(given, options);
+  const hasBudget = options.maxBytes !== undefined || options.maxCycles !== undefined;
+  const { design, table } = hasBudget
+    ? fitBudget(given, options)
+    : { design: given, table: withinTolerance(given, options) };
+  const warnings = [...(given.source?.warnings ?? []), ...table.warnings];
+  if (!given.problem.stages[0].duration)
+    warnings.push(`The problem has no sampling.period, so a board will step every ${ASSUMED_PERIOD} s.`);
+  if (given.problem.averaging)
+    warnings.push(
+      'Each reading must be the mean since the last. The firmware takes one sample, so the sensor has to average.',
+    );
+  return {
+    ...table,
+    design,
+    trades: tradesOf(given, design, table, options.format),
+    denseBytes: denseBytesOf(given),
+    warnings,
+  };
+}

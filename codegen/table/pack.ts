@@ -1,0 +1,175 @@
+import type { NumberFormat } from '../../runtime/format.js';
+import type { Wiring } from '../../runtime/wiring.js';
+import { loopSizes, type LoopSizes } from '../../src/analysis/signal-sizes.js';
+import { MinloopError } from '../../src/errors.js';
+import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
+import type { Design } from '../../src/synthesis/lqg/design.js';
+import { continued } from '../../src/synthesis/lqg/handover.js';
+import { usesServo, type StepSchedule } from '../../src/problem/model/problem.js';
+import { shippedCost, workPeak } from './check.js';
+import { worstCycles } from './cycles.js';
+import { decodeTable, type DecodedTable } from './decode.js';
+import { encodeTable } from './encode.js';
+import type { Compensator } from '../../src/systems/compensator.js';
+import { expandPieces, expandPlan, type Piece, type Plan } from './plan.js';
+import { realise, type TableStep } from './realise.js';
+import { inUnits, scaleForTable, sensorUnitsOf } from './scaling.js';
+import { ServoPacker } from './servo.js';
+import type { SteadyForm } from './steady-forms.js';
+import { expandStep, multiplications } from './stored-step.js';
+import { deriveWiring, rangeWarnings } from './wiring.js';
+
+/** For a discrete plant whose problem file gives no period. */
+export const ASSUMED_PERIOD = 0.01;
+/** How many steps after a handover are checked along with the horizon. The steady state is checked apart. */
+export const STEPS_AFTER_HANDOVER = 300;
+
+/** A table, and what it costs as decoded from its own bytes. */
+export interface Packed {
+  readonly bytes: Uint8Array;
+  readonly format: NumberFormat;
+  /** How what repeats is realised; undefined if nothing does. */
+  readonly form?: SteadyForm;
+  /** The largest order, and how many steps the table stores. */
+  readonly order: number;
+  readonly storedSteps: number;
+  /** The design's objective, with the rounded coefficients. With no plant, it is the relative error of the response. */
+  readonly cost: number;
+  /** The share by which that, with the noise of the arithmetic, is worse than the design's. */
+  readonly loss: number;
+  /** In fixed point: how many times its predicted peak any value may grow before it saturates. */
+  readonly headroom?: number;
+  /** Multiplications in the longest step, and an upper estimate of its cycles on an ATmega328P. */
+  readonly operations: number;
+  readonly cycles: number;
+  /** Each integrator's time constant in seconds, and the design's steady cost with them all. `cost` leaves them out. */
+  readonly integrators?: { readonly seconds: Record<string, number>; readonly cost: number };
+  readonly wiring: Wiring;
+  readonly warnings: string[];
+}
+
+function lossOf(cost: number, designed: number): number {
+  return cost === designed ? 0 : cost / designed - 1;
+}
+
+/** Packs one plan of a design, in any number format and form. */
+export class Packer {
+  /** For each format: why the last form that could not be packed was not. */
+  readonly refusals = new Map<NumberFormat, string>();
+  /** The design as it is checked: with a handover, a finite one that goes on for a while. */
+  private readonly checked: Design;
+  private readonly plan: Plan;
+  private readonly sizes: LoopSizes;
+  private readonly wiring: Wiring;
+  private readonly servo?: ServoPacker;
+
+  /** @param plan Without the steady state that the design may hand over to. */
+  constructor(
+    private readonly design: Design,
+    plan: Plan,
+  ) {
+    const { steady } = design;
+    this.checked = continued(design, STEPS_AFTER_HANDOVER);
+    this.plan = steady
+      ? { ...plan, pieces: [...plan.pieces, { steps: steady.steps, runs: STEPS_AFTER_HANDOVER }] }
+      : plan;
+    this.sizes = loopSizes(this.checked.problem, expandPlan(this.plan));
+    this.wiring = deriveWiring(design.problem, this.sizes);
+    this.servo = usesServo(design.problem) ? new ServoPacker(design, this.checked.problem) : undefined;
+  }
+
+  get repeats(): boolean {
+    return this.plan.pieces.some(({ runs }) => runs !== 1);
+  }
+
+  /** Undefined if the plan has no such form, or if its numbers do not fit the format. */
+  pack(format: NumberFormat, form: SteadyForm): Packed | undefined {
+    try {
+      const bytes = this.encode(format, form);
+      return bytes && { bytes, format, form: this.repeats ? form : undefined, ...this.check(decodeTable(bytes)) };
+    } catch (error) {
+      // A basis that is singular, or a coefficient that overflows, rules out this form only.
+      if (!(error instanceof MinloopError && error.kind === 'failed')) throw error;
+      this.refusals.set(format, error.message);
+      return undefined;
+    }
+  }
+
+  /** The pieces with the one after a handover run `runs` times. */
+  private lasting<Step>(pieces: readonly Piece<Step>[], runs: number): readonly Piece<Step>[] {
+    return this.design.steady ? pieces.with(-1, { ...pieces[pieces.length - 1], runs }) : pieces;
+  }
+
+  private encode(format: NumberFormat, form: SteadyForm): Uint8Array | undefined {
+    const { sizes, wiring } = this;
+    const { problem } = this.checked;
+    const scheduleOf = (step: number): StepSchedule => {
+      const { reads, writes, duration } = problem.stages[step];
+      return { reads, writes, duration: duration || ASSUMED_PERIOD };
+    };
+    const sensorUnits = sensorUnitsOf(sizes, format);
+    const realised = realise(this.plan, { form, sizes, scheduleOf, sensorUnits });
+    if (!realised) return undefined;
+    const same = problem.actuators.map(() => 1);
+    const dense = ({ steps, runs }: Piece<TableStep>): Plan['pieces'][number] => ({
+      runs,
+      steps: steps.map((step) => inUnits(expandStep(step), step, sensorUnits, same)),
+    });
+    const compensator = (): Compensator => expandPlan({ ...realised, pieces: realised.pieces.map(dense) });
+    const peak = format === 'f32' ? 0 : workPeak(problem, compensator(), expandPieces(realised.pieces), sensorUnits);
+    if (!(peak < Infinity)) return undefined;
+    const scaled = scaleForTable(realised, { problem, format, wiring, sizes, workPeak: peak });
+    const { pieces, settings } = this.servo?.addTo(scaled, compensator(), format) ?? scaled;
+    return encodeTable({ format, wiring, settings, pieces: this.lasting(pieces, 0) });
+  }
+
+  private check(table: DecodedTable): Omit<Packed, 'bytes' | 'format' | 'form'> {
+    const { design, checked, sizes, wiring } = this;
+    const { header, units, plan, pieces, format } = table;
+    const compensator = expandPlan({ ...plan, pieces: this.lasting(plan.pieces, STEPS_AFTER_HANDOVER) });
+    const stored = expandPieces(this.lasting(pieces, STEPS_AFTER_HANDOVER));
+    const shipped = shippedCost(checked.problem, compensator, stored, table);
+    const judged =
+      shipped < Infinity
+        ? design.source?.judge(compensator, lossOf(shipped, evaluateCost(checked.problem, compensator)))
+        : undefined;
+    let loss = judged?.loss ?? lossOf(shipped, checked.cost);
+    if (design.steady) {
+      const steady = { ...design.steady, steps: compensator.steps.slice(-1) };
+      loss = Math.max(loss, lossOf(shippedCost(steady.problem, steady, stored.slice(-1), table), steady.cost));
+    }
+    let headroom: number | undefined;
+    if (format !== 'f32' && loss < Infinity) {
+      const peak =
+        workPeak(
+          checked.problem,
+          compensator,
+          stored,
+          units.sensors.map((unit) => unit / units.state),
+        ) / units.state;
+      headroom = 2 ** 31 / Math.max(peak, ...sizes.actuators.map((size, j) => size.peak / units.actuators[j]));
+    }
+    const steps = pieces.flatMap((piece) => piece.steps);
+    const integrators = this.servo?.integrators;
+    const seconds = Array.from(
+      integrators?.timeConstants ?? [],
+      ([k, count]) => [wiring.sensors[k].name, count * header.period] as const,
+    );
+    return {
+      order: header.maxOrder,
+      storedSteps: steps.length,
+      cost: judged?.cost ?? design.cost * (1 + loss),
+      loss,
+      headroom,
+      operations: steps.reduce((most, step) => Math.max(most, multiplications(step)), 0),
+      cycles: worstCycles(pieces, format, header.sensors, header.actuators),
+      integrators: integrators && { seconds: Object.fromEntries(seconds), cost: integrators.cost },
+      wiring,
+      // With no plant, the sizes are the most that any readings could give.
+      warnings: [
+        ...(judged?.warnings ?? []),
+        ...(design.source?.original.kind === 'bare' ? [] : rangeWarnings(design.problem, sizes)),
+      ],
+    };
+  }
+}

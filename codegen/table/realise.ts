@@ -1,0 +1,117 @@
+import type { LoopSizes } from '../../src/analysis/signal-sizes.js';
+import { solve } from '../../src/numerics/linalg/lu.js';
+import { column, frobeniusNorm, identity, scaleColumns, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import type { CompensatorStep } from '../../src/systems/compensator.js';
+import type { StepSchedule } from '../../src/problem/model/problem.js';
+import { CanonicalWalk, deltaStep, firstBasis } from './canonical.js';
+import type { Piece, Plan } from './plan.js';
+import type { ServoItems } from './servo-items.js';
+import { steadyForm, unitBasis, type Realised, type SteadyForm } from './steady-forms.js';
+import type { StoredStep } from './stored-step.js';
+
+export type TableStep = StoredStep & StepSchedule & { readonly servo?: ServoItems };
+
+export interface RealiseSetting {
+  readonly form: SteadyForm;
+  /** Of the plan's own compensator. */
+  readonly sizes: LoopSizes;
+  readonly scheduleOf: (step: number) => StepSchedule;
+  /** For each sensor: how much of it makes one unit of what the steps read. */
+  readonly sensorUnits: readonly number[];
+}
+
+/** Walks through a plan, and puts each piece in the basis in which it is stored. */
+class Realiser {
+  constructor(private readonly setting: RealiseSetting) {}
+
+  run({ initialState, pieces }: Plan): Plan<TableStep> | undefined {
+    const firsts = [0];
+    for (const { steps, runs } of pieces) firsts.push(firsts[firsts.length - 1] + steps.length * runs);
+    const repeated = pieces.map((piece, k) => (piece.runs === 1 ? undefined : this.repeating(piece, firsts[k])));
+    let walk = new CanonicalWalk(firstBasis({ initialState }));
+    const start = repeated[0]
+      ? Array.from(solve(repeated[0].basis, column(initialState)).data)
+      : new Array<number>(walk.basis.cols).fill(1);
+    const stored: Piece<TableStep>[] = [];
+    for (const [k, piece] of pieces.entries()) {
+      const own = repeated[k];
+      if (own) walk = new CanonicalWalk(own.basis, own.sizes);
+      const steps = piece.runs === 1 ? this.walkThrough(walk, piece, firsts[k], repeated.at(k + 1)?.basis) : own?.steps;
+      if (!steps) return undefined;
+      stored.push({
+        runs: piece.runs,
+        steps: steps.map((step, i) => ({ ...step, ...this.setting.scheduleOf(firsts[k] + i) })),
+      });
+    }
+    return { initialState: start, pieces: stored };
+  }
+
+  /** The step on measurements in the table's units, and their typical sizes in those. */
+  private scaled({ F, K, L, D }: CompensatorStep, index: number): { step: CompensatorStep; typical: number[] } {
+    const { scheduleOf, sensorUnits, sizes } = this.setting;
+    const { reads } = scheduleOf(index);
+    const units = reads.map((channel) => sensorUnits[channel]);
+    return {
+      step: { F, K: scaleColumns(K, units), L, ...(D && { D: scaleColumns(D, units) }) },
+      typical: reads.map((channel) => sizes.sensors[channel].typical / sensorUnits[channel] || 1),
+    };
+  }
+
+  private ownBasis(index: number): Matrix | undefined {
+    const root = this.setting.sizes.stateRoot(index);
+    return unitBasis(identity(root.rows), root);
+  }
+
+  /** Canonical steps. If a basis to end in is given, the last step is dense, as only that can choose its basis. */
+  private walkThrough(
+    walk: CanonicalWalk,
+    { steps }: Piece<CompensatorStep>,
+    first: number,
+    end?: Matrix,
+  ): StoredStep[] | undefined {
+    const stored: StoredStep[] = [];
+    for (const [i, given] of steps.entries()) {
+      const { step, typical } = this.scaled(given, first + i);
+      const joins = end && end.cols > 0 && i === steps.length - 1;
+      if (joins && end.cols !== walk.basis.cols) return undefined;
+      const next = joins
+        ? deltaStep(step, walk.basis, end)
+        : walk.step(step, typical, frobeniusNorm(this.setting.sizes.stateRoot(first + i + 1)));
+      if (!next) return undefined;
+      stored.push(next);
+    }
+    return stored;
+  }
+
+  private repeating(
+    piece: Piece<CompensatorStep>,
+    first: number,
+  ): (Omit<Realised, 'step'> & { steps: StoredStep[] }) | undefined {
+    const { form, sizes } = this.setting;
+    const { length } = piece.steps;
+    const hasState = piece.steps.some((step) => step.F.rows > 0);
+    if (length === 1 && hasState) {
+      const { step, typical } = this.scaled(piece.steps[0], first);
+      const realised = steadyForm(step, form, sizes.stateRoot(first), typical);
+      return realised && { ...realised, steps: [realised.step] };
+    }
+    const bases = piece.steps.map((_, i) => this.ownBasis(first + i)).filter((basis) => basis !== undefined);
+    if (bases.length < length || form === 'modal') return undefined;
+    if (form === 'canonical' || !hasState) {
+      const steps = this.walkThrough(new CanonicalWalk(bases[0]), piece, first, bases[0]);
+      return steps && { basis: bases[0], steps };
+    }
+    if (bases.some((basis) => basis.cols !== bases[0].cols)) return undefined;
+    return {
+      basis: bases[0],
+      steps: piece.steps.map((step, i) =>
+        deltaStep(this.scaled(step, first + i).step, bases[i], bases[(i + 1) % length]),
+      ),
+    };
+  }
+}
+
+/** The plan in the forms that a table stores, or undefined if its repeating pieces do not have the form asked for. */
+export function realise(plan: Plan, setting: RealiseSetting): Plan<TableStep> | undefined {
+  return new Realiser(setting).run(plan);
+}

@@ -1,0 +1,60 @@
+import type { BlockReader } from '../../runtime/block-reader.js';
+import { malformed, ServoFlag, type NumberFormat } from '../../runtime/format.js';
+import type { RecordCursor } from '../../runtime/records.js';
+import { valuesAt } from '../../runtime/sections.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { decodeVector, encodeValues, encodeVector } from './vectors.js';
+
+/** What follows a step in a table with a servo section, in the numbers that the table stores. */
+export interface ServoItems {
+  /** For each actuator written: what the state gains for each unit that the limits add to it. */
+  readonly antiWindup?: number[][];
+  /** Of the next step, for each sensor and then each actuator. */
+  readonly nominals?: number[];
+  /** What each unit of a setpoint adds to the state, and to the offsets of the sensors and of the actuators. */
+  readonly setpoints?: { readonly sensor: number; readonly vectors: number[][] }[];
+  /** For each actuator: what its trim gains from each sensor's error. */
+  readonly integral?: number[][];
+}
+
+export function servoVectors({ antiWindup = [], setpoints = [], integral = [] }: ServoItems): number[][] {
+  return [...antiWindup, ...setpoints.flatMap(({ vectors }) => vectors), ...integral];
+}
+
+export function encodeServoItems(items: ServoItems, format: NumberFormat): ArrayLike<number>[] {
+  const { antiWindup = [], nominals, setpoints, integral = [] } = items;
+  const flags = Object.entries(ServoFlag).reduce(
+    (sum, [key, flag]) => sum + (items[key as keyof ServoItems] ? flag : 0),
+    0,
+  );
+  const encoded = (vectors: number[][]): ArrayLike<number>[] => vectors.map((vector) => encodeVector(vector, format));
+  return [
+    [flags],
+    ...encoded(antiWindup),
+    ...(nominals ? [encodeValues(nominals, format)] : []),
+    ...(setpoints
+      ? [[setpoints.length], ...setpoints.flatMap(({ sensor, vectors }) => [[sensor], ...encoded(vectors)])]
+      : []),
+    ...encoded(integral),
+  ];
+}
+
+export function decodeServoItems(reader: BlockReader, { writeCount, nextOrder }: RecordCursor): ServoItems {
+  const { sensors, actuators } = reader.header;
+  const flags = reader.byte();
+  const vectors = (lengths: number[]): number[][] => lengths.map((length) => decodeVector(reader, length));
+  const ifSet = <T>(flag: number, read: () => T): T | undefined => (flags & flag ? read() : undefined);
+  const items = {
+    antiWindup: ifSet(ServoFlag.antiWindup, () => vectors(range(writeCount).map(() => nextOrder))),
+    nominals: ifSet(ServoFlag.nominals, () =>
+      valuesAt(reader, reader.claim(4 * (sensors + actuators)), sensors + actuators),
+    ),
+    setpoints: ifSet(ServoFlag.setpoints, () =>
+      range(reader.byte()).map(() => ({ sensor: reader.byte(), vectors: vectors([nextOrder, sensors, actuators]) })),
+    ),
+    integral: ifSet(ServoFlag.integral, () => vectors(range(actuators).map(() => sensors))),
+  };
+  if (![...servoVectors(items).flat(), ...(items.nominals ?? [])].every(Number.isFinite))
+    throw malformed('a coefficient is not finite');
+  return items;
+}

@@ -1,0 +1,144 @@
+import type { ActuatorWiring, EncoderWiring, SensorWiring, Wiring } from '../../runtime/wiring.js';
+import type { SignalSize, LoopSizes } from '../../src/analysis/signal-sizes.js';
+import { at, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import { setpointTargets } from '../../src/synthesis/tracking/tracking.js';
+import { nominalAt, type Problem } from '../../src/problem/model/problem.js';
+
+// The default pins, in Arduino numbering. The PWM pins with the finer timer come first.
+const ANALOG_PINS = [0, 1, 2, 3, 4, 5];
+/** A0 is also digital pin 14. */
+const FIRST_ANALOG_PIN = 14;
+const PWM_PINS = [9, 10, 5, 6];
+const DIRECTION_PINS = [8, 11, 3, 2];
+const ENABLE_PIN = 7;
+const START_PIN = 4;
+const SPARE_PINS = [START_PIN, ENABLE_PIN, ...DIRECTION_PINS, 6, 5, 10, 9];
+
+/** Up to two significant digits, so that a derived range is one that a person can wire. */
+function roundUp(peak: number): number {
+  if (!(peak > 0)) return 1;
+  const unit = 10 ** (Math.floor(Math.log10(peak)) - 1);
+  return Number((Math.ceil(peak / unit) * unit).toPrecision(2));
+}
+
+function reachOf({ lowest, highest }: SignalSize): number {
+  return Math.max(0, -lowest, highest);
+}
+
+/** A range that covers a signal: about zero or, if it has nominal values, about those. */
+function rangeOf(size: SignalSize, hasNominal: boolean): [number, number] {
+  const { lowest, highest } = size;
+  if (!hasNominal || !(highest > lowest)) return [-roundUp(reachOf(size)), roundUp(reachOf(size))];
+  const unit = 10 ** (Math.floor(Math.log10(highest - lowest)) - 1);
+  const round = (count: number): number => Number((count * unit).toPrecision(12));
+  return [round(Math.floor(lowest / unit)), round(Math.ceil(highest / unit))];
+}
+
+/** Unless told otherwise, an encoder is taken to be at its nominal first value when the board is reset. */
+function encoderOf(problem: Problem, k: number): EncoderWiring | undefined {
+  const { encoder, every, wrap = 0 } = problem.sensors[k];
+  if (!encoder) return undefined;
+  const { pins, counts, per, speed, start = nominalAt(problem, 'outputs', 0, k) } = encoder;
+  const turn = Math.abs((wrap * counts) / per);
+  return {
+    pins: [...pins],
+    perCount: per / counts / (speed ? every * problem.stages[0].duration : 1),
+    atReset: speed ? 0 : start,
+    speed,
+    countsPerTurn: Math.abs(turn - Math.round(turn)) <= 1e-9 * turn && turn < 2 ** 30 ? Math.round(turn) : 0,
+  };
+}
+
+/** The problem's own ranges and pins, and for the rest: ranges that cover the loop's peaks, and free pins. */
+export function deriveWiring(problem: Problem, sizes: LoopSizes): Wiring {
+  const { sensors, actuators, board } = problem;
+  const taken = new Set([
+    board.startPin,
+    ...sensors.flatMap(({ pin, setpoint }) => [pin, setpoint?.pin].map((analog) => (analog ?? NaN) + FIRST_ANALOG_PIN)),
+    ...sensors.flatMap(({ encoder }) => encoder?.pins ?? []),
+    ...actuators.flatMap(({ pins }) => [pins?.pwm, pins?.direction, pins?.enable]),
+  ]);
+  const take = (choices: readonly number[], offset = 0): number | undefined => {
+    const pin = choices.find((choice) => !taken.has(choice + offset));
+    if (pin !== undefined) taken.add(pin + offset);
+    return pin;
+  };
+  const pwms = actuators.map(({ pins }) => pins?.pwm ?? take(PWM_PINS));
+  const enable = actuators.every(({ pins }) => pins) ? undefined : take([ENABLE_PIN, ...SPARE_PINS]);
+  const startPin = board.startPin ?? (board.start === 'signal' ? take(SPARE_PINS) : undefined);
+  return {
+    startPin,
+    pwmFrequency: board.pwmFrequency,
+    ...(board.hostTimeout && { hostTimeout: board.hostTimeout }),
+    sensors: sensors.map(({ name, unit, range, pin, setpoint, plausible }, k): SensorWiring => {
+      const encoder = encoderOf(problem, k);
+      return {
+        name,
+        unit,
+        range: range ? [...range] : rangeOf(sizes.sensors[k], problem.nominal !== undefined),
+        ...(encoder ? { encoder } : { pin: pin ?? take(ANALOG_PINS, FIRST_ANALOG_PIN) }),
+        ...(setpoint && { setpoint: { pin: setpoint.pin } }),
+        ...(plausible && { plausible: [...plausible] }),
+      };
+    }),
+    actuators: actuators.map(({ name, unit, fullScale, limits, safe, pins, deadBand }, j): ActuatorWiring => {
+      const limit = limits ? Math.max(-limits[0], limits[1]) : Infinity;
+      const derived = Number.isFinite(limit) ? limit : roundUp(Math.max(reachOf(sizes.actuators[j]), Math.abs(safe)));
+      const pwm = pwms[j];
+      const direction = pins || pwm === undefined ? undefined : take([...DIRECTION_PINS, ...SPARE_PINS]);
+      const defaults = pwm === undefined || direction === undefined ? undefined : { pwm, direction, enable };
+      return { name, unit, fullScale: fullScale ?? derived, pins: pins ?? defaults, deadBand };
+    }),
+  };
+}
+
+/** The sizes about the equilibrium of the table's first setpoints. */
+function atSetpoints(problem: Problem, sizes: LoopSizes): LoopSizes {
+  const targets = problem.periodic ? setpointTargets(problem) : undefined;
+  if (!targets) return sizes;
+  const moves = problem.sensors.map(
+    ({ setpoint }, k) => (setpoint?.value ?? NaN) - nominalAt(problem, 'outputs', 0, k) || 0,
+  );
+  const shifted = (list: SignalSize[], by: Matrix, direct: number[] = []): SignalSize[] =>
+    list.map(({ typical, peak, lowest, highest }, row) => {
+      const shift = targets.sensors.reduce((sum, k, j) => sum + at(by, row, j) * moves[k], direct[row] ?? 0);
+      return { typical, peak, lowest: lowest + shift, highest: highest + shift };
+    });
+  return {
+    ...sizes,
+    sensors: shifted(sizes.sensors, targets.outputs, moves),
+    actuators: shifted(sizes.actuators, targets.inputs),
+  };
+}
+
+/** Names the given ranges and limits that the loop may outgrow. */
+export function rangeWarnings(problem: Problem, own: LoopSizes): string[] {
+  const [{ sensors, actuators, nominal, stages }, sizes] = [problem, atSetpoints(problem, own)];
+  const rows = nominal?.inputs ?? [];
+  // A run starts from outputs of zero, but only a path has to be on time.
+  const fastest = (j: number): number =>
+    rows.length < 2
+      ? 0
+      : rows.reduce((most, row, i) => Math.max(most, Math.abs(row[j] - (i ? rows[i - 1][j] : 0))), 0) /
+        stages[0].duration;
+  const warn = (name: string, what: string, bounds: readonly number[] | undefined, size: SignalSize): string[] => {
+    const beyond =
+      bounds && [size.lowest, size.highest].find((end) => end < Math.min(...bounds) || end > Math.max(...bounds));
+    if (beyond === undefined || !Number.isFinite(beyond)) return [];
+    return [
+      `${name} may reach ${Number(beyond.toPrecision(3))}, outside its ${what}, where the designed cost no longer holds.`,
+    ];
+  };
+  return [
+    ...sensors.flatMap(({ name, range }, k) => warn(name, 'range', range, sizes.sensors[k])),
+    ...sensors.flatMap(({ name, plausible }, k) => warn(name, 'plausible readings', plausible, sizes.sensors[k])),
+    ...actuators.flatMap(({ name, limits }, j) => warn(name, 'limits', limits, sizes.actuators[j])),
+    ...actuators.flatMap(({ name, rateLimit = Infinity }, j) =>
+      fastest(j) > rateLimit
+        ? [
+            `The trajectory changes ${name} by up to ${Number(fastest(j).toPrecision(3))} per second, which its rateLimit will not allow.`,
+          ]
+        : [],
+    ),
+  ];
+}

@@ -1,0 +1,228 @@
+// Each expectation of a scenario, as something that watches a batch of runs and then judges each.
+import { MinloopError, percent, short } from '../../src/errors.js';
+import { nominalAt } from '../../src/problem/model/problem.js';
+import type { Expectations, SignalRef, Window } from '../../src/problem/model/scenario.js';
+import { widthOf, type Frame } from '../sim/frame.js';
+import type { RunPlan } from '../sim/run-plan.js';
+
+export interface Check {
+  /** The key of the expectation, and its signal if it has one: `overshoot speed`. */
+  readonly name: string;
+  readonly passed: boolean;
+  /** What happened, as a sentence. */
+  readonly message: string;
+  /** In the expectation's own terms: a cost, seconds, or a share. */
+  readonly measured?: number;
+}
+
+export interface Monitor {
+  observe?(step: number, frame: Frame): void;
+  check(run: number, cost: number): Check;
+}
+
+export function wrapped(error: number, wrap = Infinity): number {
+  return wrap < Infinity ? error - wrap * Math.round(error / wrap) : error;
+}
+
+/** Calls `visit` with a signal's value in each run, unless the step does not have it. */
+export function forEachValue(
+  plan: RunPlan,
+  { kind, index }: SignalRef,
+  step: number,
+  frame: Frame,
+  visit: (value: number, run: number) => void,
+): void {
+  if (kind === 'outputs' && !plan.run.stages[step].reads.includes(index)) return;
+  const [values, width] = [frame.values(kind), widthOf(plan.run, kind)];
+  for (let at = index, run = 0; at < values.length; at += width) visit(values[at], run++);
+}
+
+/** Watches how far a signal is from its target, in the steps of a window. */
+function errorWatch(
+  plan: RunPlan,
+  { signal, from, to }: Window,
+  visit: (error: number, run: number, step: number) => void,
+): { start: number; end: number; observe: NonNullable<Monitor['observe']> } {
+  const { kind, index, name } = signal;
+  const { events } = plan.scenario;
+  const moved = events.findLast(
+    ({ at, setpoints }) => at < (to ?? Infinity) && setpoints.some(([k]) => kind !== 'outputs' || k === index),
+  );
+  const start = plan.stepAt(from ?? moved?.at ?? 0);
+  const end = plan.stepAt(to ?? events.find(({ at }) => plan.stepAt(at) > start)?.at ?? Infinity);
+  if (start >= end)
+    throw new MinloopError(
+      'input',
+      `In ${plan.scenario.name}, the run of ${plan.duration} s has no step in the window for ${name}.`,
+    );
+  const observe = (step: number, frame: Frame): void => {
+    if (step < start || step >= end) return;
+    const target =
+      (kind === 'outputs' ? frame.targets[index] : nominalAt(plan.run, kind, step, index)) +
+      (frame.centre?.[kind][index] ?? 0);
+    const wrap = kind === 'outputs' ? plan.run.sensors[index].wrap : undefined;
+    forEachValue(plan, signal, step, frame, (value, run) => visit(wrapped(value - target, wrap), run, step));
+  };
+  return { start, end, observe };
+}
+
+function settleMonitor(plan: RunPlan, size: number, wanted: Expectations['settle'][number]): Monitor {
+  const { signal, within, by } = wanted;
+  // The step from which each run has stayed within the band so far, or -1.
+  const since = new Int32Array(size).fill(-1);
+  const { start, end, observe } = errorWatch(plan, wanted, (error, run, step) => {
+    since[run] = Math.abs(error) <= within ? (since[run] < 0 ? step : since[run]) : -1;
+  });
+  const length = plan.times[end] - plan.times[start];
+  if (by >= length)
+    throw new MinloopError(
+      'input',
+      `In ${plan.scenario.name}, ${signal.name} has ${by} s to settle, but is watched for only ${short(length)} s.`,
+    );
+  return {
+    observe,
+    check(run) {
+      const measured = since[run] < 0 ? Infinity : plan.times[since[run]] - plan.times[start];
+      const outcome =
+        measured < Infinity
+          ? `settled to within ${within} in ${short(measured)} s`
+          : `did not settle to within ${within}`;
+      return {
+        name: `settle ${signal.name}`,
+        passed: measured <= by * (1 + 1e-9),
+        measured,
+        message: `${signal.name} ${outcome}, of ${by} s allowed.`,
+      };
+    },
+  };
+}
+
+function overshootMonitor(plan: RunPlan, size: number, wanted: Expectations['overshoot'][number]): Monitor {
+  const { signal, most } = wanted;
+  const [first, beyond] = [new Float64Array(size).fill(NaN), new Float64Array(size)];
+  const { observe } = errorWatch(plan, wanted, (error, run) => {
+    if (Number.isNaN(first[run])) first[run] = error;
+    beyond[run] = Math.max(beyond[run], -Math.sign(first[run]) * error);
+  });
+  return {
+    observe,
+    check(run) {
+      const measured = beyond[run] / Math.abs(first[run]);
+      const outcome = first[run]
+        ? `overshot by ${percent(measured)} of its step of ${short(-first[run])}`
+        : 'began at its target, so it has no step to overshoot: give it bounds instead';
+      return {
+        name: `overshoot ${signal.name}`,
+        passed: measured <= most,
+        measured,
+        message: `${signal.name} ${outcome}${first[run] ? `, with ${percent(most)} allowed` : ''}.`,
+      };
+    },
+  };
+}
+
+function boundsMonitor(
+  plan: RunPlan,
+  size: number,
+  { signal, bounds: [low, high] }: Expectations['bounds'][number],
+): Monitor {
+  // The value that came closest to a bound or went furthest past one, and when.
+  const [excess, worst, when] = [
+    new Float64Array(size).fill(-Infinity),
+    new Float64Array(size),
+    new Float64Array(size),
+  ];
+  return {
+    observe: (step, frame) =>
+      forEachValue(plan, signal, step, frame, (value, run) => {
+        const own = Number.isNaN(value) ? Infinity : Math.max(low - value, value - high);
+        if (own <= excess[run]) return;
+        excess[run] = own;
+        worst[run] = value;
+        when[run] = plan.times[step];
+      }),
+    check(run) {
+      // A limit that is also a bound is met to the rounding of float32.
+      const passed = excess[run] <= 1e-7 * Math.abs(worst[run]) && Number.isFinite(worst[run]);
+      const message = `${signal.name} reached ${short(worst[run], 4)} at ${short(when[run])} s, ${passed ? 'within' : 'outside'} [${low}, ${high}].`;
+      return { name: `bounds ${signal.name}`, passed, measured: worst[run], message };
+    },
+  };
+}
+
+function saturationMonitor(plan: RunPlan, size: number, most: number): Monitor {
+  const counts = new Float64Array(size);
+  // An output of zero is at rest, even where that is also its limit.
+  const ends = plan.run.actuators.map(({ limits = [-Infinity, Infinity] }) =>
+    limits.map((end, side) =>
+      end && Number.isFinite(end) ? end + (side ? -1e-6 : 1e-6) * Math.abs(end) : side ? Infinity : -Infinity,
+    ),
+  );
+  return {
+    observe(_, frame) {
+      const values = frame.values('inputs');
+      for (let run = 0; run < size; run++)
+        if (
+          ends.some(([low, high], j) => values[run * ends.length + j] <= low || values[run * ends.length + j] >= high)
+        )
+          counts[run]++;
+    },
+    check(run) {
+      const measured = counts[run] / plan.steps;
+      return {
+        name: 'saturation',
+        passed: measured <= most,
+        measured,
+        message: `An actuator was at its limit in ${percent(measured)} of the steps, with ${percent(most)} allowed.`,
+      };
+    },
+  };
+}
+
+function costMonitor(most: number): Monitor {
+  return {
+    check: (_, cost) => ({
+      name: 'cost',
+      passed: cost <= most,
+      measured: cost,
+      message: `The run cost ${short(cost, 4)}, with ${most} allowed.`,
+    }),
+  };
+}
+
+/** What a board's guard would stop at. */
+export function plausibilityMonitor(plan: RunPlan, size: number): Monitor {
+  const { sensors, stages } = plan.run;
+  const culprits = new Int32Array(size).fill(-1);
+  return {
+    observe(step, frame) {
+      for (const k of stages[step].reads) {
+        const [values, bounds] = [frame.values('readings'), sensors[k].plausible];
+        for (let run = 0; bounds && run < size; run++) {
+          const value = values[run * sensors.length + k];
+          if (culprits[run] < 0 && !(value >= bounds[0] && value <= bounds[1])) culprits[run] = k;
+        }
+      }
+    },
+    check: (run) => ({
+      name: 'plausible',
+      passed: culprits[run] < 0,
+      message:
+        culprits[run] < 0
+          ? 'Every reading was plausible.'
+          : `A reading of ${sensors[culprits[run]].name} was implausible.`,
+    }),
+  };
+}
+
+/** Those of the scenario's own expectations that need no board. */
+export function monitorsOf(plan: RunPlan, size: number): Monitor[] {
+  const { cost, settle, overshoot, bounds, saturation } = plan.scenario.expect;
+  return [
+    ...(cost === undefined ? [] : [costMonitor(cost)]),
+    ...settle.map((wanted) => settleMonitor(plan, size, wanted)),
+    ...overshoot.map((wanted) => overshootMonitor(plan, size, wanted)),
+    ...bounds.map((wanted) => boundsMonitor(plan, size, wanted)),
+    ...(saturation === undefined ? [] : [saturationMonitor(plan, size, saturation)]),
+  ];
+}

@@ -1,0 +1,161 @@
+import { range } from '../../src/numerics/linalg/blocks.js';
+import type { Matrix } from '../../src/numerics/linalg/matrix.js';
+import { Batch } from '../sim/batch/batch.js';
+import { Faults, type FaultState } from '../sim/batch/faults.js';
+import { float64 } from '../sim/batch/float64.js';
+import { NonlinearPlant } from '../sim/nonlinear-plant.js';
+import type { BenchPlant, PlantAtPins } from '../sim/plant.js';
+import type { PlannedStep, RunPlan } from '../sim/run-plan.js';
+import { Noise } from '../sim/run-random.js';
+import { SimulatedPlant } from '../sim/simulated-plant.js';
+
+/** One side's faults, for one run. */
+class FaultPath {
+  private readonly faults: Faults<Matrix>;
+  private state: FaultState<Matrix>;
+
+  constructor(plan: RunPlan, side: 'outputs' | 'inputs', seed: number) {
+    this.faults = new Faults(new Batch(float64, 1), plan, side, [seed]);
+    this.state = this.faults.initial;
+  }
+
+  /** The last of these steps' values, as they come out. A channel that has none stays NaN. */
+  peek(first: number, ...steps: (readonly number[])[]): number[] {
+    return this.pass(first, steps).values;
+  }
+
+  take(step: number, values: readonly number[]): number[] {
+    const passed = this.pass(step, [values]);
+    this.state = passed.state;
+    return passed.values;
+  }
+
+  private pass(first: number, steps: (readonly number[])[]): { values: number[]; state: FaultState<Matrix> } {
+    let [state, values] = [this.state, [...steps[steps.length - 1]]];
+    for (const [k, given] of state.length ? steps.entries() : []) {
+      const passed = this.faults.apply(
+        state,
+        first + k,
+        float64.of(
+          1,
+          given.length,
+          given.map((value) => value || 0),
+        ),
+      );
+      [state, values] = [
+        passed.state,
+        given.map((value, channel) => (Number.isNaN(value) ? NaN : passed.values.data[channel])),
+      ];
+    }
+    return { values, state };
+  }
+}
+
+/** What the plant was in a step. A sensor's true value is NaN where a sampled model has none. */
+export interface PlantRecord {
+  readonly states: number[];
+  readonly truths: number[];
+  /** What each actuator gave, after its faults and without the loads. */
+  readonly drives: number[];
+}
+
+/** One random run of a scenario's plant, as a board's pins see it: through its faults, and under its loads. */
+export class ScenarioPlant implements PlantAtPins {
+  private step = 0;
+  private costBefore = 0;
+  private setting: PlannedStep;
+  private readonly plant: BenchPlant;
+  private readonly widen: (vector: readonly number[]) => number[];
+  private readonly inputs: FaultPath;
+  /** An encoder is turned by the true values, and has no noise. */
+  private readonly readings: FaultPath;
+  private readonly shafts: FaultPath;
+
+  constructor(
+    private readonly plan: RunPlan,
+    seed: number,
+  ) {
+    const variant = plan.variant();
+    const { dynamics, reference, model } = variant;
+    const { design, scenario, run } = plan;
+    const noise = new Noise(seed, scenario.noise);
+    this.plant =
+      dynamics && reference
+        ? new NonlinearPlant(
+            run,
+            { dynamics, reference, model },
+            design.periodic ? Infinity : design.steps.length,
+            noise,
+          )
+        : new SimulatedPlant(plan.lengthened(variant.problem()), noise, scenario.noise);
+    this.widen = (vector) => variant.widen(vector);
+    [this.inputs, this.readings, this.shafts] = (['inputs', 'outputs', 'outputs'] as const).map(
+      (side) => new FaultPath(plan, side, seed),
+    );
+    for (const [k, value] of scenario.initial) this.plant.kick(k, value - this.plant.state[k]);
+    this.setting = this.enter();
+  }
+
+  /** What the scenario does in the present step. */
+  get planned(): PlannedStep {
+    return this.setting;
+  }
+
+  /** So far, as the design counts it. */
+  get cost(): number {
+    return this.step > this.plan.costFrom ? (this.plant.cost - this.costBefore) / this.plan.span : 0;
+  }
+
+  measure(actuators: readonly number[]): Map<number, number> {
+    const values = this.readings.peek(this.step, this.measured(this.inputs.peek(this.step, actuators)));
+    return new Map(this.plan.run.stages[this.step].reads.map((k) => [k, values[k]]));
+  }
+
+  truth(sensor: number): number {
+    return this.shafts.peek(this.step, this.truths())[sensor];
+  }
+
+  foresee(actuators: readonly number[]): number[] {
+    return this.shafts.peek(
+      this.step,
+      this.truths(),
+      this.plant.foresee(this.loaded(this.inputs.peek(this.step, actuators))),
+    );
+  }
+
+  advance(actuators: readonly number[]): PlantRecord {
+    const { plant, step, plan } = this;
+    const { centre } = this.setting;
+    const drives = this.inputs.take(step, actuators);
+    const record = {
+      states: plant.state.slice(0, plan.run.states.length),
+      truths: this.truths(this.loaded(drives)),
+      drives,
+    };
+    if (plan.scenario.faults.length) this.readings.take(step, this.measured(drives));
+    if (plan.scenario.faults.length) this.shafts.take(step, this.truths());
+    if (step === plan.costFrom) this.costBefore = plant.cost;
+    plant.advance(this.loaded(drives), centre && { ...centre, states: this.widen(centre.states) });
+    if (++this.step < plan.steps) this.setting = this.enter();
+    return record;
+  }
+
+  private enter(): PlannedStep {
+    const setting = this.plan.settingAt(this.step);
+    for (const [k, change] of setting.kicks) this.plant.kick(k, change);
+    return setting;
+  }
+
+  private loaded(drives: readonly number[]): number[] {
+    return drives.map((value, j) => value + this.setting.loads[j]);
+  }
+
+  private measured(drives: readonly number[]): number[] {
+    const values = this.plant.measure(this.loaded(drives));
+    return this.plan.run.sensors.map((_, k) => values.get(k) ?? NaN);
+  }
+
+  private truths(actuators?: readonly number[]): number[] {
+    return range(this.plan.run.sensors.length).map((k) => this.plant.truth(k, actuators));
+  }
+}

@@ -1,0 +1,204 @@
+import { block, range } from '../../../src/numerics/linalg/blocks.js';
+import { squareRoot } from '../../../src/numerics/linalg/cholesky.js';
+import { scale, type Matrix } from '../../../src/numerics/linalg/matrix.js';
+import { plantValues } from '../../../src/problem/model/plant.js';
+import type { Instant } from '../../../src/problem/model/varying.js';
+import { Delays, type Moment } from '../delays.js';
+import { NominalPath, type EquationPlant } from '../nonlinear-plant.js';
+import type { Centre } from '../plant.js';
+import type { RunPlan } from '../run-plan.js';
+import type { Noise } from '../run-random.js';
+import { normals, type BatchPlant } from './batch-plant.js';
+import type { Batch } from './batch.js';
+
+/** The most that a piece of a step may be off, as a share of each state and its change. */
+const ACCURACY = 1e-3;
+/** How many of the runs' plants, and of the path's points, are asked how many substeps they need. */
+const PROBES = 8;
+
+/** A plant's own equations, by the classical Runge-Kutta method. Each state is a column. */
+export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
+  cost: Tensor;
+  private step = 0;
+  private readonly path: NominalPath;
+  private readonly delays: Delays<Tensor>;
+  /** By their slots on the tape. */
+  private readonly parameters: Map<number, Tensor>;
+  private readonly substeps: number;
+  private drawn: Record<'Q' | 'twiceM' | 'R', Matrix> & { w: Tensor; kicks: Tensor[] };
+
+  /** @param plants Some of the runs' plants, whose equations differ only in the `parameters` of each run. */
+  constructor(
+    private readonly batch: Batch<Tensor>,
+    private readonly plan: RunPlan,
+    private readonly plants: readonly EquationPlant[],
+    parameters: readonly Record<string, number>[],
+    private readonly randoms: readonly Noise[],
+  ) {
+    const { run, design } = plan;
+    const [{ dynamics, reference }] = plants;
+    const path = (this.path = new NominalPath(run, reference, design.periodic ? Infinity : design.steps.length));
+    const spread = block(
+      squareRoot(run.initialCovariance),
+      0,
+      0,
+      dynamics.states.length,
+      squareRoot(run.initialCovariance).cols,
+    );
+    const mean = path.at('states', 0).map((value, k) => value + run.initialMean.data[k]);
+    const x = batch.entries(
+      batch.sum(mean.length, [[spread, normals(batch, randoms, [spread.cols])]], mean),
+      mean.length,
+    );
+    this.delays = new Delays(run, { time: 0, x, u: path.at('inputs', 0).map((value) => batch.filled([value])) });
+    const column = (name: string): Tensor =>
+      batch.algebra.keep(batch.each(1, (data, at, k) => (data[at] = parameters[k][name])));
+    this.parameters = new Map(
+      Object.keys(parameters[0] ?? {}).map((name) => [dynamics.tape.slotOf(name) ?? -1, column(name)]),
+    );
+    this.substeps = this.substepsFor(mean.map((_, k) => Math.hypot(...block(spread, k, 0, 1, spread.cols).data)));
+    this.cost = batch.filled([0]);
+    this.drawn = this.draw();
+  }
+
+  get live(): unknown {
+    const { history, commands } = this.delays;
+    return [
+      this.cost,
+      this.drawn.w,
+      this.drawn.kicks,
+      history.map(({ x, u }) => [x, u]),
+      commands.flat().map(({ value }) => value),
+    ];
+  }
+
+  states(): Tensor {
+    return this.batch.joined(this.delays.now.x);
+  }
+
+  kick(state: number, change: number, factor = 1): void {
+    const { batch, delays } = this;
+    delays.setState(state, batch.apply('+', batch.apply('*', delays.now.x[state], factor), change));
+  }
+
+  truths(actuators: Tensor): Tensor {
+    const { batch, delays, step } = this;
+    const now = {
+      ...delays.now,
+      u: delays.inputsAt(step, delays.now.time, batch.entries(actuators, delays.now.u.length)),
+    };
+    return batch.joined(
+      this.plants[0].dynamics.outputSlots.map((slot, k) => {
+        const { x, u, time } = delays.seenBy(k, [now]);
+        return this.values([slot], x, u, this.path.instant(step, time))[0];
+      }),
+    );
+  }
+
+  measure(actuators: Tensor): Tensor {
+    return this.batch.apply('+', this.truths(actuators), this.drawn.w);
+  }
+
+  advance(actuators: Tensor, centre?: Centre): void {
+    const { batch, delays, step, plan } = this;
+    const [states, inputs] = [delays.now.x.length, delays.now.u.length];
+    const commands = batch.entries(actuators, inputs);
+    const deviation = ({ time, x }: Moment<Tensor>): Tensor =>
+      batch.shifted(batch.joined(x), this.path.within(step, time, centre)[0], -1);
+    const moments: Moment<Tensor>[] = [];
+    let [moment, dx] = [delays.now, deviation(delays.now)];
+    for (const [piece, share] of delays.cuts.entries()) {
+      const [time, u] = [(step + share) * delays.period, delays.inputsAt(step, moment.time, commands)];
+      const length = time - moment.time;
+      const kicks = batch.entries(batch.apply('*', this.drawn.kicks[piece], Math.sqrt(length)), states);
+      const x = this.integrate(moment, u, length).map((value, k) => batch.apply('+', value, kicks[k]));
+      moments.push((moment = { time, x, u }));
+      const ends = [dx, (dx = deviation(moment))];
+      if (step >= plan.costFrom)
+        this.addCost(ends, batch.shifted(batch.joined(u), this.path.within(step, time, centre)[1], -1), length);
+    }
+    delays.record(step, commands, moments);
+    if (++this.step < plan.steps) return void (this.drawn = this.draw());
+    const Z = block(plan.run.Z, 0, 0, states, states);
+    this.cost = batch.apply('+', this.cost, batch.dot(states, dx, batch.sum(states, [[Z, dx]])));
+  }
+
+  /** By the trapezoidal rule. */
+  private addCost(ends: readonly Tensor[], du: Tensor, length: number): void {
+    const { batch } = this;
+    const { Q, twiceM, R } = this.drawn;
+    const [first, second] = ends.map((dx) =>
+      batch.dot(
+        Q.rows,
+        dx,
+        batch.sum(Q.rows, [
+          [Q, dx],
+          [twiceM, du],
+        ]),
+      ),
+    );
+    const rate = batch.apply(
+      '+',
+      batch.apply('*', batch.apply('+', first, second), 0.5),
+      batch.dot(R.rows, du, batch.sum(R.rows, [[R, du]])),
+    );
+    this.cost = batch.apply('+', this.cost, batch.apply('*', rate, length));
+  }
+
+  private values(
+    slots: readonly number[],
+    x: readonly Tensor[],
+    u: readonly Tensor[],
+    { time, step }: Instant,
+  ): Tensor[] {
+    const { batch } = this;
+    return this.plants[0].dynamics.tape
+      .evaluateWith([...x, ...u, time, step], this.parameters, slots, (name, args) => batch.apply(name, ...args))
+      .map((value) => (typeof value === 'number' ? batch.filled([value]) : value));
+  }
+
+  private integrate(start: Moment<Tensor>, u: readonly Tensor[], length: number): readonly Tensor[] {
+    const { batch } = this;
+    const { step, time } = this.path.instant(this.step, start.time);
+    const h = length / this.substeps;
+    const moved = (from: readonly Tensor[], rates: readonly Tensor[], by: number): Tensor[] =>
+      from.map((value, k) => batch.apply('+', value, batch.apply('*', rates[k], by)));
+    let { x } = start;
+    for (let k = 0; k < this.substeps; k++) {
+      const rates = (state: readonly Tensor[], share: number): Tensor[] =>
+        this.values(this.plants[0].dynamics.rateSlots, state, u, { step, time: time + (k + share) * h });
+      const first = rates(x, 0);
+      const second = rates(moved(x, first, h / 2), 0.5);
+      const third = rates(moved(x, second, h / 2), 0.5);
+      const fourth = rates(moved(x, third, h), 1);
+      const pair = (a: Tensor[], b: Tensor[]): Tensor[] => a.map((value, i) => batch.apply('+', value, b[i]));
+      x = moved(x, moved(pair(first, fourth), pair(second, third), 2), h / 6);
+    }
+    return x;
+  }
+
+  /** The most that any of a few plants needs, at a few points beside the path. */
+  private substepsFor(deviations: readonly number[]): number {
+    const { path, delays, plan } = this;
+    const length = delays.period * Math.max(...delays.cuts.map((cut, k) => cut - (delays.cuts[k - 1] ?? 0)));
+    const needs = this.plants.slice(0, PROBES).flatMap(({ dynamics }) =>
+      range(PROBES).map((probe) => {
+        const step = Math.floor((probe * plan.steps) / PROBES);
+        const x = path
+          .at('states', step)
+          .map((value, k) => value + (-1) ** (probe >> (k % 3)) * (deviations[k] || 1e-3));
+        return dynamics.flow(x, path.at('inputs', step), path.instant(step, step * delays.period), length, ACCURACY)
+          .substeps;
+      }),
+    );
+    return Math.max(...needs);
+  }
+
+  private draw(): EquationBatchPlant<Tensor>['drawn'] {
+    const { batch, randoms, step, delays } = this;
+    const { V, W, Q, M, R } = plantValues(this.plants[0].model, this.path.instant(step, step * delays.period));
+    const sample = (root: Matrix): Tensor => batch.sum(root.rows, [[root, normals(batch, randoms, [root.cols])]]);
+    const root = squareRoot(V);
+    return { Q, R, twiceM: scale(M, 2), w: sample(squareRoot(W)), kicks: delays.cuts.map(() => sample(root)) };
+  }
+}

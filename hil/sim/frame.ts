@@ -1,0 +1,25 @@
+import type { Bounds, Problem } from '../../src/problem/model/problem.js';
+import type { SignalRef } from '../../src/problem/model/scenario.js';
+import type { Centre } from './plant.js';
+
+/** One step of one run, or of a batch of them. */
+export interface Frame {
+  /** Run after run: the states, the sensors' true values, the board's outputs, or its readings. */
+  values(kind: SignalRef['kind'] | 'readings'): ArrayLike<number>;
+  /** For each sensor: its setpoint, or its nominal value. */
+  readonly targets: readonly number[];
+  readonly centre?: Centre;
+  /** Whether a converter has clipped a reading. */
+  readonly clipped?: boolean;
+}
+
+export function widthOf({ states, sensors, actuators }: Problem, kind: SignalRef['kind'] | 'readings'): number {
+  return (kind === 'states' ? states : kind === 'inputs' ? actuators : sensors).length;
+}
+
+/** What each sensor can show. Only a converter whose range the problem gives has ends. */
+export function explicitRanges({ sensors }: Problem): Bounds[] {
+  return sensors.map(({ range, encoder }) =>
+    range && !encoder ? [Math.min(...range), Math.max(...range)] : [-Infinity, Infinity],
+  );
+}

@@ -1,0 +1,245 @@
+import { ASSUMED_PERIOD } from '../../codegen/table/pack.js';
+import { MinloopError } from '../../src/errors.js';
+import { variantOf, type Variant } from '../../src/problem/plant-variant.js';
+import { column, at, generate, maxAbs, scale, zeros } from '../../src/numerics/linalg/matrix.js';
+import { multiply } from '../../src/numerics/linalg/product.js';
+import { eigenvalues } from '../../src/numerics/linalg/schur.js';
+import { gainsOf, runForward, stageCost } from '../../src/synthesis/lqg/core/closed-loop.js';
+import type { Design } from '../../src/synthesis/lqg/design.js';
+import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
+import { continued } from '../../src/synthesis/lqg/handover.js';
+import { clamp } from '../../src/synthesis/lqg/core/search.js';
+import { setpointTargets, toldTargets, withIntegrators, type Targets } from '../../src/synthesis/tracking/tracking.js';
+import { nominalAt, unrolled, type Problem } from '../../src/problem/model/problem.js';
+import type { Scenario } from '../../src/problem/model/scenario.js';
+import { abscissaOf, closed, controllerOf, plantOf } from '../../src/systems/system.js';
+import type { Centre } from './plant.js';
+import type { StepSetting } from '../rigs/rig.js';
+
+const DEFAULT_SECONDS = 3;
+const MAX_STEPS = 1_000_000;
+
+export interface PlannedStep extends StepSetting {
+  /** For each actuator: what adds to it at the plant. */
+  readonly loads: readonly number[];
+  /** What is added to the plant's states as the step begins. */
+  readonly kicks: readonly (readonly [state: number, change: number])[];
+  /** The equilibrium at the setpoints, if they have moved it. */
+  readonly centre?: Centre;
+}
+
+/** Steps per second of what runs forever. */
+export function rateOf({ stages }: Problem): number {
+  return stages.length / stages.reduce((total, stage) => total + (stage.duration || ASSUMED_PERIOD), 0);
+}
+
+/** How long a loop that has to come to rest may need: by its own slowest pole and, at a limit, by the plant's. */
+function settlingSteps(design: Design, { events }: Scenario): number {
+  const { problem, steps } = design.steady ?? design;
+  if (steps.length > 1 || !(events.length || problem.sensors.some(({ setpoint }) => setpoint))) return 0;
+  const plant = plantOf(problem.stages[0]);
+  const loop = closed(plant, controllerOf(withIntegrators(design.steady ?? design).steps[0], 1));
+  const [own, open] = [loop, plant].map(({ A }) => -1 / abscissaOf(eigenvalues(A), 1));
+  // An integrator's time constant is only rounding.
+  return Math.max(6 * own, open < 100 * own ? 3 * open : 0);
+}
+
+/** How many steps to run of what runs forever. */
+function endlessSteps(design: Design, scenario: Scenario, given?: number): number {
+  const { problem } = design;
+  const endless = problem.afterwards ?? problem;
+  const { duration, events, faults, costFrom = 0 } = scenario;
+  const steps = given ?? scenario.steps;
+  if (!endless.periodic) {
+    if ((steps ?? duration) !== undefined)
+      throw new MinloopError('input', 'The number of steps can be set only for an infinite horizon.');
+    return 0;
+  }
+  const [rate, before] = [rateOf(endless), problem.periodic ? 0 : problem.stages.length];
+  const marks = [costFrom, ...events.map((event) => event.at), ...faults.flatMap(({ from, to }) => [from, to])];
+  const usual =
+    Math.ceil(Math.max(...marks.filter(Number.isFinite)) * rate) +
+    clamp(Math.max(DEFAULT_SECONDS * rate, settlingSteps(design, scenario)), 20, 1000);
+  const count = steps ?? (duration === undefined ? usual : Math.round(duration * rate) - before);
+  if (Number.isInteger(count) && count >= 1 && count <= MAX_STEPS) return count;
+  throw new MinloopError('input', `The number of steps must be from 1 to ${MAX_STEPS}, but it is ${count}.`);
+}
+
+/** A design under a scenario, step by step: all that is the same for every random run. */
+export class RunPlan {
+  /** Of the part that runs forever. */
+  readonly endlessSteps: number;
+  /** The model, with a stage for each step of the run. */
+  readonly run: Problem;
+  /** When each step begins, and then when the run ends. */
+  readonly times = [0];
+  /** The first step whose cost counts, and what the sum is divided by. */
+  readonly costFrom: number;
+  readonly span: number;
+  /** How the equilibrium moves with the setpoints. */
+  readonly targets?: Targets;
+
+  constructor(
+    readonly design: Design,
+    readonly scenario: Scenario,
+    steps?: number,
+  ) {
+    const { problem } = design;
+    if (design.steps.some((step) => step.D) && problem.stages.some((stage) => stage.D && maxAbs(stage.D) > 0)) {
+      const loop =
+        'With both feedthrough and plant.D, u and y depend on each other at one instant, which no board can do.';
+      throw new MinloopError(
+        'input',
+        `${loop} ${design.source ? 'Give the plant the lag of its sensor or its drive, in place of D.' : 'Set sampling.computationDelay, and design again.'}`,
+      );
+    }
+    this.endlessSteps = endlessSteps(design, scenario, steps);
+    this.run = this.lengthened(problem);
+    for (const stage of this.run.stages)
+      this.times.push(this.times[this.times.length - 1] + (stage.duration || ASSUMED_PERIOD));
+    this.costFrom = this.stepAt(scenario.costFrom ?? 0);
+    if (this.costFrom >= this.steps)
+      throw new MinloopError('input', `In ${scenario.name}, costFrom is after the run's ${this.duration} s.`);
+    const counted = (this.times[this.steps] - this.times[this.costFrom]) / this.times[this.steps];
+    this.span = problem.periodic ? this.run.span * counted : 1;
+    const targetsOf = design.source?.original.kind === 'bare' ? toldTargets : setpointTargets;
+    this.targets = this.endlessSteps ? targetsOf(problem.afterwards ?? problem) : undefined;
+  }
+
+  get steps(): number {
+    return this.run.stages.length;
+  }
+
+  get duration(): number {
+    return Number(this.times[this.steps].toPrecision(9));
+  }
+
+  /** Whether setpoints, loads or kicks take the plant away from the nominal values, about which its cost is known. */
+  get leavesNominal(): boolean {
+    const { run, scenario } = this;
+    const isMoved = run.sensors.some(({ setpoint }, k) => {
+      return (
+        setpoint && (setpoint.pin !== undefined || (setpoint.value ?? NaN) - nominalAt(run, 'outputs', Infinity, k))
+      );
+    });
+    return isMoved || scenario.events.length > 0;
+  }
+
+  /** How many steps of what runs forever the loop needs to come to rest after the last event, if the run has fewer. */
+  get wantedSteps(): number | undefined {
+    const last = Math.max(0, ...this.scenario.events.map((event) => this.stepAt(event.at)));
+    const missing = this.endlessSteps && last + settlingSteps(this.design, this.scenario) - this.steps;
+    return missing > 0 ? Math.ceil((this.endlessSteps + missing) / 100) * 100 : undefined;
+  }
+
+  /** The events and the faults that the run is too short for. */
+  get warnings(): string[] {
+    const { events, faults, name } = this.scenario;
+    const late = [...events.map((event) => event.at), ...faults.map(({ from }) => from)].filter(
+      (time) => this.stepAt(time) >= this.steps,
+    );
+    return late.length
+      ? [`The run of ${name} ends at ${this.duration} s, before what it has at ${late.join(', ')} s.`]
+      : [];
+  }
+
+  /** The first step that begins at this time or later. */
+  stepAt(time: number): number {
+    let [low, high] = [0, this.steps];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (time <= this.times[middle] * (1 + 1e-9)) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  }
+
+  isEndless(step: number): boolean {
+    return step >= this.steps - this.endlessSteps;
+  }
+
+  /** The plant on the bench, with these parameters on top of the scenario's. */
+  variant(parameters?: Record<string, number>): Variant {
+    const { plant } = this.scenario;
+    try {
+      const variant = variantOf(
+        this.design.problem,
+        parameters ? { ...plant, parameters: { ...plant.parameters, ...parameters } } : plant,
+      );
+      if (!variant.dynamics) variant.problem();
+      return variant;
+    } catch (error) {
+      if (!(error instanceof MinloopError)) throw error;
+      throw new MinloopError(
+        error.kind,
+        `In ${this.scenario.name}${parameters ? ` with ${JSON.stringify(parameters)}` : ''}: ${error.message}`,
+      );
+    }
+  }
+
+  /** The model or a variant of it, with a stage for each step of the run. */
+  lengthened(problem: Problem): Problem {
+    if (problem.periodic) return { ...problem, ...unrolled(problem, this.endlessSteps) };
+    if (!problem.afterwards) return problem;
+    const { stages, Z } = unrolled(problem.afterwards, this.endlessSteps);
+    return { ...problem, stages: [...problem.stages, ...stages], Z, afterwards: undefined };
+  }
+
+  /** The exact mean cost of the linear loop on the model, from the scenario's initial state and with its noise. */
+  expectedCost(noise = this.scenario.noise): number {
+    const { run, scenario, costFrom } = this;
+    const design = continued(withIntegrators(this.design), this.endlessSteps);
+    const loop = gainsOf(design.problem, design);
+    const given = new Map(scenario.initial);
+    const initialMean = generate(run.initialMean.rows, 1, (k) =>
+      given.has(k) ? Number(given.get(k)) - nominalAt(run, 'states', 0, k) : run.initialMean.data[k],
+    );
+    const initialCovariance = generate(initialMean.rows, initialMean.rows, (i, j) =>
+      given.has(i) || given.has(j) ? 0 : at(run.initialCovariance, i, j),
+    );
+    const stages = factoredStages(run);
+    const costOf = (problem: Problem, initialState: readonly number[]): number => {
+      let before = 0;
+      return (
+        runForward(
+          problem,
+          { ...loop, initialState },
+          (i, signals) => void (before += i < costFrom ? stageCost(stages[i], signals) : 0),
+        ) - before
+      );
+    };
+    const whole = costOf({ ...run, initialMean, initialCovariance }, loop.initialState);
+    if (noise === 1) return whole / this.span;
+    // The cost is that of the mean, plus that of the noise, which goes with its square.
+    const ofNoise = costOf(
+      { ...run, initialMean: scale(initialMean, 0), initialCovariance },
+      loop.initialState.map(() => 0),
+    );
+    return Math.max(0, whole + (noise ** 2 - 1) * ofNoise) / this.span;
+  }
+
+  /** What the scenario has reached by a step. */
+  settingAt(step: number): PlannedStep {
+    const { run, targets: moves } = this;
+    const past = this.scenario.events.filter((event) => this.stepAt(event.at) <= step);
+    const [setpoints, loads] = (['setpoints', 'loads'] as const).map(
+      (key) => new Map(past.flatMap((event) => event[key])),
+    );
+    const nominal = (k: number): number => nominalAt(run, 'outputs', step, k);
+    const targets = run.sensors.map(
+      ({ setpoint }, k) => (this.isEndless(step) ? (setpoints.get(k) ?? setpoint?.value) : undefined) ?? nominal(k),
+    );
+    const move = moves ? column(moves.sensors.map((k) => targets[k] - nominal(k))) : zeros(0, 1);
+    const [states, inputs, outputs] =
+      move.data.some(Boolean) && moves
+        ? [moves.states, moves.inputs, moves.outputs].map((matrix) => Array.from(multiply(matrix, move).data))
+        : [];
+    return {
+      targets,
+      setpoints: run.sensors.map((_, k) => (this.isEndless(step) ? setpoints.get(k) : undefined)),
+      loads: run.actuators.map((_, j) => loads.get(j) ?? 0),
+      kicks: past.flatMap((event) => (this.stepAt(event.at) === step ? event.kicks : [])),
+      centre: states && { states, inputs, outputs },
+    };
+  }
+}

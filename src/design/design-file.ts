@@ -1,0 +1,245 @@
+import { z } from 'zod';
+import { bareToDesign } from './bare-design.js';
+import { sampleDesign, type SamplingOptions } from '../analysis/sampled-design.js';
+import { originalOf, type AnyDesign, type BareDesign } from '../problem/design.js';
+import { badKey, counted, MinloopError, type KeyPath } from '../errors.js';
+import { fromRows, toRows, type Matrix } from '../numerics/linalg/matrix.js';
+import type { Design } from '../synthesis/lqg/design.js';
+import { ordersOf, type Compensator, type CompensatorStep } from '../systems/compensator.js';
+import type { Stage } from '../problem/model/problem.js';
+import { uncertainSize } from '../problem/robust/goal.js';
+import { OBJECTIVES } from '../problem/robust/problem.js';
+import { restated, type RobustDesign } from '../synthesis/robust/result.js';
+import { interpretText } from '../formats/document.js';
+import { readBytes, readText, writeWhole } from '../node/files.js';
+import { parseProblem } from '../problem/lqg-problem.js';
+import { bareSchema } from '../problem/schemas/problem-schema.js';
+import { parseRobustProblem } from '../problem/robust-problem.js';
+import { checkShape, finiteNumber, flag, keys, oneOf, positiveNumber, quoted, wholeNumber } from '../formats/schema.js';
+
+const FORMAT = 'minloop-design-1';
+
+const rows = z.array(z.unknown(), 'a list of rows');
+const step = keys({ F: rows, K: rows, L: rows, D: rows.optional() });
+const designSchema = keys({
+  format: z.literal(FORMAT),
+  time: oneOf('discrete', 'continuous'),
+  objective: oneOf(...OBJECTIVES, 'none').optional(),
+  cost: finiteNumber.nullable(),
+  isFloorApproximate: flag.optional(),
+  shaped: step.optional(),
+  multipliers: keys({
+    W: rows.optional(),
+    Z: rows.optional(),
+    scales: z.array(positiveNumber, 'a list of numbers').optional(),
+  }).optional(),
+  periodic: flag.optional(),
+  fullOrderCost: finiteNumber.optional(),
+  problem: z.unknown(),
+  orders: z.array(wholeNumber(0, 10_000), 'a list of orders'),
+  initialState: z.array(finiteNumber, 'a list of numbers'),
+  steady: keys({ cost: finiteNumber, fullOrderCost: finiteNumber.optional(), step }).optional(),
+  steps: z.array(step, 'a list of steps'),
+});
+
+/** A step with its matrices as lists of rows. */
+export type StepRows = { F: number[][]; K: number[][]; L: number[][]; D?: number[][] };
+
+export function stepRows({ F, K, L, D }: CompensatorStep): StepRows {
+  return { F: toRows(F), K: toRows(K), L: toRows(L), ...(D && { D: toRows(D) }) };
+}
+
+/** JSON with one key on each line, and one line for each of the `steps`. */
+export function jsonWithSteps(fields: object, steps: readonly object[]): string {
+  const lines = Object.entries(fields)
+    .filter(([, value]) => value !== undefined)
+    .map(([key, value]) => `  ${JSON.stringify(key)}: ${JSON.stringify(value)},\n`);
+  return `{\n${lines.join('')}  "steps": [\n${steps.map((step) => `    ${JSON.stringify(step)}`).join(',\n')}\n  ]\n}\n`;
+}
+
+function fieldsOf(design: AnyDesign): object {
+  if (!('kind' in design)) {
+    const { cost, fullOrderCost, problem } = design;
+    return { time: 'discrete', cost, fullOrderCost, problem: problem.document };
+  }
+  if (design.kind === 'bare')
+    return { time: design.time, objective: 'none', cost: null, problem: design.document, periodic: design.periodic };
+  const { time, cost, fullOrderCost, isFloorApproximate, problem, shaped, multipliers: own } = design;
+  const multipliers = own?.kind === 'popov' ? { W: toRows(own.W), Z: toRows(own.Z) } : own && { scales: own.scales };
+  return {
+    time,
+    objective: problem.objective,
+    cost,
+    fullOrderCost,
+    isFloorApproximate,
+    problem: problem.document,
+    shaped: shaped && stepRows(shaped),
+    multipliers,
+  };
+}
+
+/** The text of a design file. */
+export function formatDesign(given: AnyDesign): string {
+  const design = originalOf(given);
+  const own = 'steady' in design ? design.steady : undefined;
+  const steady = own && { cost: own.cost, fullOrderCost: own.fullOrderCost, step: stepRows(own.steps[0]) };
+  const fields = {
+    format: FORMAT,
+    ...fieldsOf(design),
+    orders: ordersOf(design),
+    initialState: design.initialState,
+    steady,
+  };
+  return jsonWithSteps(fields, design.steps.map(stepRows));
+}
+
+function readSized(content: unknown[], height: number, width: number, path: KeyPath): Matrix {
+  if (content.length !== height || !content.every((row) => Array.isArray(row) && row.length === width)) {
+    throw badKey(path, `must be ${height} by ${width}, to match the orders and the plant.`);
+  }
+  for (const [i, row] of (content as unknown[][]).entries()) {
+    const j = row.findIndex((entry) => !Number.isFinite(entry));
+    if (j >= 0) throw badKey([...path, i, j], `must be a finite number, but it is ${quoted(row[j])}.`);
+  }
+  return fromRows(content as number[][], width);
+}
+
+type Sizes = readonly [inputs: number, outputs: number];
+type DesignFile = z.infer<typeof designSchema>;
+
+function readStep(
+  { F, K, L, D }: z.infer<typeof step>,
+  [inputs, outputs]: Sizes,
+  order: number,
+  next: number,
+  path: KeyPath,
+): CompensatorStep {
+  return {
+    F: readSized(F, next, order, [...path, 'F']),
+    K: readSized(K, next, outputs, [...path, 'K']),
+    L: readSized(L, inputs, order, [...path, 'L']),
+    ...(D && { D: readSized(D, inputs, outputs, [...path, 'D']) }),
+  };
+}
+
+function embedded<Own>(parse: () => Own): Own {
+  try {
+    return parse();
+  } catch (error) {
+    if (!(error instanceof MinloopError)) throw error;
+    throw new MinloopError(error.kind, `In problem: ${error.message}`, ['problem', ...(error.path ?? [])]);
+  }
+}
+
+function readSteps(file: DesignFile, sizes: readonly Sizes[], periodic: boolean): Compensator {
+  const { orders, initialState } = file;
+  for (const [key, wanted] of [
+    ['steps', sizes.length],
+    ['orders', sizes.length + Number(!periodic)],
+    ['initialState', orders[0]],
+  ] as const) {
+    if (file[key].length !== wanted)
+      throw badKey([key], `has ${counted(file[key].length, 'entry', 'entries')}, not ${wanted}.`);
+  }
+  const steps = file.steps.map((content, i) =>
+    readStep(content, sizes[i], orders[i], orders[(i + 1) % orders.length], ['steps', i]),
+  );
+  return { initialState, steps, periodic };
+}
+
+function statedCost({ cost }: DesignFile): number {
+  if (cost === null) throw badKey(['cost'], 'must be a finite number, but it is empty.');
+  return cost;
+}
+
+function readLqg(file: DesignFile): Design {
+  if (file.time !== 'discrete') throw badKey(['time'], 'must be discrete, as an LQG design is of the sampled plant.');
+  const problem = embedded(() => parseProblem(file.problem));
+  const sizesOf = ({ B, C }: Stage): Sizes => [B.cols, C.rows];
+  const compensator = readSteps(file, problem.stages.map(sizesOf), problem.periodic);
+  const design = { problem, cost: statedCost(file), fullOrderCost: file.fullOrderCost, ...compensator };
+  const { afterwards } = problem;
+  if (!file.steady !== !afterwards) throw badKey(['steady'], 'must be there if, and only if, board.end is steady.');
+  if (!file.steady || !afterwards) return design;
+  const { step: stored, ...costs } = file.steady;
+  const order = file.orders[problem.stages.length];
+  const steady = {
+    initialState: new Array<number>(order).fill(0),
+    steps: [readStep(stored, sizesOf(afterwards.stages[0]), order, order, ['steady', 'step'])],
+  };
+  return { ...design, steady: { ...costs, ...steady, problem: afterwards, periodic: true } };
+}
+
+function readRobust(file: DesignFile): RobustDesign {
+  const problem = embedded(() => parseRobustProblem(file.problem));
+  const [{ inputs, outputs, h }, size] = [problem.goal.plants[0], uncertainSize(problem.goal)];
+  const time = h ? 'discrete' : 'continuous';
+  if (file.time !== time) throw badKey(['time'], `must be ${time}, as the problem is.`);
+  const { fullOrderCost, isFloorApproximate, shaped, multipliers: { W, Z, scales } = {} } = file;
+  const popov = W &&
+    Z && {
+      kind: 'popov' as const,
+      W: readSized(W, size, size, ['multipliers', 'W']),
+      Z: readSized(Z, size, size, ['multipliers', 'Z']),
+    };
+  return restated({
+    ...{ kind: 'robust', problem, time, cost: statedCost(file), fullOrderCost, isFloorApproximate },
+    ...readSteps(file, [[inputs, outputs]], true),
+    shaped: shaped && readStep(shaped, [inputs, outputs], shaped.F.length, shaped.F.length, ['shaped']),
+    multipliers: popov ?? (scales && { kind: 'smallGain', scales }),
+  });
+}
+
+function readBare(file: DesignFile): BareDesign {
+  const { time, steps, periodic = true } = file;
+  const widths = steps
+    .flatMap(({ K, D = [] }) => [...K, ...D])
+    .flatMap((row) => (Array.isArray(row) ? [row.length] : []));
+  if (widths.length === 0) throw badKey(['steps'], 'holds no controller.');
+  const compensator = readSteps(
+    file,
+    steps.map(() => [steps[0].L.length, widths[0]]),
+    periodic,
+  );
+  return { kind: 'bare', time, document: embedded(() => checkShape(bareSchema, file.problem)), ...compensator };
+}
+
+/** Checks the content of a design file, and gives the design as it was made. */
+export function parseAnyDesign(content: unknown): AnyDesign {
+  const format = (content as { format?: unknown } | null)?.format;
+  if (format === undefined) throw badKey([], 'is not a design file. Make one with: minloop design PROBLEM -o DESIGN');
+  if (format !== FORMAT)
+    throw badKey(['format'], `is ${quoted(format)}, but this minloop reads "${FORMAT}". Upgrade it.`);
+  const file = checkShape(designSchema, content);
+  return file.objective === undefined ? readLqg(file) : file.objective === 'none' ? readBare(file) : readRobust(file);
+}
+
+/** The design that a board runs. A continuous one is sampled, and refused if the period is too long for its loop. */
+export function boardDesign(design: AnyDesign, options: SamplingOptions = {}): Design {
+  if ('kind' in design) return design.kind === 'bare' ? bareToDesign(design, options) : sampleDesign(design, options);
+  if (options.period === undefined || options.period === design.problem.stages[0].duration) return design;
+  throw new MinloopError('input', 'An LQG design is for its own sampling.period. For another, design it again.');
+}
+
+/** Checks the content of a design file, and gives what a board runs of it. */
+export function parseDesign(content: unknown): Design {
+  return boardDesign(parseAnyDesign(content));
+}
+
+/** Whether a file says that it is a design, and so is not a model. */
+export function isDesignFile(path: string): boolean {
+  // UTF-16 has a zero beside each of these characters.
+  return /"format"\s*:\s*"minloop-design/.test(Buffer.from(readBytes(path)).toString('latin1').replaceAll('\0', ''));
+}
+
+export function loadAnyDesign(path: string): AnyDesign {
+  return interpretText(readText(path), path, parseAnyDesign);
+}
+
+export function loadDesign(path: string): Design {
+  return boardDesign(loadAnyDesign(path));
+}
+
+export function saveDesign(path: string, design: AnyDesign): void {
+  writeWhole(path, formatDesign(design));
+}

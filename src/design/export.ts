@@ -1,0 +1,21 @@
+import { extname } from 'node:path';
+import { MinloopError } from '../errors.js';
+import type { AnyDesign } from '../problem/design.js';
+import { designArrays } from './design-arrays.js';
+import { formatMat } from '../formats/mat-writer.js';
+import { formatNpz } from '../formats/numpy-writer.js';
+
+export type ExportFormat = 'mat' | 'npz';
+
+export function exportFormatOf(path: string): ExportFormat {
+  const format = extname(path).slice(1).toLowerCase();
+  if (format === 'mat' || format === 'npz') return format;
+  throw new MinloopError('input', `Cannot write ${path}: its name must end in .mat or .npz, which sets the format.`);
+}
+
+/** The bytes of a file for MATLAB or NumPy with the compensator, the sampled problem and the cost. */
+export function exportDesign(design: AnyDesign, format: ExportFormat): Uint8Array {
+  if (format === 'mat') return formatMat(designArrays(design, 1));
+  if (format === 'npz') return formatNpz(designArrays(design, 0));
+  throw new MinloopError('input', `The format of an export must be mat or npz, but it is ${String(format)}.`);
+}

@@ -1,0 +1,113 @@
+// Models in files of their own.
+import { dirname, extname } from 'node:path';
+import { stringify } from 'yaml';
+import { MinloopError } from '../errors.js';
+import { zeros } from '../numerics/linalg/matrix.js';
+import { innerOf } from '../systems/general-plant.js';
+import { modelOf, type Model } from '../systems/system.js';
+import { interpretText } from '../formats/document.js';
+import { readBytes, readText } from './files.js';
+import { readStatedPlant } from '../problem/fields/general-plant-fields.js';
+import { readFilePlant } from '../problem/models/file-plant.js';
+import { readTiming } from '../problem/models/file-timing.js';
+import { identifiedDefaults, MODEL_FORMAT } from '../problem/models/identified.js';
+import { inlineModelFiles } from '../problem/models/inline.js';
+import { isKeys } from '../formats/json-reader.js';
+import { MAX_MODEL_BYTES } from '../formats/limits.js';
+import { formatMat } from '../formats/mat-writer.js';
+import { parseModelFile, type ModelFile } from '../formats/model-file.js';
+import { formatNpz } from '../formats/numpy-writer.js';
+import { fileFault } from '../formats/variables.js';
+import { problemSchema } from '../problem/schemas/problem-schema.js';
+import { checkShape } from '../formats/schema.js';
+import { modelFields, readModel } from '../problem/fields/system-fields.js';
+
+export function openModelFile(path: string): ModelFile {
+  return parseModelFile(readBytes(path, MAX_MODEL_BYTES), path);
+}
+
+/** A sample time above zero does not tell, as a continuous model may be saved with one. */
+export function timeOf(file: ModelFile, given?: Model['time'], usual?: Model['time']): Model['time'] {
+  const { time, implied } = readTiming(file);
+  const own = time ?? implied?.time;
+  if (given && own && given !== own) throw fileFault(file.name, `It says that it is ${own}, and not ${given}`);
+  const known = given ?? own ?? usual;
+  if (known) return known;
+  throw fileFault(
+    file.name,
+    'It does not say whether it is continuous or discrete. Give it a key time, or pass --time',
+  );
+}
+
+function plantOfProblem(path: string): Model {
+  return interpretText(readText(path), path, (content) => {
+    const document = checkShape(problemSchema, inlineModelFiles(content, dirname(path)));
+    const model = modelOf(innerOf(readStatedPlant({ ...document, weights: undefined }, 'stabilize').physical));
+    const {
+      sampling,
+      plant: { offsets },
+    } = document;
+    return {
+      ...model,
+      period: model.time === 'discrete' ? sampling?.period : undefined,
+      channels: offsets && { offsets },
+    };
+  });
+}
+
+/**
+ * A model file of any kind that a plant may be read from, or the plant of a problem file.
+ * @param usual The time base of a file that does not say, if none is `given`.
+ */
+export function loadModel(path: string, given?: Model['time'], usual?: Model['time']): Model {
+  const file = openModelFile(path);
+  if (isKeys(file.document?.plant)) return plantOfProblem(path);
+  const time = timeOf(file, given, usual);
+  const { A = zeros(0, 0), B = zeros(0, 0), C = zeros(0, 0), D } = readFilePlant(file, {}, time);
+  const {
+    problem: { inputs, outputs },
+    plant: { offsets },
+  } = identifiedDefaults(file);
+  const channels = (inputs ?? outputs ?? offsets) ? { inputs, outputs, offsets } : undefined;
+  try {
+    const model = readModel(modelFields({ time, A, B, C, D }), [], {});
+    return { ...model, period: time === 'discrete' ? readTiming(file).period : undefined, channels };
+  } catch (error) {
+    throw error instanceof MinloopError ? new MinloopError(error.kind, `${path}: ${error.message}`) : error;
+  }
+}
+
+/** What a file at this path would not hold of a model that was identified. */
+export function lossesInFile({ channels }: Model, path: string): string[] {
+  if (!channels) return [];
+  const isBinary = /\.(mat|npz)$/i.test(path);
+  return [
+    `The result has no noise model${isBinary ? ', names or offsets. A .json file keeps the last two' : ', so a problem that uses it must state the noise'}.`,
+  ];
+}
+
+/** As a .mat, .npz or YAML file by the path's ending, and otherwise as JSON. */
+export function formatModelFile(model: Model, path: string): string | Uint8Array {
+  const kind = extname(path).toLowerCase();
+  const extras = Object.entries(model.channels ?? {}).filter(([, value]) => value);
+  const fields = {
+    ...(extras.length && { format: MODEL_FORMAT }),
+    ...modelFields(model),
+    ...Object.fromEntries(extras),
+  };
+  if (kind === '.mat' || kind === '.npz') {
+    const { A, B, C, D = zeros(C.rows, B.cols), time, period = -1 } = model;
+    const arrays = Object.entries({ A, B, C, D }).map(([name, { rows, cols, data }]) => ({
+      name,
+      shape: [rows, cols],
+      data,
+    }));
+    return (kind === '.mat' ? formatMat : formatNpz)([
+      ...arrays,
+      { name: 'time', text: time },
+      { name: 'Ts', shape: [], data: [time === 'discrete' ? period : 0] },
+    ]);
+  }
+  const lines = Object.entries(fields).map(([key, value]) => `${JSON.stringify(key)}: ${JSON.stringify(value)}`);
+  return /^\.ya?ml$/.test(kind) ? stringify(fields, { collectionStyle: 'flow' }) : `{\n  ${lines.join(',\n  ')}\n}\n`;
+}

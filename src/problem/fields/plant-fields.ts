@@ -1,0 +1,170 @@
+import { badKey } from '../../errors.js';
+import { range } from '../../numerics/linalg/blocks.js';
+import { extentOf, sizedValue, type PlantModel } from '../model/plant.js';
+import type { Nominal } from '../model/problem.js';
+import type { VaryingMatrix } from '../model/varying.js';
+import type { Dynamics } from '../nonlinear/dynamics.js';
+import { linearise } from '../nonlinear/linearise.js';
+import { readActuators, readSensors, readStates } from './channel-fields.js';
+import { Equations } from './equation-fields.js';
+import { readMatrix } from '../values/matrix-field.js';
+import { Parameters } from '../values/parameters.js';
+import { completeWeights, type Channels } from './plain-weights.js';
+import type { ProblemDocument } from '../schemas/problem-schema.js';
+import { readTrajectory } from './trajectory-fields.js';
+
+type Matrices = Pick<PlantModel, 'A' | 'B' | 'C' | 'D'>;
+
+/** The plant, the noise and the cost of a problem file, before sampling. */
+export interface PlantFields extends Channels {
+  /** With the operating point or the trajectory written out, so that a design file keeps the one that it was made for. */
+  readonly document: ProblemDocument;
+  readonly names: Parameters;
+  readonly model: PlantModel;
+  /** Whether the numbers of states, sensors or actuators change with the step. */
+  readonly changesSize: boolean;
+  readonly nominal?: Nominal;
+  readonly dynamics?: Dynamics;
+}
+
+type Source = Pick<PlantFields, 'document' | 'nominal' | 'dynamics'> & { readonly matrices: Matrices };
+
+function optional(content: unknown, path: string[], names: Parameters): VaryingMatrix | undefined {
+  return content === undefined ? undefined : readMatrix(content, path, names);
+}
+
+function fromMatrices(document: ProblemDocument, names: Parameters): Source {
+  const { plant } = document;
+  const stray = (['where', 'operatingPoint', 'trajectory'] as const).find((key) => plant[key]);
+  if (stray) throw badKey(['plant', stray], 'goes with plant.equations.');
+  const [A, B, C] = (['A', 'B', 'C'] as const).map((key) => {
+    const matrix = optional(plant[key], ['plant', key], names);
+    if (matrix) return matrix;
+    throw badKey(
+      ['plant', key],
+      'is missing. It must be a matrix, unless the plant is a file, a transfer function or equations.',
+    );
+  });
+  return { document, matrices: { A, B, C, D: optional(plant.D, ['plant', 'D'], names) } };
+}
+
+function fromEquations(given: ProblemDocument, folder: string | undefined): Source {
+  const equations = new Equations(given);
+  const { dynamics, period } = equations;
+  let document = { ...given, states: given.states ?? [...dynamics.states] };
+  let nominal: Nominal;
+  if (given.plant.trajectory) {
+    const trajectory = readTrajectory(given, equations, readActuators(given, dynamics.inputs.length), folder);
+    document = { ...document, plant: { ...given.plant, trajectory }, horizon: trajectory.states.length - 1 };
+    nominal = equations.nominalOf(trajectory.states, trajectory.inputs);
+  } else {
+    const { x, u } = equations.equilibrium(given.plant.operatingPoint ?? {}, ['plant', 'operatingPoint'], {
+      step: 0,
+      time: 0,
+    });
+    const values = [...x, ...u];
+    const operatingPoint = Object.fromEntries(
+      [...dynamics.states, ...dynamics.inputs].map((name, k) => [name, values[k]]),
+    );
+    document = { ...document, plant: { ...given.plant, operatingPoint } };
+    nominal = equations.nominalOf([x], [u]);
+  }
+  return { document, nominal, dynamics, matrices: linearise(dynamics, nominal, period) };
+}
+
+export function readSource(document: ProblemDocument, names: Parameters, folder?: string): Source {
+  return document.plant.equations ? fromEquations(document, folder) : fromMatrices(document, names);
+}
+
+/** The largest numbers of states, sensors and actuators, and whether any of them changes with the step. */
+function sizesOf({ A, B, C }: Matrices): { states: number; sensors: number; actuators: number; change: boolean } {
+  const seen = (
+    [
+      [A, 'cols'],
+      [C, 'rows'],
+      [B, 'cols'],
+    ] as const
+  ).map(([matrix, side]) => new Set(range(matrix.length ?? 1).map((step) => matrix.at({ step, time: 0 })[side])));
+  const [states, sensors, actuators] = seen.map((sizes) => Math.max(0, ...sizes));
+  if (states === 0) throw badKey(['plant', 'A'], 'is empty, so the plant has no state.');
+  if (actuators === 0) throw badKey(['plant', 'B'], 'has no columns, so there is nothing to control.');
+  const { rows, cols } = A.at({ step: (A.length ?? 1) - 1, time: 0 });
+  return {
+    states,
+    sensors,
+    actuators,
+    change: seen.some((sizes) => sizes.size > 1) || (A.length !== undefined && rows !== cols),
+  };
+}
+
+/** The matrices, each refusing a wrong size when it is evaluated. Weights that are derived from them rely on that. */
+function sized({ A, B, C, D }: Matrices, sizes: ReturnType<typeof sizesOf>): Matrices {
+  const checked = (matrix: VaryingMatrix, rows?: VaryingMatrix, cols?: VaryingMatrix): VaryingMatrix => ({
+    ...matrix,
+    at(instant) {
+      if (sizes.change) throw badKey(['plant'], 'changes its sizes, so it needs Q, R, V and W as matrices.');
+      const [height, width] = [
+        rows && extentOf(rows, rows.at(instant), 'rows'),
+        cols && extentOf(cols, cols.at(instant), 'cols'),
+      ];
+      return sizedValue(matrix, instant, height, width);
+    },
+  });
+  return { A, B: checked(B, A), C: checked(C, undefined, A), D: D && checked(D, C, B) };
+}
+
+function readOffsets({ plant: { offsets } }: ProblemDocument, sensors: number, actuators: number): Nominal | undefined {
+  if (!offsets) return undefined;
+  const [outputs, inputs] = (
+    [
+      ['outputs', sensors],
+      ['inputs', actuators],
+    ] as const
+  ).map(([key, count]) => {
+    const values = offsets[key] ?? new Array<number>(count).fill(0);
+    if (values.length === count) return [values];
+    throw badKey(['plant', 'offsets', key], `must have one value for each of the plant's ${count} ${key}.`);
+  });
+  return { inputs, outputs };
+}
+
+export function readPlant(given: ProblemDocument, folder?: string): PlantFields {
+  const { plant, noise = {}, cost = {}, sampling = {} } = given;
+  const names = new Parameters(given.parameters ?? {}, Boolean(sampling.period ?? sampling.instants));
+  const { document, matrices, nominal, dynamics } = readSource(given, names, folder);
+  const white = (['A', 'B', 'C'] as const).flatMap((key) =>
+    (plant.whiteParameters?.[key] ?? []).map((content, k) => ({
+      key,
+      matrix: readMatrix(content, ['plant', 'whiteParameters', key, k], names),
+    })),
+  );
+  if (white.length && plant.time === 'continuous') {
+    throw badKey(['plant', 'whiteParameters'], 'are drawn afresh at each step, so they need a discrete plant.');
+  }
+  const [V, W, Y] = (['V', 'W', 'Y'] as const).map((key) => optional(noise[key], ['noise', key], names));
+  const [Q, R, M] = (['Q', 'R', 'M'] as const).map((key) => optional(cost[key], ['cost', key], names));
+  const sizes = sizesOf(matrices);
+  const channels = {
+    states: readStates(document, sizes.states),
+    sensors: readSensors(document, sizes.sensors, names),
+    actuators: readActuators(document, sizes.actuators),
+  };
+  const weights = completeWeights(
+    { Q, R, M, V, W },
+    {
+      ...channels,
+      plant: { time: plant.time, ...sized(matrices, sizes) },
+      period: sampling.period ?? (sampling.end ?? 1) / (sampling.instants?.length ?? 1),
+      averaging: sampling.adc === 'averaging',
+    },
+  );
+  return {
+    ...channels,
+    document,
+    names,
+    model: { time: plant.time, ...matrices, ...weights, Y, white },
+    changesSize: sizes.change,
+    nominal: nominal ?? readOffsets(document, sizes.sensors, sizes.actuators),
+    dynamics,
+  };
+}

@@ -1,0 +1,164 @@
+import type { z } from 'zod';
+import { badKey, type KeyPath } from '../../errors.js';
+import type { Bounds, Problem, ScenarioEvent, Signal } from '../model/problem.js';
+import type { ChannelFault, Expectations, Scenario, SignalRef } from '../model/scenario.js';
+import { Parameters } from '../values/parameters.js';
+import type { ProblemDocument } from '../schemas/problem-schema.js';
+import type { scenarioSchema } from '../schemas/scenario-schema.js';
+import { checkInRange } from './servo-fields.js';
+
+type Fields = z.infer<typeof scenarioSchema>;
+/** What the names in a scenario refer to. */
+export type Context = Pick<Problem, 'states' | 'sensors' | 'actuators'> & { readonly document: unknown };
+
+const NOMINAL_NAME = 'nominal';
+
+function indexIn(signals: readonly Pick<Signal, 'name'>[], name: string, path: KeyPath): number {
+  const index = signals.findIndex((signal) => signal.name === name);
+  if (index >= 0) return index;
+  const names = [...new Set(signals.map((signal) => signal.name))].join(', ');
+  throw badKey(path, names ? `is not one of the names ${names}.` : 'names something of which the problem has none.');
+}
+
+function byIndex(values: Record<string, number> = {}, signals: readonly Signal[], path: KeyPath): [number, number][] {
+  return Object.entries(values).map(([name, value]) => [indexIn(signals, name, [...path, name]), value]);
+}
+
+export function readEvents(events: Fields['events'] = [], context: Context, base: KeyPath): ScenarioEvent[] {
+  const { states, sensors, actuators } = context;
+  return events.map(({ at, ...event }, index) => {
+    const path = [...base, index];
+    if (index > 0 && at <= events[index - 1].at)
+      throw badKey([...path, 'at'], `is ${at}, but must come after ${events[index - 1].at}.`);
+    const setpoints = byIndex(event.setpoints, sensors, [...path, 'setpoints']);
+    for (const [k, value] of setpoints) {
+      const own = [...path, 'setpoints', sensors[k].name];
+      if (!sensors[k].setpoint) throw badKey(own, `needs outputs[${k}].setpoint.`);
+      checkInRange(value, sensors[k].range, own);
+    }
+    const loads = byIndex(event.loads, actuators, [...path, 'loads']);
+    return { at, setpoints, loads, kicks: byIndex(event.kicks, states, [...path, 'kicks']) };
+  });
+}
+
+function checkParameter({ parameters = {} }: ProblemDocument, name: string, path: KeyPath): void {
+  indexIn(
+    Object.keys(parameters).map((known) => ({ name: known })),
+    name,
+    [...path, name],
+  );
+}
+
+function readSpread(spread: Fields['spread'] = {}, document: ProblemDocument, path: KeyPath): Scenario['spread'] {
+  return Object.entries(spread).map(([name, given]): [string, Bounds] => {
+    checkParameter(document, name, path);
+    if (typeof given !== 'string' && given[0] > given[1]) throw badKey([...path, name], 'must be [low, high].');
+    if (typeof given !== 'string') return [name, given];
+    const value = new Parameters(document.parameters ?? {}, true).constant(name, [...path, name]);
+    const reach = (Math.abs(value) * parseFloat(given)) / 100;
+    return [name, [value - reach, value + reach]];
+  });
+}
+
+function checkWindow({ from = 0, to = Infinity }: { from?: number; to?: number }, path: KeyPath): void {
+  if (to <= from) throw badKey([...path, 'to'], `is ${to}, but must come after ${from}.`);
+}
+
+function readFault(fields: NonNullable<Fields['faults']>[number], context: Context, path: KeyPath): ChannelFault {
+  const { sensor, actuator, from = 0, to = Infinity, ...effects } = fields;
+  if ((sensor === undefined) === (actuator === undefined)) throw badKey(path, 'must name one sensor or one actuator.');
+  if (Object.keys(effects).length === 0) throw badKey(path, 'needs one of delay, gain, offset, stuck and dropped.');
+  checkWindow(fields, path);
+  const channel =
+    sensor === undefined
+      ? indexIn(context.actuators, actuator ?? '', [...path, 'actuator'])
+      : indexIn(context.sensors, sensor, [...path, 'sensor']);
+  const { delay = 0, gain = 1, offset = 0, stuck, dropped = 0 } = effects;
+  return { side: sensor === undefined ? 'inputs' : 'outputs', channel, from, to, delay, gain, offset, stuck, dropped };
+}
+
+/** Every signal that has a name. A sensor comes before the state whose name it shares. */
+export function signalsOf({ sensors, states, actuators }: Context): SignalRef[] {
+  const lists = { outputs: sensors, states, inputs: actuators };
+  return (['outputs', 'states', 'inputs'] as const).flatMap((kind) =>
+    lists[kind].map(({ name }, index) => ({ kind, index, name })),
+  );
+}
+
+function readExpectations(fields: Fields['expect'] = {}, context: Context, path: KeyPath): Expectations {
+  const all = signalsOf(context);
+  const each = <Given, Read extends object>(
+    key: string,
+    given: Record<string, Given> = {},
+    read: (value: Given) => Read,
+  ): (Read & { signal: SignalRef })[] =>
+    Object.entries(given).map(([name, value]) => {
+      // Only the plant has a value to settle at.
+      const signals = key === 'bounds' ? all : all.filter(({ kind }) => kind !== 'inputs');
+      checkWindow(read(value), [...path, key, name]);
+      return { ...read(value), signal: signals[indexIn(signals, name, [...path, key, name])] };
+    });
+  const bounds = each('bounds', fields.bounds, (pair) => ({ bounds: pair }));
+  const reversed = bounds.find(({ bounds: [low, high] }) => low >= high);
+  if (reversed) throw badKey([...path, 'bounds', reversed.signal.name], 'must be [low, high] with low below high.');
+  return {
+    ...fields,
+    holds: fields.holds ?? true,
+    settle: each('settle', fields.settle, (settle) => settle),
+    overshoot: each('overshoot', fields.overshoot, (most) => (typeof most === 'number' ? { most } : most)),
+    bounds,
+  };
+}
+
+export function readScenario(fields: Fields, context: Context, path: KeyPath, name: string): Scenario {
+  const document = context.document as ProblemDocument;
+  const { seed, steps, duration, costFrom, noise = 1, plant = {}, faults = [] } = fields;
+  if (steps !== undefined && duration !== undefined) throw badKey([...path, 'duration'], 'cannot go with steps.');
+  for (const own of Object.keys(plant.parameters ?? {}))
+    checkParameter(document, own, [...path, 'plant', 'parameters']);
+  const unfit = document.plant.equations ? (['A', 'B', 'C', 'D'] as const) : (['equations', 'where'] as const);
+  const stray = unfit.find((key) => plant[key] !== undefined);
+  if (stray)
+    throw badKey(
+      [...path, 'plant', stray],
+      `does not go with a plant of ${document.plant.equations ? 'equations' : 'matrices'}.`,
+    );
+  for (const state of Object.keys(plant.equations ?? {}))
+    indexIn(context.states, state, [...path, 'plant', 'equations', state]);
+  const spread = readSpread(
+    fields.spread ?? document.spread,
+    document,
+    fields.spread ? [...path, 'spread'] : ['spread'],
+  );
+  return {
+    ...{ name: fields.name ?? name, document: fields, seed, steps, duration, costFrom, noise, plant },
+    initial: byIndex(fields.initial, context.states, [...path, 'initial']),
+    spread: spread.filter(([own]) => !Object.hasOwn(plant.parameters ?? {}, own)),
+    events: readEvents(fields.events, context, [...path, 'events']),
+    faults: faults.map((fault, k) => readFault(fault, context, [...path, 'faults', k])),
+    expect: readExpectations(fields.expect, context, [...path, 'expect']),
+  };
+}
+
+export function readScenarios(
+  list: readonly Fields[],
+  context: Context,
+  path: KeyPath,
+  taken: string[] = [],
+): Scenario[] {
+  const names = new Set(taken);
+  return list.map((fields, k) => {
+    const scenario = readScenario(fields, context, [...path, k], `scenario ${k + 1}`);
+    if (names.has(scenario.name))
+      throw badKey([...path, k, 'name'], `repeats the name ${JSON.stringify(scenario.name)}.`);
+    names.add(scenario.name);
+    return scenario;
+  });
+}
+
+/** The model itself, under the events of the key `scenario`, and then those of `scenarios`. */
+export function scenariosOf(context: Context): Scenario[] {
+  const { scenario: events, scenarios = [] } = context.document as ProblemDocument;
+  const nominal = readScenario({ events }, context, [], NOMINAL_NAME);
+  return [nominal, ...readScenarios(scenarios, context, ['scenarios'], [NOMINAL_NAME])];
+}

@@ -1,0 +1,164 @@
+import { dirname, resolve } from 'node:path';
+import { badKey, counted } from '../errors.js';
+import { padded } from '../numerics/linalg/blocks.js';
+import { column, subtract, zeros, type Matrix } from '../numerics/linalg/matrix.js';
+import { withPacketLoss } from './model/packet-loss.js';
+import { extentOf, positiveValue, sizedValue, type Extent } from './model/plant.js';
+import { isTracked, type Actuator, type LqgProblem, type Problem, type Sensor, type Stage } from './model/problem.js';
+import { isSynchronous, sampleStages, sampleWithSequel } from './model/sampling.js';
+import type { Schedule } from './model/schedule.js';
+import type { Instant } from './model/varying.js';
+import { interpretText } from '../formats/document.js';
+import { readText } from '../node/files.js';
+import { readMatrix, readVector } from './values/matrix-field.js';
+import { inlineModelFiles } from './models/inline.js';
+import { readPlant, type PlantFields } from './fields/plant-fields.js';
+import { problemSchema } from './schemas/problem-schema.js';
+import { robustKeyIn } from './schemas/robust-schema.js';
+import { readSchedule } from './fields/schedule-fields.js';
+import { checkShape } from '../formats/schema.js';
+import { readEvents, scenariosOf } from './fields/scenario-fields.js';
+import { checkServo } from './fields/servo-fields.js';
+
+export interface ProblemOptions {
+  /** Where the files that the problem names are. Without it, it may name none. */
+  readonly folder?: string;
+}
+
+/** The initial state and the weight of the final one. Each is zero unless given, and for held and delayed values. */
+function readEnds(
+  { document: { initial = {}, cost = {} }, names, model, nominal }: PlantFields,
+  { steps, end: endTime }: Schedule,
+  stages: readonly Stage[],
+): Pick<LqgProblem, 'Z' | 'initialMean' | 'initialCovariance'> {
+  const [start, end] = [
+    { step: 0, time: 0 },
+    { step: steps.length, time: endTime },
+  ];
+  const first = extentOf(model.A, model.A.at(start), 'cols');
+  const last = extentOf(model.A, model.A.at({ step: steps.length - 1, time: steps[steps.length - 1].start }), 'rows');
+  const square = (content: unknown, path: string[], instant: Instant, extent: Extent, size: number): Matrix =>
+    padded(
+      content === undefined
+        ? zeros(0, 0)
+        : positiveValue(readMatrix(content, path, names, ['diagonal']), instant, extent, false),
+      size,
+      size,
+    );
+  const mean =
+    initial.mean === undefined
+      ? zeros(0, 1)
+      : sizedValue(readVector(initial.mean, ['initial', 'mean'], names), start, first);
+  if (mean.cols !== 1) throw badKey(['initial', 'mean'], 'must be a list with one number for each state.');
+  const origin = initial.mean === undefined ? undefined : nominal?.states?.[0];
+  return {
+    initialMean: padded(origin ? subtract(mean, column(origin)) : mean, stages[0].A.cols, 1),
+    initialCovariance: square(initial.covariance, ['initial', 'covariance'], start, first, stages[0].A.cols),
+    Z: square(cost.Z, ['cost', 'Z'], end, last, stages[stages.length - 1].A.rows),
+  };
+}
+
+function withLosses(stages: Stage[], sensors: readonly Sensor[], actuators: readonly Actuator[]): Stage[] {
+  const [sensorLoss, actuatorLoss] = [sensors, actuators].map((channels) => channels.map(({ loss }) => loss));
+  if (![...sensorLoss, ...actuatorLoss].some((loss) => loss > 0)) return stages;
+  if (stages.some((stage) => stage.D)) throw badKey(['plant', 'D'], 'cannot be used with packet loss.');
+  const lossy = new Map([...new Set(stages)].map((stage) => [stage, withPacketLoss(stage, sensorLoss, actuatorLoss)]));
+  return stages.map((stage) => lossy.get(stage) ?? stage);
+}
+
+/** The infinite horizon that follows a handover. */
+export function sequelOf(problem: Problem, stage: Stage): Problem {
+  const size = stage.A.rows;
+  const { nominal, sensors, actuators } = problem;
+  return {
+    ...problem,
+    stages: withLosses([stage], sensors, actuators),
+    periodic: true,
+    span: problem.span / problem.stages.length,
+    Z: zeros(size, size),
+    initialMean: zeros(size, 1),
+    initialCovariance: zeros(size, size),
+    nominal: nominal && {
+      states: nominal.states?.slice(-1),
+      inputs: nominal.inputs.slice(-1),
+      outputs: nominal.outputs.slice(-1),
+    },
+  };
+}
+
+export function sampleProblem(fields: PlantFields): { schedule: Schedule; stages: Stage[]; sequel?: Stage } {
+  const { document, model, sensors, actuators, changesSize } = fields;
+  const { order, sampling, board } = document;
+  const schedule = readSchedule(document, model, { sensors, actuators });
+  const { periodic, steps } = schedule;
+  if (changesSize && (model.time === 'continuous' || !isSynchronous(schedule))) {
+    throw badKey(['plant'], 'changes its sizes, which only a discrete plant with no rates or delays may do.');
+  }
+  const ceilings = steps.length + Number(!periodic);
+  if (Array.isArray(order) && order.length !== ceilings) {
+    throw badKey(
+      ['order'],
+      `lists ${counted(order.length, 'ceiling')}, but ${counted(steps.length, 'step needs', 'steps need')} ${ceilings}.`,
+    );
+  }
+  const handsOver = board?.end === 'steady' && !periodic;
+  if (handsOver && (changesSize || sampling?.instants || [...sensors, ...actuators].some(({ every }) => every > 1))) {
+    throw badKey(['board', 'end'], 'can be steady only for a plant of fixed sizes at one rate.');
+  }
+  const sampled = handsOver
+    ? sampleWithSequel(model, schedule)
+    : { stages: sampleStages(model, schedule), sequel: undefined };
+  return { schedule, stages: withLosses(sampled.stages, sensors, actuators), sequel: sampled.sequel };
+}
+
+/** Checks the content of a problem file, given as plain objects and lists, and samples its plant. */
+export function parseProblem(content: unknown, { folder }: ProblemOptions = {}): Problem {
+  const robustKey = robustKeyIn(content);
+  if (robustKey)
+    throw badKey(
+      robustKey,
+      'is not a key of an LQG problem. Read this one with loadRobustProblem, and design it with designRobust.',
+    );
+  const fields = readPlant(checkShape(problemSchema, inlineModelFiles(content, folder)), folder);
+  const { document, model, states, sensors, actuators, nominal } = fields;
+  const { order = 'full', feedthrough = false, maxLoss, sampling, board } = document;
+  const { schedule, stages, sequel } = sampleProblem(fields);
+  const { periodic, steps, end } = schedule;
+  const problem: Problem = {
+    stages,
+    periodic,
+    span: model.time === 'continuous' ? end : steps.length,
+    ...readEnds(fields, schedule, stages),
+    document,
+    time: model.time,
+    order,
+    maxLoss,
+    feedthrough,
+    computationDelay: sampling?.computationDelay ?? 0,
+    averaging: schedule.averaging,
+    nominal,
+    tracking: document.tracking,
+    antiWindup: document.antiWindup ?? (sensors.some(isTracked) || actuators.some(({ rateLimit }) => rateLimit)),
+    scenario: readEvents(document.scenario, fields, ['scenario']),
+    states,
+    sensors,
+    actuators,
+    board: { ...board, start: board?.start ?? 'signal', end: board?.end ?? 'safe' },
+  };
+  const whole = sequel ? { ...problem, afterwards: sequelOf(problem, sequel) } : problem;
+  checkServo(whole, document);
+  scenariosOf(whole);
+  return whole;
+}
+
+/** The paths of the other files that a problem names, which an output must not replace. */
+export function namedFiles(content: unknown, folder: string): string[] {
+  return Object.entries(typeof content === 'object' ? (content ?? {}) : {}).flatMap(([key, value]) =>
+    key === 'file' && typeof value === 'string' ? [resolve(folder, value)] : namedFiles(value, folder),
+  );
+}
+
+/** Reads an LQG problem file in YAML or JSON. An error names the file and the line. */
+export function loadProblem(path: string): Problem {
+  return interpretText(readText(path), path, (content) => parseProblem(content, { folder: dirname(path) }));
+}

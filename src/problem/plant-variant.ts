@@ -1,0 +1,119 @@
+// The plant on the bench, where it differs from the model. Its noise and its cost stay the model's.
+import { badKey } from '../errors.js';
+import { padded } from '../numerics/linalg/blocks.js';
+import { at, generate, type Matrix } from '../numerics/linalg/matrix.js';
+import type { PlantModel } from './model/plant.js';
+import type { Problem } from './model/problem.js';
+import type { PlantChanges } from './model/scenario.js';
+import type { VaryingMatrix } from './model/varying.js';
+import type { Dynamics } from './nonlinear/dynamics.js';
+import { linearise } from './nonlinear/linearise.js';
+import { Equations } from './fields/equation-fields.js';
+import { readMatrix } from './values/matrix-field.js';
+import { Parameters } from './values/parameters.js';
+import { readPlant, type PlantFields } from './fields/plant-fields.js';
+import { sampleProblem, sequelOf } from './lqg-problem.js';
+import type { ProblemDocument } from './schemas/problem-schema.js';
+
+export interface Variant {
+  readonly model: PlantModel;
+  /** For a plant of equations: its own, and the model's, which its nominal path follows. */
+  readonly dynamics?: Dynamics;
+  readonly reference?: Dynamics;
+  /** Sampled, and for equations linearised along the model's path. */
+  problem(): Problem;
+  /** A vector of the model's sampled state, with zeros for the states that only this plant has. */
+  widen(vector: readonly number[]): number[];
+}
+
+const START = { step: 0, time: 0 };
+const fieldsOf = new WeakMap<object, PlantFields>();
+
+function modelFields(document: ProblemDocument): PlantFields {
+  const fields = fieldsOf.get(document) ?? readPlant(document);
+  fieldsOf.set(document, fields);
+  return fields;
+}
+
+/** The model with noise and weights of zero for more states, after its own. */
+function widened(model: PlantModel, states: number): PlantModel {
+  const pad = (matrix: VaryingMatrix, isSquare: boolean): VaryingMatrix => ({
+    ...matrix,
+    at: (instant) => padded(matrix.at(instant), states, isSquare ? states : matrix.at(instant).cols),
+  });
+  const [V, Q] = [model.V, model.Q].map((matrix) => pad(matrix, true));
+  const [Y, M] = [model.Y, model.M].map((matrix) => matrix && pad(matrix, false));
+  return { ...model, V, Q, Y, M };
+}
+
+function changedModel(
+  fields: PlantFields,
+  problem: Problem,
+  { parameters, ...plant }: PlantChanges,
+): Pick<Variant, 'model' | 'dynamics'> {
+  const { document, model, nominal } = fields;
+  const changed = { ...document, parameters: { ...document.parameters, ...parameters } };
+  if (document.plant.equations && nominal) {
+    const [equations, where] = (['equations', 'where'] as const).map((key) => ({
+      ...document.plant[key],
+      ...plant[key],
+    }));
+    const { dynamics, period } = new Equations({ ...changed, plant: { ...document.plant, equations, where } });
+    let linear: PlantModel | undefined;
+    return {
+      dynamics,
+      get model() {
+        return (linear ??= { ...model, ...linearise(dynamics, nominal, period) });
+      },
+    };
+  }
+  const names = new Parameters(changed.parameters, Boolean(problem.stages[0].duration));
+  const [A, B, C, D] = (['A', 'B', 'C', 'D'] as const).map((key) => {
+    const content = plant[key] ?? document.plant[key];
+    return content === undefined ? undefined : readMatrix(content, ['plant', key], names);
+  });
+  const own = { ...model, A: A ?? model.A, B: B ?? model.B, C: C ?? model.C, D };
+  const [states, least] = [own.A, model.A].map((matrix) => matrix.at(START).cols);
+  if (states < least) throw badKey(['plant', 'A'], `must have the model's ${least} states first, and may have more.`);
+  return { model: states === least ? own : widened(own, states) };
+}
+
+export function variantOf(problem: Problem, changes: PlantChanges = {}): Variant {
+  const fields = modelFields(problem.document as ProblemDocument);
+  const reference = fields.dynamics;
+  if (Object.values(changes).every((value) => value === undefined))
+    return {
+      model: fields.model,
+      dynamics: reference,
+      reference,
+      problem: () => problem,
+      widen: (vector) => [...vector],
+    };
+  const changed = changedModel(fields, problem, changes);
+  const own = fields.model.A.at(START).cols;
+  const extra = reference ? 0 : changed.model.A.at(START).cols - own;
+  // Held and delayed values come after the plant's states, and so after the new ones.
+  const source = (k: number): number => (k < own ? k : k < own + extra ? -1 : k - extra);
+  const spread = (matrix: Matrix): Matrix =>
+    generate(matrix.rows + extra, matrix.rows + extra, (i, j) =>
+      source(i) < 0 || source(j) < 0 ? 0 : at(matrix, source(i), source(j)),
+    );
+  const widen = (vector: ArrayLike<number>): number[] =>
+    Array.from({ length: vector.length + extra }, (_, k) => vector[source(k)] ?? 0);
+  let sampled: Problem | undefined;
+  const sample = (): Problem => {
+    const { stages, sequel } = sampleProblem({ ...fields, model: changed.model });
+    const mean = widen(problem.initialMean.data);
+    const ends = { Z: spread(problem.Z), initialCovariance: spread(problem.initialCovariance) };
+    const result = { ...problem, stages, ...ends, initialMean: generate(mean.length, 1, (k) => mean[k]) };
+    return { ...result, afterwards: sequel && sequelOf(result, sequel) };
+  };
+  // The equations are simulated as they are, so their noise and cost need no linearisation.
+  return {
+    model: reference ? fields.model : changed.model,
+    dynamics: changed.dynamics,
+    reference,
+    problem: () => (sampled ??= sample()),
+    widen,
+  };
+}

@@ -1,0 +1,172 @@
+import { dirname } from 'node:path';
+import { badKey } from '../errors.js';
+import { beside, padded, stack } from '../numerics/linalg/blocks.js';
+import { zeros } from '../numerics/linalg/matrix.js';
+import type { Problem } from './model/problem.js';
+import { withChannels } from '../systems/general-plant.js';
+import type { Objective, RobustProblem } from './robust/problem.js';
+import { readActuators, readSensors, readStates } from './fields/channel-fields.js';
+import { interpretText } from '../formats/document.js';
+import { readText } from '../node/files.js';
+import { readStatedPlant, readUncertainty, statesCost, type StatedPlant } from './fields/general-plant-fields.js';
+import { inlineModelFiles } from './models/inline.js';
+import { isKeys } from '../formats/json-reader.js';
+import { Parameters } from './values/parameters.js';
+import { namedFiles, parseProblem, type ProblemOptions } from './lqg-problem.js';
+import { problemSchema, type ProblemDocument } from './schemas/problem-schema.js';
+import { robustKeyIn } from './schemas/robust-schema.js';
+import { checkShape } from '../formats/schema.js';
+import { readStructure } from './fields/structure-fields.js';
+import { readAt } from './fields/system-fields.js';
+
+function objectiveOf(document: ProblemDocument): Objective {
+  const { objective, weights, level, plant } = document;
+  if (objective) return objective;
+  if (weights)
+    return weights.noise ? 'estimate' : (weights.input ?? weights.output ?? weights.reference) ? 'loopshaping' : 'hinf';
+  return level ? 'hinf' : plant.B1 !== undefined || statesCost(document) ? 'h2' : 'stabilize';
+}
+
+function checkKeys(document: ProblemDocument, objective: Objective): void {
+  const {
+    plant,
+    sampling = {},
+    horizon,
+    order,
+    board,
+    inputs = [],
+    outputs = [],
+    uncertainty,
+    plants,
+    level,
+    weights,
+  } = document;
+  const refuse = (path: (string | number)[], advice = ''): never => {
+    throw badKey(
+      path,
+      `does not go with the objective ${objective}, which is for a constant plant at one rate.${advice}`,
+    );
+  };
+  const delays = ' Put a delay into the plant, as a Padé lag or as states.';
+  if (typeof horizon === 'number') refuse(['horizon']);
+  if (Array.isArray(order)) refuse(['order']);
+  if (board?.end === 'steady') refuse(['board', 'end']);
+  for (const key of ['whiteParameters', 'trajectory'] as const) if (plant[key]) refuse(['plant', key]);
+  for (const key of ['instants', 'end', 'computationDelay'] as const)
+    if (sampling[key]) refuse(['sampling', key], key === 'computationDelay' ? delays : '');
+  if (sampling.adc === 'averaging') refuse(['sampling', 'adc']);
+  for (const [list, channels] of Object.entries({ inputs, outputs })) {
+    for (const [k, channel] of channels.entries()) {
+      const { every = 1, delay, loss } = typeof channel === 'object' ? channel : {};
+      if (every > 1 || delay || loss) refuse([list, k, delay ? 'delay' : loss ? 'loss' : 'every'], delay ? delays : '');
+    }
+  }
+  if (level && (objective === 'h2' || objective === 'stabilize'))
+    throw badKey(['level'], `is an H∞ norm, so it does not go with the objective ${objective}.`);
+  if (!uncertainty?.length) return;
+  if (objective !== 'stabilize' && !(objective === 'h2' && plant.time === 'continuous' && !weights))
+    throw badKey(
+      ['uncertainty'],
+      'goes with the objective stabilize, or with h2 for a continuous plant without weights. Otherwise list its corners under plants.',
+    );
+  if (plants?.length) throw badKey(['uncertainty'], 'cannot go with plants.');
+}
+
+function readVariant(document: ProblemDocument, index: number, objective: Objective, first: StatedPlant): StatedPlant {
+  const { parameters, ...matrices } = document.plants?.[index] ?? {};
+  const unknown = Object.keys(parameters ?? {}).find((name) => !Object.hasOwn(document.parameters ?? {}, name));
+  if (unknown) throw badKey(['plants', index, 'parameters', unknown], 'is not one of the parameters.');
+  if (document.plant.equations && Object.keys(matrices).length)
+    throw badKey(['plants', index], 'may change only the parameters of a plant of equations.');
+  const changed = {
+    ...document,
+    parameters: { ...document.parameters, ...parameters },
+    plant: { ...document.plant, ...matrices },
+  };
+  const variant = readAt(['plants', index], () => readStatedPlant(changed, objective));
+  if (variant.design.inputs === first.design.inputs && variant.design.outputs === first.design.outputs) return variant;
+  throw badKey(['plants', index], 'must have as many inputs and outputs as the plant.');
+}
+
+/** Checks the content of a problem file whose objective is a norm or stability. */
+export function parseRobustProblem(content: unknown, { folder }: ProblemOptions = {}): RobustProblem {
+  const given = checkShape(problemSchema, inlineModelFiles(content, folder));
+  const objective = objectiveOf(given);
+  checkKeys(given, objective);
+  const first = readStatedPlant(given, objective, folder);
+  const { design, physical, shaping } = first;
+  const document = { ...given, objective, ...(given.weights && { weights: first.weights }) };
+  const stated = [first, ...(given.plants ?? []).map((_, k) => readVariant(document, k, objective, first))];
+  const parts = readUncertainty(document, physical);
+  const [n, period] = [physical.A.rows, document.sampling?.period];
+  const into = beside(zeros(n, 0), ...parts.map((part) => part.into));
+  const uncertain = parts.length
+    ? withChannels(design, padded(into, n + design.outputs, into.cols), stack(...parts.map(({ from }) => from)))
+    : undefined;
+  const references = shaping?.reference?.model.D.cols ?? 0;
+  const names = new Parameters(document.parameters ?? {}, true);
+  const own =
+    document.outputs?.length === design.outputs ? undefined : readSensors(document, design.outputs - references, names);
+  const named =
+    own && references
+      ? {
+          ...document,
+          outputs: [
+            ...(document.outputs ?? own.map(({ name }) => name)),
+            ...own.slice(0, references).map(({ name }) => `${name} reference`),
+          ],
+        }
+      : document;
+  const [sensors, actuators] = [readSensors(named, design.outputs, names), readActuators(document, design.inputs)];
+  if (objective !== 'estimate' && document.states) readStates(document, n);
+  return {
+    ...{
+      kind: 'robust',
+      document: named,
+      objective,
+      hasLqgWeights: first.hasLqgWeights,
+      shaping,
+      sensors,
+      actuators,
+      period,
+    },
+    goal: {
+      norm: objective === 'h2' || objective === 'stabilize' ? objective : 'hinf',
+      plants: uncertain ? [uncertain] : stated.map((plant) => plant.design),
+      unweighted: first.unweighted && stated.map((plant) => plant.unweighted ?? plant.design),
+      decay: (document.decay ?? 0) * (physical.h ? (period ?? 1) : 1),
+      uncertain: parts.map((part) => part.into.cols),
+    },
+    physical: stated.map((plant) => plant.physical),
+    directions: parts.map(({ direction }) => direction),
+    structure: readStructure(document, actuators, sensors, design.h),
+    order: typeof document.order === 'object' ? 'full' : (document.order ?? 'full'),
+    feedthrough: document.feedthrough,
+    level: document.level,
+  };
+}
+
+/**
+ * A problem file of either kind, and the other files that it names. Any `changes` replace the file's own keys.
+ * @param isRobust Reads it as a problem for a norm or for stability, even if no key says so.
+ */
+export function loadAnyProblem(
+  path: string,
+  changes: Pick<ProblemDocument, 'objective' | 'level' | 'decay'> = {},
+  isRobust = false,
+): { problem: Problem | RobustProblem; files: string[] } {
+  const folder = dirname(path);
+  return interpretText(readText(path), path, (given) => {
+    const own = Object.entries(changes).filter(([, value]) => value !== undefined);
+    const content = isKeys(given) ? { ...given, ...Object.fromEntries(own) } : given;
+    return {
+      problem: (isRobust || robustKeyIn(content) ? parseRobustProblem : parseProblem)(content, { folder }),
+      files: namedFiles(content, folder),
+    };
+  });
+}
+
+/** Reads a problem file whose objective is a norm or stability. An error names the file and the line. */
+export function loadRobustProblem(path: string): RobustProblem {
+  return interpretText(readText(path), path, (content) => parseRobustProblem(content, { folder: dirname(path) }));
+}

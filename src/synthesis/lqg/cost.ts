@@ -1,0 +1,13 @@
+import type { Compensator } from '../../systems/compensator.js';
+import type { LqgProblem } from '../../problem/model/problem.js';
+import { gainsOf, runForward } from './core/closed-loop.js';
+import { SteadyLoop } from './steady/steady-loop.js';
+
+/**
+ * The exact expected cost of a compensator in the loop with the problem's plant. For an infinite horizon it is the
+ * average per second or per step, and Infinity unless the loop is mean-square stable.
+ */
+export function evaluateCost(problem: LqgProblem, compensator: Compensator): number {
+  const design = gainsOf(problem, compensator);
+  return problem.periodic ? (SteadyLoop.of(problem, design.gains)?.cost ?? Infinity) : runForward(problem, design);
+}

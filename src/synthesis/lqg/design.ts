@@ -1,0 +1,170 @@
+import type { DesignSource } from '../../problem/design.js';
+import { counted, MinloopError, unlessFailed } from '../../errors.js';
+import { parseProblem } from '../../problem/lqg-problem.js';
+import type { Compensator } from '../../systems/compensator.js';
+import type { Order, Problem } from '../../problem/model/problem.js';
+import { compensatorOf, type Gains } from './core/closed-loop.js';
+import { evaluateCost } from './cost.js';
+import { FiniteSolver } from './finite/solver.js';
+import { Handover } from './handover.js';
+import { METHODS, type SearchOptions, type Solver } from './core/search.js';
+import { LargeSolver } from './steady/large-solver.js';
+import { SteadySolver } from './steady/solver.js';
+import { gainOrders } from './core/truncation.js';
+
+/** A compensator, with the problem that it was made for. */
+export interface Design extends Compensator {
+  readonly problem: Problem;
+  /** Evaluated from the compensator's own matrices. */
+  readonly cost: number;
+  /** The least cost of any order. */
+  readonly fullOrderCost?: number;
+  /** With `board.end: steady`: the compensator that takes over the state when the horizon ends. */
+  readonly steady?: Design;
+  /** There if this is what a board runs of a design that is not LQG. `problem` and `cost` are then a stand-in's. */
+  readonly source?: DesignSource;
+}
+
+/** Each of these replaces the problem's own setting. */
+export interface DesignOptions extends SearchOptions {
+  readonly order?: Order;
+  /** With the order `auto`: how far the cost may lie above that of full order, as a share. Default 0.01. */
+  readonly maxLoss?: number;
+  readonly feedthrough?: boolean;
+}
+
+const DEFAULT_MAX_LOSS = 0.01;
+
+function ceilingsOf(order: number | readonly number[], { stages, periodic }: Problem): number[] {
+  const count = stages.length + Number(!periodic);
+  const ceilings = typeof order === 'object' ? [...order] : new Array<number>(count).fill(order);
+  if (ceilings.length !== count) {
+    const needed = `${counted(stages.length, 'step needs', 'steps need')} ${count}`;
+    throw new MinloopError('input', `The order lists ${counted(ceilings.length, 'ceiling')}, but ${needed}.`);
+  }
+  if (!ceilings.every((ceiling) => Number.isInteger(ceiling) && ceiling >= 0)) {
+    throw new MinloopError(
+      'input',
+      `The order must be a whole number, a list of them, full or auto, but it is ${String(order)}.`,
+    );
+  }
+  return ceilings;
+}
+
+/** @param isReduced Whether the full-order design itself is not wanted. */
+function solverFor(problem: Problem, options: SearchOptions, isReduced: boolean): Solver {
+  if (!problem.periodic) return new FiniteSolver(problem, options);
+  return (isReduced && LargeSolver.of(problem, options)) || new SteadySolver(problem, options);
+}
+
+/** One problem's solver, with its results turned into checked designs. */
+class Designer {
+  readonly problem: Problem;
+  readonly fullOrder: number;
+  private readonly solver: Solver;
+
+  constructor(
+    given: Problem,
+    private readonly options: DesignOptions,
+    isReduced = false,
+  ) {
+    const { feedthrough = given.feedthrough, method = 'auto' } = options;
+    if (!METHODS.includes(method)) throw new MinloopError('input', `The method must be one of ${METHODS.join(', ')}.`);
+    // Feedthrough brings the computation delay into the sampled plant.
+    this.problem =
+      feedthrough === given.feedthrough ? given : parseProblem({ ...(given.document as object), feedthrough });
+    this.solver = solverFor(this.problem, options, isReduced);
+    const largest = gainOrders(this.problem, this.solver.full.gains).reduce((a, b) => Math.max(a, b));
+    this.fullOrder = Math.max(largest, this.problem.afterwards?.Z.rows ?? 0);
+    options.onProgress?.({ activity: 'full order', cost: this.solver.fullOrderCost });
+  }
+
+  /** The best design found within the ceilings, if any holds the plant. */
+  find(order: number | readonly number[], lower?: Gains): { gains: Gains; design: Design } | undefined {
+    const { problem, options } = this;
+    if (!problem.afterwards) {
+      const gains = this.within(order, lower);
+      return gains && { gains, design: this.designOf(gains) };
+    }
+    const ceilings = ceilingsOf(order, problem);
+    const steady = new Designer(problem.afterwards, options).find(ceilings.reduce((a, b) => Math.max(a, b)))?.design;
+    const handover = steady && new Handover(problem, steady);
+    const tapered = handover && new Designer(handover.problem, options).within(ceilings);
+    const gains = tapered && handover.finish(tapered);
+    return gains && { gains, design: { ...this.designOf(gains), steady } };
+  }
+
+  private within(order: number | readonly number[], lower?: Gains): Gains | undefined {
+    const ceilings = ceilingsOf(order, this.problem);
+    const { full } = this.solver;
+    return gainOrders(this.problem, full.gains).every((needed, i) => needed <= ceilings[i])
+      ? full
+      : this.solver.reduce(ceilings, lower);
+  }
+
+  private designOf(gains: Gains): Design {
+    const { problem } = this;
+    const compensator = compensatorOf(problem, gains, problem.feedthrough);
+    const cost = evaluateCost(problem, compensator);
+    if (!Number.isFinite(cost))
+      throw new MinloopError('failed', 'The loop is too near instability to be verified in float64.');
+    return { ...compensator, problem, cost, fullOrderCost: this.solver.fullOrderCost };
+  }
+
+  *eachOrder(first: number): Generator<OrderResult> {
+    let best: { gains: Gains; design: Design } | undefined;
+    for (let order = first; order <= this.fullOrder; order++) {
+      const found = this.find(order, best?.gains);
+      if (found && !(best && best.design.cost <= found.design.cost)) best = found;
+      yield { order, design: best?.design };
+    }
+  }
+}
+
+/** The least cost of any order, if the problem has an optimum. */
+export function fullOrderCostOf(problem: Problem): number | undefined {
+  return unlessFailed(() => solverFor(problem, {}, true).fullOrderCost);
+}
+
+export interface OrderResult {
+  readonly order: number;
+  /** Undefined if no stabilising compensator was found. */
+  readonly design?: Design;
+}
+
+/** The best design within each order from 0 up to full. Each starts from the one before, so the cost never rises. */
+export function designEachOrder(problem: Problem, options: DesignOptions = {}): Generator<OrderResult> {
+  return new Designer(problem, options).eachOrder(0);
+}
+
+/** Designs the best minimal compensator that the search finds within the ceilings on its order. */
+export function design(problem: Problem, options: DesignOptions = {}): Design {
+  const order = options.order ?? (options.maxLoss === undefined ? problem.order : 'auto');
+  const maxLoss = options.maxLoss ?? problem.maxLoss ?? DEFAULT_MAX_LOSS;
+  if (options.maxLoss !== undefined && order !== 'auto')
+    throw new MinloopError('input', 'A maximum loss goes with the order auto.');
+  if (!(maxLoss >= 0)) throw new MinloopError('input', `The maximum loss must be 0 or more, but it is ${maxLoss}.`);
+  if (order !== 'auto' && order !== 'full') ceilingsOf(order, problem);
+  const designer = new Designer(
+    problem,
+    options,
+    order === 'auto' || (typeof order === 'number' && 3 * order < problem.Z.rows),
+  );
+  if (order === 'auto') {
+    for (const { design: found } of designer.eachOrder(0)) {
+      if (found && found.cost <= (found.fullOrderCost ?? NaN) * (1 + maxLoss)) return found;
+    }
+  }
+  const ceiling = order === 'auto' || order === 'full' ? designer.fullOrder : order;
+  const found = designer.find(ceiling);
+  if (found) return found.design;
+
+  const isList = typeof ceiling === 'object';
+  const { method = 'auto' } = options;
+  let message = `No compensator of ${isList ? 'these orders' : `order ${ceiling}`} was found that holds the plant`;
+  if (method !== 'auto') message += ` by the method ${method} alone`;
+  // The order named is one that a plain run finds, so each is tried without help from the one below.
+  let lowest = (isList ? ceiling.reduce((a, b) => Math.min(a, b)) : ceiling) + 1;
+  while (!designer.find(lowest)) lowest++;
+  throw new MinloopError('failed', `${message}. The lowest order that worked is ${lowest}.`);
+}
