@@ -102,7 +102,7 @@ function designRows(
 
 async function run(path: string, { json, time, period, uncertainty }: Flags): Promise<void> {
   const { analyzeDesign, analyzeModel, loadAnyDesign, loadModel, loadUncertainty } = await import('../src/index.js');
-  const { isDesignFile } = await import('../src/design/design-file.js');
+  const { isDesignFile } = await import('../src/node/design-files.js');
   if (!isDesignFile(path)) {
     if (period ?? uncertainty) throw new MinloopError('input', '--period and --uncertainty are for a design file.');
     const model = loadModel(path, time);

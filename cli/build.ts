@@ -1,6 +1,6 @@
-import { Option } from 'commander';
 import { statSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve } from 'node:path';
+import { Option } from 'commander';
 import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
 import { hasGuard } from '../runtime/wiring.js';
 import { command, withBuildOptions } from './options.js';
@@ -97,8 +97,9 @@ function tableRows({
 async function run(path: string, flags: Flags): Promise<void> {
   const { output, target, json } = flags;
   const { checkOutputPath, writeTogether } = await import('../src/node/files.js');
-  const { boardDesign, loadAnyDesign } = await import('../src/design/design-file.js');
-  const { buildTable } = await import('../codegen/table/build.js');
+  const { boardDesign } = await import('../src/design/design-file.js');
+  const { loadAnyDesign } = await import('../src/node/design-files.js');
+  const { buildTable } = await import('../codegen/index.js');
   if (!target || target === 'uno') checkOutputPath(output, path);
   const progress = progressLine();
   const table = buildTable(boardDesign(loadAnyDesign(path), flags), {

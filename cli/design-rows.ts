@@ -1,10 +1,8 @@
 // What design and import print of the design that they wrote.
 import type { ChannelMargins } from '../src/analysis/margins.js';
-import type { Design } from '../src/synthesis/lqg/design.js';
+import type { AnyDesign, Design, RobustDesign } from '../src/problem/design.js';
+import type { Certificate } from '../src/problem/robust/goal.js';
 import { ordersOf } from '../src/systems/compensator.js';
-import type { AnyDesign } from '../src/problem/design.js';
-import type { Certificate } from '../src/synthesis/robust/certificate.js';
-import type { RobustDesign } from '../src/synthesis/robust/result.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
 
 interface Summary {

@@ -1,10 +1,11 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { MinloopError } from '../src/errors.js';
-import type { DesignOptions } from '../src/synthesis/lqg/design.js';
-import { METHODS } from '../src/synthesis/lqg/core/search.js';
 import type { Order, Problem } from '../src/problem/model/problem.js';
+import { ROBUST_METHODS, type RobustProblem } from '../src/problem/robust/problem.js';
+import { OBJECTIVES, type Objective } from '../src/problem/schemas/robust-schema.js';
+import { METHODS } from '../src/synthesis/lqg/core/search.js';
+import type { DesignOptions } from '../src/synthesis/lqg/design.js';
 import type { RobustOptions } from '../src/synthesis/robust/designer.js';
-import { OBJECTIVES, ROBUST_METHODS, type Objective, type RobustProblem } from '../src/problem/robust/problem.js';
 import { printDesign } from './design-rows.js';
 import { command, fraction, positiveNumber, wholeNumber } from './options.js';
 import { figure, formatColumns, grouped, progressLine, rise } from './output.js';

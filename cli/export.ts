@@ -2,9 +2,9 @@ import { command } from './options.js';
 import { figure, grouped, printResult } from './output.js';
 
 async function run(designPath: string, { output, json }: { output: string; json?: boolean }): Promise<void> {
-  const { loadAnyDesign } = await import('../src/design/design-file.js');
+  const { loadAnyDesign } = await import('../src/node/design-files.js');
   const { checkOutputPath, writeWhole } = await import('../src/node/files.js');
-  const { exportDesign, exportFormatOf } = await import('../src/design/export.js');
+  const { exportDesign, exportFormatOf } = await import('../src/node/export.js');
   const format = exportFormatOf(output);
   checkOutputPath(output, designPath);
   const design = loadAnyDesign(designPath);

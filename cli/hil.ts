@@ -1,11 +1,11 @@
-import { Option } from 'commander';
 import { parse } from 'node:path';
+import { Option } from 'commander';
 import type { BuildOptions } from '../codegen/table/build.js';
-import type { HilReport } from '../hil/bench-run.js';
 import type { BenchOptions, BenchReport } from '../hil/bench.js';
+import type { HilReport } from '../hil/bench-run.js';
 import { BOARD_NAMES, BOARDS, type EmulatedBoard } from '../hil/boards.js';
 import { MinloopError } from '../src/errors.js';
-import type { Design } from '../src/synthesis/lqg/design.js';
+import type { Design } from '../src/problem/design.js';
 import { onlyBoard, withBoards, withHostOptions, type HostFlags } from './connection.js';
 import { interruptibly } from './interruption.js';
 import { command, withBuildOptions } from './options.js';
@@ -149,7 +149,8 @@ async function replay(
 
 async function run(path: string, flags: Flags): Promise<void> {
   const { checkOutputPaths, readText } = await import('../src/node/files.js');
-  const { boardDesign, loadAnyDesign } = await import('../src/design/design-file.js');
+  const { boardDesign } = await import('../src/design/design-file.js');
+  const { loadAnyDesign } = await import('../src/node/design-files.js');
   const { format, tolerance, maxBytes, maxCycles, seed, steps, feedback, stream, realTime, stop, timeout, image } =
     flags;
   checkOutputPaths([flags.plot, flags.trace, flags.junit, flags.report], [path, flags.scenarios, image]);

@@ -1,9 +1,9 @@
 import { Option } from 'commander';
-import { MinloopError } from '../src/errors.js';
 import type { ImportOptions } from '../src/design/import.js';
+import { MinloopError } from '../src/errors.js';
+import type { AnyDesign } from '../src/problem/design.js';
 import type { ReduceOptions } from '../src/reduce/design.js';
 import type { ModelOptions } from '../src/reduce/model.js';
-import type { AnyDesign } from '../src/problem/design.js';
 import { command, fraction, positiveNumber, timeOption, wholeNumber } from './options.js';
 import { figure, figureList, printResult, progressLine, rise, warn, type Row } from './output.js';
 
@@ -136,7 +136,7 @@ async function reduceController(given: AnyDesign, flags: Flags): Promise<void> {
 
 async function run(path: string, given: Flags): Promise<void> {
   const { checkOutputPaths } = await import('../src/node/files.js');
-  const { isDesignFile, loadAnyDesign } = await import('../src/design/design-file.js');
+  const { isDesignFile, loadAnyDesign } = await import('../src/node/design-files.js');
   const flags = { ...given, method: given.method === 'balanced' ? 'truncation' : given.method } satisfies Flags;
   checkOutputPaths([flags.output], [path, flags.inputWeight, flags.outputWeight]);
   if (!isDesignFile(path)) return reduceModelFile(path, flags);

@@ -1,7 +1,7 @@
 // The flags by which hil, trials and tune choose what happens to the loop.
 import type { Command } from 'commander';
 import { MinloopError } from '../src/errors.js';
-import type { Design } from '../src/synthesis/lqg/design.js';
+import type { Design } from '../src/problem/design.js';
 import type { Scenario } from '../src/problem/model/scenario.js';
 import { wholeNumber } from './options.js';
 
@@ -25,7 +25,8 @@ export async function chosenScenarios(
   { scenarios, scenario }: ScenarioFlags,
 ): Promise<Scenario[]> {
   const { scenariosOf } = await import('../src/problem/fields/scenario-fields.js');
-  const { loadScenarios, pickScenario } = await import('../src/problem/scenario-choice.js');
+  const { loadScenarios } = await import('../src/node/problem-files.js');
+  const { pickScenario } = await import('../src/problem/scenario-choice.js');
   const all = scenarios === undefined ? scenariosOf(problem) : loadScenarios(scenarios, problem);
   return scenario === undefined ? all : [pickScenario(all, scenario)];
 }

@@ -29,7 +29,7 @@ export async function loadOrBuildTable(path: string): Promise<Uint8Array> {
   const head = Buffer.from(readBytes(path).subarray(0, 64)).toString('latin1');
   // A brace comes first in JSON, after any byte-order mark and the zeros of UTF-16.
   if (!/^[\s\0\xef\xbb\xbf\xfe\xff]*\{/.test(head)) return loadTable(path).bytes;
-  const { loadDesign } = await import('../src/design/design-file.js');
+  const { loadDesign } = await import('../src/node/design-files.js');
   const { buildTable } = await import('../codegen/table/build.js');
   const { bytes, warnings } = buildTable(loadDesign(path));
   warn(warnings);

@@ -16,7 +16,7 @@ function scoreText({ meanCost, standardError, failureRate, linearCost }: Score):
 
 async function run(path: string, flags: Flags): Promise<void> {
   const { checkOutputPaths } = await import('../src/node/files.js');
-  const { loadDesign, saveDesign } = await import('../src/design/design-file.js');
+  const { loadDesign, saveDesign } = await import('../src/node/design-files.js');
   const { stabilityOf } = await import('../src/analysis/margins.js');
   const { tune } = await import('../hil/trials/tune.js');
   const { output, count, rounds, seed, steps, json } = flags;

@@ -1,3 +1,5 @@
+import '../src/node/threads.js';
+
 export { buildTable, type BuildOptions, type BuiltTable } from './table/build.js';
 export { canonicalForm, expandCanonical, type CanonicalCompensator, type CanonicalOptions } from './table/canonical.js';
 export { decodeTable, type DecodedTable } from './table/decode.js';

@@ -1,11 +1,11 @@
-import { MinloopError } from '../src/errors.js';
 import { boardDesign } from '../src/design/design-file.js';
-import { designEachOrder, type Design, type DesignOptions } from '../src/synthesis/lqg/design.js';
+import { MinloopError } from '../src/errors.js';
+import type { Design, RobustDesign } from '../src/problem/design.js';
 import type { Problem } from '../src/problem/model/problem.js';
+import type { RobustProblem } from '../src/problem/robust/problem.js';
+import { designEachOrder, type DesignOptions } from '../src/synthesis/lqg/design.js';
 import { designRobustEachOrder } from '../src/synthesis/robust/design.js';
 import type { RobustOptions } from '../src/synthesis/robust/designer.js';
-import type { RobustProblem } from '../src/problem/robust/problem.js';
-import type { RobustDesign } from '../src/synthesis/robust/result.js';
 import { buildTable, type BuiltTable } from './table/build.js';
 
 export interface SweepRow<Own = Design> {

@@ -1,3 +1,5 @@
+import '../src/node/threads.js';
+
 export { junitXml } from './junit.js';
 export { Dashboard, type DashboardOptions } from './live/dashboard.js';
 export { benchReport } from './reports/bench-report.js';

@@ -3,18 +3,18 @@ import { decodeTable } from '../codegen/table/decode.js';
 import { encodeTable } from '../codegen/table/encode.js';
 import { ASSUMED_PERIOD } from '../codegen/table/pack.js';
 import { counted, MinloopError, percent } from '../src/errors.js';
-import { signalsOf } from '../src/problem/fields/scenario-fields.js';
-import { scenarioFor, type ScenarioChoice } from '../src/problem/scenario-choice.js';
 import { scale } from '../src/numerics/linalg/matrix.js';
-import type { Design } from '../src/synthesis/lqg/design.js';
+import type { Design } from '../src/problem/design.js';
+import { signalsOf } from '../src/problem/fields/scenario-fields.js';
 import type { Problem } from '../src/problem/model/problem.js';
+import { scenarioFor, type ScenarioChoice } from '../src/problem/scenario-choice.js';
 import { diagnose, flawFinder } from './checks/diagnosis.js';
-import { BoardFailure } from './rigs/failure.js';
 import { monitorsOf, type Check, type Monitor } from './checks/monitors.js';
-import type { Rig, StepOutcome, StepSetting } from './rigs/rig.js';
-import { RunPlan } from './sim/run-plan.js';
-import { ScenarioPlant } from './rigs/scenario-plant.js';
 import { LOST_PLANT, verdictFor, type Verdict } from './checks/verdict.js';
+import { BoardFailure } from './rigs/failure.js';
+import type { Rig, StepOutcome } from './rigs/rig.js';
+import { ScenarioPlant } from './rigs/scenario-plant.js';
+import { RunPlan, type StepSetting } from './sim/run-plan.js';
 
 export interface HilOptions extends BuildOptions {
   /** The name of one of the problem's, or one written out as in a file. Default: the model, under the key `scenario`. */

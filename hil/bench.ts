@@ -1,23 +1,23 @@
 import { buildTable, type BuiltTable } from '../codegen/table/build.js';
 import { MinloopError } from '../src/errors.js';
+import type { Design } from '../src/problem/design.js';
 import { scenariosOf } from '../src/problem/fields/scenario-fields.js';
 import type { ScenarioChoice } from '../src/problem/scenario-choice.js';
-import type { Design } from '../src/synthesis/lqg/design.js';
 import { NodeBoard } from '../targets/node/node-board.js';
 import type { Connector } from '../targets/protocol/link.js';
 import { UNO } from '../targets/uno/board.js';
 import { unoFirmware, unoImage } from '../targets/uno/image.js';
 import { BenchRun, type HilOptions, type HilReport } from './bench-run.js';
-import { BenchSession, type SessionOptions } from './rigs/bench-session.js';
 import { BOARDS, type EmulatedBoard } from './boards.js';
 import { cortexConnector } from './emulators/emulated-cortex.js';
 import { EmulatedLine } from './emulators/emulated-line.js';
 import { EmulatedUno } from './emulators/emulated-uno.js';
-import { explicitRanges } from './sim/frame.js';
+import { BenchSession, type SessionOptions } from './rigs/bench-session.js';
 import { LinkRig } from './rigs/link-rig.js';
 import type { Rig } from './rigs/rig.js';
 import { StreamedUnoRig } from './rigs/streamed-uno-rig.js';
 import { UnoRig } from './rigs/uno-rig.js';
+import { explicitRanges } from './sim/frame.js';
 
 export interface BenchOptions extends HilOptions, SessionOptions {
   /** One that the bench brings along, or a link to one of yours. Default `uno`. */

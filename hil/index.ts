@@ -1,3 +1,5 @@
+import '../src/node/threads.js';
+
 export type { HilOptions, HilReport, TraceRow } from './bench-run.js';
 export { runBench, runHil, runScenarios, type BenchOptions, type BenchReport, type SuiteReport } from './bench.js';
 export type { Check } from './checks/monitors.js';

@@ -1,7 +1,7 @@
-import { buildTable } from '../codegen/table/build.js';
 import { replay } from '../codegen/replay.js';
+import { buildTable } from '../codegen/table/build.js';
 import { MinloopError } from '../src/errors.js';
-import type { Design } from '../src/synthesis/lqg/design.js';
+import type { Design } from '../src/problem/design.js';
 import { checkBoard, openSession, type BenchOptions } from './bench.js';
 import { BoardFailure } from './rigs/failure.js';
 import { LinkRig } from './rigs/link-rig.js';

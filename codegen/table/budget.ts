@@ -1,6 +1,7 @@
 import { NUMBER_FORMATS, type NumberFormat } from '../../runtime/format.js';
 import { MinloopError } from '../../src/errors.js';
-import { design as designFor, type Design } from '../../src/synthesis/lqg/design.js';
+import type { Design } from '../../src/problem/design.js';
+import { design as designFor } from '../../src/synthesis/lqg/design.js';
 import { ordersOf } from '../../src/systems/compensator.js';
 import { leastCycles } from './cycles.js';
 import type { Packed } from './pack.js';

@@ -1,7 +1,7 @@
 import { NUMBER_FORMATS, type NumberFormat } from '../../runtime/format.js';
 import { MinloopError, percent } from '../../src/errors.js';
+import type { Design } from '../../src/problem/design.js';
 import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
 import { largestOrder, withChannelGains, type Compensator } from '../../src/systems/compensator.js';
 import { fitBudget } from './budget.js';
 import { ASSUMED_PERIOD, type Packed } from './pack.js';

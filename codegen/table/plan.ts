@@ -1,5 +1,5 @@
 import { range } from '../../src/numerics/linalg/blocks.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
+import type { Design } from '../../src/problem/design.js';
 import { truncated } from '../../src/synthesis/lqg/steady/reduction.js';
 import { fromGain, ordersOf, toGain, type Compensator, type CompensatorStep } from '../../src/systems/compensator.js';
 import { minimalRealisation } from '../../src/systems/minimal.js';

@@ -4,8 +4,9 @@ import { MinloopError } from '../../src/errors.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { scale, scaleColumns, scaleRows, toRows, transpose, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
+import type { Design } from '../../src/problem/design.js';
+import { nominalAt, type LqgProblem } from '../../src/problem/model/problem.js';
 import { antiWindupGains, conditioningGains, followingGains } from '../../src/synthesis/tracking/anti-windup.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
 import {
   designIntegrators,
   toldTargets,
@@ -13,7 +14,6 @@ import {
   type Targets,
 } from '../../src/synthesis/tracking/tracking.js';
 import type { Compensator } from '../../src/systems/compensator.js';
-import { nominalAt, type LqgProblem } from '../../src/problem/model/problem.js';
 import type { TableStep } from './realise.js';
 import type { Scaled } from './scaling.js';
 import type { ServoItems } from './servo-items.js';

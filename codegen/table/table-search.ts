@@ -1,5 +1,5 @@
 import type { NumberFormat } from '../../runtime/format.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
+import type { Design } from '../../src/problem/design.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
 import { Packer, STEPS_AFTER_HANDOVER, type Packed } from './pack.js';
 import { exactPlans, expandPlan, type Plan } from './plan.js';

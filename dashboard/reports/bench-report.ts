@@ -1,6 +1,6 @@
 import type { BenchReport } from '../../hil/bench.js';
 import { predictedBands } from '../../src/analysis/bands.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
+import type { Design } from '../../src/problem/design.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart, type Series } from './chart.js';

@@ -1,27 +1,23 @@
+import { forEachValue } from '../../hil/checks/monitors.js';
 import { float64 } from '../../hil/sim/batch/float64.js';
 import { Draws } from '../../hil/sim/batch/rollout.js';
-import { forEachValue } from '../../hil/checks/monitors.js';
 import { RunPlan } from '../../hil/sim/run-plan.js';
 import { TrialRunner } from '../../hil/trials/trial-runner.js';
 import { predictedBands } from '../../src/analysis/bands.js';
 import { analyseLoop } from '../../src/analysis/margins.js';
 import { loopSizes } from '../../src/analysis/signal-sizes.js';
 import { MinloopError } from '../../src/errors.js';
+import { complexAbs } from '../../src/numerics/linalg/complex.js';
+import type { Design, RobustDesign } from '../../src/problem/design.js';
+import { nominalAt } from '../../src/problem/model/problem.js';
 import { parseScenario } from '../../src/problem/scenario-choice.js';
 import type { ScenarioDocument } from '../../src/problem/schemas/scenario-schema.js';
-import { complexAbs } from '../../src/numerics/linalg/complex.js';
-import {
-  design as designOf,
-  designEachOrder,
-  type Design,
-  type DesignOptions,
-} from '../../src/synthesis/lqg/design.js';
 import { clamp } from '../../src/synthesis/lqg/core/search.js';
-import { largestOrder, ordersOf } from '../../src/systems/compensator.js';
-import { nominalAt } from '../../src/problem/model/problem.js';
+import { design as designOf, designEachOrder, type DesignOptions } from '../../src/synthesis/lqg/design.js';
 import { designRobustEachOrder } from '../../src/synthesis/robust/design.js';
 import type { RobustOptions } from '../../src/synthesis/robust/designer.js';
-import { costName, type RobustDesign } from '../../src/synthesis/robust/result.js';
+import { costName } from '../../src/synthesis/robust/result.js';
+import { largestOrder, ordersOf } from '../../src/systems/compensator.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart } from './chart.js';

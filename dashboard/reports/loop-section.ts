@@ -9,7 +9,7 @@ import {
 } from '../../src/analysis/margins.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { complexAbs, type Complex } from '../../src/numerics/linalg/complex.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
+import type { Design } from '../../src/problem/design.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart, type Series } from './chart.js';

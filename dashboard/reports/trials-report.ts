@@ -1,7 +1,7 @@
-import { percent } from '../../src/errors.js';
 import type { TrialsReport } from '../../hil/trials/trials.js';
+import { percent } from '../../src/errors.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
+import type { Design } from '../../src/problem/design.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart, type Series } from './chart.js';

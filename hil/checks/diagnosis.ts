@@ -1,27 +1,27 @@
 // What the linear theory of a scenario's plant and faults can tell about its loop.
+import { ASSUMED_PERIOD } from '../../codegen/table/pack.js';
 import { MinloopError, short } from '../../src/errors.js';
-import type { Variant } from '../../src/problem/plant-variant.js';
 import { generate, identity } from '../../src/numerics/linalg/matrix.js';
 import { spectralRadius } from '../../src/numerics/linalg/schur.js';
-import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
-import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
-import { withChannelGains, type Compensator } from '../../src/systems/compensator.js';
+import type { Design } from '../../src/problem/design.js';
 import type { Problem } from '../../src/problem/model/problem.js';
 import type { ChannelFault } from '../../src/problem/model/scenario.js';
+import type { Variant } from '../../src/problem/plant-variant.js';
+import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
+import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
+import { withChannelGains, type Compensator } from '../../src/systems/compensator.js';
 import {
   appended,
   closed,
   controllerOf,
-  plantOf,
   gainSystem,
   modelOf,
+  plantOf,
   series,
   stepOf,
   systemOf,
   type System,
 } from '../../src/systems/system.js';
-import { ASSUMED_PERIOD } from '../../codegen/table/pack.js';
 import type { RunPlan } from '../sim/run-plan.js';
 
 /** A linear loop that costs this many times its design is the cause of a failure, and at the second a failure itself. */

@@ -6,11 +6,12 @@ import type { Bounds } from '../../src/problem/model/problem.js';
 import { Refusal, type BoardClient } from '../../targets/host/board-client.js';
 import { tableId, type BoardStatus, type Sample } from '../../targets/protocol/messages.js';
 import { describeFault } from '../../targets/protocol/wording.js';
+import type { PlantAtPins } from '../sim/plant.js';
+import type { StepSetting } from '../sim/run-plan.js';
 import type { BenchSession } from './bench-session.js';
 import { BoardFailure } from './failure.js';
-import type { PlantAtPins } from '../sim/plant.js';
-import type { Rig, StepOutcome, StepSetting } from './rig.js';
 import { asStored, isSaturated } from './reference-runtime.js';
+import type { Rig, StepOutcome } from './rig.js';
 
 export interface LinkRigOptions {
   /** Whether the board steps by its own clock, so that each reading has to reach it in time. */

@@ -1,10 +1,4 @@
-/** What the world does to the board in one step. */
-export interface StepSetting {
-  /** For each sensor: the value at which it should be, which is where any knob is turned to. */
-  readonly targets: readonly number[];
-  /** Those of them that an event has set, which a host has to send. */
-  readonly setpoints: readonly (number | undefined)[];
-}
+import type { StepSetting } from '../sim/run-plan.js';
 
 export interface StepOutcome {
   /** What the board read; undefined for a sensor that it did not convert. */

@@ -9,7 +9,8 @@ import { UNO } from '../../targets/uno/board.js';
 import { unoFirmware } from '../../targets/uno/image.js';
 import { EmulatedLine } from '../emulators/emulated-line.js';
 import type { PlantAtPins } from '../sim/plant.js';
-import type { Rig, StepOutcome, StepSetting } from './rig.js';
+import type { StepSetting } from '../sim/run-plan.js';
+import type { Rig, StepOutcome } from './rig.js';
 import { UnoRig } from './uno-rig.js';
 
 /** The emulated Uno with no table of its own, fed over its serial port by a host that answers once in each period. */

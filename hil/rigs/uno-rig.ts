@@ -5,10 +5,11 @@ import { cyclesOf, dutyOf, FIRMWARE_STATES, readingOf, UNO } from '../../targets
 import { fitToUno, type UnoWiring } from '../../targets/uno/fit.js';
 import { Bridge } from '../emulators/bridge.js';
 import { EmulatedUno } from '../emulators/emulated-uno.js';
-import { BoardFailure } from './failure.js';
 import type { PlantAtPins } from '../sim/plant.js';
-import { isSaturated, asStored, factorOf } from './reference-runtime.js';
-import type { Rig, StepOutcome, StepSetting } from './rig.js';
+import type { StepSetting } from '../sim/run-plan.js';
+import { BoardFailure } from './failure.js';
+import { asStored, factorOf, isSaturated } from './reference-runtime.js';
+import type { Rig, StepOutcome } from './rig.js';
 import { SetpointHost } from './setpoint-host.js';
 import { Shafts } from './shafts.js';
 

@@ -1,20 +1,19 @@
 import { ASSUMED_PERIOD } from '../../codegen/table/pack.js';
 import { MinloopError } from '../../src/errors.js';
-import { variantOf, type Variant } from '../../src/problem/plant-variant.js';
-import { column, at, generate, maxAbs, scale, zeros } from '../../src/numerics/linalg/matrix.js';
+import { at, column, generate, maxAbs, scale, zeros } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import { eigenvalues } from '../../src/numerics/linalg/schur.js';
-import { gainsOf, runForward, stageCost } from '../../src/synthesis/lqg/core/closed-loop.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
-import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
-import { continued } from '../../src/synthesis/lqg/handover.js';
-import { clamp } from '../../src/synthesis/lqg/core/search.js';
-import { setpointTargets, toldTargets, withIntegrators, type Targets } from '../../src/synthesis/tracking/tracking.js';
+import type { Design } from '../../src/problem/design.js';
 import { nominalAt, unrolled, type Problem } from '../../src/problem/model/problem.js';
 import type { Scenario } from '../../src/problem/model/scenario.js';
+import { variantOf, type Variant } from '../../src/problem/plant-variant.js';
+import { gainsOf, runForward, stageCost } from '../../src/synthesis/lqg/core/closed-loop.js';
+import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
+import { clamp } from '../../src/synthesis/lqg/core/search.js';
+import { continued } from '../../src/synthesis/lqg/handover.js';
+import { setpointTargets, toldTargets, withIntegrators, type Targets } from '../../src/synthesis/tracking/tracking.js';
 import { abscissaOf, closed, controllerOf, plantOf } from '../../src/systems/system.js';
 import type { Centre } from './plant.js';
-import type { StepSetting } from '../rigs/rig.js';
 
 const DEFAULT_SECONDS = 3;
 const MAX_STEPS = 1_000_000;
@@ -242,4 +241,12 @@ export class RunPlan {
       centre: states && { states, inputs, outputs },
     };
   }
+}
+
+/** What the world does to the board in one step. */
+export interface StepSetting {
+  /** For each sensor: the value at which it should be, which is where any knob is turned to. */
+  readonly targets: readonly number[];
+  /** Those of them that an event has set, which a host has to send. */
+  readonly setpoints: readonly (number | undefined)[];
 }

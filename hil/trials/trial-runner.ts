@@ -1,21 +1,21 @@
 import { MinloopError } from '../../src/errors.js';
+import { Random } from '../../src/numerics/linalg/random.js';
+import type { Design } from '../../src/problem/design.js';
+import { unrolled } from '../../src/problem/model/problem.js';
 import type { Variant } from '../../src/problem/plant-variant.js';
 import { scenarioFor, type ScenarioChoice } from '../../src/problem/scenario-choice.js';
-import { Random } from '../../src/numerics/linalg/random.js';
 import { gainsOf, runForward, stageCost } from '../../src/synthesis/lqg/core/closed-loop.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
 import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
 import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
-import { unrolled } from '../../src/problem/model/problem.js';
+import { flawFinder } from '../checks/diagnosis.js';
+import { monitorsOf, plausibilityMonitor, type Check, type Monitor } from '../checks/monitors.js';
+import { LOST_PLANT, verdictFor } from '../checks/verdict.js';
 import type { Algebra } from '../sim/batch/algebra.js';
 import { Batch } from '../sim/batch/batch.js';
 import { BatchController, controlLawOf, type ControlLaw } from '../sim/batch/control-law.js';
 import { Draws, rollOut } from '../sim/batch/rollout.js';
-import { flawFinder } from '../checks/diagnosis.js';
 import type { Frame } from '../sim/frame.js';
-import { monitorsOf, plausibilityMonitor, type Check, type Monitor } from '../checks/monitors.js';
 import { rateOf, RunPlan } from '../sim/run-plan.js';
-import { LOST_PLANT, verdictFor } from '../checks/verdict.js';
 
 export interface TrialOptions {
   /** The name of one of the problem's, or one written out as in a file. Default: the model, under the key `scenario`. */

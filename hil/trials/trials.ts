@@ -1,12 +1,11 @@
+import type { Design } from '../../src/problem/design.js';
 import { signalsOf } from '../../src/problem/fields/scenario-fields.js';
-import type { ScenarioDocument } from '../../src/problem/schemas/scenario-schema.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
 import type { SignalRef } from '../../src/problem/model/scenario.js';
+import type { ScenarioDocument } from '../../src/problem/schemas/scenario-schema.js';
+import { forEachValue } from '../checks/monitors.js';
 import { float64 } from '../sim/batch/float64.js';
 import { loadTensorFlow, TensorAlgebra } from '../sim/batch/tensorflow.js';
-
 import type { Frame } from '../sim/frame.js';
-import { forEachValue } from '../checks/monitors.js';
 import type { RunPlan } from '../sim/run-plan.js';
 import { estimate, failureBound, quantile } from './statistics.js';
 import { planTrials, TrialRunner, trialSeeds, type Trial, type TrialOptions } from './trial-runner.js';

@@ -1,8 +1,8 @@
 import { buildTable } from '../../codegen/table/build.js';
 import { MinloopError } from '../../src/errors.js';
 import { zeros } from '../../src/numerics/linalg/matrix.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
 import { descend, type Objective } from '../../src/numerics/optimise/quasi-newton.js';
+import type { Design } from '../../src/problem/design.js';
 import { float64 } from '../sim/batch/float64.js';
 import { Draws } from '../sim/batch/rollout.js';
 import { loadTensorFlow } from '../sim/batch/tensorflow.js';

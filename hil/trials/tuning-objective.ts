@@ -6,8 +6,8 @@ import {
   zeros,
   type Matrix,
 } from '../../src/numerics/linalg/matrix.js';
-import type { Design } from '../../src/synthesis/lqg/design.js';
 import type { Objective } from '../../src/numerics/optimise/quasi-newton.js';
+import type { Design } from '../../src/problem/design.js';
 import { Batch, type Operator } from '../sim/batch/batch.js';
 import { BatchController, blocksOf, controlLawOf, storedSteps, type Blocks } from '../sim/batch/control-law.js';
 import { rollOut, type Draws } from '../sim/batch/rollout.js';

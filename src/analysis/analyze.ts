@@ -1,18 +1,14 @@
 // What `minloop analyze` says of a model or of a design.
-import { sampledJudge } from './sampled-loop.js';
-import { sampledController } from './sampled-design.js';
-import { originalOf, type AnyDesign, type BareDesign } from '../problem/design.js';
 import { MinloopError } from '../errors.js';
 import { complexAbs, type Complex } from '../numerics/linalg/complex.js';
 import { maxAbs, type Matrix } from '../numerics/linalg/matrix.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
-import type { Design } from '../synthesis/lqg/design.js';
+import { originalOf, type AnyDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
+import { nominalPart, uncertainSize, type Certificate } from '../problem/robust/goal.js';
+import { innerController } from '../synthesis/robust/result.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
 import { BalancedSystem } from '../systems/balanced-system.js';
-import type { Certificate } from '../synthesis/robust/certificate.js';
-import { nominalPart, uncertainSize } from '../problem/robust/goal.js';
 import { innerOf } from '../systems/general-plant.js';
-import { innerController, type RobustDesign } from '../synthesis/robust/result.js';
 import { isStable, squaredH2 } from '../systems/gramians.js';
 import { peakGain, trueFrequency } from '../systems/peak-gain.js';
 import {
@@ -30,6 +26,8 @@ import {
 } from '../systems/system.js';
 import { analyseSystems, marginWarnings, ROBUST_ADVICE, type ChannelMargins } from './margins.js';
 import { SampledLoop, type SampledCertificate } from './sampled-certificate.js';
+import { sampledController } from './sampled-design.js';
+import { sampledJudge } from './sampled-loop.js';
 
 /** In the s-plane or the z-plane. */
 export interface Pole extends Complex {

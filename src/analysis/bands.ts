@@ -1,12 +1,12 @@
 import { range, rowBlock } from '../numerics/linalg/blocks.js';
 import { add, type Matrix } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
+import type { Design } from '../problem/design.js';
+import { nominalAt, unrolled, type LqgProblem } from '../problem/model/problem.js';
 import { gainsOf, runForward, type Signals } from '../synthesis/lqg/core/closed-loop.js';
-import type { Design } from '../synthesis/lqg/design.js';
 import { continued } from '../synthesis/lqg/handover.js';
 import { steadyMoments } from '../synthesis/lqg/steady/reduction.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
-import { nominalAt, unrolled, type LqgProblem } from '../problem/model/problem.js';
 import { loopMeans } from './loop-means.js';
 import { rowNorms } from './signal-sizes.js';
 

@@ -3,11 +3,10 @@ import { MinloopError } from '../errors.js';
 import { complexAbs, divide, type Complex } from '../numerics/linalg/complex.js';
 import { at, identity, scale } from '../numerics/linalg/matrix.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
-import type { Design } from '../synthesis/lqg/design.js';
+import type { Design, RobustDesign } from '../problem/design.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
-import { innerOf } from '../systems/general-plant.js';
-import type { RobustDesign } from '../synthesis/robust/result.js';
 import { FrequencyResponse } from '../systems/frequency-response.js';
+import { innerOf } from '../systems/general-plant.js';
 import { peakGain, pointAt } from '../systems/peak-gain.js';
 import {
   channels,

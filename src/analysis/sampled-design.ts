@@ -1,21 +1,15 @@
-import { MinloopError, percent, short } from '../errors.js';
-import { parseProblem } from '../problem/lqg-problem.js';
+import { MinloopError, percent } from '../errors.js';
 import { range } from '../numerics/linalg/blocks.js';
 import { complexAbs } from '../numerics/linalg/complex.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
-import { evaluateCost } from '../synthesis/lqg/cost.js';
-import type { Design } from '../synthesis/lqg/design.js';
-import type { Compensator } from '../systems/compensator.js';
+import type { DesignSource, RobustDesign } from '../problem/design.js';
 import { outcomeOf, type Outcome } from '../problem/robust/goal.js';
+import { innerController } from '../synthesis/robust/result.js';
 import { innerOf } from '../systems/general-plant.js';
-import { timeUnitOf } from '../problem/robust/problem.js';
-import { innerController, type RobustDesign } from '../synthesis/robust/result.js';
-import { fourBlock } from '../systems/weights.js';
 import { peakGain } from '../systems/peak-gain.js';
-import { channels, closed, controllerOf, series, stepOf, type System } from '../systems/system.js';
+import { channels, closed, controllerOf, series, type System } from '../systems/system.js';
+import { fourBlock } from '../systems/weights.js';
 import { sampledJudge, samplingsOf } from './sampled-loop.js';
-import type { DesignSource } from '../problem/design.js';
-import { standInDocument } from '../design/stand-in.js';
 
 export interface SamplingOptions {
   /** In seconds, for a continuous controller. Default: the problem's, or else the longest round one that loses 2%. */
@@ -35,7 +29,7 @@ interface Sampled {
   readonly loss: number;
 }
 
-function lossOf({ problem: { goal } }: RobustDesign, after: Outcome, before: Outcome): number {
+export function samplingLoss({ problem: { goal } }: RobustDesign, after: Outcome, before: Outcome): number {
   if (!after.isStable) return Infinity;
   const slower =
     goal.norm === 'stabilize' || goal.decay
@@ -73,7 +67,7 @@ function sampledAt(design: RobustDesign, period: number, before: Outcome): Sampl
         way: controller.A.rows ? way : 'a hold',
         controller,
         outcome,
-        loss: lossOf(design, outcome, before),
+        loss: samplingLoss(design, outcome, before),
       };
     },
   );
@@ -159,31 +153,4 @@ export function samplingWarnings(design: RobustDesign): string[] {
     if (error instanceof MinloopError) return [error.message];
     throw error;
   }
-}
-
-/** The design that a board runs. A continuous one is sampled, and refused if the period is too long for its loop. */
-export function sampleDesign(design: RobustDesign, options: SamplingOptions = {}): Design {
-  const [{ problem: own }, warnings] = [design, [] as string[]];
-  const { controller, sampling } = sampledController(design, options, warnings);
-  if (design.certificate && sampling)
-    warnings.push('The certificate is for the continuous loop. minloop analyze tests the sampled one.');
-  const problem = parseProblem(standInDocument(own, controller, sampling?.period ?? own.period ?? options.period));
-  const compensator = { periodic: true, initialState: design.initialState, steps: [stepOf(controller)] };
-  const measure = sampledJudge(own, controller.h);
-  const [before, { norm, decay }] = [measure(controller), own.goal];
-  const judge = ({ steps }: Compensator, noise: number): ReturnType<DesignSource['judge']> => {
-    const after = measure(controllerOf(steps[0], controller.h));
-    const rate = -after.abscissa / timeUnitOf(own);
-    const slower = `The table's slowest pole decays at ${short(rate, 6)}, and not the ${short(decay / timeUnitOf(own), 6)} asked for. Design with a margin.`;
-    const cost =
-      norm === 'stabilize' && design.time === 'discrete' ? Math.exp(after.abscissa * controller.h) : after.cost;
-    return { cost, loss: lossOf(design, after, before) + noise, warnings: after.abscissa > -decay ? [slower] : [] };
-  };
-  const cost = evaluateCost(problem, compensator);
-  if (!(cost < Infinity))
-    throw new MinloopError(
-      'failed',
-      'The sampled loop is too near instability to be verified in float64. Give it a decay rate.',
-    );
-  return { ...compensator, problem, cost, source: { original: design, sampling, benchNoise: 1, warnings, judge } };
 }

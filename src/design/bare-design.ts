@@ -1,11 +1,8 @@
 // A controller with no plant, made ready for a board. It is judged by its response to readings that fill their ranges.
+import type { SamplingOptions } from '../analysis/sampled-design.js';
+import { samplingsOf } from '../analysis/sampled-loop.js';
 import { rowNorms } from '../analysis/signal-sizes.js';
 import { MinloopError, short } from '../errors.js';
-import { readActuators, readSensors } from '../problem/fields/channel-fields.js';
-import { Parameters } from '../problem/values/parameters.js';
-import { parseProblem } from '../problem/lqg-problem.js';
-import type { ProblemDocument } from '../problem/schemas/problem-schema.js';
-import { modelFields } from '../problem/fields/system-fields.js';
 import { range, stack } from '../numerics/linalg/blocks.js';
 import { complexAbs } from '../numerics/linalg/complex.js';
 import {
@@ -22,14 +19,16 @@ import {
 import { multiply } from '../numerics/linalg/product.js';
 import { Random } from '../numerics/linalg/random.js';
 import { eigenvalues, spectralRadius } from '../numerics/linalg/schur.js';
+import type { BareDesign, Design, DesignSource } from '../problem/design.js';
+import { readActuators, readSensors } from '../problem/fields/channel-fields.js';
+import { modelFields } from '../problem/fields/system-fields.js';
+import { readLqgProblem } from '../problem/lqg-problem.js';
+import type { ProblemDocument } from '../problem/schemas/problem-schema.js';
+import { Parameters } from '../problem/values/parameters.js';
 import { evaluateCost } from '../synthesis/lqg/cost.js';
-import type { Design } from '../synthesis/lqg/design.js';
-import { ordersOf, toGain, type Compensator } from '../systems/compensator.js';
 import { observerController } from '../synthesis/robust/floor.js';
+import { ordersOf, toGain, type Compensator } from '../systems/compensator.js';
 import { controllerOf, modelOf, stepOf } from '../systems/system.js';
-import type { SamplingOptions } from '../analysis/sampled-design.js';
-import { samplingsOf } from '../analysis/sampled-loop.js';
-import type { BareDesign, DesignSource } from '../problem/design.js';
 
 /** Responses are compared for this many steps of an endless controller, unless it has grown this much before. */
 const [LONGEST_TEST, MOST_GROWTH] = [4000, 1000];
@@ -133,7 +132,7 @@ export function bareToDesign(design: BareDesign, options: SamplingOptions = {}):
   // Noise this much larger has five deviations that cover what any readings within the ranges can do.
   const memory = periodic ? Math.min(room, 2 / Math.abs(1 - growth)) : steps.length;
   const excess = Math.sqrt(l * Math.max(1, ...ordersOf(compensator)) * memory) / 5;
-  const problem = parseProblem({
+  const problem = readLqgProblem({
     ...document,
     ...{ antiWindup: document.antiWindup ?? (!isStable && !limits.includes(Infinity) ? true : undefined) },
     ...{ plant: modelFields(plant), sampling: { period }, horizon: periodic ? 'infinite' : steps.length },

@@ -1,27 +1,13 @@
-import { originalOf, type AnyDesign, type BareDesign } from '../problem/design.js';
 import { MinloopError } from '../errors.js';
+import type { NamedArray } from '../formats/variables.js';
 import { range } from '../numerics/linalg/blocks.js';
 import { column, transpose, zeros, type Matrix } from '../numerics/linalg/matrix.js';
-import type { Design } from '../synthesis/lqg/design.js';
-import { ordersOf, type Compensator } from '../systems/compensator.js';
+import { originalOf, type AnyDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
 import type { Stage } from '../problem/model/problem.js';
 import { nominalPlant } from '../synthesis/robust/floor.js';
+import { ordersOf, type Compensator } from '../systems/compensator.js';
 import { partsOf } from '../systems/general-plant.js';
-import type { RobustDesign } from '../synthesis/robust/result.js';
 import { modelOf } from '../systems/system.js';
-
-/** An array of float64, stored with its last axis running fastest. The last two axes are a matrix's. */
-export interface NamedArray {
-  readonly name: string;
-  readonly shape: readonly number[];
-  readonly data: ArrayLike<number>;
-}
-
-/** A short word in ASCII. */
-export interface NamedText {
-  readonly name: string;
-  readonly text: string;
-}
 
 const MAX_EXPORT_BYTES = 1_000_000_000;
 

@@ -1,21 +1,19 @@
 import { z } from 'zod';
-import { bareToDesign } from './bare-design.js';
-import { sampleDesign, type SamplingOptions } from '../analysis/sampled-design.js';
-import { originalOf, type AnyDesign, type BareDesign } from '../problem/design.js';
+import type { SamplingOptions } from '../analysis/sampled-design.js';
 import { badKey, counted, MinloopError, type KeyPath } from '../errors.js';
-import { fromRows, toRows, type Matrix } from '../numerics/linalg/matrix.js';
-import type { Design } from '../synthesis/lqg/design.js';
-import { ordersOf, type Compensator, type CompensatorStep } from '../systems/compensator.js';
-import type { Stage } from '../problem/model/problem.js';
-import { uncertainSize } from '../problem/robust/goal.js';
-import { OBJECTIVES } from '../problem/robust/problem.js';
-import { restated, type RobustDesign } from '../synthesis/robust/result.js';
-import { interpretText } from '../formats/document.js';
-import { readBytes, readText, writeWhole } from '../node/files.js';
-import { parseProblem } from '../problem/lqg-problem.js';
-import { bareSchema } from '../problem/schemas/problem-schema.js';
-import { parseRobustProblem } from '../problem/robust-problem.js';
 import { checkShape, finiteNumber, flag, keys, oneOf, positiveNumber, quoted, wholeNumber } from '../formats/schema.js';
+import { fromRows, toRows, type Matrix } from '../numerics/linalg/matrix.js';
+import { originalOf, type AnyDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
+import { readLqgProblem } from '../problem/lqg-problem.js';
+import type { Stage } from '../problem/model/problem.js';
+import { readRobustProblem } from '../problem/robust-problem.js';
+import { uncertainSize } from '../problem/robust/goal.js';
+import { bareSchema } from '../problem/schemas/problem-schema.js';
+import { OBJECTIVES } from '../problem/schemas/robust-schema.js';
+import { restated } from '../synthesis/robust/result.js';
+import { ordersOf, type Compensator, type CompensatorStep } from '../systems/compensator.js';
+import { bareToDesign } from './bare-design.js';
+import { sampleDesign } from './sampled-robust.js';
 
 const FORMAT = 'minloop-design-1';
 
@@ -154,7 +152,7 @@ function statedCost({ cost }: DesignFile): number {
 
 function readLqg(file: DesignFile): Design {
   if (file.time !== 'discrete') throw badKey(['time'], 'must be discrete, as an LQG design is of the sampled plant.');
-  const problem = embedded(() => parseProblem(file.problem));
+  const problem = embedded(() => readLqgProblem(file.problem));
   const sizesOf = ({ B, C }: Stage): Sizes => [B.cols, C.rows];
   const compensator = readSteps(file, problem.stages.map(sizesOf), problem.periodic);
   const design = { problem, cost: statedCost(file), fullOrderCost: file.fullOrderCost, ...compensator };
@@ -171,7 +169,7 @@ function readLqg(file: DesignFile): Design {
 }
 
 function readRobust(file: DesignFile): RobustDesign {
-  const problem = embedded(() => parseRobustProblem(file.problem));
+  const problem = embedded(() => readRobustProblem(file.problem));
   const [{ inputs, outputs, h }, size] = [problem.goal.plants[0], uncertainSize(problem.goal)];
   const time = h ? 'discrete' : 'continuous';
   if (file.time !== time) throw badKey(['time'], `must be ${time}, as the problem is.`);
@@ -224,22 +222,4 @@ export function boardDesign(design: AnyDesign, options: SamplingOptions = {}): D
 /** Checks the content of a design file, and gives what a board runs of it. */
 export function parseDesign(content: unknown): Design {
   return boardDesign(parseAnyDesign(content));
-}
-
-/** Whether a file says that it is a design, and so is not a model. */
-export function isDesignFile(path: string): boolean {
-  // UTF-16 has a zero beside each of these characters.
-  return /"format"\s*:\s*"minloop-design/.test(Buffer.from(readBytes(path)).toString('latin1').replaceAll('\0', ''));
-}
-
-export function loadAnyDesign(path: string): AnyDesign {
-  return interpretText(readText(path), path, parseAnyDesign);
-}
-
-export function loadDesign(path: string): Design {
-  return boardDesign(loadAnyDesign(path));
-}
-
-export function saveDesign(path: string, design: AnyDesign): void {
-  writeWhole(path, formatDesign(design));
 }

@@ -1,33 +1,32 @@
 // A controller that the user already has, as a design.
-import { dirname } from 'node:path';
-import { bareToDesign } from './bare-design.js';
 import { samplingsOf } from '../analysis/sampled-loop.js';
-import type { BareDesign } from '../problem/design.js';
 import { badKey, counted, MinloopError, short } from '../errors.js';
+import { isKeys, type Keys } from '../formats/json-reader.js';
+import { checkShape } from '../formats/schema.js';
 import { range } from '../numerics/linalg/blocks.js';
 import { maxAbs, scale, toRows, zeros } from '../numerics/linalg/matrix.js';
-import { evaluateCost } from '../synthesis/lqg/cost.js';
-import { fullOrderCostOf, type Design } from '../synthesis/lqg/design.js';
-import type { Compensator } from '../systems/compensator.js';
-import { RobustDesigner } from '../synthesis/robust/designer.js';
-import { outcomeOf } from '../problem/robust/goal.js';
-import { partsOf } from '../systems/general-plant.js';
-import { timeUnitOf, type RobustProblem } from '../problem/robust/problem.js';
-import { provenDesign } from '../synthesis/robust/proof.js';
-import { checkedDesign, type RobustDesign } from '../synthesis/robust/result.js';
-import { controllerOf, held, modelOf, negated, stepOf } from '../systems/system.js';
-import { interpretText } from '../formats/document.js';
-import { readText } from '../node/files.js';
+import type { BareDesign, Design, RobustDesign } from '../problem/design.js';
 import { statesCost } from '../problem/fields/general-plant-fields.js';
-import { loadController, withFeedbackSign, type FileController } from '../problem/models/controller-file.js';
+import { readLqgProblem } from '../problem/lqg-problem.js';
+import { withFeedbackSign, type FileController } from '../problem/models/controller-file.js';
 import { samePeriod } from '../problem/models/file-timing.js';
 import { inlineModelFiles } from '../problem/models/inline.js';
-import { isKeys, type Keys } from '../formats/json-reader.js';
-import { parseProblem } from '../problem/lqg-problem.js';
+import { readRobustProblem } from '../problem/robust-problem.js';
+import { outcomeOf } from '../problem/robust/goal.js';
+import { timeUnitOf, type RobustProblem } from '../problem/robust/problem.js';
 import { bareSchema, problemSchema } from '../problem/schemas/problem-schema.js';
-import { parseRobustProblem } from '../problem/robust-problem.js';
 import { robustKeyIn } from '../problem/schemas/robust-schema.js';
-import { checkShape } from '../formats/schema.js';
+import type { ProblemFiles } from '../problem/values/context.js';
+import { evaluateCost } from '../synthesis/lqg/cost.js';
+import { fullOrderCostOf } from '../synthesis/lqg/design.js';
+import { RobustDesigner } from '../synthesis/robust/designer.js';
+import { provenDesign } from '../synthesis/robust/proof.js';
+import { checkedDesign } from '../synthesis/robust/result.js';
+import { planPath } from '../synthesis/trajectory/planner.js';
+import type { Compensator } from '../systems/compensator.js';
+import { partsOf } from '../systems/general-plant.js';
+import { controllerOf, held, modelOf, negated, stepOf } from '../systems/system.js';
+import { bareToDesign } from './bare-design.js';
 
 export interface ImportOptions {
   /** `negative`: u = -K y. `positive`: u = K y. */
@@ -69,7 +68,10 @@ function checkSizes({ steps }: Compensator, sizes: readonly (readonly [inputs: n
 function forLqg(controller: FileController, content: Keys, options: ImportOptions): Design {
   const { steps: given, time, initialState, periodic } = controller;
   const feedthrough = content.feedthrough === true || given.some(({ D }) => D);
-  const problem = parseProblem({ ...(!periodic && { horizon: given.length }), ...content, feedthrough });
+  const problem = readLqgProblem(
+    { ...(!periodic && { horizon: given.length }), ...content, feedthrough },
+    { planPath },
+  );
   const { stages } = problem;
   if (
     given.length > 1 &&
@@ -154,7 +156,7 @@ function forRobust(given: FileController, problem: RobustProblem, options: Impor
 
 /** A discrete controller's continuous plant is judged as it is sampled. */
 function sampledContent(content: Keys): Keys {
-  const { physical, period, document } = parseRobustProblem(content);
+  const { physical, period, document } = readRobustProblem(content);
   if (physical[0].h || document.objective === 'estimate') return content;
   if (!period) throw badKey(['sampling'], 'is missing its period, which the discrete controller needs.');
   const extra = (['weights', 'plants', 'uncertainty'] as const).find((key) => document[key]);
@@ -172,14 +174,14 @@ function sampledContent(content: Keys): Keys {
   };
 }
 
-function importFor(
+export function importFor(
   controller: FileController,
   given: unknown,
   options: ImportOptions,
-  folder?: string,
+  files?: ProblemFiles,
 ): Design | RobustDesign | BareDesign {
   if (!isKeys(given)) throw badKey([], 'must be a set of keys.');
-  const inlined = inlineModelFiles(given, folder) as Keys;
+  const inlined = inlineModelFiles(given, files) as Keys;
   const sampling = isKeys(inlined.sampling) ? inlined.sampling : {};
   const [period, ...others] = [options.period, controller.period, sampling.period].filter(
     (own) => typeof own === 'number',
@@ -212,19 +214,7 @@ function importFor(
     return forLqg(controller, content, options);
   return forRobust(
     controller,
-    parseRobustProblem(time === 'discrete' ? sampledContent(content) : content, { folder }),
+    readRobustProblem(time === 'discrete' ? sampledContent(content) : content, files),
     options,
-  );
-}
-
-/** Reads a controller from a model file, and checks it on the problem's plant if there is one. */
-export function importController(path: string, options: ImportOptions): Design | RobustDesign | BareDesign {
-  const { feedback, problem, time } = options;
-  if (feedback !== 'negative' && feedback !== 'positive')
-    throw new MinloopError('input', 'Say whether the feedback is negative, u = -K y, or positive, u = K y.');
-  const controller = withFeedbackSign(loadController(path, time), feedback);
-  if (problem === undefined) return importFor(controller, {}, options);
-  return interpretText(readText(problem), problem, (content) =>
-    importFor(controller, content, options, dirname(problem)),
   );
 }

@@ -1,4 +1,3 @@
-import { constants, inflateRawSync, inflateSync } from 'node:zlib';
 import { MAX_MODEL_BYTES } from './limits.js';
 import { damaged, fileFault } from './variables.js';
 
@@ -26,6 +25,16 @@ export function isNumberType(code: string): code is NumberType {
 
 export function widthOf(type: NumberType): number {
   return Number(type[1]);
+}
+
+/** A `start` is the first part of a zlib stream, which gives as much as it holds. */
+export type Stream = 'zlib' | 'start' | 'raw';
+
+/** What MAT-files and zip archives need of the platform. */
+export interface Compression {
+  /** Undefined if the data unpack to more than `limit` bytes. Throws if they are damaged. */
+  readonly inflate: (bytes: Uint8Array, stream: Stream, limit: number) => Uint8Array | undefined;
+  readonly crc32: (bytes: Uint8Array) => number;
 }
 
 /** Bytes of a file, where a read beyond the end is reported as damage. */
@@ -59,29 +68,38 @@ export class ByteSpan {
     return new TextDecoder().decode(this.bytes);
   }
 
-  /** A `start` is the first part of a zlib stream, which gives as much as it holds. */
-  inflated(stream: 'zlib' | 'start' | 'raw'): ByteSpan {
-    const finishFlush = stream === 'start' ? constants.Z_SYNC_FLUSH : constants.Z_FINISH;
-    const inflate = stream === 'raw' ? inflateRawSync : inflateSync;
+  inflated({ inflate }: Compression, stream: Stream): ByteSpan {
+    let bytes: Uint8Array | undefined;
     try {
-      const bytes = inflate(this.bytes, { finishFlush, maxOutputLength: MAX_MODEL_BYTES });
-      return new ByteSpan(bytes, this.file, this.littleEndian);
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== 'ERR_BUFFER_TOO_LARGE') {
-        throw damaged(this.file, 'its compressed data do not unpack');
-      }
-      throw fileFault(this.file, `A variable unpacks to more than the limit of ${MAX_MODEL_BYTES / 1e6} MB`);
+      bytes = inflate(this.bytes, stream, MAX_MODEL_BYTES);
+    } catch {
+      throw damaged(this.file, 'its compressed data do not unpack');
     }
+    if (bytes) return new ByteSpan(bytes, this.file, this.littleEndian);
+    throw fileFault(this.file, `A variable unpacks to more than the limit of ${MAX_MODEL_BYTES / 1e6} MB`);
   }
 }
 
 /** Little-endian bytes of numbers, on any host. */
-export function packed(type: 'u2' | 'u4' | 'f8', values: ArrayLike<number>): Buffer {
+export function packed(type: 'u2' | 'u4' | 'f8', values: ArrayLike<number>): Uint8Array {
   const width = widthOf(type);
-  const bytes = Buffer.alloc(values.length * width);
-  for (let k = 0; k < values.length; k++) {
-    if (type === 'f8') bytes.writeDoubleLE(values[k], k * width);
-    else bytes.writeUIntLE(values[k], k * width, width);
+  const view = new DataView(new ArrayBuffer(values.length * width));
+  const setter = ({ u2: 'setUint16', u4: 'setUint32', f8: 'setFloat64' } as const)[type];
+  for (let k = 0; k < values.length; k++) view[setter](k * width, values[k], true);
+  return new Uint8Array(view.buffer);
+}
+
+/** One byte for each character, all of which must be below 256. */
+export function latin1(text: string): Uint8Array {
+  return Uint8Array.from(text, (character) => character.charCodeAt(0));
+}
+
+export function joinBytes(parts: readonly Uint8Array[]): Uint8Array {
+  const bytes = new Uint8Array(parts.reduce((total, part) => total + part.length, 0));
+  let offset = 0;
+  for (const part of parts) {
+    bytes.set(part, offset);
+    offset += part.length;
   }
   return bytes;
 }

@@ -1,5 +1,5 @@
 import type { Matrix } from '../numerics/linalg/matrix.js';
-import { ByteSpan, widthOf, type NumberType } from './binary.js';
+import { ByteSpan, widthOf, type Compression, type NumberType } from './binary.js';
 import { MAX_MATRIX_SIDE } from './limits.js';
 import {
   checkVariableCount,
@@ -109,7 +109,7 @@ function variableOf({ flags, name }: ArrayHead, file: string, body: () => ByteSp
 }
 
 /** The variables of a level 5 MAT-file, which is what MATLAB's versions 5 to 7 write. */
-export function readMat(bytes: Uint8Array, file: string): Variables {
+export function readMat(bytes: Uint8Array, file: string, compression: Compression): Variables {
   const littleEndian = String.fromCharCode(bytes[MAT_HEADER_BYTES - 2]) === 'I';
   const elements = new Elements(new ByteSpan(bytes, file, littleEndian).part(MAT_HEADER_BYTES));
   const variables: Variables = new Map();
@@ -119,9 +119,11 @@ export function readMat(bytes: Uint8Array, file: string): Variables {
     const isCompressed = type === ELEMENT.compressed;
     if (!isCompressed && type !== ELEMENT.array) throw damaged(file, 'it holds something other than a variable');
     const head = readHead(
-      isCompressed ? body.part(0, Math.min(HEAD_BYTES, body.bytes.length)).inflated('start').part(8) : body,
+      isCompressed
+        ? body.part(0, Math.min(HEAD_BYTES, body.bytes.length)).inflated(compression, 'start').part(8)
+        : body,
     );
-    const whole = (): ByteSpan => (isCompressed ? new Elements(body.inflated('zlib')).next().body : body);
+    const whole = (): ByteSpan => (isCompressed ? new Elements(body.inflated(compression, 'zlib')).next().body : body);
     // MATLAB keeps the insides of objects in a last variable with no name.
     if (head.name) variables.set(head.name, variableOf(head, file, whole));
   }

@@ -1,10 +1,10 @@
-import { packed } from './binary.js';
-import type { NamedArray, NamedText } from '../design/design-arrays.js';
+import { joinBytes, latin1, packed } from './binary.js';
 import { CLASS, ELEMENT, MAT_HEADER_BYTES } from './mat-reader.js';
+import type { NamedArray, NamedText } from './variables.js';
 
 function element(type: number, ...parts: Uint8Array[]): Uint8Array {
   const length = parts.reduce((total, part) => total + part.length, 0);
-  return Buffer.concat([packed('u4', [type, length]), ...parts, Buffer.alloc(-length & 7)]);
+  return joinBytes([packed('u4', [type, length]), ...parts, new Uint8Array(-length & 7)]);
 }
 
 /** MATLAB stores by columns and puts the pages last, so NumPy's F[k] is F(:, :, k + 1). */
@@ -18,7 +18,7 @@ function arrayElement({ name, shape, data }: NamedArray): Uint8Array {
     ELEMENT.array,
     element(ELEMENT.uint32, packed('u4', [CLASS.double, 0])),
     element(ELEMENT.int32, packed('u4', [rows, cols, ...shape.slice(0, -2).reverse()])),
-    element(ELEMENT.int8, Buffer.from(name)),
+    element(ELEMENT.int8, latin1(name)),
     element(ELEMENT.double, packed('f8', byColumns)),
   );
 }
@@ -28,8 +28,8 @@ function textElement({ name, text }: NamedText): Uint8Array {
     ELEMENT.array,
     element(ELEMENT.uint32, packed('u4', [CLASS.char, 0])),
     element(ELEMENT.int32, packed('u4', [1, text.length])),
-    element(ELEMENT.int8, Buffer.from(name)),
-    element(ELEMENT.uint16, Buffer.from(text, 'utf16le')),
+    element(ELEMENT.int8, latin1(name)),
+    element(ELEMENT.uint16, packed('u2', latin1(text))),
   );
 }
 
@@ -37,8 +37,5 @@ function textElement({ name, text }: NamedText): Uint8Array {
 export function formatMat(arrays: readonly (NamedArray | NamedText)[]): Uint8Array {
   const ending = `${'\0'.repeat(8)}\0\x01IM`;
   const header = 'MATLAB 5.0 MAT-file, written by minloop'.padEnd(MAT_HEADER_BYTES - ending.length) + ending;
-  return Buffer.concat([
-    Buffer.from(header, 'latin1'),
-    ...arrays.map((own) => ('text' in own ? textElement(own) : arrayElement(own))),
-  ]);
+  return joinBytes([latin1(header), ...arrays.map((own) => ('text' in own ? textElement(own) : arrayElement(own)))]);
 }

@@ -1,16 +1,16 @@
 import { MinloopError } from '../errors.js';
 import { columnBlock, range } from '../numerics/linalg/blocks.js';
 import { fromRows, isFiniteMatrix, maxAbs, type Matrix } from '../numerics/linalg/matrix.js';
+import { ByteSpan, type Compression } from './binary.js';
 import { parseNumberMatrix } from './csv.js';
 import { interpretText } from './document.js';
-import { decodeText } from '../node/files.js';
-import { quoted } from './schema.js';
-import { ByteSpan } from './binary.js';
 import { isKeys, readLiteralValue, variablesOfDocument, type Keys } from './json-reader.js';
 import { MAT_HEADER_BYTES, readMat } from './mat-reader.js';
 import { NPY_MAGIC, readNpy, readNpz } from './numpy-reader.js';
 import { readOctaveText } from './octave-reader.js';
+import { quoted } from './schema.js';
 import { readScript } from './script-reader.js';
+import { decodeText } from './text.js';
 import { fileFault, UNNAMED, UNPACK_ADVICE, type Numbers, type Value, type Variables } from './variables.js';
 
 const SAVE_AGAIN = "Load it, and save it again with save('model.mat', '-v7')";
@@ -96,11 +96,11 @@ function isMatVersion4(bytes: Uint8Array): boolean {
   });
 }
 
-function readBinary(bytes: Uint8Array, file: string): Variables | undefined {
+function readBinary(bytes: Uint8Array, file: string, compression: Compression): Variables | undefined {
   const head = String.fromCharCode(...bytes.subarray(0, MAT_HEADER_BYTES));
   if (head.startsWith(NPY_MAGIC)) return onlyMatrix(() => readNpy(bytes, file, UNNAMED));
-  if (head.startsWith('PK\x03\x04') || head.startsWith('PK\x05\x06')) return readNpz(bytes, file);
-  if (['\0\x01IM', '\x01\0MI'].includes(head.slice(MAT_HEADER_BYTES - 4))) return readMat(bytes, file);
+  if (head.startsWith('PK\x03\x04') || head.startsWith('PK\x05\x06')) return readNpz(bytes, file, compression);
+  if (['\0\x01IM', '\x01\0MI'].includes(head.slice(MAT_HEADER_BYTES - 4))) return readMat(bytes, file, compression);
   const unread: [boolean, string][] = [
     [head.startsWith('MATLAB 7.3') || head.startsWith('\x89HDF'), 'a MAT-file of version 7.3, or other HDF5'],
     [head.startsWith('MATLAB 5.0'), 'a MAT-file with a damaged header'],
@@ -130,7 +130,7 @@ function readTextual(text: string, file: string): ModelFile {
 }
 
 /** Tells the kind of a file from its content, never from its name. */
-export function parseModelFile(bytes: Uint8Array, file: string): ModelFile {
-  const variables = readBinary(bytes, file);
+export function parseModelFile(bytes: Uint8Array, file: string, compression: Compression): ModelFile {
+  const variables = readBinary(bytes, file, compression);
   return variables ? new ModelFile(file, variables) : readTextual(decodeText(bytes, file), file);
 }

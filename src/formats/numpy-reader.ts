@@ -1,5 +1,5 @@
 import { generate } from '../numerics/linalg/matrix.js';
-import { ByteSpan, isNumberType, widthOf } from './binary.js';
+import { ByteSpan, isNumberType, widthOf, type Compression } from './binary.js';
 import { damaged, fileFault, pagedShape, type Value, type Variables } from './variables.js';
 import { readZip } from './zip.js';
 
@@ -50,8 +50,8 @@ export function readNpy(bytes: Uint8Array, file: string, name: string): Value {
   return { re, im, logical: kind === 'b', pages };
 }
 
-export function readNpz(bytes: Uint8Array, file: string): Variables {
-  const arrays = [...readZip(bytes, file)].filter(([path]) => path.endsWith('.npy'));
+export function readNpz(bytes: Uint8Array, file: string, compression: Compression): Variables {
+  const arrays = [...readZip(bytes, file, compression)].filter(([path]) => path.endsWith('.npy'));
   if (arrays.length === 0) throw fileFault(file, 'This zip archive holds no NumPy array. Save a spreadsheet as CSV');
   return new Map(
     arrays.map(([path, unpack]) => {

@@ -1,6 +1,6 @@
-import { packed } from './binary.js';
-import type { NamedArray, NamedText } from '../design/design-arrays.js';
+import { joinBytes, latin1, packed, type Compression } from './binary.js';
 import { NPY_MAGIC } from './numpy-reader.js';
+import type { NamedArray, NamedText } from './variables.js';
 import { formatZip } from './zip.js';
 
 const ALIGNMENT = 64;
@@ -8,15 +8,15 @@ const ALIGNMENT = 64;
 function formatNpy(own: NamedArray | NamedText): Uint8Array {
   const [type, shape, body] =
     'text' in own
-      ? [`<U${own.text.length}`, [], packed('u4', Buffer.from(own.text))]
+      ? [`<U${own.text.length}`, [], packed('u4', latin1(own.text))]
       : ['<f8', own.shape, packed('f8', own.data)];
-  const start = Buffer.from(`${NPY_MAGIC}\x01\0`, 'latin1');
+  const start = latin1(`${NPY_MAGIC}\x01\0`);
   const fields = `{'descr': '${type}', 'fortran_order': False, 'shape': (${shape.map((size) => `${size},`).join(' ')})}`;
   const unpadded = start.length + 2 + fields.length + 1;
   const header = `${fields}${' '.repeat(-unpadded & (ALIGNMENT - 1))}\n`;
-  return Buffer.concat([start, packed('u2', [header.length]), Buffer.from(header), body]);
+  return joinBytes([start, packed('u2', [header.length]), latin1(header), body]);
 }
 
-export function formatNpz(arrays: readonly (NamedArray | NamedText)[]): Uint8Array {
-  return formatZip(new Map(arrays.map((array) => [`${array.name}.npy`, formatNpy(array)])));
+export function formatNpz(arrays: readonly (NamedArray | NamedText)[], compression: Compression): Uint8Array {
+  return formatZip(new Map(arrays.map((array) => [`${array.name}.npy`, formatNpy(array)])), compression);
 }

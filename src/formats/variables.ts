@@ -103,3 +103,16 @@ export function fromComplexRows(rows: readonly (readonly Complex[])[]): Numbers 
     generate(rows.length, rows.at(0)?.length ?? 0, (i, j) => rows[i][j][side]);
   return { re: part('re'), im: rows.some((row) => row.some(({ im }) => im !== 0)) ? part('im') : undefined };
 }
+
+/** An array of float64, stored with its last axis running fastest. The last two axes are a matrix's. */
+export interface NamedArray {
+  readonly name: string;
+  readonly shape: readonly number[];
+  readonly data: ArrayLike<number>;
+}
+
+/** A short word in ASCII. */
+export interface NamedText {
+  readonly name: string;
+  readonly text: string;
+}

@@ -2,46 +2,34 @@
 import { dirname, extname } from 'node:path';
 import { stringify } from 'yaml';
 import { MinloopError } from '../errors.js';
-import { zeros } from '../numerics/linalg/matrix.js';
-import { innerOf } from '../systems/general-plant.js';
-import { modelOf, type Model } from '../systems/system.js';
 import { interpretText } from '../formats/document.js';
-import { readBytes, readText } from './files.js';
-import { readStatedPlant } from '../problem/fields/general-plant-fields.js';
-import { readFilePlant } from '../problem/models/file-plant.js';
-import { readTiming } from '../problem/models/file-timing.js';
-import { identifiedDefaults, MODEL_FORMAT } from '../problem/models/identified.js';
-import { inlineModelFiles } from '../problem/models/inline.js';
 import { isKeys } from '../formats/json-reader.js';
 import { MAX_MODEL_BYTES } from '../formats/limits.js';
 import { formatMat } from '../formats/mat-writer.js';
 import { parseModelFile, type ModelFile } from '../formats/model-file.js';
 import { formatNpz } from '../formats/numpy-writer.js';
-import { fileFault } from '../formats/variables.js';
-import { problemSchema } from '../problem/schemas/problem-schema.js';
 import { checkShape } from '../formats/schema.js';
+import { zeros } from '../numerics/linalg/matrix.js';
+import { readStatedPlant } from '../problem/fields/general-plant-fields.js';
 import { modelFields, readModel } from '../problem/fields/system-fields.js';
+import { readFilePlant } from '../problem/models/file-plant.js';
+import { readTiming, timeOf } from '../problem/models/file-timing.js';
+import { identifiedDefaults, MODEL_FORMAT } from '../problem/models/identified.js';
+import { inlineModelFiles } from '../problem/models/inline.js';
+import { problemSchema } from '../problem/schemas/problem-schema.js';
+import { innerOf } from '../systems/general-plant.js';
+import { modelOf, type Model } from '../systems/system.js';
+import { readBytes, readText } from './files.js';
+import { filesIn } from './named-files.js';
+import { zlib } from './zlib.js';
 
 export function openModelFile(path: string): ModelFile {
-  return parseModelFile(readBytes(path, MAX_MODEL_BYTES), path);
-}
-
-/** A sample time above zero does not tell, as a continuous model may be saved with one. */
-export function timeOf(file: ModelFile, given?: Model['time'], usual?: Model['time']): Model['time'] {
-  const { time, implied } = readTiming(file);
-  const own = time ?? implied?.time;
-  if (given && own && given !== own) throw fileFault(file.name, `It says that it is ${own}, and not ${given}`);
-  const known = given ?? own ?? usual;
-  if (known) return known;
-  throw fileFault(
-    file.name,
-    'It does not say whether it is continuous or discrete. Give it a key time, or pass --time',
-  );
+  return parseModelFile(readBytes(path, MAX_MODEL_BYTES), path, zlib);
 }
 
 function plantOfProblem(path: string): Model {
   return interpretText(readText(path), path, (content) => {
-    const document = checkShape(problemSchema, inlineModelFiles(content, dirname(path)));
+    const document = checkShape(problemSchema, inlineModelFiles(content, filesIn(dirname(path))));
     const model = modelOf(innerOf(readStatedPlant({ ...document, weights: undefined }, 'stabilize').physical));
     const {
       sampling,
@@ -102,11 +90,12 @@ export function formatModelFile(model: Model, path: string): string | Uint8Array
       shape: [rows, cols],
       data,
     }));
-    return (kind === '.mat' ? formatMat : formatNpz)([
+    const variables = [
       ...arrays,
       { name: 'time', text: time },
       { name: 'Ts', shape: [], data: [time === 'discrete' ? period : 0] },
-    ]);
+    ];
+    return kind === '.mat' ? formatMat(variables) : formatNpz(variables, zlib);
   }
   const lines = Object.entries(fields).map(([key, value]) => `${JSON.stringify(key)}: ${JSON.stringify(value)}`);
   return /^\.ya?ml$/.test(kind) ? stringify(fields, { collectionStyle: 'flow' }) : `{\n  ${lines.join(',\n  ')}\n}\n`;

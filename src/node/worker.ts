@@ -1,9 +1,10 @@
-// A worker thread of a `Team`.
+// A worker thread of a `WorkerPool`.
 import { workerData } from 'node:worker_threads';
+import type { Runner } from '../numerics/parallel/pool.js';
 import { FiniteSearch, type FiniteSetting } from '../synthesis/lqg/finite/search.js';
 import { SteadyStarts, type SteadySetting } from '../synthesis/lqg/steady/starts.js';
 import { Climber, type ClimbSetting } from '../synthesis/robust/climber.js';
-import { ANSWERED, NEXT_TASK, type Answer, type Batch, type Runner, type WorkerSetup } from './team.js';
+import { ANSWERED, NEXT_TASK, type Answer, type Batch, type WorkerSetup } from './worker-pool.js';
 
 const { job, setting, port } = workerData as WorkerSetup;
 const runner: Runner<unknown, unknown> = {

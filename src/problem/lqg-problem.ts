@@ -1,29 +1,22 @@
-import { dirname, resolve } from 'node:path';
 import { badKey, counted } from '../errors.js';
+import { checkShape } from '../formats/schema.js';
 import { padded } from '../numerics/linalg/blocks.js';
 import { column, subtract, zeros, type Matrix } from '../numerics/linalg/matrix.js';
+import { readPlant, type PlantFields } from './fields/plant-fields.js';
+import { readEvents, scenariosOf } from './fields/scenario-fields.js';
+import { readSchedule } from './fields/schedule-fields.js';
+import { checkServo } from './fields/servo-fields.js';
 import { withPacketLoss } from './model/packet-loss.js';
 import { extentOf, positiveValue, sizedValue, type Extent } from './model/plant.js';
 import { isTracked, type Actuator, type LqgProblem, type Problem, type Sensor, type Stage } from './model/problem.js';
 import { isSynchronous, sampleStages, sampleWithSequel } from './model/sampling.js';
 import type { Schedule } from './model/schedule.js';
 import type { Instant } from './model/varying.js';
-import { interpretText } from '../formats/document.js';
-import { readText } from '../node/files.js';
-import { readMatrix, readVector } from './values/matrix-field.js';
 import { inlineModelFiles } from './models/inline.js';
-import { readPlant, type PlantFields } from './fields/plant-fields.js';
 import { problemSchema } from './schemas/problem-schema.js';
 import { robustKeyIn } from './schemas/robust-schema.js';
-import { readSchedule } from './fields/schedule-fields.js';
-import { checkShape } from '../formats/schema.js';
-import { readEvents, scenariosOf } from './fields/scenario-fields.js';
-import { checkServo } from './fields/servo-fields.js';
-
-export interface ProblemOptions {
-  /** Where the files that the problem names are. Without it, it may name none. */
-  readonly folder?: string;
-}
+import type { ProblemContext } from './values/context.js';
+import { readMatrix, readVector } from './values/matrix-field.js';
 
 /** The initial state and the weight of the final one. Each is zero unless given, and for held and delayed values. */
 function readEnds(
@@ -112,14 +105,14 @@ export function sampleProblem(fields: PlantFields): { schedule: Schedule; stages
 }
 
 /** Checks the content of a problem file, given as plain objects and lists, and samples its plant. */
-export function parseProblem(content: unknown, { folder }: ProblemOptions = {}): Problem {
+export function readLqgProblem(content: unknown, context: ProblemContext = {}): Problem {
   const robustKey = robustKeyIn(content);
   if (robustKey)
     throw badKey(
       robustKey,
       'is not a key of an LQG problem. Read this one with loadRobustProblem, and design it with designRobust.',
     );
-  const fields = readPlant(checkShape(problemSchema, inlineModelFiles(content, folder)), folder);
+  const fields = readPlant(checkShape(problemSchema, inlineModelFiles(content, context.files)), context);
   const { document, model, states, sensors, actuators, nominal } = fields;
   const { order = 'full', feedthrough = false, maxLoss, sampling, board } = document;
   const { schedule, stages, sequel } = sampleProblem(fields);
@@ -149,16 +142,4 @@ export function parseProblem(content: unknown, { folder }: ProblemOptions = {}):
   checkServo(whole, document);
   scenariosOf(whole);
   return whole;
-}
-
-/** The paths of the other files that a problem names, which an output must not replace. */
-export function namedFiles(content: unknown, folder: string): string[] {
-  return Object.entries(typeof content === 'object' ? (content ?? {}) : {}).flatMap(([key, value]) =>
-    key === 'file' && typeof value === 'string' ? [resolve(folder, value)] : namedFiles(value, folder),
-  );
-}
-
-/** Reads an LQG problem file in YAML or JSON. An error names the file and the line. */
-export function loadProblem(path: string): Problem {
-  return interpretText(readText(path), path, (content) => parseProblem(content, { folder: dirname(path) }));
 }

@@ -1,23 +1,18 @@
-import { dirname } from 'node:path';
 import { badKey } from '../errors.js';
+import { checkShape } from '../formats/schema.js';
 import { beside, padded, stack } from '../numerics/linalg/blocks.js';
 import { zeros } from '../numerics/linalg/matrix.js';
-import type { Problem } from './model/problem.js';
 import { withChannels } from '../systems/general-plant.js';
-import type { Objective, RobustProblem } from './robust/problem.js';
 import { readActuators, readSensors, readStates } from './fields/channel-fields.js';
-import { interpretText } from '../formats/document.js';
-import { readText } from '../node/files.js';
 import { readStatedPlant, readUncertainty, statesCost, type StatedPlant } from './fields/general-plant-fields.js';
-import { inlineModelFiles } from './models/inline.js';
-import { isKeys } from '../formats/json-reader.js';
-import { Parameters } from './values/parameters.js';
-import { namedFiles, parseProblem, type ProblemOptions } from './lqg-problem.js';
-import { problemSchema, type ProblemDocument } from './schemas/problem-schema.js';
-import { robustKeyIn } from './schemas/robust-schema.js';
-import { checkShape } from '../formats/schema.js';
 import { readStructure } from './fields/structure-fields.js';
 import { readAt } from './fields/system-fields.js';
+import { inlineModelFiles } from './models/inline.js';
+import type { RobustProblem } from './robust/problem.js';
+import { problemSchema, type ProblemDocument } from './schemas/problem-schema.js';
+import type { Objective } from './schemas/robust-schema.js';
+import type { ProblemFiles } from './values/context.js';
+import { Parameters } from './values/parameters.js';
 
 function objectiveOf(document: ProblemDocument): Objective {
   const { objective, weights, level, plant } = document;
@@ -89,11 +84,11 @@ function readVariant(document: ProblemDocument, index: number, objective: Object
 }
 
 /** Checks the content of a problem file whose objective is a norm or stability. */
-export function parseRobustProblem(content: unknown, { folder }: ProblemOptions = {}): RobustProblem {
-  const given = checkShape(problemSchema, inlineModelFiles(content, folder));
+export function readRobustProblem(content: unknown, files?: ProblemFiles): RobustProblem {
+  const given = checkShape(problemSchema, inlineModelFiles(content, files));
   const objective = objectiveOf(given);
   checkKeys(given, objective);
-  const first = readStatedPlant(given, objective, folder);
+  const first = readStatedPlant(given, objective, files);
   const { design, physical, shaping } = first;
   const document = { ...given, objective, ...(given.weights && { weights: first.weights }) };
   const stated = [first, ...(given.plants ?? []).map((_, k) => readVariant(document, k, objective, first))];
@@ -144,29 +139,4 @@ export function parseRobustProblem(content: unknown, { folder }: ProblemOptions 
     feedthrough: document.feedthrough,
     level: document.level,
   };
-}
-
-/**
- * A problem file of either kind, and the other files that it names. Any `changes` replace the file's own keys.
- * @param isRobust Reads it as a problem for a norm or for stability, even if no key says so.
- */
-export function loadAnyProblem(
-  path: string,
-  changes: Pick<ProblemDocument, 'objective' | 'level' | 'decay'> = {},
-  isRobust = false,
-): { problem: Problem | RobustProblem; files: string[] } {
-  const folder = dirname(path);
-  return interpretText(readText(path), path, (given) => {
-    const own = Object.entries(changes).filter(([, value]) => value !== undefined);
-    const content = isKeys(given) ? { ...given, ...Object.fromEntries(own) } : given;
-    return {
-      problem: (isRobust || robustKeyIn(content) ? parseRobustProblem : parseProblem)(content, { folder }),
-      files: namedFiles(content, folder),
-    };
-  });
-}
-
-/** Reads a problem file whose objective is a norm or stability. An error names the file and the line. */
-export function loadRobustProblem(path: string): RobustProblem {
-  return interpretText(readText(path), path, (content) => parseRobustProblem(content, { folder: dirname(path) }));
 }

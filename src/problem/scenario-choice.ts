@@ -1,14 +1,11 @@
-import { parse as parsePath } from 'node:path';
 import { stringify } from 'yaml';
 import { badKey, MinloopError, type KeyPath } from '../errors.js';
+import { checkShape, keys } from '../formats/schema.js';
+import { readScenario, readScenarios, scenariosOf } from './fields/scenario-fields.js';
 import type { Problem } from './model/problem.js';
 import type { Scenario } from './model/scenario.js';
-import { interpretText } from '../formats/document.js';
-import { readText } from '../node/files.js';
 import { variantOf } from './plant-variant.js';
-import { readScenario, readScenarios, scenariosOf } from './fields/scenario-fields.js';
 import { scenarioSchema, scenariosSchema, type ScenarioDocument } from './schemas/scenario-schema.js';
-import { checkShape, keys } from '../formats/schema.js';
 
 /** Samples the scenario's plant, so that its faults show while their place is known. */
 function checked(scenario: Scenario, problem: Problem, path: KeyPath): Scenario {
@@ -41,18 +38,16 @@ export function scenarioFor(problem: Problem, choice?: ScenarioChoice): Scenario
   return 'document' in choice ? choice : parseScenario(choice, problem);
 }
 
-/** A file of one scenario, of a list of them, or of such a list under the key `scenarios`. */
-export function loadScenarios(path: string, problem: Problem): Scenario[] {
-  return interpretText(readText(path), path, (content) => {
-    const isKeyed = Object.hasOwn(content ?? {}, 'scenarios');
-    if (!isKeyed && !Array.isArray(content)) return [parseScenario(content, problem, parsePath(path).name)];
-    const base = isKeyed ? ['scenarios'] : [];
-    const list = isKeyed
-      ? checkShape(keys({ scenarios: scenariosSchema }), content).scenarios
-      : checkShape(scenariosSchema, content);
-    if (list.length === 0) throw badKey(base, 'holds no scenario.');
-    return readScenarios(list, problem, base).map((scenario, k) => checked(scenario, problem, [...base, k]));
-  });
+/** One scenario, which is then given this `name`, a list of them, or such a list under the key `scenarios`. */
+export function parseScenarios(content: unknown, problem: Problem, name: string): Scenario[] {
+  const isKeyed = Object.hasOwn(content ?? {}, 'scenarios');
+  if (!isKeyed && !Array.isArray(content)) return [parseScenario(content, problem, name)];
+  const base = isKeyed ? ['scenarios'] : [];
+  const list = isKeyed
+    ? checkShape(keys({ scenarios: scenariosSchema }), content).scenarios
+    : checkShape(scenariosSchema, content);
+  if (list.length === 0) throw badKey(base, 'holds no scenario.');
+  return readScenarios(list, problem, base).map((scenario, k) => checked(scenario, problem, [...base, k]));
 }
 
 export function formatScenario(document: ScenarioDocument): string {

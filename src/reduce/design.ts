@@ -1,17 +1,16 @@
 // A design with fewer states, or its plant with fewer, judged in the loop.
-import { originalOf, type AnyDesign } from '../problem/design.js';
 import { counted, MinloopError, short } from '../errors.js';
 import { range } from '../numerics/linalg/blocks.js';
 import { maxAbs } from '../numerics/linalg/matrix.js';
+import { originalOf, type AnyDesign, type Design } from '../problem/design.js';
 import { compensatorOf, gainsOf, loopMoments } from '../synthesis/lqg/core/closed-loop.js';
-import { evaluateCost } from '../synthesis/lqg/cost.js';
-import type { Design } from '../synthesis/lqg/design.js';
 import type { Progress } from '../synthesis/lqg/core/search.js';
-import { rankOf, steadyMoments } from '../synthesis/lqg/steady/reduction.js';
 import { attainableOrders, balanceInLoop, projectGains } from '../synthesis/lqg/core/truncation.js';
+import { evaluateCost } from '../synthesis/lqg/cost.js';
+import { rankOf, steadyMoments } from '../synthesis/lqg/steady/reduction.js';
+import { CUTS } from '../systems/balanced-system.js';
 import { largestOrder } from '../systems/compensator.js';
 import { peakGain } from '../systems/peak-gain.js';
-import { CUTS } from '../systems/balanced-system.js';
 import { ROUTES, type Route } from './certified.js';
 import { ControllerCuts, type ScoredCut } from './controller-cuts.js';
 import { subjectOf } from './subject.js';

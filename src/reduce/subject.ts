@@ -1,16 +1,15 @@
 // What controller reduction needs of a design, whatever its kind.
-import type { AnyDesign } from '../problem/design.js';
 import { MinloopError, unlessFailed } from '../errors.js';
-import { parseProblem } from '../problem/lqg-problem.js';
 import { range } from '../numerics/linalg/blocks.js';
+import type { AnyDesign, Design, RobustDesign } from '../problem/design.js';
+import { readLqgProblem } from '../problem/lqg-problem.js';
 import { compensatorOf, gainsOf } from '../synthesis/lqg/core/closed-loop.js';
 import { evaluateCost } from '../synthesis/lqg/cost.js';
-import type { Design } from '../synthesis/lqg/design.js';
 import { minimalSteady } from '../synthesis/lqg/steady/reduction.js';
+import { provenDesign } from '../synthesis/robust/proof.js';
+import { checkedDesign, innerController } from '../synthesis/robust/result.js';
 import type { Compensator } from '../systems/compensator.js';
 import { innerOf, type GeneralPlant } from '../systems/general-plant.js';
-import { provenDesign } from '../synthesis/robust/proof.js';
-import { checkedDesign, innerController, type RobustDesign } from '../synthesis/robust/result.js';
 import { controllerOf, plantOf, stepOf, type System } from '../systems/system.js';
 
 export interface Subject {
@@ -36,7 +35,7 @@ function compensatorWith(controller: System): Compensator {
 function lqgSubject(design: Design, feedthrough: boolean): Subject {
   const given = design.problem;
   const problem =
-    feedthrough && !given.feedthrough ? parseProblem({ ...(given.document as object), feedthrough }) : given;
+    feedthrough && !given.feedthrough ? readLqgProblem({ ...(given.document as object), feedthrough }) : given;
   const started = (own: Compensator): Compensator =>
     design.initialState.some(Boolean)
       ? compensatorOf(problem, minimalSteady(problem, gainsOf(problem, own).gains, 0), problem.feedthrough)

@@ -1,4 +1,5 @@
 import { MinloopError } from '../errors.js';
+import type { Basis } from '../numerics/linalg/balance.js';
 import { block, quadrants } from '../numerics/linalg/blocks.js';
 import { trySolve } from '../numerics/linalg/lu.js';
 import {
@@ -68,12 +69,6 @@ export function withChannelGains(
     };
   });
   return { ...compensator, steps };
-}
-
-/** A change of coordinates, which may drop states: x = fromNew x′ and x′ = toNew x. */
-export interface Basis {
-  readonly fromNew: Matrix;
-  readonly toNew: Matrix;
 }
 
 /** The compensator in new coordinates, given one basis for each of the N + 1 states. Van Willigenburg 2002, (16). */

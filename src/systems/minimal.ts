@@ -1,3 +1,4 @@
+import type { Basis } from '../numerics/linalg/balance.js';
 import { beside, columnBlock, pickColumns, pickRows } from '../numerics/linalg/blocks.js';
 import { largestVolumeColumns } from '../numerics/linalg/column-choice.js';
 import { solve } from '../numerics/linalg/lu.js';
@@ -15,7 +16,7 @@ import {
 } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import { svd } from '../numerics/linalg/svd.js';
-import { changeBasis, type Basis, type Compensator } from './compensator.js';
+import { changeBasis, type Compensator } from './compensator.js';
 
 function magnitudes(a: Matrix): Matrix {
   return generate(a.rows, a.cols, (i, j) => Math.abs(at(a, i, j)));

@@ -1,5 +1,6 @@
 // The optimal projection iteration for a continuous model. Hyland and Bernstein 1985, Section VI.
 import { lyapunovSolution, unstablePoleOf } from '../numerics/equations/lyapunov.js';
+import { balance, type Basis } from '../numerics/linalg/balance.js';
 import { pickColumns, pickRows, range } from '../numerics/linalg/blocks.js';
 import { squareRoot } from '../numerics/linalg/cholesky.js';
 import {
@@ -13,9 +14,7 @@ import {
 } from '../numerics/linalg/matrix.js';
 import { congruence, gram, multiply, product } from '../numerics/linalg/product.js';
 import { balancedSchur } from '../numerics/linalg/schur.js';
-import type { Basis } from './compensator.js';
 import { inBasis, type System } from './system.js';
-import { balance } from '../numerics/linalg/balance.js';
 
 /** By the eigenvalues of Q P, or by each state's share of the cost. Neither always wins. */
 export const RANKINGS = ['eigenvalue', 'cost'] as const;

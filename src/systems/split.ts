@@ -1,6 +1,7 @@
 // Parting a system's modes, and removing those that no input reaches or no output sees.
 import { normOf, unstablePoleOf } from '../numerics/equations/lyapunov.js';
 import { growthRate } from '../numerics/equations/time-base.js';
+import type { Basis } from '../numerics/linalg/balance.js';
 import { beside, columnBlock } from '../numerics/linalg/blocks.js';
 import { complexAbs, minus, type Complex } from '../numerics/linalg/complex.js';
 import { solve } from '../numerics/linalg/lu.js';
@@ -20,7 +21,6 @@ import { multiply, product } from '../numerics/linalg/product.js';
 import { complementOf, spanOf } from '../numerics/linalg/qr.js';
 import { balancedSchur, eigenvalues, reordered, transposedForm, type BalancedSchur } from '../numerics/linalg/schur.js';
 import { svd } from '../numerics/linalg/svd.js';
-import type { Basis } from './compensator.js';
 import { dual, inBasis, stateScales, type System } from './system.js';
 
 /** A repeated pole is computed only to about the square or cube root of the precision. */

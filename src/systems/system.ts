@@ -1,6 +1,7 @@
 // Time-invariant systems in delta form, in which one formula serves both continuous and discrete time.
-import { checkMatrix } from '../numerics/equations/time-base.js';
 import { badKey, MinloopError } from '../errors.js';
+import { checkMatrix } from '../numerics/equations/time-base.js';
+import type { Basis } from '../numerics/linalg/balance.js';
 import {
   beside,
   block,
@@ -33,8 +34,7 @@ import {
 } from '../numerics/linalg/matrix.js';
 import { multiply, product } from '../numerics/linalg/product.js';
 import { balancingScales, rescaled } from '../numerics/linalg/schur.js';
-import type { Basis, CompensatorStep } from './compensator.js';
-import type { Stage } from '../problem/model/problem.js';
+import type { CompensatorStep } from './compensator.js';
 
 export type StateSpace = Record<'A' | 'B' | 'C' | 'D', Matrix>;
 
@@ -64,7 +64,7 @@ export function systemOf({ time, A, B, C, D = zeros(C.rows, B.cols) }: Model): S
 }
 
 /** The plant of one step of a sampled problem, with its time in steps. */
-export function plantOf({ A, B, C, D }: Stage): System {
+export function plantOf({ A, B, C, D }: Omit<Model, 'time'>): System {
   return systemOf({ time: 'discrete', A, B, C, D });
 }
 
@@ -287,3 +287,5 @@ export function hastened(system: System, rate: number): System {
   const factor = Math.exp(rate * h);
   return { ...system, A: shifted(scale(A, factor), h ? Math.expm1(rate * h) / h : rate), B: scale(B, factor) };
 }
+
+export type TimeDomain = 'continuous' | 'discrete';

@@ -1,5 +1,4 @@
 import { counted, MinloopError } from '../errors.js';
-import type { TimeDomain } from '../problem/models/file-timing.js';
 import { beside, quadrants, stack } from '../numerics/linalg/blocks.js';
 import { complexAbs, conjugate, minus, times, type Complex } from '../numerics/linalg/complex.js';
 import {
@@ -15,8 +14,9 @@ import {
 } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import { balancingScales, rescaled } from '../numerics/linalg/schur.js';
-import { MAX_TRANSFER_ORDER } from '../formats/limits.js';
-import type { StateSpace } from './system.js';
+import type { StateSpace, TimeDomain } from './system.js';
+
+const MAX_TRANSFER_ORDER = 200;
 
 /** How far two roots may be from conjugate, relative to their size. It allows for rounding only. */
 const PAIRING_TOLERANCE = 1e-9;

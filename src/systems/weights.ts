@@ -4,9 +4,8 @@ import { beside, blocks, padded, stack } from '../numerics/linalg/blocks.js';
 import { inverse, solve } from '../numerics/linalg/lu.js';
 import { identity, maxAbs, scale, subtract, zeros, type Matrix } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
-import { appended, between, channels, closed, gainSystem, series, type System } from './system.js';
 import type { GeneralPlant } from './general-plant.js';
-import type { Shaping } from '../problem/robust/problem.js';
+import { appended, between, channels, closed, gainSystem, series, type System } from './system.js';
 
 function unit(size: number, h: number): System {
   return gainSystem(identity(size), h);
@@ -100,4 +99,11 @@ export function unshaped(controller: System, plant: System, { input, output, ref
     multiply(inverse(staticGain(closed(loop, around(identity(count))))), staticGain(reference.model)),
   );
   return around(factor && maxAbs(factor) < 1e8 ? factor : identity(count));
+}
+
+/** The shaped plant is output G input. With a reference model, the controller has a second degree of freedom. */
+export interface Shaping {
+  readonly input: System;
+  readonly output: System;
+  readonly reference?: { readonly model: System; readonly emphasis: number };
 }

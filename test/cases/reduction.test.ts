@@ -1,13 +1,13 @@
 import { expect, it } from 'vitest';
 import { slicotModel } from '../../bench/reduction.js';
 import { fromRows, reduceModel } from '../../src/index.js';
+import { parseRobustProblem } from '../../src/node/problem-files.js';
 import { at, trace } from '../../src/numerics/linalg/matrix.js';
-import { BalancedSystem } from '../../src/systems/balanced-system.js';
+import { eigenvalues } from '../../src/numerics/linalg/schur.js';
 import { ContractedLoop } from '../../src/reduce/certified.js';
+import { BalancedSystem } from '../../src/systems/balanced-system.js';
 import { loopWeights, shapedPasses } from '../../src/systems/in-loop.js';
 import { projectionPasses } from '../../src/systems/projection.js';
-import { parseRobustProblem } from '../../src/problem/robust-problem.js';
-import { eigenvalues } from '../../src/numerics/linalg/schur.js';
 import { abscissaOf, closed, negated, stepOf, systemOf } from '../../src/systems/system.js';
 import { gap, times } from '../support/dense.js';
 import {

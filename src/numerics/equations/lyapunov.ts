@@ -1,9 +1,9 @@
 import { MinloopError } from '../../errors.js';
 import type { Complex } from '../linalg/complex.js';
+import { checkSymmetric } from '../linalg/definiteness.js';
 import { extend, extendedProduct, extendedSum, extendedTranspose, type Extended } from '../linalg/extended.js';
 import { add, frobeniusNorm, identity, scale, symmetrize, type Matrix } from '../linalg/matrix.js';
 import { balancedSchur, type BalancedSchur } from '../linalg/schur.js';
-import { checkSymmetric } from '../../problem/model/varying.js';
 import { describePole } from './hidden-modes.js';
 import { solveSylvester } from './sylvester.js';
 import { checkMatrix, deltaForm, growthRate, type TimeBase } from './time-base.js';

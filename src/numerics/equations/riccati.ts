@@ -1,6 +1,7 @@
 import { MinloopError } from '../../errors.js';
 import { beside, block, columnBlock, range, stack } from '../linalg/blocks.js';
 import { asReal, complexAbs, type Complex } from '../linalg/complex.js';
+import { checkSymmetric } from '../linalg/definiteness.js';
 import { extend, extendedProduct, extendedSum, extendedTranspose, type Extended } from '../linalg/extended.js';
 import { trySolve } from '../linalg/lu.js';
 import {
@@ -25,7 +26,6 @@ import { multiply } from '../linalg/product.js';
 import { eliminateColumns } from '../linalg/qr.js';
 import { GeneralisedSchur } from '../linalg/qz.js';
 import { balancedSchur, balancingScales, rescaled } from '../linalg/schur.js';
-import { checkSymmetric } from '../../problem/model/varying.js';
 import { describeMode, describePole, unreachedMode, type HiddenMode } from './hidden-modes.js';
 import { lyapunovResidual, lyapunovSolution, unstablePoleOf } from './lyapunov.js';
 import { checkMatrix, deltaForm, type TimeBase } from './time-base.js';

@@ -2,7 +2,6 @@ import { columnBlock } from './blocks.js';
 import { scaleColumns, transpose, type Matrix } from './matrix.js';
 import { multiply } from './product.js';
 import { svd } from './svd.js';
-import type { Basis } from '../../systems/compensator.js';
 
 /** The coordinates in which two Gramians are equal and diagonal. */
 export interface Balancing {
@@ -26,4 +25,10 @@ export function balance(reach: Matrix, observe: Matrix): Balancing {
       };
     },
   };
+}
+
+/** A change of coordinates, which may drop states: x = fromNew x′ and x′ = toNew x. */
+export interface Basis {
+  readonly fromNew: Matrix;
+  readonly toNew: Matrix;
 }

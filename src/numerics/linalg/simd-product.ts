@@ -15,7 +15,8 @@ const PAGE_BYTES = 65_536;
 
 function loadKernel(): Kernel | undefined {
   try {
-    return new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(SIMD_PRODUCT, 'base64'))).exports;
+    const bytes = Uint8Array.from(atob(SIMD_PRODUCT), (character) => character.charCodeAt(0));
+    return new WebAssembly.Instance(new WebAssembly.Module(bytes)).exports;
   } catch {
     // Without WebAssembly or SIMD, the JavaScript product gives the same bits.
     return undefined;

@@ -13,7 +13,6 @@ import {
   type Matrix,
 } from '../../numerics/linalg/matrix.js';
 import { svd } from '../../numerics/linalg/svd.js';
-import { plantValues } from '../model/plant.js';
 import {
   barePlant,
   generalPlant,
@@ -22,14 +21,15 @@ import {
   withChannels,
   type GeneralPlant,
 } from '../../systems/general-plant.js';
-import type { Objective, Shaping } from '../robust/problem.js';
-import { mixedSensitivity, shapedPlant } from '../../systems/weights.js';
 import { isStable } from '../../systems/gramians.js';
 import { appended, between, gainSystem, held, series, type System } from '../../systems/system.js';
+import { mixedSensitivity, shapedPlant, type Shaping } from '../../systems/weights.js';
+import { plantValues } from '../model/plant.js';
+import type { ProblemDocument } from '../schemas/problem-schema.js';
+import { generalPlantKeys, type Objective } from '../schemas/robust-schema.js';
+import type { ProblemFiles } from '../values/context.js';
 import { Parameters } from '../values/parameters.js';
 import { readPlant, readSource } from './plant-fields.js';
-import type { ProblemDocument } from '../schemas/problem-schema.js';
-import { generalPlantKeys } from '../schemas/robust-schema.js';
 import { constantMatrix, squareMatrix } from './system-fields.js';
 import { readShaping, WeightReader } from './weight-fields.js';
 
@@ -182,7 +182,7 @@ function readEstimation(document: ProblemDocument, names: Parameters, reader: We
   };
 }
 
-export function readStatedPlant(document: ProblemDocument, objective: Objective, folder?: string): StatedPlant {
+export function readStatedPlant(document: ProblemDocument, objective: Objective, files?: ProblemFiles): StatedPlant {
   const { plant, parameters, sampling, weights = {} } = document;
   const names = new Parameters(parameters ?? {}, true);
   const isNorm = objective === 'h2' || objective === 'hinf';
@@ -191,7 +191,7 @@ export function readStatedPlant(document: ProblemDocument, objective: Objective,
     (isNorm && !isGeneral(document) ? ['sensitivity', 'effort', 'complementary'] : []);
   const reader = new WeightReader(
     weights,
-    { time: plant.time, period: sampling?.period, parameters, folder },
+    { time: plant.time, period: sampling?.period, parameters, files },
     allowed,
     objective,
   );

@@ -5,12 +5,13 @@ import type { Nominal } from '../model/problem.js';
 import type { VaryingMatrix } from '../model/varying.js';
 import type { Dynamics } from '../nonlinear/dynamics.js';
 import { linearise } from '../nonlinear/linearise.js';
-import { readActuators, readSensors, readStates } from './channel-fields.js';
-import { Equations } from './equation-fields.js';
+import type { ProblemDocument } from '../schemas/problem-schema.js';
+import type { ProblemContext } from '../values/context.js';
 import { readMatrix } from '../values/matrix-field.js';
 import { Parameters } from '../values/parameters.js';
+import { readActuators, readSensors, readStates } from './channel-fields.js';
+import { Equations } from './equation-fields.js';
 import { completeWeights, type Channels } from './plain-weights.js';
-import type { ProblemDocument } from '../schemas/problem-schema.js';
 import { readTrajectory } from './trajectory-fields.js';
 
 type Matrices = Pick<PlantModel, 'A' | 'B' | 'C' | 'D'>;
@@ -48,13 +49,13 @@ function fromMatrices(document: ProblemDocument, names: Parameters): Source {
   return { document, matrices: { A, B, C, D: optional(plant.D, ['plant', 'D'], names) } };
 }
 
-function fromEquations(given: ProblemDocument, folder: string | undefined): Source {
+function fromEquations(given: ProblemDocument, context: ProblemContext): Source {
   const equations = new Equations(given);
   const { dynamics, period } = equations;
   let document = { ...given, states: given.states ?? [...dynamics.states] };
   let nominal: Nominal;
   if (given.plant.trajectory) {
-    const trajectory = readTrajectory(given, equations, readActuators(given, dynamics.inputs.length), folder);
+    const trajectory = readTrajectory(given, equations, readActuators(given, dynamics.inputs.length), context);
     document = { ...document, plant: { ...given.plant, trajectory }, horizon: trajectory.states.length - 1 };
     nominal = equations.nominalOf(trajectory.states, trajectory.inputs);
   } else {
@@ -72,8 +73,8 @@ function fromEquations(given: ProblemDocument, folder: string | undefined): Sour
   return { document, nominal, dynamics, matrices: linearise(dynamics, nominal, period) };
 }
 
-export function readSource(document: ProblemDocument, names: Parameters, folder?: string): Source {
-  return document.plant.equations ? fromEquations(document, folder) : fromMatrices(document, names);
+export function readSource(document: ProblemDocument, names: Parameters, context: ProblemContext = {}): Source {
+  return document.plant.equations ? fromEquations(document, context) : fromMatrices(document, names);
 }
 
 /** The largest numbers of states, sensors and actuators, and whether any of them changes with the step. */
@@ -128,10 +129,10 @@ function readOffsets({ plant: { offsets } }: ProblemDocument, sensors: number, a
   return { inputs, outputs };
 }
 
-export function readPlant(given: ProblemDocument, folder?: string): PlantFields {
+export function readPlant(given: ProblemDocument, context: ProblemContext = {}): PlantFields {
   const { plant, noise = {}, cost = {}, sampling = {} } = given;
   const names = new Parameters(given.parameters ?? {}, Boolean(sampling.period ?? sampling.instants));
-  const { document, matrices, nominal, dynamics } = readSource(given, names, folder);
+  const { document, matrices, nominal, dynamics } = readSource(given, names, context);
   const white = (['A', 'B', 'C'] as const).flatMap((key) =>
     (plant.whiteParameters?.[key] ?? []).map((content, k) => ({
       key,

@@ -1,18 +1,19 @@
 // Constant matrices, and systems such as weights, in a problem file or in one of their own.
 import { badKey, counted, formatPath, MinloopError, type KeyPath } from '../../errors.js';
+import { isKeys, type Keys } from '../../formats/json-reader.js';
+import { checkShape, keys, positiveNumber, quoted } from '../../formats/schema.js';
 import { fromRows, maxAbs, shapeOf, toRows, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
 import { appended, bilinear, gainSystem, modelOf, systemOf, type Model, type System } from '../../systems/system.js';
-import { readMatrix } from '../values/matrix-field.js';
 import { inlineModelFiles } from '../models/inline.js';
-import { isKeys, type Keys } from '../../formats/json-reader.js';
+import type { ProblemFiles } from '../values/context.js';
+import { readMatrix } from '../values/matrix-field.js';
 import { Parameters } from '../values/parameters.js';
-import { checkShape, keys, positiveNumber, quoted } from '../../formats/schema.js';
 
 export interface FieldContext {
   readonly time: Model['time'];
   readonly period?: number;
   readonly parameters?: Record<string, number | string>;
-  readonly folder?: string;
+  readonly files?: ProblemFiles;
 }
 
 /** A size that is not given is the matrix's own. With both given, a missing matrix or a plain 0 is all zeros. */
@@ -55,13 +56,9 @@ export function readAt<Result>(path: KeyPath, read: () => Result): Result {
 }
 
 /** A system in any form that a plant may have, but for equations. */
-export function readModel(
-  fields: Keys,
-  path: KeyPath,
-  { time, parameters = {}, folder }: Partial<FieldContext>,
-): Model {
+export function readModel(fields: Keys, path: KeyPath, { time, parameters = {}, files }: Partial<FieldContext>): Model {
   const problem = readAt(path, () =>
-    inlineModelFiles({ plant: { ...(time && { time }), ...fields }, parameters }, folder),
+    inlineModelFiles({ plant: { ...(time && { time }), ...fields }, parameters }, files),
   ) as { plant: Keys; sampling?: { period?: number } };
   const { time: own, A: a, B: b, C: c, D: d, offsets, ...others } = problem.plant;
   const [stray] = Object.keys(others);

@@ -1,13 +1,12 @@
-import { resolve } from 'node:path';
 import { badKey, counted, MinloopError } from '../../errors.js';
+import { parseNumberTable } from '../../formats/csv.js';
 import { range } from '../../numerics/linalg/blocks.js';
 import type { Actuator, Bounds } from '../model/problem.js';
-import { planPath } from '../../synthesis/trajectory/planner.js';
+import type { PathPlanner } from '../nonlinear/path.js';
 import type { Point } from '../nonlinear/trim.js';
-import { parseNumberTable } from '../../formats/csv.js';
-import type { Equations } from './equation-fields.js';
-import { readText } from '../../node/files.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
+import type { ProblemContext, ProblemFiles } from '../values/context.js';
+import type { Equations } from './equation-fields.js';
 
 type Fields = NonNullable<ProblemDocument['plant']['trajectory']>;
 /** A row of states and a row of inputs for each step, and one more for the end. */
@@ -50,7 +49,8 @@ function limitsOf(
   });
 }
 
-function planned(equations: Equations, fields: Fields, actuators: readonly Actuator[]): Rows {
+function planned(equations: Equations, fields: Fields, actuators: readonly Actuator[], planPath?: PathPlanner): Rows {
+  if (!planPath) throw badKey(PATH, 'changes with time, but here the plant must be constant, or the path written out.');
   const { dynamics, period } = equations;
   if (fields.duration === undefined) throw badKey([...PATH, 'duration'], 'is missing. It must be a time in seconds.');
   const steps = stepsIn(fields.duration, period);
@@ -72,10 +72,10 @@ function planned(equations: Equations, fields: Fields, actuators: readonly Actua
 }
 
 /** A CSV of t, the states and the inputs, at the problem's period. Rows at other times are joined by straight lines. */
-function fromFile({ dynamics, period }: Equations, file: string, folder: string | undefined): Rows {
-  if (folder === undefined) throw badKey([...PATH, 'file'], 'can be read only for a problem that is itself a file.');
+function fromFile({ dynamics, period }: Equations, file: string, files: ProblemFiles | undefined): Rows {
+  if (files === undefined) throw badKey([...PATH, 'file'], 'can be read only for a problem that is itself a file.');
   const columns = ['t', ...dynamics.states, ...dynamics.inputs];
-  const lines = parseNumberTable(readText(resolve(folder, file)), file, columns).rows.filter(({ spacing }) => !spacing);
+  const lines = parseNumberTable(files.text(file), file, columns).rows.filter(({ spacing }) => !spacing);
   const rows = lines.map(({ line, values }, k) => {
     const complain = (complaint: string): Error =>
       new MinloopError('input', `${file}:${line}: ${complaint}`, [...PATH, 'file']);
@@ -141,7 +141,7 @@ export function readTrajectory(
   document: ProblemDocument,
   equations: Equations,
   actuators: readonly Actuator[],
-  folder: string | undefined,
+  { files, planPath }: ProblemContext,
 ): Rows {
   const { horizon, board, plant, sampling, feedthrough, outputs = [] } = document;
   const { file, states, inputs, ...goal } = plant.trajectory ?? {};
@@ -157,7 +157,8 @@ export function readTrajectory(
     throw badKey(PATH, 'needs inputs that change at every step, and no delays.');
 
   const given = (states ?? inputs) && { states: states ?? [], inputs: inputs ?? [] };
-  const rows = given ?? (file === undefined ? planned(equations, goal, actuators) : fromFile(equations, file, folder));
+  const rows =
+    given ?? (file === undefined ? planned(equations, goal, actuators, planPath) : fromFile(equations, file, files));
   const steps = rows.states.length - 1;
   checkRows(equations, rows, board?.end === 'steady' || (horizon ?? 0) > steps);
   if (horizon !== undefined && horizon < steps)

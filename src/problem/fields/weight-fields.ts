@@ -1,10 +1,11 @@
 // The key `weights` of a problem file.
 import { badKey } from '../../errors.js';
 import { identity } from '../../numerics/linalg/matrix.js';
-import type { Objective, Shaping } from '../robust/problem.js';
 import { isStable } from '../../systems/gramians.js';
 import { gainSystem, type System } from '../../systems/system.js';
+import type { Shaping } from '../../systems/weights.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
+import type { Objective } from '../schemas/robust-schema.js';
 import { readWeight, type FieldContext } from './system-fields.js';
 
 type WeightKey = Exclude<keyof NonNullable<ProblemDocument['weights']>, 'emphasis'>;

@@ -1,7 +1,8 @@
 import { badKey, counted, formatPath } from '../../errors.js';
 import { symmetricBlocks } from '../../numerics/linalg/blocks.js';
+import { checkPositive, isSemidefinite } from '../../numerics/linalg/definiteness.js';
 import { shapeOf, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
-import { checkPositive, isSemidefinite, whenText, type Instant, type VaryingMatrix } from './varying.js';
+import { whenText, type Instant, type VaryingMatrix } from './varying.js';
 
 type Required = 'A' | 'B' | 'C' | 'V' | 'W' | 'Q' | 'R';
 

@@ -1,14 +1,13 @@
 // A user's controller in a model file: state space, a transfer function, or a matrix for each step.
 import { badKey, counted } from '../../errors.js';
+import type { ModelFile } from '../../formats/model-file.js';
+import { fileFault } from '../../formats/variables.js';
 import { range } from '../../numerics/linalg/blocks.js';
 import { maxAbs, scale, shapeOf, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
 import type { Compensator } from '../../systems/compensator.js';
 import type { Model } from '../../systems/system.js';
-import { loadModel, openModelFile, timeOf } from '../../node/model-files.js';
 import { turnedToFit } from './file-plant.js';
-import { readTiming } from './file-timing.js';
-import type { ModelFile } from '../../formats/model-file.js';
-import { fileFault } from '../../formats/variables.js';
+import { readTiming, timeOf } from './file-timing.js';
 
 /** From y to C x + D y, whatever sign the loop gives that. The steps hold C as L. */
 export interface FileController extends Compensator {
@@ -66,8 +65,12 @@ function readSequence(file: ModelFile, names: readonly string[]): Compensator {
   return { steps, initialState, periodic: count === 1 || repeats };
 }
 
-export function loadController(path: string, given?: Model['time']): FileController {
-  const file = openModelFile(path);
+/** @param readModel Reads the file as a plant's would be read. */
+export function readController(
+  file: ModelFile,
+  given: Model['time'] | undefined,
+  readModel: () => Model,
+): FileController {
   const isGain = file.has('D') && [...file.variables.keys()].every((name) => /^(D|time|period|dt|Ts)$/.test(name));
   const names = isGain ? NAMES[0] : NAMES.find((own) => own.slice(0, 3).every((name) => file.has(name)));
   const isPlain =
@@ -76,7 +79,7 @@ export function loadController(path: string, given?: Model['time']): FileControl
     names.every((name) => !file.has(name) || file.pages(name).length === 1) &&
     !file.has('x0');
   if (!names || isPlain) {
-    const { A, B, C, D = zeros(0, 0), time, period } = loadModel(path, given);
+    const { A, B, C, D = zeros(0, 0), time, period } = readModel();
     return {
       time,
       period,

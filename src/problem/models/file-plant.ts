@@ -1,12 +1,11 @@
-import type { TimeDomain } from './file-timing.js';
-import type { Complex } from '../../numerics/linalg/complex.js';
-import { identity, maxAbs, subtract, transpose, type Matrix } from '../../numerics/linalg/matrix.js';
 import type { Keys } from '../../formats/json-reader.js';
 import type { ModelFile } from '../../formats/model-file.js';
-import { realised } from './transfer-fields.js';
-import { realisePolynomials, realiseRoots } from '../../systems/transfer-function.js';
-import type { StateSpace } from '../../systems/system.js';
 import { fileFault } from '../../formats/variables.js';
+import type { Complex } from '../../numerics/linalg/complex.js';
+import { identity, maxAbs, subtract, transpose, type Matrix } from '../../numerics/linalg/matrix.js';
+import type { StateSpace, TimeDomain } from '../../systems/system.js';
+import { realisePolynomials, realiseRoots } from '../../systems/transfer-function.js';
+import { realised } from './transfer-fields.js';
 
 const TRANSFER_NAMES = [
   ['num', 'den'],

@@ -1,10 +1,9 @@
-import { quoted } from '../../formats/schema.js';
 import type { ModelFile } from '../../formats/model-file.js';
+import { quoted } from '../../formats/schema.js';
 import { fileFault } from '../../formats/variables.js';
+import type { Model, TimeDomain } from '../../systems/system.js';
 
 const PERIOD_NAMES = ['period', 'dt', 'Ts'];
-
-export type TimeDomain = 'continuous' | 'discrete';
 
 export interface FileTiming {
   /** What the file states in words. */
@@ -47,4 +46,17 @@ export function readTiming(file: ModelFile): FileTiming {
     throw fileFault(file.name, `It has two sample times: ${name} is ${value}, ${other.name} is ${other.value}`);
   if (value > 0) return { time, period: value };
   return { time, implied: { time: value === 0 ? 'continuous' : 'discrete', by: name } };
+}
+
+/** A sample time above zero does not tell, as a continuous model may be saved with one. */
+export function timeOf(file: ModelFile, given?: Model['time'], usual?: Model['time']): Model['time'] {
+  const { time, implied } = readTiming(file);
+  const own = time ?? implied?.time;
+  if (given && own && given !== own) throw fileFault(file.name, `It says that it is ${own}, and not ${given}`);
+  const known = given ?? own ?? usual;
+  if (known) return known;
+  throw fileFault(
+    file.name,
+    'It does not say whether it is continuous or discrete. Give it a key time, or pass --time',
+  );
 }

@@ -1,18 +1,16 @@
-import { resolve } from 'node:path';
 import { badKey, MinloopError, type KeyPath } from '../../errors.js';
-import { maxAbs, toRows, type Matrix } from '../../numerics/linalg/matrix.js';
-import { readBytes } from '../../node/files.js';
-import { generalPlantKeys } from '../schemas/robust-schema.js';
-import { quoted } from '../../formats/schema.js';
-import { checkNoDescriptor, readFilePlant, readGeneralMatrices, turnedToFit } from './file-plant.js';
-import { isTimeDomain, readTiming, samePeriod, type FileTiming, type TimeDomain } from './file-timing.js';
-import { identifiedDefaults } from './identified.js';
 import { isKeys, type Keys } from '../../formats/json-reader.js';
-import { MAX_MODEL_BYTES } from '../../formats/limits.js';
-import { parseModelFile, type ModelFile } from '../../formats/model-file.js';
-import { readTransferFields, TRANSFER_KEYS } from './transfer-fields.js';
-import type { StateSpace } from '../../systems/system.js';
+import type { ModelFile } from '../../formats/model-file.js';
+import { quoted } from '../../formats/schema.js';
 import { UNNAMED } from '../../formats/variables.js';
+import { maxAbs, toRows, type Matrix } from '../../numerics/linalg/matrix.js';
+import type { StateSpace, TimeDomain } from '../../systems/system.js';
+import { generalPlantKeys } from '../schemas/robust-schema.js';
+import type { ProblemFiles } from '../values/context.js';
+import { checkNoDescriptor, readFilePlant, readGeneralMatrices, turnedToFit } from './file-plant.js';
+import { isTimeDomain, readTiming, samePeriod, type FileTiming } from './file-timing.js';
+import { identifiedDefaults } from './identified.js';
+import { readTransferFields, TRANSFER_KEYS } from './transfer-fields.js';
 
 const MATRIX_KEYS = {
   plant: ['A', 'B', 'C', 'D', 'whiteParameters', ...Object.keys(generalPlantKeys)],
@@ -21,22 +19,18 @@ const MATRIX_KEYS = {
   initial: ['mean', 'covariance'],
 };
 
-/** The model files of one problem, each read once. */
+/** The model files of one problem. */
 class Folder {
-  private readonly files = new Map<string, ModelFile>();
-
-  constructor(private readonly path: string | undefined) {}
+  constructor(private readonly files: ProblemFiles | undefined) {}
 
   /** Opens the file that `key` names. Whatever goes wrong in `read` is laid at that key. */
   use<T>(name: unknown, key: KeyPath, read: (file: ModelFile) => T): T {
     if (typeof name !== 'string' || !name) throw badKey(key, `must be the name of a file, but it is ${quoted(name)}.`);
-    if (this.path === undefined) {
+    if (this.files === undefined) {
       throw badKey(key, `is ${quoted(name)}, but only a problem that is loaded from a file can name other files.`);
     }
     try {
-      const file = this.files.get(name) ?? parseModelFile(readBytes(resolve(this.path, name), MAX_MODEL_BYTES), name);
-      this.files.set(name, file);
-      return read(file);
+      return read(this.files.model(name));
     } catch (error) {
       if (!(error instanceof MinloopError) || error.path) throw error;
       throw badKey(key, `cannot be used. ${error.message}`);
@@ -159,11 +153,11 @@ function inlineField(field: unknown, path: KeyPath, problem: Keys, folder: Folde
 
 /**
  * Replaces the file references and the transfer function in the content of a problem file by lists of rows, so that a
- * design file works alone. Names of files are relative to `folder`. All else is left for the schema to judge.
+ * design file works alone. All else is left for the schema to judge.
  */
-export function inlineModelFiles(content: unknown, folder: string | undefined): unknown {
+export function inlineModelFiles(content: unknown, given?: ProblemFiles): unknown {
   if (!isKeys(content)) return content;
-  const files = new Folder(folder);
+  const files = new Folder(given);
   let problem = withWholePlant(content, files);
   for (const [section, keys] of Object.entries(MATRIX_KEYS)) {
     for (const key of keys) {

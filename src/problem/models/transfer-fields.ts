@@ -1,13 +1,12 @@
-import type { TimeDomain } from './file-timing.js';
 import { badKey, MinloopError, type KeyPath } from '../../errors.js';
-import type { Complex } from '../../numerics/linalg/complex.js';
-import { literalRows, readMatrix } from '../values/matrix-field.js';
-import { Parameters } from '../values/parameters.js';
-import { quoted } from '../../formats/schema.js';
 import { complexFromText } from '../../formats/complex-text.js';
 import { isKeys, type Keys } from '../../formats/json-reader.js';
+import { quoted } from '../../formats/schema.js';
+import type { Complex } from '../../numerics/linalg/complex.js';
+import type { StateSpace, TimeDomain } from '../../systems/system.js';
 import { realisePolynomials, realiseRoots } from '../../systems/transfer-function.js';
-import type { StateSpace } from '../../systems/system.js';
+import { literalRows, readMatrix } from '../values/matrix-field.js';
+import { Parameters } from '../values/parameters.js';
 
 const POLYNOMIAL_KEYS = ['numerator', 'denominator'];
 export const TRANSFER_KEYS = [...POLYNOMIAL_KEYS, 'zeros', 'poles', 'gain'];

@@ -2,10 +2,10 @@
 import { unlessFailed } from '../../errors.js';
 import type { Matrix } from '../../numerics/linalg/matrix.js';
 import { eigenvalues } from '../../numerics/linalg/schur.js';
+import type { GeneralPlant } from '../../systems/general-plant.js';
 import { isStable, squaredH2 } from '../../systems/gramians.js';
 import { peakGain } from '../../systems/peak-gain.js';
 import { abscissaOf, channels, closed, isFiniteSystem, type System } from '../../systems/system.js';
-import type { GeneralPlant } from '../../systems/general-plant.js';
 
 export type Norm = 'stabilize' | 'h2' | 'hinf';
 
@@ -73,4 +73,12 @@ export function outcomeOf(goal: Goal, controller: System): Outcome {
 
 export function meetsGoal({ decay }: Goal, { abscissa, cost, isStable: stable }: Outcome): boolean {
   return stable && abscissa <= -decay && cost < Infinity;
+}
+
+export interface Certificate {
+  /** `popov`: for constant parameters, the squared H2 norm is below `bound`. `smallGain`: a `bound` below 1 proves the decay rate, however they vary. */
+  readonly kind: 'popov' | 'smallGain';
+  readonly bound: number;
+  /** At the corners of the range: the worst squared H2 norm or abscissa. */
+  readonly worstCorner: number;
 }

@@ -1,9 +1,7 @@
 // Which gains of a controller are free, fixed or shared. Erwin 1998, Section 3.
 import { range } from '../../numerics/linalg/blocks.js';
 import { column, scale, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
-
-export const FORMS = ['free', 'pi', 'pid', 'rolloff'] as const;
-export type Form = (typeof FORMS)[number];
+import type { Form } from '../schemas/robust-schema.js';
 
 /** A part of the controller, from some sensors to some actuators. */
 export interface LoopShape {

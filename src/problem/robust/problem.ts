@@ -1,24 +1,14 @@
-import type { ProblemDocument } from '../schemas/problem-schema.js';
 import type { Matrix } from '../../numerics/linalg/matrix.js';
-import type { Actuator, Sensor } from '../model/problem.js';
-import type { System } from '../../systems/system.js';
-import type { Goal } from './goal.js';
-import type { Limits } from '../../synthesis/robust/landscape.js';
-import type { LoopShape, Pattern } from './pattern.js';
 import type { GeneralPlant } from '../../systems/general-plant.js';
-
-export const OBJECTIVES = ['stabilize', 'h2', 'hinf', 'loopshaping', 'estimate'] as const;
-export type Objective = (typeof OBJECTIVES)[number];
+import type { Shaping } from '../../systems/weights.js';
+import type { Actuator, Sensor } from '../model/problem.js';
+import type { ProblemDocument } from '../schemas/problem-schema.js';
+import type { Objective } from '../schemas/robust-schema.js';
+import type { Goal } from './goal.js';
+import type { LoopShape, Pattern } from './pattern.js';
 
 export const ROBUST_METHODS = ['auto', 'ccl', 'admm', 'spectral', 'shaping', 'exact'] as const;
 export type RobustMethod = (typeof ROBUST_METHODS)[number];
-
-/** The shaped plant is output G input. With a reference model, the controller has a second degree of freedom. */
-export interface Shaping {
-  readonly input: System;
-  readonly output: System;
-  readonly reference?: { readonly model: System; readonly emphasis: number };
-}
 
 export interface Structure extends Limits {
   readonly loops: readonly LoopShape[];
@@ -56,4 +46,11 @@ export interface RobustProblem {
 /** The seconds, or else the steps, in a unit of the goal's time. */
 export function timeUnitOf({ physical, period }: RobustProblem): number {
   return physical[0].h ? (period ?? 1) : 1;
+}
+
+export interface Limits {
+  /** No free parameter is larger. */
+  readonly maxGain?: number;
+  /** No pole of a continuous controller is faster, in rad/s. */
+  readonly maxPoleSpeed?: number;
 }

@@ -10,7 +10,9 @@ export const formula = z.union([finiteNumber, z.string()], 'a finite number or a
 export const formulas = z.record(z.string(), formula, 'a set of names').optional();
 export const namedNumbers = z.record(z.string(), finiteNumber, 'a set of names').optional();
 
-export const label = z.string('text').refine((text) => Buffer.byteLength(text) <= 64, 'text of at most 64 bytes');
+export const label = z
+  .string('text')
+  .refine((text) => new TextEncoder().encode(text).length <= 64, 'text of at most 64 bytes');
 export const name = label.refine((text) => text.trim() !== '', 'a name');
 export const bounds = z.tuple([finiteNumber, finiteNumber], 'a pair [low, high]');
 export const seconds = z.number('a time in seconds, 0 or more').nonnegative();

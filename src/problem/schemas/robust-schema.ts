@@ -1,9 +1,13 @@
 // The keys of a problem whose objective is a norm or stability.
 import { z } from 'zod';
-import { FORMS } from '../robust/pattern.js';
-import { OBJECTIVES } from '../robust/problem.js';
-import { channelList, formulas, matrix, namedNumbers } from './field-schemas.js';
 import { keys, oneOf, positiveNumber, wholeNumber } from '../../formats/schema.js';
+import { channelList, formulas, matrix, namedNumbers } from './field-schemas.js';
+
+export const OBJECTIVES = ['stabilize', 'h2', 'hinf', 'loopshaping', 'estimate'] as const;
+export type Objective = (typeof OBJECTIVES)[number];
+
+export const FORMS = ['free', 'pi', 'pid', 'rolloff'] as const;
+export type Form = (typeof FORMS)[number];
 
 const optional = matrix.optional();
 const form = oneOf(...FORMS).optional();

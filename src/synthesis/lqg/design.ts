@@ -1,29 +1,15 @@
-import type { DesignSource } from '../../problem/design.js';
 import { counted, MinloopError, unlessFailed } from '../../errors.js';
-import { parseProblem } from '../../problem/lqg-problem.js';
-import type { Compensator } from '../../systems/compensator.js';
+import type { Design } from '../../problem/design.js';
+import { readLqgProblem } from '../../problem/lqg-problem.js';
 import type { Order, Problem } from '../../problem/model/problem.js';
 import { compensatorOf, type Gains } from './core/closed-loop.js';
+import { METHODS, type SearchOptions, type Solver } from './core/search.js';
+import { gainOrders } from './core/truncation.js';
 import { evaluateCost } from './cost.js';
 import { FiniteSolver } from './finite/solver.js';
 import { Handover } from './handover.js';
-import { METHODS, type SearchOptions, type Solver } from './core/search.js';
 import { LargeSolver } from './steady/large-solver.js';
 import { SteadySolver } from './steady/solver.js';
-import { gainOrders } from './core/truncation.js';
-
-/** A compensator, with the problem that it was made for. */
-export interface Design extends Compensator {
-  readonly problem: Problem;
-  /** Evaluated from the compensator's own matrices. */
-  readonly cost: number;
-  /** The least cost of any order. */
-  readonly fullOrderCost?: number;
-  /** With `board.end: steady`: the compensator that takes over the state when the horizon ends. */
-  readonly steady?: Design;
-  /** There if this is what a board runs of a design that is not LQG. `problem` and `cost` are then a stand-in's. */
-  readonly source?: DesignSource;
-}
 
 /** Each of these replaces the problem's own setting. */
 export interface DesignOptions extends SearchOptions {
@@ -72,7 +58,7 @@ class Designer {
     if (!METHODS.includes(method)) throw new MinloopError('input', `The method must be one of ${METHODS.join(', ')}.`);
     // Feedthrough brings the computation delay into the sampled plant.
     this.problem =
-      feedthrough === given.feedthrough ? given : parseProblem({ ...(given.document as object), feedthrough });
+      feedthrough === given.feedthrough ? given : readLqgProblem({ ...(given.document as object), feedthrough });
     this.solver = solverFor(this.problem, options, isReduced);
     const largest = gainOrders(this.problem, this.solver.full.gains).reduce((a, b) => Math.max(a, b));
     this.fullOrder = Math.max(largest, this.problem.afterwards?.Z.rows ?? 0);

@@ -3,15 +3,15 @@ import { blockDiagonal, range, rowBlock } from '../../numerics/linalg/blocks.js'
 import { identity, scale, transpose } from '../../numerics/linalg/matrix.js';
 import { multiply } from '../../numerics/linalg/product.js';
 import { udBlock, udExpand, udFromRoot, udRegression, udRoot, type UdFactors } from '../../numerics/linalg/ud.js';
+import type { Design } from '../../problem/design.js';
 import { unrolled, type LqgProblem, type Problem } from '../../problem/model/problem.js';
 import { gainsOf, loopMoments, type Gains } from './core/closed-loop.js';
-import { evaluateCost } from './cost.js';
-import type { Design } from './design.js';
 import { factoredStages } from './core/factored-stage.js';
 import { fullOrderGains } from './core/full-order.js';
-import { steadyMoments } from './steady/reduction.js';
 import { Sweeper } from './core/sweep.js';
 import { gainOrders, plantOrders } from './core/truncation.js';
+import { evaluateCost } from './cost.js';
+import { steadyMoments } from './steady/reduction.js';
 
 const MAX_SWEEPS = 30;
 

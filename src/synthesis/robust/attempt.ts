@@ -1,7 +1,8 @@
 import { unlessFailed } from '../../errors.js';
+import type { RobustDesign } from '../../problem/design.js';
 import type { Candidate, Goal } from '../../problem/robust/goal.js';
 import type { RobustProblem } from '../../problem/robust/problem.js';
-import { checkedDesign, type RobustDesign } from './result.js';
+import { checkedDesign } from './result.js';
 
 /** One run of a method: what it is asked for, and the best design that it has come to. */
 export class Attempt {

@@ -4,19 +4,17 @@ import { diagonal, identity, maxAbs, scale, subtract, zeros, type Matrix } from 
 import { multiply } from '../../numerics/linalg/product.js';
 import { Random } from '../../numerics/linalg/random.js';
 import { eigenvalues } from '../../numerics/linalg/schur.js';
+import {
+  uncertainPart,
+  uncertainSize,
+  type Candidate,
+  type Certificate,
+  type Goal,
+} from '../../problem/robust/goal.js';
 import { isStable, squaredH2 } from '../../systems/gramians.js';
 import { peakGain } from '../../systems/peak-gain.js';
 import { abscissaOf, between, closed, gainSystem, hastened, type System } from '../../systems/system.js';
-import { uncertainPart, uncertainSize, type Candidate, type Goal } from '../../problem/robust/goal.js';
 import { popovBound } from './popov.js';
-
-export interface Certificate {
-  /** `popov`: for constant parameters, the squared H2 norm is below `bound`. `smallGain`: a `bound` below 1 proves the decay rate, however they vary. */
-  readonly kind: 'popov' | 'smallGain';
-  readonly bound: number;
-  /** At the corners of the range: the worst squared H2 norm or abscissa. */
-  readonly worstCorner: number;
-}
 
 const MAX_CORNERS = 64;
 

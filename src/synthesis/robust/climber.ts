@@ -1,6 +1,7 @@
 // One start of the fixed-structure search: made, stabilised and descended from.
-import { lyapunovSolution } from '../../numerics/equations/lyapunov.js';
 import { unlessFailed } from '../../errors.js';
+import { lyapunovSolution } from '../../numerics/equations/lyapunov.js';
+import { balance } from '../../numerics/linalg/balance.js';
 import { block, range, rowBlock, stack } from '../../numerics/linalg/blocks.js';
 import { squareRoot } from '../../numerics/linalg/cholesky.js';
 import {
@@ -19,14 +20,14 @@ import { gram } from '../../numerics/linalg/product.js';
 import { Random } from '../../numerics/linalg/random.js';
 import { spectralRadius, transposedForm } from '../../numerics/linalg/schur.js';
 import { descendKinked, type KinkedCost, type Stops } from '../../numerics/optimise/nonsmooth.js';
-import { balance } from '../../numerics/linalg/balance.js';
-import { inBasis } from '../../systems/system.js';
 import type { Goal, Multipliers } from '../../problem/robust/goal.js';
-import { Landscape, type Limits, type Weighting } from './landscape.js';
+import { isBasisFree, nearest, type Pattern } from '../../problem/robust/pattern.js';
+import type { Limits } from '../../problem/robust/problem.js';
+import { controllerFrom, gainOf, innerOf, middleSpeed, signalUnits, speedsOf } from '../../systems/general-plant.js';
+import { inBasis } from '../../systems/system.js';
+import { Landscape, type Weighting } from './landscape.js';
 import { frequenciesFor } from './measures.js';
 import { responseMetric } from './metric.js';
-import { isBasisFree, nearest, type Pattern } from '../../problem/robust/pattern.js';
-import { controllerFrom, gainOf, innerOf, middleSpeed, signalUnits, speedsOf } from '../../systems/general-plant.js';
 
 /** What every start of one search shares. It is plain data, so that it can go to a worker thread. */
 export interface ClimbSetting {

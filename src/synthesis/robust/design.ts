@@ -1,11 +1,12 @@
 import { MinloopError, short } from '../../errors.js';
 import { range } from '../../numerics/linalg/blocks.js';
-import { MAX_FALLBACK_STATES, RobustDesigner, type RobustOptions } from './designer.js';
-import { objectionTo } from './methods.js';
+import type { RobustDesign } from '../../problem/design.js';
 import { isBasisFree } from '../../problem/robust/pattern.js';
 import { ROBUST_METHODS, type RobustMethod, type RobustProblem } from '../../problem/robust/problem.js';
+import { MAX_FALLBACK_STATES, RobustDesigner, type RobustOptions } from './designer.js';
+import { objectionTo } from './methods.js';
 import { obstacleOf, refusal } from './refusals.js';
-import { innerController, type RobustDesign } from './result.js';
+import { innerController } from './result.js';
 
 /** The design carries the option in its problem, as it also decides how the controller may be sampled. */
 function withFeedthrough(problem: RobustProblem, { feedthrough }: RobustOptions): RobustProblem {

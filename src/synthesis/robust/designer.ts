@@ -1,20 +1,21 @@
 import { badKey, MinloopError, unlessFailed } from '../../errors.js';
 import { columnBlock, rowBlock } from '../../numerics/linalg/blocks.js';
 import { maxAbs } from '../../numerics/linalg/matrix.js';
+import type { RobustDesign } from '../../problem/design.js';
+import { uncertainSize } from '../../problem/robust/goal.js';
+import { isBasisFree, patternOf, type Pattern } from '../../problem/robust/pattern.js';
+import type { RobustMethod, RobustProblem } from '../../problem/robust/problem.js';
+import { controllerFrom, gainOf, partsOf } from '../../systems/general-plant.js';
+import type { System } from '../../systems/system.js';
 import type { SearchOptions } from '../lqg/core/search.js';
-import { type System } from '../../systems/system.js';
 import { Attempt } from './attempt.js';
 import type { Climb } from './climber.js';
 import { tryEstimator } from './estimator.js';
 import { familyOf, floorOf, fullOrderStarts, nominalPlant, type Floor } from './floor.js';
 import { lowestLevel } from './full-order.js';
-import { uncertainSize } from '../../problem/robust/goal.js';
 import { objectionTo, runMethod } from './methods.js';
-import { isBasisFree, patternOf, type Pattern } from '../../problem/robust/pattern.js';
-import { controllerFrom, gainOf, partsOf } from '../../systems/general-plant.js';
-import { type RobustMethod, type RobustProblem } from '../../problem/robust/problem.js';
 import { obstacleOf } from './refusals.js';
-import { checkedDesign, innerController, type RobustDesign } from './result.js';
+import { checkedDesign, innerController } from './result.js';
 import { race } from './search.js';
 import { grown, startsFrom } from './starts.js';
 

@@ -22,9 +22,12 @@ import {
 import { gram, multiply, product } from '../../numerics/linalg/product.js';
 import { balancedSchur } from '../../numerics/linalg/schur.js';
 import type { KinkedCost } from '../../numerics/optimise/nonsmooth.js';
+import { uncertainSize, type Goal, type Multipliers } from '../../problem/robust/goal.js';
+import { gainAt, gathered, nearest, type Pattern } from '../../problem/robust/pattern.js';
+import type { Limits } from '../../problem/robust/problem.js';
+import { affineLoop, augmented, controllerFrom, partsOf } from '../../systems/general-plant.js';
 import { gainSystem, packed, unpacked } from '../../systems/system.js';
 import { scaledLoop } from './certificate.js';
-import { uncertainSize, type Goal, type Multipliers } from '../../problem/robust/goal.js';
 import {
   abscissaMeasure,
   barrierMeasure,
@@ -36,16 +39,7 @@ import {
   type Measured,
   type Softening,
 } from './measures.js';
-import { gainAt, gathered, nearest, type Pattern } from '../../problem/robust/pattern.js';
-import { affineLoop, augmented, controllerFrom, partsOf } from '../../systems/general-plant.js';
 import { popovMeasure } from './popov.js';
-
-export interface Limits {
-  /** No free parameter is larger. */
-  readonly maxGain?: number;
-  /** No pole of a continuous controller is faster, in rad/s. */
-  readonly maxPoleSpeed?: number;
-}
 
 /** A summand of a cost. Its slopes are by one plant's loop, by Θ, or by the multipliers' parameters. */
 interface Term {

@@ -2,21 +2,21 @@
 import { short, unlessFailed } from '../../errors.js';
 import { range } from '../../numerics/linalg/blocks.js';
 import { diagonal, maxAbs, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
-import { alternate } from './inequalities/admm.js';
-import { ConeIteration } from './inequalities/cone.js';
-import { AugmentedLagrangian } from './inequalities/lagrangian.js';
 import { checkSize, unknown } from '../../numerics/semidefinite/lmi.js';
-import { ALPHAS, shapingGain } from './inequalities/loop-shaping.js';
-import { Synthesis, type Pair } from './inequalities/synthesis.js';
+import type { RobustDesign } from '../../problem/design.js';
+import type { Goal } from '../../problem/robust/goal.js';
+import type { RobustMethod, RobustProblem } from '../../problem/robust/problem.js';
 import { minimalSystem } from '../../systems/balanced-system.js';
+import { augmented, controllerFrom, innerOf, partsOf, speedsOf } from '../../systems/general-plant.js';
 import { contragredient } from '../../systems/projection.js';
 import { gainSystem, series } from '../../systems/system.js';
 import { bisectLevel, type Attempt } from './attempt.js';
 import { exactHinf, exactStabiliser } from './exact.js';
-import type { Goal } from '../../problem/robust/goal.js';
-import { augmented, controllerFrom, innerOf, partsOf, speedsOf } from '../../systems/general-plant.js';
-import type { RobustMethod, RobustProblem } from '../../problem/robust/problem.js';
-import { type RobustDesign } from './result.js';
+import { alternate } from './inequalities/admm.js';
+import { ConeIteration } from './inequalities/cone.js';
+import { AugmentedLagrangian } from './inequalities/lagrangian.js';
+import { ALPHAS, shapingGain } from './inequalities/loop-shaping.js';
+import { Synthesis, type Pair } from './inequalities/synthesis.js';
 
 /** The rate that the inequalities ask for: just above the goal's, which costs least order, and then well above, which is surer. */
 function ratesFor({ decay, plants }: Goal): number[] {

@@ -1,10 +1,11 @@
 // A structured controller's gains, as the engineer who asked for the structure knows them.
 import { range } from '../../numerics/linalg/blocks.js';
 import { at } from '../../numerics/linalg/matrix.js';
+import type { RobustDesign } from '../../problem/design.js';
 import { nearest, patternOf } from '../../problem/robust/pattern.js';
-import { gainOf } from '../../systems/general-plant.js';
 import { timeUnitOf } from '../../problem/robust/problem.js';
-import { innerController, type RobustDesign } from './result.js';
+import { gainOf } from '../../systems/general-plant.js';
+import { innerController } from './result.js';
 
 /** u = -(kp + ki / s + kd s / (lag s + 1)) y. In discrete time, s stands for (z - 1) / period. */
 export interface PidGains {

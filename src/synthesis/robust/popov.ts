@@ -4,6 +4,7 @@ import { quickRiccati } from '../../numerics/equations/riccati.js';
 import { beside, blocks, columnBlock, padded, quadrants, rowBlock, stack } from '../../numerics/linalg/blocks.js';
 import { cholesky } from '../../numerics/linalg/cholesky.js';
 import { complexAbs } from '../../numerics/linalg/complex.js';
+import { isSemidefinite } from '../../numerics/linalg/definiteness.js';
 import { inverse, trySolve } from '../../numerics/linalg/lu.js';
 import {
   add,
@@ -20,7 +21,6 @@ import {
 } from '../../numerics/linalg/matrix.js';
 import { congruence, gram, multiply, product } from '../../numerics/linalg/product.js';
 import { balancedSchur, transposedForm } from '../../numerics/linalg/schur.js';
-import { isSemidefinite } from '../../problem/model/varying.js';
 import { invariantSubspace } from '../../systems/split.js';
 import type { System } from '../../systems/system.js';
 

@@ -1,9 +1,10 @@
 import { unlessFailed } from '../../errors.js';
-import type { System } from '../../systems/system.js';
+import type { RobustDesign } from '../../problem/design.js';
 import { PatternMaker } from '../../problem/robust/pattern.js';
-import { gainOf } from '../../systems/general-plant.js';
 import type { RobustProblem } from '../../problem/robust/problem.js';
-import { checkedDesign, type RobustDesign } from './result.js';
+import { gainOf } from '../../systems/general-plant.js';
+import type { System } from '../../systems/system.js';
+import { checkedDesign } from './result.js';
 import { race } from './search.js';
 
 /** The checked design with this very controller. With an uncertainty, it is undefined unless multipliers are found that prove it. */

@@ -1,32 +1,14 @@
 import { MinloopError, short } from '../../errors.js';
 import { complexAbs } from '../../numerics/linalg/complex.js';
 import { eigenvalues } from '../../numerics/linalg/schur.js';
-import type { Compensator, CompensatorStep } from '../../systems/compensator.js';
-import { closed, controllerOf, negated, stepOf, type System } from '../../systems/system.js';
-import { certify, type Certificate } from './certificate.js';
-import { meetsGoal, outcomeOf, type Candidate, type Multipliers } from '../../problem/robust/goal.js';
-import { innerOf } from '../../systems/general-plant.js';
+import type { RobustDesign } from '../../problem/design.js';
+import { meetsGoal, outcomeOf, type Candidate } from '../../problem/robust/goal.js';
 import { timeUnitOf, type RobustProblem } from '../../problem/robust/problem.js';
+import type { CompensatorStep } from '../../systems/compensator.js';
+import { innerOf } from '../../systems/general-plant.js';
+import { closed, controllerOf, negated, stepOf, type System } from '../../systems/system.js';
 import { unshaped } from '../../systems/weights.js';
-
-/** A time-invariant controller for a norm or for stability. In continuous time, dx/dt = F x + K y. */
-export interface RobustDesign extends Compensator {
-  readonly kind: 'robust';
-  readonly problem: RobustProblem;
-  readonly time: 'continuous' | 'discrete';
-  /** The squared H2 norm or its Popov bound, the H∞ norm, or the spectral abscissa; in discrete time, the spectral radius. */
-  readonly cost: number;
-  /** How fast the slowest pole of any loop decays, per second, or per step if there is no period. */
-  readonly decay: number;
-  /** The least cost of any order, without the uncertainty and the decay rate. */
-  readonly fullOrderCost?: number;
-  /** Whether that is of a regularised problem, as this one is singular. */
-  readonly isFloorApproximate?: boolean;
-  /** For loop shaping: the controller of the shaped plant, which `cost` is of. The steps have the weights around it. */
-  readonly shaped?: CompensatorStep;
-  readonly multipliers?: Multipliers;
-  readonly certificate?: Certificate;
-}
+import { certify } from './certificate.js';
 
 /** The controller that the problem's goal is about. */
 export function innerController({ problem, shaped, steps }: Omit<RobustDesign, 'decay'>): System {

@@ -1,10 +1,10 @@
-import type { Matrix } from '../../numerics/linalg/matrix.js';
-import { range } from '../../numerics/linalg/blocks.js';
-import { clamp, type SearchOptions } from '../lqg/core/search.js';
-import { defaultThreads, Team } from '../../node/team.js';
 import { unlessFailed } from '../../errors.js';
+import { range } from '../../numerics/linalg/blocks.js';
+import type { Matrix } from '../../numerics/linalg/matrix.js';
+import { defaultThreads, openPool } from '../../numerics/parallel/pool.js';
 import { withoutHiddenModes } from '../../systems/split.js';
 import { equilibrated, type System } from '../../systems/system.js';
+import { clamp, type SearchOptions } from '../lqg/core/search.js';
 import { Climber, type Climb, type ClimbSetting, type ClimbTask } from './climber.js';
 
 export type ClimbOptions = Omit<SearchOptions, 'method'>;
@@ -51,14 +51,14 @@ export function race(whole: ClimbSetting, given: readonly Matrix[], options: Cli
           [1e-5, goal.norm === 'h2' ? 1e-7 : 3e-6],
         ];
   const starts = options.starts ?? clamp(16 * effort, 6, 16);
-  const team = new Team<ClimbTask, Climb | undefined>(
+  const pool = openPool<ClimbTask, Climb | undefined>(
     new Climber(setting),
     'robust',
     setting,
     options.threads ?? (operations * heat > 1e6 ? defaultThreads() : 1),
   );
   const runAll = (tasks: readonly ClimbTask[], activity: string): Climb[] =>
-    team
+    pool
       .map(tasks, (_, done) =>
         options.onProgress?.({ activity: `${activity} ${done} of ${tasks.length}`, cost: Infinity }),
       )
@@ -95,6 +95,6 @@ export function race(whole: ClimbSetting, given: readonly Matrix[], options: Cli
     }
     return field;
   } finally {
-    team.close();
+    pool.close();
   }
 }

@@ -24,12 +24,12 @@ import {
 } from '../../numerics/linalg/matrix.js';
 import { minNormSolution } from '../../numerics/linalg/min-norm.js';
 import { multiply } from '../../numerics/linalg/product.js';
-import type { Compensator } from '../../systems/compensator.js';
-import { isTracked, type Problem } from '../../problem/model/problem.js';
 import { eigenvalues, spectralRadius } from '../../numerics/linalg/schur.js';
+import type { Design } from '../../problem/design.js';
+import { isTracked, type Problem } from '../../problem/model/problem.js';
+import type { Compensator } from '../../systems/compensator.js';
 import { gainsOf } from '../lqg/core/closed-loop.js';
 import { evaluateCost } from '../lqg/cost.js';
-import type { Design } from '../lqg/design.js';
 
 /** How the equilibrium moves with each setpoint: a column for each of `sensors`. */
 export interface Targets {

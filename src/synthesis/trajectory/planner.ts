@@ -16,25 +16,9 @@ import {
 } from '../../numerics/linalg/matrix.js';
 import { multiply } from '../../numerics/linalg/product.js';
 import { Random } from '../../numerics/linalg/random.js';
-import type { Bounds } from '../../problem/model/problem.js';
 import type { Instant } from '../../problem/model/varying.js';
-import { type Dynamics, type Vector } from '../../problem/nonlinear/dynamics.js';
-import type { Point } from '../../problem/nonlinear/trim.js';
-
-export interface Goal {
-  readonly from: Point;
-  readonly to: Point;
-  readonly steps: number;
-  readonly period: number;
-  /** For each state and then each input. */
-  readonly limits: readonly Bounds[];
-}
-
-/** The state before each step and after the last, and the inputs held in each step. */
-export interface Path {
-  readonly states: Vector[];
-  readonly inputs: Vector[];
-}
+import type { Dynamics, Vector } from '../../problem/nonlinear/dynamics.js';
+import type { Path, PathGoal } from '../../problem/nonlinear/path.js';
 
 /** A cost's value, and its first and second derivatives, by one variable. */
 type Quadratic = [value: number, slope: number, curvature: number];
@@ -61,7 +45,7 @@ class Planner {
 
   constructor(
     private readonly dynamics: Dynamics,
-    private readonly goal: Goal,
+    private readonly goal: PathGoal,
     start: number,
   ) {
     const { from, to, steps, period, limits } = goal;
@@ -235,7 +219,7 @@ class Planner {
 }
 
 /** A path of low effort that meets the goal within its limits, or undefined if none of several starts leads to one. */
-export function planPath(dynamics: Dynamics, goal: Goal): Path | undefined {
+export function planPath(dynamics: Dynamics, goal: PathGoal): Path | undefined {
   for (let start = 0; start < STARTS; start++) {
     const path = new Planner(dynamics, goal, start).plan();
     if (path) return path;

@@ -100,7 +100,7 @@ it.each(seeds(20))('gives the same exponential by closed forms and by series, fo
 
 it('ships a WebAssembly product that matches its source, and the plain loop to the bit', () => {
   execFileSync(process.execPath, [join(root, 'scripts/build-wasm.js'), path('bytes.ts')]);
-  expect(read('bytes.ts')).toBe(readFileSync(join(root, 'src/linalg/simd-product-bytes.ts'), 'utf8'));
+  expect(read('bytes.ts')).toBe(readFileSync(join(root, 'src/numerics/linalg/simd-product-bytes.ts'), 'utf8'));
   const random = new Random(1);
   for (const [rows, inner, cols] of [
     [4, 30, 4],

@@ -1,10 +1,9 @@
+import { balance, type Balancing, type Basis } from '../../../numerics/linalg/balance.js';
 import { blockDiagonal } from '../../../numerics/linalg/blocks.js';
 import { column, identity, maxAbs, type Matrix } from '../../../numerics/linalg/matrix.js';
 import { multiply, product } from '../../../numerics/linalg/product.js';
 import { udBlock, udRoot, type UdFactors } from '../../../numerics/linalg/ud.js';
-import type { Basis } from '../../../systems/compensator.js';
 import type { LqgProblem } from '../../../problem/model/problem.js';
-import { balance, type Balancing } from '../../../numerics/linalg/balance.js';
 import { loopMoments, runForward, type Gains, type LoopMoments } from './closed-loop.js';
 
 /** The size of the plant's state before each step and, in a finite horizon, after the last. */

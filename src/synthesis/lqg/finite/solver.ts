@@ -1,12 +1,12 @@
 import { MinloopError } from '../../../errors.js';
 import { range } from '../../../numerics/linalg/blocks.js';
+import { defaultThreads, openPool } from '../../../numerics/parallel/pool.js';
 import type { Problem } from '../../../problem/model/problem.js';
-import { defaultThreads, Team } from '../../../node/team.js';
 import { runForward, type Gains } from '../core/closed-loop.js';
-import { FiniteSearch } from './search.js';
 import { fullOrderGains } from '../core/full-order.js';
 import { clamp, ranked, type SearchOptions, type Solver } from '../core/search.js';
 import { attainableOrders, gainOrders, minimalInLoop } from '../core/truncation.js';
+import { FiniteSearch } from './search.js';
 
 /** Designs over a finite horizon. */
 export class FiniteSolver implements Solver {
@@ -44,17 +44,17 @@ export class FiniteSolver implements Solver {
     search.onProgress = options.onProgress;
     const starts = options.starts ?? clamp(search.affordable / 60, 2, 100);
     const worthThreads = search.affordable < 8000 && starts > 0;
-    const team = new Team(
+    const pool = openPool(
       search,
       'finite',
       setting,
       Math.min(starts + 1, options.threads ?? (worthThreads ? defaultThreads() : 1)),
     );
     try {
-      const best = ranked(team.map(range(starts + 1))).reduce((better, other) => search.combine(better, other));
+      const best = ranked(pool.map(range(starts + 1))).reduce((better, other) => search.combine(better, other));
       return best.cost < Infinity ? minimalInLoop(problem, search.polish(best)) : undefined;
     } finally {
-      team.close();
+      pool.close();
     }
   }
 }

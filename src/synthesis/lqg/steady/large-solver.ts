@@ -1,11 +1,11 @@
 // A plant of hundreds of states: the search runs on a reduced model, and its result is verified on the whole.
+import { unlessFailed } from '../../../errors.js';
 import { doubledRiccati } from '../../../numerics/equations/doubling.js';
+import { balance, type Balancing, type Basis } from '../../../numerics/linalg/balance.js';
 import { squareRoot } from '../../../numerics/linalg/cholesky.js';
 import { transpose, type Matrix } from '../../../numerics/linalg/matrix.js';
 import { congruence, multiply, product } from '../../../numerics/linalg/product.js';
-import type { Basis } from '../../../systems/compensator.js';
 import type { Problem } from '../../../problem/model/problem.js';
-import { balance, type Balancing } from '../../../numerics/linalg/balance.js';
 import type { Gains } from '../core/closed-loop.js';
 import { hasWhiteParameters } from '../core/full-order.js';
 import { ranked, type SearchOptions, type Solver } from '../core/search.js';
@@ -13,7 +13,6 @@ import { steadyMeanGains } from './full-order.js';
 import { rankOf } from './reduction.js';
 import { SteadySolver } from './solver.js';
 import { SteadyLoop } from './steady-loop.js';
-import { unlessFailed } from '../../../errors.js';
 
 /** Plants with more states than this are reduced first. */
 const LARGE = 80;

@@ -1,4 +1,6 @@
+import { balance, type Basis } from '../../../numerics/linalg/balance.js';
 import { beside, quadrants, rowBlock } from '../../../numerics/linalg/blocks.js';
+import { squareRoot } from '../../../numerics/linalg/cholesky.js';
 import {
   add,
   frobeniusNorm,
@@ -11,13 +13,10 @@ import {
   zeros,
   type Matrix,
 } from '../../../numerics/linalg/matrix.js';
-import { squareRoot } from '../../../numerics/linalg/cholesky.js';
 import { gram, multiply } from '../../../numerics/linalg/product.js';
 import { svd } from '../../../numerics/linalg/svd.js';
 import { udFromRoot, udRoot } from '../../../numerics/linalg/ud.js';
-import type { Basis } from '../../../systems/compensator.js';
 import type { LqgProblem } from '../../../problem/model/problem.js';
-import { balance } from '../../../numerics/linalg/balance.js';
 import { bestGain, fullKnowledge } from '../core/best-gain.js';
 import { loopSignals } from '../core/closed-loop.js';
 import { factoredStages, type FactoredStage, type NoisyStep } from '../core/factored-stage.js';

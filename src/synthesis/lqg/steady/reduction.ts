@@ -1,4 +1,5 @@
 import { Doubling } from '../../../numerics/equations/doubling.js';
+import { balance, type Balancing, type Basis } from '../../../numerics/linalg/balance.js';
 import { block, place } from '../../../numerics/linalg/blocks.js';
 import { squareRoot } from '../../../numerics/linalg/cholesky.js';
 import { trySolve } from '../../../numerics/linalg/lu.js';
@@ -14,9 +15,8 @@ import {
 } from '../../../numerics/linalg/matrix.js';
 import { gram, multiply } from '../../../numerics/linalg/product.js';
 import { udFromRoot, udRegression, type UdFactors } from '../../../numerics/linalg/ud.js';
-import { fromGain, type Basis } from '../../../systems/compensator.js';
 import type { LqgProblem } from '../../../problem/model/problem.js';
-import { balance, type Balancing } from '../../../numerics/linalg/balance.js';
+import { fromGain } from '../../../systems/compensator.js';
 import type { Gains, LoopMoments } from '../core/closed-loop.js';
 import { attainableOrders, balanceInLoop, gainOrders, projectGains } from '../core/truncation.js';
 import { SteadyLoop } from './steady-loop.js';

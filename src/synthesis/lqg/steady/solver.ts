@@ -2,8 +2,8 @@ import { MinloopError } from '../../../errors.js';
 import { range } from '../../../numerics/linalg/blocks.js';
 import { add, frobeniusNorm, type Matrix } from '../../../numerics/linalg/matrix.js';
 import { Random } from '../../../numerics/linalg/random.js';
+import { defaultThreads, openPool, type TaskPool } from '../../../numerics/parallel/pool.js';
 import type { Problem } from '../../../problem/model/problem.js';
-import { defaultThreads, Team } from '../../../node/team.js';
 import type { Gains } from '../core/closed-loop.js';
 import { hasWhiteParameters } from '../core/full-order.js';
 import { clamp, ranked, type Candidate, type SearchOptions, type Solver } from '../core/search.js';
@@ -28,7 +28,7 @@ const RANDOM_STARTS: StartKind[] = ['subset', 'mixture', 'gentle'];
 /** Effort is counted in operations, never in seconds, so that a result does not depend on the machine. */
 const OPERATIONS_BUDGET = 1.6e8;
 
-type SteadyTeam = Team<SteadyTask, SteadyResult>;
+type SteadyPool = TaskPool<SteadyTask, SteadyResult>;
 
 /** White parameters couple estimation and control, so the gains of the mean plant are only a start. */
 function whiteOptimum(problem: Problem, meanGains: readonly Matrix[]): readonly Matrix[] {
@@ -84,7 +84,7 @@ export class SteadySolver implements Solver {
       (hasWhiteParameters(problem) ? 8 : 1);
     const affordable = clamp(OPERATIONS_BUDGET / operations, 2500, 12_000);
     const setting = { problem, feedthrough: problem.feedthrough, full: balanced, seed: options.seed ?? 1 };
-    const team = new Team(
+    const pool = openPool(
       new SteadyStarts(setting),
       'steady',
       setting,
@@ -93,25 +93,25 @@ export class SteadySolver implements Solver {
     try {
       const { method = 'auto' } = options;
       const best =
-        method === 'auto' ? this.race(team, orders, affordable, lower) : this.iterate(team, orders, affordable, method);
+        method === 'auto' ? this.race(pool, orders, affordable, lower) : this.iterate(pool, orders, affordable, method);
       // A descent nears an optimum that is not minimal only slowly, so its idle states are less faint.
       return best && minimalSteady(problem, best.gains, 1e-4);
     } finally {
-      team.close();
+      pool.close();
     }
   }
 
-  private runAll(team: SteadyTeam, tasks: readonly SteadyTask[], activity: string): NonNullable<SteadyResult>[] {
+  private runAll(pool: SteadyPool, tasks: readonly SteadyTask[], activity: string): NonNullable<SteadyResult>[] {
     let cost = Infinity;
     const report = (result: SteadyResult, done: number): void => {
       cost = Math.min(cost, result?.cost ?? Infinity);
       this.options.onProgress?.({ activity: `${activity} ${done} of ${tasks.length}`, cost });
     };
-    return ranked(team.map(tasks, report));
+    return ranked(pool.map(tasks, report));
   }
 
   /** One fixed-point method alone, with no descent after it. */
-  private iterate(team: SteadyTeam, orders: number[], affordable: number, method: StartKind): Candidate | undefined {
+  private iterate(pool: SteadyPool, orders: number[], affordable: number, method: StartKind): Candidate | undefined {
     const starts = method === 'homotopy' ? 0 : (this.options.starts ?? clamp(affordable / 2000, 2, 6));
     const tasks = range(starts + 1).map((draw) => ({
       orders,
@@ -121,7 +121,7 @@ export class SteadySolver implements Solver {
       evaluations: 0,
       tolerance: 0,
     }));
-    return this.runAll(team, tasks, 'start').at(0);
+    return this.runAll(pool, tasks, 'start').at(0);
   }
 
   /** A lower order's optimum with the new states barely connected, as the descent cannot wake one that is quite idle. */
@@ -140,7 +140,7 @@ export class SteadySolver implements Solver {
   }
 
   /** Descends a little from many starts, further from the better ones, and to convergence from the best. */
-  private race(team: SteadyTeam, orders: number[], affordable: number, lower?: Gains): Candidate | undefined {
+  private race(pool: SteadyPool, orders: number[], affordable: number, lower?: Gains): Candidate | undefined {
     const starts = this.options.starts ?? clamp(affordable / 400, 6, 24);
     const task = (start: SteadyTask['start'], draw: number, evaluations: number, tolerance: number): SteadyTask => ({
       orders,
@@ -154,11 +154,11 @@ export class SteadySolver implements Solver {
       range(starts, first).map((draw) => task(RANDOM_STARTS[draw % RANDOM_STARTS.length], draw, evaluations, 1e-5));
     const heat = clamp(affordable / 50, 50, 120);
     const given = [...SYSTEMATIC_STARTS, ...(lower ? [this.grown(lower, orders, 0)] : [])];
-    let field = this.runAll(team, [...given.map((start) => task(start, 0, heat, 1e-5)), ...random(1, heat)], 'start');
+    let field = this.runAll(pool, [...given.map((start) => task(start, 0, heat, 1e-5)), ...random(1, heat)], 'start');
     // Stabilising at a low order can be the hard part, and it deserves a second, longer try.
     if (field.length === 0)
       field = this.runAll(
-        team,
+        pool,
         [...given.map((start) => task(start, 0, 6 * heat, 1e-5)), ...random(starts + 1, 6 * heat)],
         'harder start',
       );
@@ -169,7 +169,7 @@ export class SteadySolver implements Solver {
       const distinct = field.filter(({ cost }, k) => k === 0 || cost > field[k - 1].cost * (1 + 1e-7)).slice(0, kept);
       field = ranked([
         ...this.runAll(
-          team,
+          pool,
           distinct.map(({ gains }) => task(gains, 0, evaluations, tolerance)),
           'refining',
         ),

@@ -1,4 +1,5 @@
 import { unlessFailed } from '../../../errors.js';
+import type { Basis } from '../../../numerics/linalg/balance.js';
 import { block, blockDiagonal, columnBlock, pickColumns, place, range } from '../../../numerics/linalg/blocks.js';
 import {
   add,
@@ -14,8 +15,8 @@ import { multiply } from '../../../numerics/linalg/product.js';
 import { Random } from '../../../numerics/linalg/random.js';
 import { svd } from '../../../numerics/linalg/svd.js';
 import { udFromRoot, udRoot } from '../../../numerics/linalg/ud.js';
-import { fromGain, toGain, type Basis } from '../../../systems/compensator.js';
 import type { LqgProblem } from '../../../problem/model/problem.js';
+import { fromGain, toGain } from '../../../systems/compensator.js';
 import { LoopReducer } from '../../../systems/in-loop.js';
 import { controllerOf, plantOf, stepOf } from '../../../systems/system.js';
 import type { LoopMoments } from '../core/closed-loop.js';

@@ -1,9 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { design, formatDesign, parseProblem, toRows } from '../../../../src/index.js';
-import { exportDesign } from '../../../../src/design/export.js';
 import { parseModelFile } from '../../../../src/formats/model-file.js';
 import { readZip } from '../../../../src/formats/zip.js';
+import { design, formatDesign, parseProblem, toRows } from '../../../../src/index.js';
+import { exportDesign } from '../../../../src/node/export.js';
+import { zlib } from '../../../../src/node/zlib.js';
 import { denseCost } from '../../../support/dense.js';
 import { spring, workspace } from '../../../support/workspace.js';
 
@@ -13,7 +14,7 @@ const designOf = (changes) => design(parseProblem(spring(changes)));
 function arraysOf(bytes) {
   const nested = (values, [size, ...rest]) =>
     size === undefined ? values.shift() : Array.from({ length: size }, () => nested(values, rest));
-  const entries = [...readZip(bytes, 'out.npz')].map(([name, read]) => {
+  const entries = [...readZip(bytes, 'out.npz', zlib)].map(([name, read]) => {
     const member = Buffer.from(read());
     const start = 10 + member.readUInt16LE(8);
     const shape = /\((.*)\)/.exec(member.toString('latin1', 10, start))[1].match(/\d+/g) ?? [];
@@ -48,7 +49,7 @@ test.each([
 
 test('the steady compensator of a handover reads back from a MAT-file', () => {
   const made = designOf({ board: { end: 'steady' } });
-  const file = parseModelFile(exportDesign(made, 'mat'), 'out.mat');
+  const file = parseModelFile(exportDesign(made, 'mat'), 'out.mat', zlib);
   for (const key of 'FKL') expect(toRows(file.matrix(`steady_${key}`))).toEqual(toRows(made.steady.steps[0][key]));
   expect(toRows(file.matrix('steady_plant_A'))).toEqual(toRows(made.steady.problem.stages[0].A));
   expect(toRows(file.matrix('steady_stage'))).toEqual([[1]]);

@@ -1,14 +1,15 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { MinloopError, parseProblem } from '../../../../src/index.js';
 import { parseNumberTable } from '../../../../src/formats/csv.js';
 import { interpretText } from '../../../../src/formats/document.js';
+import { parseModelFile } from '../../../../src/formats/model-file.js';
+import { MinloopError, parseProblem } from '../../../../src/index.js';
+import { zlib } from '../../../../src/node/zlib.js';
+import { Random } from '../../../../src/numerics/linalg/random.js';
 import { readFilePlant } from '../../../../src/problem/models/file-plant.js';
 import { readTiming } from '../../../../src/problem/models/file-timing.js';
 import { identifiedDefaults } from '../../../../src/problem/models/identified.js';
 import { inlineModelFiles } from '../../../../src/problem/models/inline.js';
-import { parseModelFile } from '../../../../src/formats/model-file.js';
-import { Random } from '../../../../src/numerics/linalg/random.js';
 import { fixture, models, saved } from './support.js';
 
 const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 300);
@@ -65,7 +66,7 @@ function fuzz(original, read) {
 }
 
 function readAll(bytes) {
-  const file = parseModelFile(bytes, 'model');
+  const file = parseModelFile(bytes, 'model', zlib);
   for (const name of file.variables.keys()) accepts(() => file.matrix(name));
   for (const read of [readTiming, identifiedDefaults]) accepts(() => read(file));
   readFilePlant(file, {}, 'continuous');

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { design, formatDesign, parseDesign, parseProblem } from '../../../../src/index.js';
+import { filesIn } from '../../../../src/node/named-files.js';
 import { inlineModelFiles } from '../../../../src/problem/models/inline.js';
 import { describeCases, readCase, root, spring, workspace } from '../../../support/workspace.js';
 import { fixture, models, plantOf, refusal, saved } from './support.js';
@@ -41,7 +42,7 @@ describe('a whole plant from a file', () => {
   ])('%s gives the same matrices', (_, text) => expect(fromContent(text)).toEqual(whole));
 
   test.each(['scipy-single.mat', 'numpy-single.npz'])('%s has a list for B, a time base and a period', (file) => {
-    expect(inlineModelFiles({ plant: { file } }, models)).toEqual({
+    expect(inlineModelFiles({ plant: { file } }, filesIn(models))).toEqual({
       plant: { time: 'discrete', A: saved.A, B: [[0], [2], [-3]], C: [[1, 0, 0]], D: [[0.5]] },
       sampling: { period: 0.02 },
     });
@@ -116,15 +117,15 @@ describe('a whole plant from a file', () => {
     [{ plant: { file: 'absent.mat' } }, 'there is no such file'],
     [{ plant: { file: 3 } }, 'plant.file must be the name of a file'],
   ])('%j is refused', (content, message) => {
-    expect(refusal(() => inlineModelFiles(content, models))).toContain(message);
+    expect(refusal(() => inlineModelFiles(content, filesIn(models)))).toContain(message);
   });
 
   test('True is no period, and a continuous plant keeps the period of its problem', () => {
-    expect(inlineModelFiles({ plant: { file: 'numpy-no-period.npz', time: 'discrete' } }, models).sampling).toBe(
-      undefined,
-    );
+    expect(
+      inlineModelFiles({ plant: { file: 'numpy-no-period.npz', time: 'discrete' } }, filesIn(models)).sampling,
+    ).toBe(undefined);
     const content = { plant: { file: write('lag', { ...lag, Ts: 0.5 }), time: 'continuous' }, sampling: { period: 2 } };
-    expect(inlineModelFiles(content, folder).sampling).toEqual({ period: 2 });
+    expect(inlineModelFiles(content, filesIn(folder)).sampling).toEqual({ period: 2 });
   });
 });
 
@@ -132,7 +133,8 @@ describe('an identified model', () => {
   const offsets = { inputs: [0], outputs: [1.5] };
   const model = { format: 'minloop-model-1', time: 'discrete', period: 0.1, ...lag, V: [[2]], W: [[3]], Y: [[1]] };
   const full = { ...model, inputs: ['volts'], outputs: ['speed'], offsets, identification: { fit: [0.9] } };
-  const inlined = (file, more = {}) => inlineModelFiles({ plant: { file: write('id.json', file) }, ...more }, folder);
+  const inlined = (file, more = {}) =>
+    inlineModelFiles({ plant: { file: write('id.json', file) }, ...more }, filesIn(folder));
 
   test('fills the noise, the names and the offsets', () => {
     expect(inlined(full)).toMatchObject({
@@ -162,7 +164,7 @@ describe('one matrix from a file', () => {
   test('a list becomes the column that B needs, and the list that a mean needs', () => {
     const list = { file: 'numpy-b.npy' };
     const content = { plant: { A: saved.A, B: list, C: list }, initial: { mean: list } };
-    expect(inlineModelFiles(content, models)).toEqual({
+    expect(inlineModelFiles(content, filesIn(models))).toEqual({
       plant: { A: saved.A, B: [[0], [2], [-3]], C: [[0, 2, -3]] },
       initial: { mean: [0, 2, -3] },
     });
@@ -170,7 +172,7 @@ describe('one matrix from a file', () => {
 
   test("Octave's special types, also within steps", () => {
     const steps = ['scalar', 'diagonal', 'span', 'flags'].map((variable) => ({ file: 'octave-kinds.mat', variable }));
-    const [scalar, diagonal, span, flags] = inlineModelFiles({ cost: { Q: { steps } } }, models).cost.Q.steps;
+    const [scalar, diagonal, span, flags] = inlineModelFiles({ cost: { Q: { steps } } }, filesIn(models)).cost.Q.steps;
     expect([scalar, flags, diagonal.flat()]).toEqual([[[0.25]], [[1, 0]], [1, 0, 0, 0, 2, 0, 0, 0, 3]]);
     expect(span).toEqual([[0, 0.1, 0.2, expect.closeTo(0.3, 15)]]);
   });
@@ -234,7 +236,7 @@ describe('inlining', () => {
       cost: { Q: { file: write('q.csv', '1,0\n0,0') }, R: 0.1 },
     });
     const before = structuredClone(content);
-    const text = formatDesign(design(parseProblem(inlineModelFiles(content, folder))));
+    const text = formatDesign(design(parseProblem(inlineModelFiles(content, filesIn(folder)))));
     expect(parseDesign(JSON.parse(text)).cost).toBe(design(parseProblem(typed)).cost);
     expect(content).toEqual(before);
   });

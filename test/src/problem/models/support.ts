@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { MinloopError } from '../../../../src/index.js';
+import { filesIn } from '../../../../src/node/named-files.js';
 import { inlineModelFiles } from '../../../../src/problem/models/inline.js';
 import { root } from '../../../support/workspace.js';
 
@@ -16,7 +17,7 @@ export const saved = {
 };
 
 export const plantOf = (plant, folder = models) =>
-  inlineModelFiles({ plant: { time: 'continuous', ...plant } }, folder).plant;
+  inlineModelFiles({ plant: { time: 'continuous', ...plant } }, filesIn(folder)).plant;
 
 /** The message of the input error that `act` must throw. */
 export function refusal(act) {

@@ -1,15 +1,9 @@
-import { availableParallelism } from 'node:os';
 import { MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
+import type { Job, Runner, TaskPool } from '../numerics/parallel/pool.js';
 import { packageFile } from './package-file.js';
 
-/** Runs tasks whose results depend on nothing but the task and the setting that the runner was made from. */
-export interface Runner<Task, Result> {
-  run(task: Task): Result;
-}
-
 export interface WorkerSetup {
-  /** Names the class that a worker makes its own runner from. */
-  readonly job: 'finite' | 'steady' | 'robust';
+  readonly job: Job;
   readonly setting: unknown;
   readonly port: MessagePort;
 }
@@ -29,21 +23,17 @@ export interface Answer {
 
 export const [NEXT_TASK, ANSWERED] = [0, 1];
 
-export function defaultThreads(): number {
-  return Math.min(8, availableParallelism());
-}
-
 /**
  * Shares independent tasks between this thread and worker threads, and blocks until all are done. This thread does
  * whatever the workers do not, so one that is slow to start, or that dies, costs only time.
  */
-export class Team<Task, Result> {
+export class WorkerPool<Task, Result> implements TaskPool<Task, Result> {
   private readonly workers: { worker: Worker; port: MessagePort }[] = [];
   private batches = 0;
 
   constructor(
     private readonly runner: Runner<Task, Result>,
-    job: WorkerSetup['job'],
+    job: Job,
     setting: unknown,
     threads: number,
   ) {
@@ -61,7 +51,6 @@ export class Team<Task, Result> {
     }
   }
 
-  /** The results, in the order of the tasks. `onResult` hears of each as it comes. */
   map(tasks: readonly Task[], onResult?: (result: Result, done: number) => void): Result[] {
     const batch: Batch = { number: ++this.batches, tasks, counters: new Int32Array(new SharedArrayBuffer(8)) };
     for (const { port } of this.workers) port.postMessage(batch);

@@ -1,9 +1,10 @@
 import { extname } from 'node:path';
+import { designArrays } from '../design/design-arrays.js';
 import { MinloopError } from '../errors.js';
-import type { AnyDesign } from '../problem/design.js';
-import { designArrays } from './design-arrays.js';
 import { formatMat } from '../formats/mat-writer.js';
 import { formatNpz } from '../formats/numpy-writer.js';
+import type { AnyDesign } from '../problem/design.js';
+import { zlib } from './zlib.js';
 
 export type ExportFormat = 'mat' | 'npz';
 
@@ -16,6 +17,6 @@ export function exportFormatOf(path: string): ExportFormat {
 /** The bytes of a file for MATLAB or NumPy with the compensator, the sampled problem and the cost. */
 export function exportDesign(design: AnyDesign, format: ExportFormat): Uint8Array {
   if (format === 'mat') return formatMat(designArrays(design, 1));
-  if (format === 'npz') return formatNpz(designArrays(design, 0));
+  if (format === 'npz') return formatNpz(designArrays(design, 0), zlib);
   throw new MinloopError('input', `The format of an export must be mat or npz, but it is ${String(format)}.`);
 }

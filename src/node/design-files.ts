@@ -1,0 +1,44 @@
+// Designs in files.
+import { dirname } from 'node:path';
+import { boardDesign, formatDesign, parseAnyDesign } from '../design/design-file.js';
+import { importFor, type ImportOptions } from '../design/import.js';
+import { MinloopError } from '../errors.js';
+import { interpretText } from '../formats/document.js';
+import type { AnyDesign, BareDesign, Design, RobustDesign } from '../problem/design.js';
+import { readController, withFeedbackSign } from '../problem/models/controller-file.js';
+import { readBytes, readText, writeWhole } from './files.js';
+import { loadModel, openModelFile } from './model-files.js';
+import { filesIn } from './named-files.js';
+
+/** Whether a file says that it is a design, and so is not a model. */
+export function isDesignFile(path: string): boolean {
+  // UTF-16 has a zero beside each of these characters.
+  return /"format"\s*:\s*"minloop-design/.test(Buffer.from(readBytes(path)).toString('latin1').replaceAll('\0', ''));
+}
+
+export function loadAnyDesign(path: string): AnyDesign {
+  return interpretText(readText(path), path, parseAnyDesign);
+}
+
+export function loadDesign(path: string): Design {
+  return boardDesign(loadAnyDesign(path));
+}
+
+export function saveDesign(path: string, design: AnyDesign): void {
+  writeWhole(path, formatDesign(design));
+}
+
+/** Reads a controller from a model file, and checks it on the problem's plant if there is one. */
+export function importController(path: string, options: ImportOptions): Design | RobustDesign | BareDesign {
+  const { feedback, problem, time } = options;
+  if (feedback !== 'negative' && feedback !== 'positive')
+    throw new MinloopError('input', 'Say whether the feedback is negative, u = -K y, or positive, u = K y.');
+  const controller = withFeedbackSign(
+    readController(openModelFile(path), time, () => loadModel(path, time)),
+    feedback,
+  );
+  if (problem === undefined) return importFor(controller, {}, options);
+  return interpretText(readText(problem), problem, (content) =>
+    importFor(controller, content, options, filesIn(dirname(problem))),
+  );
+}
