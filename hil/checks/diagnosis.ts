@@ -12,9 +12,9 @@ import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
 import { withChannelGains, type Compensator } from '../../src/systems/compensator.js';
 import {
   appended,
-  closed,
   controllerOf,
   gainSystem,
+  lowerLft,
   modelOf,
   plantOf,
   series,
@@ -79,7 +79,7 @@ class FaultedLoop {
     const cause = `${this.hasFaults ? 'Its faults take the plant' : 'The plant is'} too far from its model: even without limits, the loop`;
     if (ratio < Infinity) return `${cause} would cost ${short(ratio)} times what it was designed to.`;
     if (problem.stages.length > 1) return `${cause} is unstable.`;
-    const loop = closed(plantOf(problem.stages[0]), controllerOf(this.compensatorWith(this.gains).steps[0], 1));
+    const loop = lowerLft(plantOf(problem.stages[0]), controllerOf(this.compensatorWith(this.gains).steps[0], 1));
     return `${cause} is unstable, with a pole at |z| = ${short(spectralRadius(modelOf(loop).A), 5)}.`;
   }
 

@@ -33,7 +33,7 @@ export class LinkRig implements Rig {
   longestCycles = 0;
   readonly warnings: string[] = [];
   private readonly board: BoardClient;
-  private readonly twin: Loop;
+  private readonly referenceRuntime: Loop;
   private readonly wiring: Wiring;
   private readonly u: Float64Array;
   private readonly setpoints: (number | undefined)[];
@@ -41,7 +41,7 @@ export class LinkRig implements Rig {
   private readonly samples: Sample[] = [];
   private wake?: () => void;
   private lateSteps = 0;
-  /** False once the board may have got a setpoint in another step than its twin. */
+  /** False once the board may have got a setpoint in another step than the reference runtime. */
   private isShadowed = true;
 
   constructor(
@@ -51,9 +51,9 @@ export class LinkRig implements Rig {
     private readonly options: LinkRigOptions = {},
   ) {
     this.board = session.board;
-    this.twin = new Loop(table);
+    this.referenceRuntime = new Loop(table);
     this.wiring = readWiring(table);
-    this.u = new Float64Array(this.twin.header.actuators);
+    this.u = new Float64Array(this.referenceRuntime.header.actuators);
     this.setpoints = this.wiring.sensors.map(() => undefined);
   }
 
@@ -62,44 +62,46 @@ export class LinkRig implements Rig {
   }
 
   get overflows(): number {
-    return this.twin.overflows;
+    return this.referenceRuntime.overflows;
   }
 
   async start(): Promise<void> {
-    const { board, table, twin } = this;
-    await this.session.load(table, twin, this.options.realTime ?? false);
-    twin.prepare(this.u);
+    const { board, table, referenceRuntime } = this;
+    await this.session.load(table, referenceRuntime, this.options.realTime ?? false);
+    referenceRuntime.prepare(this.u);
     if (!this.options.realTime) return void (await board.start(tableId(table), 'lock step'));
     board.onSample((sample) => (this.samples.push(sample), this.wake?.()));
     await board.setTelemetry(1);
   }
 
   async step(index: number, { targets, setpoints }: StepSetting): Promise<StepOutcome> {
-    const { twin, u, wiring } = this;
+    const { referenceRuntime, u, wiring } = this;
     const hasMoved = await this.follow(setpoints);
     const measured = this.plant.measure(Array.from(u, Math.fround));
     let clipped = false;
     const y = wiring.sensors.map((_, k) => {
       const [value = 0, [low, high] = [-Infinity, Infinity]] = [measured.get(k), this.options.ranges?.[k]];
       clipped ||= measured.has(k) && (value < low || value > high);
-      return asStored(twin, Math.fround(Math.max(low, Math.min(high, value))), k);
+      return asStored(referenceRuntime, Math.fround(Math.max(low, Math.min(high, value))), k);
     });
     const sample = await (this.options.realTime ? this.exchange(index, y) : this.sense(index, y));
     if (sample.step !== index)
       throw new BoardFailure(
         `At step ${index}, the board is at step ${sample.step}.${this.options.realTime ? ` ${TOO_SLOW}` : ''}`,
       );
-    const readings = sample.y.map((reading, k) => (usesChannel(twin.current.reads, k) ? reading : undefined));
+    const readings = sample.y.map((reading, k) =>
+      usesChannel(referenceRuntime.current.reads, k) ? reading : undefined,
+    );
     const isLate = readings.some((reading, k) => reading !== undefined && reading !== y[k]);
     if (isLate && !this.options.realTime)
       throw new BoardFailure(`At step ${index}, the board has other readings than it was sent.`);
     this.lateSteps += Number(isLate);
     this.isShadowed &&= !(isLate && hasMoved);
-    twin.measure(sample.y, u);
+    referenceRuntime.measure(sample.y, u);
     this.compare(index, sample);
     const outputs = this.isShadowed ? Array.from(u) : sample.u;
-    twin.advance(u);
-    twin.prepare(u);
+    referenceRuntime.advance(u);
+    referenceRuntime.prepare(u);
     const timing = { busyCycles: 0, latencyCycles: 0 };
     const values = {
       readings,
@@ -109,15 +111,20 @@ export class LinkRig implements Rig {
       drives: sample.u,
       commands: sample.u,
     };
-    return { ...values, ...timing, clipped, saturated: isSaturated(twin, wiring, outputs) };
+    return { ...values, ...timing, clipped, saturated: isSaturated(referenceRuntime, wiring, outputs) };
   }
 
   async finish(): Promise<void> {
-    const { twin, options, lateSteps } = this;
-    const isEndless = twin.settings.end === 'restart' || twin.header.steps === 0;
+    const { referenceRuntime, options, lateSteps } = this;
+    const isEndless = referenceRuntime.settings.end === 'restart' || referenceRuntime.header.steps === 0;
     let status = await this.status();
     // In real time, the last step has yet to run its length.
-    while (!isEndless && options.realTime && status.state === 'running' && status.steps <= twin.header.steps)
+    while (
+      !isEndless &&
+      options.realTime &&
+      status.state === 'running' &&
+      status.steps <= referenceRuntime.header.steps
+    )
       status = await this.status();
     if (lateSteps)
       this.warnings.push(
@@ -153,10 +160,10 @@ export class LinkRig implements Rig {
   private async follow(wanted: StepSetting['setpoints']): Promise<boolean> {
     let hasMoved = false;
     for (const [k, given] of wanted.entries()) {
-      const value = given === undefined ? undefined : asStored(this.twin, Math.fround(given), k);
+      const value = given === undefined ? undefined : asStored(this.referenceRuntime, Math.fround(given), k);
       if (value === undefined || value === this.setpoints[k]) continue;
       await this.board.setSetpoint(k, value);
-      this.twin.setSetpoint(k, (this.setpoints[k] = value));
+      this.referenceRuntime.setSetpoint(k, (this.setpoints[k] = value));
       hasMoved = true;
     }
     return hasMoved;
@@ -174,14 +181,17 @@ export class LinkRig implements Rig {
 
   /** Sends a step's readings, unless the board is past it already, and waits for its sample. */
   private async exchange(index: number, y: number[]): Promise<Sample> {
-    const { board, samples, twin } = this;
+    const { board, samples, referenceRuntime } = this;
     if (samples.length === 0) await board.sense(y);
     if (index === 0) await board.start(tableId(this.table), 'real time');
     while (samples.length === 0) {
       let cancel = (): void => undefined;
       await new Promise<void>(
         (resolve) =>
-          (cancel = board.clock.after(1000 * twin.current.interval + SAMPLE_PATIENCE_MS, (this.wake = resolve))),
+          (cancel = board.clock.after(
+            1000 * referenceRuntime.current.interval + SAMPLE_PATIENCE_MS,
+            (this.wake = resolve),
+          )),
       );
       cancel();
       const status = samples.length ? undefined : await this.status();
@@ -197,7 +207,7 @@ export class LinkRig implements Rig {
       return new BoardFailure(`At step ${index} no sample came, and the board is ${state}. ${TOO_SLOW}`);
     if (fault !== 'deadline')
       return new BoardFailure(`At step ${index} the board stopped: ${describeFault(status, this.wiring)}.`, fault);
-    const [took, has] = [longestTicks / this.cyclesPerSecond, this.twin.current.interval].map((time) =>
+    const [took, has] = [longestTicks / this.cyclesPerSecond, this.referenceRuntime.current.interval].map((time) =>
       Math.round(1e6 * time),
     );
     const cause = took > has ? `it took ${took} µs, and the period has ${has}` : 'the board began it too late';

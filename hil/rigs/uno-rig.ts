@@ -27,7 +27,7 @@ export class UnoRig implements Rig {
   private readonly shafts: Shafts;
   private readonly host: SetpointHost;
   private readonly bridges: Bridge[];
-  private readonly twin: Loop;
+  private readonly referenceRuntime: Loop;
   private readonly u: Float64Array;
   /** The cycle at which the current step should start. */
   private due = 0;
@@ -43,12 +43,12 @@ export class UnoRig implements Rig {
     every: readonly number[],
   ) {
     this.wiring = fitToUno(table, { streamed: true });
-    this.twin = new Loop(table);
-    this.u = new Float64Array(this.twin.header.actuators);
+    this.referenceRuntime = new Loop(table);
+    this.u = new Float64Array(this.referenceRuntime.header.actuators);
     const board = (this.board = new EmulatedUno(image));
     this.bridges = this.wiring.actuators.map((actuator) => new Bridge(board, actuator, this.wiring.pwmFrequency));
     this.shafts = new Shafts(board, this.wiring.sensors, plant, every);
-    this.host = new SetpointHost(board, this.twin, this.wiring);
+    this.host = new SetpointHost(board, this.referenceRuntime, this.wiring);
     board.watchPins(() => {
       if (this.busy === (board.level(UNO.busyPin) === 'high')) return;
       this.busy = !this.busy;
@@ -62,7 +62,7 @@ export class UnoRig implements Rig {
     const { board } = this;
     const { startPin } = this.wiring;
     const limit = cyclesOf(BOOT_SECONDS);
-    if (startPin !== undefined && this.twin.settings.start === 'signal') {
+    if (startPin !== undefined && this.referenceRuntime.settings.start === 'signal') {
       board.setInput(startPin, true);
       board.runUntil(limit, () => board.state !== 'booting');
       this.shafts.moveToStart();
@@ -75,12 +75,12 @@ export class UnoRig implements Rig {
     if (this.bridges.some((bridge) => bridge.takeMean() !== 0))
       throw new BoardFailure('The board drove an output before its run.');
     this.due = board.cycles;
-    this.twin.prepare(this.u);
+    this.referenceRuntime.prepare(this.u);
   }
 
   step(index: number, setting: StepSetting): StepOutcome {
-    const { board, twin, u, wiring, plant } = this;
-    const period = cyclesOf(twin.current.interval);
+    const { board, referenceRuntime, u, wiring, plant } = this;
+    const period = cyclesOf(referenceRuntime.current.interval);
     const readings = new Array<number | undefined>(wiring.sensors.length).fill(undefined);
     const targets = [...setting.targets];
     const setpoints = this.host.exchange(index, setting.setpoints);
@@ -99,12 +99,12 @@ export class UnoRig implements Rig {
     board.onConversion = (channel, code) => {
       const k = sensorOn(channel);
       if (k < 0) return;
-      const reading = asStored(twin, readingOf(code, wiring.sensors[k].range), k);
+      const reading = asStored(referenceRuntime, readingOf(code, wiring.sensors[k].range), k);
       if (wiring.sensors[k].pin === channel) readings[k] = reading;
-      else twin.setSetpoint(k, (targets[k] = setpoints[k] = reading));
+      else referenceRuntime.setSetpoint(k, (targets[k] = setpoints[k] = reading));
     };
     for (const [k, encoder] of this.shafts.encoders)
-      if (usesChannel(twin.current.reads, k)) readings[k] = asStored(twin, encoder.read(), k);
+      if (usesChannel(referenceRuntime.current.reads, k)) readings[k] = asStored(referenceRuntime, encoder.read(), k);
     this.shafts.turn(
       index,
       this.due,
@@ -116,15 +116,15 @@ export class UnoRig implements Rig {
     this.checkTiming(index, period);
     this.due += period;
 
-    twin.measure(
+    referenceRuntime.measure(
       readings.map((reading) => reading ?? NaN),
       u,
     );
     this.checkPins(`At step ${index}`);
-    const saturated = isSaturated(twin, wiring, u);
+    const saturated = isSaturated(referenceRuntime, wiring, u);
     const outputs = Array.from(u);
-    twin.advance(u);
-    twin.prepare(u);
+    referenceRuntime.advance(u);
+    referenceRuntime.prepare(u);
     this.checkValues(index);
     const drives = this.bridges.map((bridge) => bridge.takeMean());
     const cycles = { busyCycles: this.busyUntil - this.busyFrom, latencyCycles: board.lastDutyWrite - this.busyFrom };
@@ -133,7 +133,7 @@ export class UnoRig implements Rig {
 
   finish(): void {
     const { board } = this;
-    if (this.twin.settings.end === 'restart' || this.twin.header.steps === 0) return;
+    if (this.referenceRuntime.settings.end === 'restart' || this.referenceRuntime.header.steps === 0) return;
     if (!board.runUntil(this.due + cyclesOf(0.01), () => board.state === 'finished')) {
       throw new BoardFailure(`The board did not finish with the horizon: ${board.state}.`);
     }
@@ -141,7 +141,7 @@ export class UnoRig implements Rig {
   }
 
   get overflows(): number {
-    return this.twin.overflows;
+    return this.referenceRuntime.overflows;
   }
 
   private get commands(): number[] {
@@ -187,10 +187,10 @@ export class UnoRig implements Rig {
   }
 
   private checkValues(index: number): void {
-    const { sensors, actuators, format } = this.twin.header;
+    const { sensors, actuators, format } = this.referenceRuntime.header;
     const values = this.board
       .outputValues(actuators, format === 'f32')
-      .map((value, j) => value / factorOf(this.twin, sensors + j));
+      .map((value, j) => value / factorOf(this.referenceRuntime, sensors + j));
     const j = values.findIndex((value, k) => !Object.is(value, this.u[k]));
     if (j < 0) return;
     const { name } = this.wiring.actuators[j];

@@ -12,7 +12,7 @@ import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
 import { clamp } from '../../src/synthesis/lqg/core/search.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
 import { setpointTargets, toldTargets, withIntegrators, type Targets } from '../../src/synthesis/tracking/tracking.js';
-import { abscissaOf, closed, controllerOf, plantOf } from '../../src/systems/system.js';
+import { abscissaOf, controllerOf, lowerLft, plantOf } from '../../src/systems/system.js';
 import type { Centre } from './plant.js';
 
 const DEFAULT_SECONDS = 3;
@@ -37,7 +37,7 @@ function settlingSteps(design: Design, { events }: Scenario): number {
   const { problem, steps } = design.steady ?? design;
   if (steps.length > 1 || !(events.length || problem.sensors.some(({ setpoint }) => setpoint))) return 0;
   const plant = plantOf(problem.stages[0]);
-  const loop = closed(plant, controllerOf(withIntegrators(design.steady ?? design).steps[0], 1));
+  const loop = lowerLft(plant, controllerOf(withIntegrators(design.steady ?? design).steps[0], 1));
   const [own, open] = [loop, plant].map(({ A }) => -1 / abscissaOf(eigenvalues(A), 1));
   // An integrator's time constant is only rounding.
   return Math.max(6 * own, open < 100 * own ? 3 * open : 0);

@@ -13,14 +13,14 @@ import { isStable, squaredH2 } from '../systems/gramians.js';
 import { peakGain, trueFrequency } from '../systems/peak-gain.js';
 import {
   channels,
-  closed,
   controllerOf,
-  held,
+  lowerLft,
   modelOf,
   plantOf,
   rateOf,
   sensitivities,
   systemOf,
+  zoh,
   type Model,
   type System,
 } from '../systems/system.js';
@@ -165,7 +165,7 @@ function analyzeLqg(given: Design, options: AnalyzeOptions): DesignAnalysis {
           (value, k) => Math.abs(value - plant[key].data[k]) <= 1e-6 * maxAbs(plant[key]) + 1e-14,
         ),
     );
-  if (own && !(period && isSame(inSteps(held(own, period))) && !problem.stages.some(({ white }) => white.length)))
+  if (own && !(period && isSame(inSteps(zoh(own, period))) && !problem.stages.some(({ white }) => white.length)))
     throw new MinloopError('input', 'The sampled certificate covers no delays, lost packets or averaging sensors.');
   const sampledCertificate = certified(controller, period, options, warnings);
   return { cost: given.cost, controller: analyzeSystem(controller, period ?? 1), loop, sampledCertificate, warnings };
@@ -180,7 +180,10 @@ function analyzeRobust(design: RobustDesign, options: AnalyzeOptions): DesignAna
     time === 'discrete' ? problem.period : undefined,
   ];
   const all = goal.plants.map((own) =>
-    normsOf(nominalPart(closed(own, innerController(design)), uncertainSize(goal)), physical[0].h ? (seconds ?? 1) : 1),
+    normsOf(
+      nominalPart(lowerLft(own, innerController(design)), uncertainSize(goal)),
+      physical[0].h ? (seconds ?? 1) : 1,
+    ),
   );
   const norms = { ...all.toSorted((a, b) => b.hinf - a.hinf)[0], h2: Math.max(...all.map(({ h2 }) => h2)) };
   const base = {
@@ -199,7 +202,7 @@ function analyzeRobust(design: RobustDesign, options: AnalyzeOptions): DesignAna
     return { ...base, loop, warnings: marginWarnings(loop.margins, ROBUST_ADVICE) };
   const own = sampledController(design, { period: options.period, tolerance: Number.MAX_VALUE }, warnings).controller;
   const sampled = {
-    ...analyzeLoop(inSteps(held(plant, own.h)), inSteps(own), names, own.h),
+    ...analyzeLoop(inSteps(zoh(plant, own.h)), inSteps(own), names, own.h),
     cost: sampledJudge(problem, own.h)(own).cost,
   };
   const sampledCertificate = certified(own, own.h, { uncertainty }, warnings);

@@ -7,7 +7,7 @@ import { outcomeOf, type Outcome } from '../problem/robust/goal.js';
 import { innerController } from '../synthesis/robust/result.js';
 import { innerOf } from '../systems/general-plant.js';
 import { peakGain } from '../systems/peak-gain.js';
-import { channels, closed, controllerOf, series, type System } from '../systems/system.js';
+import { channels, controllerOf, lowerLft, series, type System } from '../systems/system.js';
 import { fourBlock } from '../systems/weights.js';
 import { sampledJudge, samplingsOf } from './sampled-loop.js';
 
@@ -48,7 +48,7 @@ function continuousOutcome(design: RobustDesign): Outcome {
   if (!shaping?.reference) return outcome;
   const { rows: l } = shaping.output.D;
   const loops = physical.map((plant) =>
-    closed(
+    lowerLft(
       fourBlock(series(shaping.output, channels(innerOf(plant), 0, 0, l, plant.inputs), shaping.input)),
       channels(controller, 0, 0, controller.D.rows, l),
     ),
@@ -76,7 +76,7 @@ function sampledAt(design: RobustDesign, period: number, before: Outcome): Sampl
 
 /** The longest period of 1, 2 or 5 times a power of ten, from a microsecond to a second, that loses little. */
 function chosen(design: RobustDesign, before: Outcome, longest = 1): Sampled | undefined {
-  const speeds = eigenvalues(closed(innerOf(design.problem.physical[0]), controllerOf(design.steps[0], 0)).A).map(
+  const speeds = eigenvalues(lowerLft(innerOf(design.problem.physical[0]), controllerOf(design.steps[0], 0)).A).map(
     complexAbs,
   );
   const periods = range(19).map((k) => Number(`${[1, 5, 2][k % 3]}e${-Math.ceil(k / 3)}`));

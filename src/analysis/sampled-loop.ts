@@ -5,13 +5,13 @@ import { complexAbs } from '../numerics/linalg/complex.js';
 import { add, maxAbs, scale } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
-import { nominalPlant } from '../synthesis/robust/floor.js';
 import { outcomeOf, type Outcome } from '../problem/robust/goal.js';
-import { barePlant, innerOf, type GeneralPlant } from '../systems/general-plant.js';
 import type { RobustProblem } from '../problem/robust/problem.js';
-import { fourBlock } from '../systems/weights.js';
+import { nominalPlant } from '../synthesis/robust/floor.js';
+import { barePlant, innerOf, type GeneralPlant } from '../systems/general-plant.js';
 import { GainCurve } from '../systems/peak-gain.js';
-import { bilinear, channels, closed, held, inverted, meanTransition, series, type System } from '../systems/system.js';
+import { bilinear, channels, inverted, lowerLft, meanTransition, series, zoh, type System } from '../systems/system.js';
+import { fourBlock } from '../systems/weights.js';
 
 /** The errors are taken at this many instants of a period, so that a ripple between the samples counts. */
 const INSTANTS = 4;
@@ -21,7 +21,7 @@ function sampledPlant(plant: GeneralPlant, h: number): GeneralPlant {
   const { C, D, outputs } = plant;
   const errors = channels(plant, 0, 0, C.rows - outputs, D.cols);
   const seen = range(INSTANTS).map((k) => {
-    const { A, B } = held(plant, (k * h) / INSTANTS);
+    const { A, B } = zoh(plant, (k * h) / INSTANTS);
     return scale(
       add(beside(errors.C, errors.D), multiply(errors.C, beside(A, B)), (k * h) / INSTANTS),
       INSTANTS ** -0.5,
@@ -29,12 +29,12 @@ function sampledPlant(plant: GeneralPlant, h: number): GeneralPlant {
   });
   const sensors = channels(plant, C.rows - outputs, 0, outputs, D.cols);
   const all = stack(...seen, beside(sensors.C, sensors.D));
-  return { ...plant, ...held(plant, h), C: columnBlock(all, 0, C.cols), D: columnBlock(all, C.cols) };
+  return { ...plant, ...zoh(plant, h), C: columnBlock(all, 0, C.cols), D: columnBlock(all, C.cols) };
 }
 
 /** The ways to run a continuous controller every `h` seconds, by name. Only Tustin's needs feedthrough. */
 export function samplingsOf(controller: System, h: number, feedthrough: boolean): Map<string, System> {
-  const [hold, tustin] = [held(controller, h), bilinear(controller, h)];
+  const [hold, tustin] = [zoh(controller, h), bilinear(controller, h)];
   const ways = new Map<string, System>();
   if (tustin && (feedthrough || maxAbs(controller.D) > 0)) ways.set("Tustin's map", tustin);
   ways.set('a hold', hold);
@@ -48,8 +48,8 @@ export function samplingsOf(controller: System, h: number, feedthrough: boolean)
 function shapedNorm(plant: System, controller: System, input: System, output: System): number {
   const [before, after] = [output, input].map(inverted);
   const feedback = channels(controller, 0, 0, controller.D.rows, plant.D.rows);
-  const speeds = eigenvalues(closed(plant, feedback).A).map(complexAbs);
-  const loop = before && after && closed(fourBlock(series(output, plant, input)), series(after, feedback, before));
+  const speeds = eigenvalues(lowerLft(plant, feedback).A).map(complexAbs);
+  const loop = before && after && lowerLft(fourBlock(series(output, plant, input)), series(after, feedback, before));
   return loop ? new GainCurve(loop).swept(40, Math.min(...speeds) / 30, 100 / plant.h).gain : NaN;
 }
 

@@ -25,7 +25,7 @@ import { checkedDesign } from '../synthesis/robust/result.js';
 import { planPath } from '../synthesis/trajectory/planner.js';
 import type { Compensator } from '../systems/compensator.js';
 import { partsOf } from '../systems/general-plant.js';
-import { controllerOf, held, modelOf, negated, stepOf } from '../systems/system.js';
+import { controllerOf, modelOf, negated, stepOf, zoh } from '../systems/system.js';
 import { bareToDesign } from './bare-design.js';
 
 export interface ImportOptions {
@@ -161,7 +161,7 @@ function sampledContent(content: Keys): Keys {
   if (!period) throw badKey(['sampling'], 'is missing its period, which the discrete controller needs.');
   const extra = (['weights', 'plants', 'uncertainty'] as const).find((key) => document[key]);
   if (extra) throw badKey([extra], 'goes with a continuous controller here, as the plant is continuous.');
-  const parts = partsOf({ ...physical[0], ...modelOf(held(physical[0], period)) });
+  const parts = partsOf({ ...physical[0], ...modelOf(zoh(physical[0], period)) });
   const kept = Object.entries(parts).filter(([key, matrix]) =>
     key === 'D22' ? maxAbs(matrix) > 0 : document.plant.B1 !== undefined || ['A', 'B', 'C'].includes(key),
   );

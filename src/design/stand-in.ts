@@ -1,8 +1,5 @@
 // The LQG problem that gives a robust design's signals their sizes, for its table and on the bench.
 import { rowNorms } from '../analysis/signal-sizes.js';
-import type { ProblemDocument } from '../problem/schemas/problem-schema.js';
-import { generalPlantKeys, robustKeys } from '../problem/schemas/robust-schema.js';
-import { modelFields } from '../problem/fields/system-fields.js';
 import { beside, padded, stack } from '../numerics/linalg/blocks.js';
 import {
   add,
@@ -16,11 +13,14 @@ import {
   type Matrix,
 } from '../numerics/linalg/matrix.js';
 import { gram, multiply } from '../numerics/linalg/product.js';
+import { modelFields } from '../problem/fields/system-fields.js';
 import type { Bounds } from '../problem/model/problem.js';
-import { generalPlant, innerOf, partsOf } from '../systems/general-plant.js';
 import type { RobustProblem } from '../problem/robust/problem.js';
+import type { ProblemDocument } from '../problem/schemas/problem-schema.js';
+import { generalPlantKeys, robustKeys } from '../problem/schemas/robust-schema.js';
+import { generalPlant, innerOf, partsOf } from '../systems/general-plant.js';
 import { reachRoot } from '../systems/gramians.js';
-import { closed, held, modelOf, type System } from '../systems/system.js';
+import { lowerLft, modelOf, zoh, type System } from '../systems/system.js';
 
 /** A sensor's noise is at least this share of its signal, which is about what a 10-bit converter adds. */
 const LEAST_NOISE = 0.005;
@@ -43,7 +43,7 @@ function deviations(
   const C1 = stack(own.C1, own.C, zeros(m, n));
   const D12 = stack(own.D12, own.D22, identity(m));
   const whole = generalPlant({ ...own, B1, C1, D12, D21, D11: zeros(C1.rows, B1.cols) }, plant.h);
-  const loop = closed(plant.h ? whole : held(whole, controller.h), controller);
+  const loop = lowerLft(plant.h ? whole : zoh(whole, controller.h), controller);
   const sizes = rowNorms(beside(multiply(loop.C, reachRoot(loop)), scale(loop.D, loop.h ** -0.5)));
   return { z: sizes.slice(0, own.C1.rows), y: sizes.slice(own.C1.rows, -m), u: sizes.slice(-m) };
 }

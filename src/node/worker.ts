@@ -3,14 +3,14 @@ import { workerData } from 'node:worker_threads';
 import type { Runner } from '../numerics/parallel/pool.js';
 import { FiniteSearch, type FiniteSetting } from '../synthesis/lqg/finite/search.js';
 import { SteadyStarts, type SteadySetting } from '../synthesis/lqg/steady/starts.js';
-import { Climber, type ClimbSetting } from '../synthesis/robust/climber.js';
+import { LocalSearch, type LocalSearchSetting } from '../synthesis/robust/local-search.js';
 import { ANSWERED, NEXT_TASK, type Answer, type Batch, type WorkerSetup } from './worker-pool.js';
 
 const { job, setting, port } = workerData as WorkerSetup;
 const runner: Runner<unknown, unknown> = {
   finite: () => new FiniteSearch(setting as FiniteSetting),
   steady: () => new SteadyStarts(setting as SteadySetting),
-  robust: () => new Climber(setting as ClimbSetting),
+  robust: () => new LocalSearch(setting as LocalSearchSetting),
 }[job]();
 
 port.on('message', ({ number, tasks, counters }: Batch) => {

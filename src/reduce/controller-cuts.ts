@@ -1,15 +1,14 @@
 // The candidates for a controller of lower order, each scored on the true loop.
-import type { AnyDesign } from '../problem/design.js';
 import { unlessFailed } from '../errors.js';
-
 import { identity, maxAbs, scale } from '../numerics/linalg/matrix.js';
-import { middleSpeed, speedsOf, withLoopSubtracted, type GeneralPlant } from '../systems/general-plant.js';
-import { mixedSensitivity } from '../systems/weights.js';
-import { peakGain } from '../systems/peak-gain.js';
-import { bilinear, closed, difference, gainSystem, type System } from '../systems/system.js';
+import type { AnyDesign } from '../problem/design.js';
 import { BalancedSystem, type Cut } from '../systems/balanced-system.js';
-import { certifiedCuts, checkProgramSize, type Route } from './certified.js';
+import { middleSpeed, speedsOf, withLoopSubtracted, type GeneralPlant } from '../systems/general-plant.js';
 import { LoopReducer } from '../systems/in-loop.js';
+import { peakGain } from '../systems/peak-gain.js';
+import { bilinear, difference, gainSystem, lowerLft, type System } from '../systems/system.js';
+import { mixedSensitivity } from '../systems/weights.js';
+import { certifiedCuts, checkProgramSize, type Route } from './certified.js';
 import type { Subject } from './subject.js';
 
 export interface ScoredCut {
@@ -32,7 +31,7 @@ function sensitivityPlant(plant: System): GeneralPlant {
 
 /** The peak gain of the change in the sensitivity at the sensors, from one stable loop to another. */
 export function loopChange(before: readonly [plant: System, controller: System], after: typeof before): number {
-  const [a, b] = [before, after].map(([plant, controller]) => closed(sensitivityPlant(plant), controller));
+  const [a, b] = [before, after].map(([plant, controller]) => lowerLft(sensitivityPlant(plant), controller));
   return peakGain(difference(a, b)).gain;
 }
 
@@ -69,7 +68,7 @@ export class ControllerCuts {
     const controller =
       unlessFailed(() => new BalancedSystem(given, {}, true).reduced(given.A.rows, 'truncation')) ?? given;
     // The result vanishes at z = 0, so a continuous loop is tried in more than one discrete twin.
-    const loop = closed(plant, controller);
+    const loop = lowerLft(plant, controller);
     const periods = plant.h
       ? [plant.h]
       : [2 / Math.max(...speedsOf(loop)), 0.2 / middleSpeed(loop), 2 / middleSpeed(loop)];

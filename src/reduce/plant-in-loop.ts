@@ -1,10 +1,10 @@
-import type { AnyDesign } from '../problem/design.js';
 import { MinloopError, unlessFailed } from '../errors.js';
-import { isStable } from '../systems/gramians.js';
-import { closed, modelOf, type Model } from '../systems/system.js';
+import type { AnyDesign } from '../problem/design.js';
 import { CUTS, type Cut } from '../systems/balanced-system.js';
-import { loopChange } from './controller-cuts.js';
+import { isStable } from '../systems/gramians.js';
 import { LoopReducer } from '../systems/in-loop.js';
+import { lowerLft, modelOf, type Model } from '../systems/system.js';
+import { loopChange } from './controller-cuts.js';
 import { subjectOf } from './subject.js';
 
 export interface PlantReduction {
@@ -30,7 +30,7 @@ export function reducePlant(design: AnyDesign, order: number, method: Cut | 'aut
       order,
       CUTS.filter((cut) => method === 'auto' || method === cut),
     )
-    .filter(({ system }) => unlessFailed(() => isStable(closed(system, controller))))
+    .filter(({ system }) => unlessFailed(() => isStable(lowerLft(system, controller))))
     .map((variant) => ({ ...variant, change: loopChange([plant, controller], [variant.system, controller]) }))
     .sort((a, b) => a.change - b.change);
   if (!best)

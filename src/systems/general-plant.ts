@@ -14,7 +14,7 @@ import { complexAbs } from '../numerics/linalg/complex.js';
 import { at, identity, maxAbs, scale, zeros, type Matrix } from '../numerics/linalg/matrix.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
 import { FrequencyResponse } from './frequency-response.js';
-import { between, channels, closed, difference, gainSystem, packed, type System } from './system.js';
+import { between, channels, difference, gainSystem, lowerLft, packed, type System } from './system.js';
 
 /** A system from [w; u] to [z; y]. A controller closes u = K y, and is judged by what w then does to z. */
 export interface GeneralPlant extends System {
@@ -67,7 +67,7 @@ export function withChannels(plant: GeneralPlant, B: Matrix, C: Matrix): General
 export function allowingFor(controller: System, D22: Matrix): System {
   const { rows: l, cols: m } = D22;
   return maxAbs(D22) > 0
-    ? closed(gainSystem(quadrants(zeros(m, l), identity(m), identity(l), scale(D22, -1)), controller.h), controller)
+    ? lowerLft(gainSystem(quadrants(zeros(m, l), identity(m), identity(l), scale(D22, -1)), controller.h), controller)
     : controller;
 }
 
@@ -148,7 +148,7 @@ export function signalUnits(system: System, speed: number): Record<'inputs' | 'o
 
 /** The plant whose loop is the difference from its loop under this controller. Sou 2010, Section VI-A. */
 export function withLoopSubtracted(plant: GeneralPlant, controller: System): GeneralPlant {
-  const loop = closed(plant, controller);
+  const loop = lowerLft(plant, controller);
   const { rows: z, cols: w } = loop.D;
   const widened = between(padded(identity(z), plant.D.rows, z), loop, padded(identity(w), w, plant.D.cols));
   return { ...plant, ...difference(plant, widened) };

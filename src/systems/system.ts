@@ -170,7 +170,7 @@ export function inverted({ A, B, C, D, h }: System): System | undefined {
 /**
  * The plant with u = controller y closed around its last inputs and outputs. Its states come before the controller's.
  */
-export function closed(plant: System, controller: System): System {
+export function lowerLft(plant: System, controller: System): System {
   const { rows: m, cols: l } = controller.D;
   const [outputs, inputs] = [plant.D.rows - l, plant.D.cols - m];
   const open = appended(plant, controller);
@@ -205,7 +205,7 @@ export function sensitivities(plant: System, controller: System): System {
   const swap = quadrants(zeros(m, l), identity(m), identity(l), zeros(l, m));
   const twice = stack(identity(size), identity(size));
   const junction = gainSystem(multiply(twice, beside(identity(size), swap)), plant.h);
-  return closed(junction, appended(plant, controller));
+  return lowerLft(junction, appended(plant, controller));
 }
 
 /** Tustin's map between time bases, which keeps stability, peak gains and Hankel values. Undefined with a pole at its singularity. */
@@ -224,7 +224,7 @@ export function meanTransition(A: Matrix, h: number): Matrix {
 }
 
 /** A continuous system whose inputs are held over each period. */
-export function held({ A, B, C, D }: System, h: number): System {
+export function zoh({ A, B, C, D }: System, h: number): System {
   const mean = meanTransition(A, h);
   return { A: multiply(mean, A), B: multiply(mean, B), C, D, h };
 }
@@ -282,7 +282,7 @@ export function abscissaOf(poles: readonly Complex[], h: number): number {
 }
 
 /** The system whose poles all grow faster by `rate`. */
-export function hastened(system: System, rate: number): System {
+export function shiftPoles(system: System, rate: number): System {
   const { A, B, h } = system;
   const factor = Math.exp(rate * h);
   return { ...system, A: shifted(scale(A, factor), h ? Math.expm1(rate * h) / h : rate), B: scale(B, factor) };

@@ -5,7 +5,7 @@ import { inverse, solve } from '../numerics/linalg/lu.js';
 import { identity, maxAbs, scale, subtract, zeros, type Matrix } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import type { GeneralPlant } from './general-plant.js';
-import { appended, between, channels, closed, gainSystem, series, type System } from './system.js';
+import { appended, between, channels, gainSystem, lowerLft, series, type System } from './system.js';
 
 function unit(size: number, h: number): System {
   return gainSystem(identity(size), h);
@@ -96,7 +96,7 @@ export function unshaped(controller: System, plant: System, { input, output, ref
     blocks([zeros(m, count), identity(m)], [identity(count), zeros(count, m)]),
   );
   const factor = unlessFailed(() =>
-    multiply(inverse(staticGain(closed(loop, around(identity(count))))), staticGain(reference.model)),
+    multiply(inverse(staticGain(lowerLft(loop, around(identity(count))))), staticGain(reference.model)),
   );
   return around(factor && maxAbs(factor) < 1e8 ? factor : identity(count));
 }

@@ -8,7 +8,7 @@ import { ContractedLoop } from '../../src/reduce/certified.js';
 import { BalancedSystem } from '../../src/systems/balanced-system.js';
 import { loopWeights, shapedPasses } from '../../src/systems/in-loop.js';
 import { projectionPasses } from '../../src/systems/projection.js';
-import { abscissaOf, closed, negated, stepOf, systemOf } from '../../src/systems/system.js';
+import { abscissaOf, lowerLft, negated, stepOf, systemOf } from '../../src/systems/system.js';
 import { gap, times } from '../support/dense.js';
 import {
   decays,
@@ -184,7 +184,7 @@ describeCases('Azhar 2019', () => {
         ['truncation', 'truncation'],
         ['perturbation', 'singular perturbation'],
       ]) {
-        const abscissa = abscissaOf(eigenvalues(closed(plant, balanced.reduced(order, cut)).A), 0);
+        const abscissa = abscissaOf(eigenvalues(lowerLft(plant, balanced.reduced(order, cut)).A), 0);
         expect(relativeGap(abscissa, figureOf(own, `order ${order}, ${words}: largest`))).toBeLessThan(1e-4);
       }
       const { change } = json('reduce', 'full.json', '--order', order, '--feedthrough', '-o', 'cut.json');

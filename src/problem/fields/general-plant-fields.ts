@@ -22,7 +22,7 @@ import {
   type GeneralPlant,
 } from '../../systems/general-plant.js';
 import { isStable } from '../../systems/gramians.js';
-import { appended, between, gainSystem, held, series, type System } from '../../systems/system.js';
+import { appended, between, gainSystem, series, zoh, type System } from '../../systems/system.js';
 import { mixedSensitivity, shapedPlant, type Shaping } from '../../systems/weights.js';
 import { plantValues } from '../model/plant.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
@@ -176,7 +176,7 @@ function readEstimation(document: ProblemDocument, names: Parameters, reader: We
   if (!isStable(physical)) throw badKey(['plant', 'A'], 'must be stable, as an estimator has no way to hold it.');
   return {
     physical,
-    design: !h && sampling?.period ? { ...physical, ...held(physical, sampling.period) } : physical,
+    design: !h && sampling?.period ? { ...physical, ...zoh(physical, sampling.period) } : physical,
     hasLqgWeights: false,
     weights: reader.contents,
   };

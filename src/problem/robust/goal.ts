@@ -5,7 +5,7 @@ import { eigenvalues } from '../../numerics/linalg/schur.js';
 import type { GeneralPlant } from '../../systems/general-plant.js';
 import { isStable, squaredH2 } from '../../systems/gramians.js';
 import { peakGain } from '../../systems/peak-gain.js';
-import { abscissaOf, channels, closed, isFiniteSystem, type System } from '../../systems/system.js';
+import { abscissaOf, channels, isFiniteSystem, lowerLft, type System } from '../../systems/system.js';
 
 export type Norm = 'stabilize' | 'h2' | 'hinf';
 
@@ -56,11 +56,11 @@ export function uncertainPart(loop: System, count: number): System {
 /** Closes each loop afresh and measures it by routes that no search uses: square roots for H2, and a dense sweep for H∞. */
 export function outcomeOf(goal: Goal, controller: System): Outcome {
   const loops = goal.plants.map((plant) =>
-    isFiniteSystem(controller) ? unlessFailed(() => closed(plant, controller)) : undefined,
+    isFiniteSystem(controller) ? unlessFailed(() => lowerLft(plant, controller)) : undefined,
   );
   if (!loops.every((loop): loop is System => loop !== undefined && isFiniteSystem(loop)))
     return { abscissa: Infinity, cost: Infinity, isStable: false };
-  const own = goal.unweighted?.map((plant) => closed(plant, controller)) ?? loops;
+  const own = goal.unweighted?.map((plant) => lowerLft(plant, controller)) ?? loops;
   const abscissa = Math.max(...own.map(({ A, h }) => abscissaOf(eigenvalues(A), h)));
   const stable = abscissa < 0 && loops.every(isStable);
   if (goal.norm === 'stabilize' || !stable)

@@ -13,7 +13,7 @@ import {
 } from '../../problem/robust/goal.js';
 import { isStable, squaredH2 } from '../../systems/gramians.js';
 import { peakGain } from '../../systems/peak-gain.js';
-import { abscissaOf, between, closed, gainSystem, hastened, type System } from '../../systems/system.js';
+import { abscissaOf, between, gainSystem, lowerLft, shiftPoles, type System } from '../../systems/system.js';
 import { popovBound } from './popov.js';
 
 const MAX_CORNERS = 64;
@@ -40,13 +40,13 @@ export function scaledLoop(loop: System, scales: readonly number[]): System {
 export function certify(goal: Goal, { controller, multipliers }: Candidate): Certificate | undefined {
   const { plants, uncertain, decay } = goal;
   if (!multipliers) return undefined;
-  const loop = closed(plants[0], controller);
+  const loop = lowerLft(plants[0], controller);
   const corners = cornersOf(uncertain.length).map((values) =>
-    closed(loop, gainSystem(perturbation(uncertain, values), loop.h)),
+    lowerLft(loop, gainSystem(perturbation(uncertain, values), loop.h)),
   );
   if (multipliers.kind === 'smallGain') {
     const { scales } = multipliers;
-    const scaled = hastened(scaledLoop(loop, scales), decay);
+    const scaled = shiftPoles(scaledLoop(loop, scales), decay);
     const bound = scales.length === uncertainSize(goal) && isStable(scaled) ? peakGain(scaled).gain : Infinity;
     const worstCorner = Math.max(...corners.map(({ A, h }) => abscissaOf(eigenvalues(A), h)));
     return bound < 1 && worstCorner < -decay ? { kind: 'smallGain', bound, worstCorner } : undefined;

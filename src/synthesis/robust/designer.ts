@@ -9,10 +9,10 @@ import { controllerFrom, gainOf, partsOf } from '../../systems/general-plant.js'
 import type { System } from '../../systems/system.js';
 import type { SearchOptions } from '../lqg/core/search.js';
 import { Attempt } from './attempt.js';
-import type { Climb } from './climber.js';
 import { tryEstimator } from './estimator.js';
 import { familyOf, floorOf, fullOrderStarts, nominalPlant, type Floor } from './floor.js';
 import { lowestLevel } from './full-order.js';
+import type { LocalOptimum } from './local-search.js';
 import { objectionTo, runMethod } from './methods.js';
 import { obstacleOf } from './refusals.js';
 import { checkedDesign, innerController } from './result.js';
@@ -40,7 +40,7 @@ export const MAX_FALLBACK_STATES = 20;
 export class RobustDesigner {
   readonly fullOrder: number;
   /** What the last search came to, for the message if that was not enough. */
-  nearest?: Climb;
+  nearest?: LocalOptimum;
   private readonly floors = new Map<boolean, Floor | undefined>();
   private readonly starts = new Map<boolean, System[]>();
 
@@ -139,7 +139,8 @@ export class RobustDesigner {
       ...(structure.start ? [structure.start] : []),
       ...startsFrom([...helpers, ...controllers], goal, pattern),
     ];
-    const found = this.climb(pattern, gains, options) ?? (fallsBack ? this.fallBack(order, pattern) : undefined);
+    const found =
+      this.searchLocally(pattern, gains, options) ?? (fallsBack ? this.fallBack(order, pattern) : undefined);
     return found && feedthrough ? this.withStatesRemoved(found, pattern) : found;
   }
 
@@ -150,7 +151,9 @@ export class RobustDesigner {
     if (problem.goal.norm !== 'hinf' || !isShort || objectionTo('exact', problem, pattern.order)) return found;
     const removed = unlessFailed(() => this.attempt('exact', pattern.order).best);
     const start = removed && gainOf(grown(innerController(removed), pattern.order, problem.goal));
-    const others = start ? [this.withFloor(removed), this.climb(pattern, [start], { ...options, starts: 0 })] : [];
+    const others = start
+      ? [this.withFloor(removed), this.searchLocally(pattern, [start], { ...options, starts: 0 })]
+      : [];
     return others.reduce<RobustDesign>((best, own) => (own && own.cost < best.cost ? own : best), found);
   }
 
@@ -183,7 +186,7 @@ export class RobustDesigner {
         : helper.attempt('admm', order);
     if (!best.best || !best.isDone) return undefined;
     const controller = innerController(best.best);
-    const design = this.climb(pattern, [gainOf(grown(controller, order, goal))], { ...options, starts: 0 });
+    const design = this.searchLocally(pattern, [gainOf(grown(controller, order, goal))], { ...options, starts: 0 });
     const isAsAsked = goal.norm === 'stabilize' && this.hasFeedthrough(order) && !objectionTo('ccl', problem, order);
     this.nearest ??= nearest;
     return (
@@ -192,7 +195,7 @@ export class RobustDesigner {
   }
 
   /** The best of the search's results that passes the check. */
-  climb(pattern: Pattern, gains: Parameters<typeof race>[1], options: RobustOptions): RobustDesign | undefined {
+  searchLocally(pattern: Pattern, gains: Parameters<typeof race>[1], options: RobustOptions): RobustDesign | undefined {
     const {
       goal,
       structure: { maxGain, maxPoleSpeed },

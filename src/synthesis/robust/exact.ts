@@ -1,17 +1,17 @@
 // The method `exact`, on the free parameter of Choi 1993.
-import { quickRiccati } from '../../numerics/equations/riccati.js';
 import { short, unlessFailed } from '../../errors.js';
+import { quickRiccati } from '../../numerics/equations/riccati.js';
 import { range, stack } from '../../numerics/linalg/blocks.js';
 import { solve } from '../../numerics/linalg/lu.js';
 import { diagonal, identity, scale, transpose, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
 import { Random } from '../../numerics/linalg/random.js';
+import { patternOf } from '../../problem/robust/pattern.js';
 import { minimalSystem } from '../../systems/balanced-system.js';
-import { hastened } from '../../systems/system.js';
+import { barePlant, innerOf, speedsOf } from '../../systems/general-plant.js';
+import { shiftPoles } from '../../systems/system.js';
 import { bisectLevel, type Attempt } from './attempt.js';
 import { familyOf } from './floor.js';
 import { followedStates, stabiliser, StateRemoval } from './free-parameter.js';
-import { patternOf } from '../../problem/robust/pattern.js';
-import { barePlant, innerOf, speedsOf } from '../../systems/general-plant.js';
 import { race } from './search.js';
 
 /** Chapter 4: a stable filter of the order asked for, and a static gain on its states and the outputs. */
@@ -35,7 +35,7 @@ export function exactStabiliser(attempt: Attempt): void {
       const X = followedStates(plant, Aq, Bt);
       const seen = barePlant({ A, B, C: stack(X, C), D: zeros(order + C.rows, B.cols), h });
       // With as many signals as states, any state feedback will do.
-      const shifted = hastened(plant, 1.02 * goal.decay);
+      const shifted = shiftPoles(plant, 1.02 * goal.decay);
       const K =
         order === most
           ? quickRiccati({ A: shifted.A, B: shifted.B, Q: identity(A.rows), R: identity(B.cols), time: { delta: h } })
@@ -61,7 +61,7 @@ export function exactStabiliser(attempt: Attempt): void {
 /** Chapters 5 to 7: one state less for each measurement, at the lowest level at which a free system is found. */
 export function exactHinf(attempt: Attempt): void {
   const [plant] = attempt.goal.plants;
-  const family = familyOf({ ...plant, ...hastened(plant, attempt.goal.decay) }, 1e-5)?.family;
+  const family = familyOf({ ...plant, ...shiftPoles(plant, attempt.goal.decay) }, 1e-5)?.family;
   let hint: Matrix | undefined;
   bisectLevel(
     attempt,
@@ -71,7 +71,7 @@ export function exactHinf(attempt: Attempt): void {
       const removal = generator && unlessFailed(() => new StateRemoval(generator, plant.outputs));
       const X1 = removal?.search(level, hint);
       const controller = X1 && removal && family?.finished(removal.controller((hint = X1)));
-      return attempt.offer(controller && { controller: hastened(controller, -attempt.goal.decay) });
+      return attempt.offer(controller && { controller: shiftPoles(controller, -attempt.goal.decay) });
     },
     9,
   );

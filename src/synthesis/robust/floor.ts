@@ -2,8 +2,6 @@
 import { unlessFailed } from '../../errors.js';
 import { blockDiagonal } from '../../numerics/linalg/blocks.js';
 import { diagonal, divideRows, scale, scaleColumns } from '../../numerics/linalg/matrix.js';
-import { bilinear, channels, hastened, stateScales, type System } from '../../systems/system.js';
-import { h2Controller, HinfFamily, lowestLevel } from './full-order.js';
 import { outcomeOf, uncertainSize, type Goal } from '../../problem/robust/goal.js';
 import {
   barePlant,
@@ -15,6 +13,8 @@ import {
   withChannels,
   type GeneralPlant,
 } from '../../systems/general-plant.js';
+import { bilinear, channels, shiftPoles, stateScales, type System } from '../../systems/system.js';
+import { h2Controller, HinfFamily, lowestLevel } from './full-order.js';
 import { isSingular, regularised } from './regularise.js';
 
 export interface Floor {
@@ -132,8 +132,10 @@ export function observerController(system: System, decay = 0, effort = 1): Syste
     scale(diagonal(states.map((size) => 1 / size)), Math.sqrt(speed)),
     diagonal(inputs.map((unit) => effort / unit)),
   );
-  const own = unlessFailed(() => h2Controller(withChannels(barePlant(hastened(system, decay)), noise, weight), false));
-  return own && hastened(own, -decay);
+  const own = unlessFailed(() =>
+    h2Controller(withChannels(barePlant(shiftPoles(system, decay)), noise, weight), false),
+  );
+  return own && shiftPoles(own, -decay);
 }
 
 /** Full-order controllers from sharp to gentle, whose reductions make starts. */
@@ -143,13 +145,13 @@ export function fullOrderStarts(goal: Goal, feedthrough: boolean, floor?: Floor)
     observerController(innerOf(goal.unweighted?.[0] ?? plant), 1.02 * decay, effort),
   );
   if (norm === 'stabilize') return observers.filter((controller) => controller !== undefined);
-  const shifted = { ...plant, ...hastened(plant, 1.02 * decay) };
+  const shifted = { ...plant, ...shiftPoles(plant, 1.02 * decay) };
   const milder = [norm, ...(norm === 'hinf' ? (['h2'] as const) : [])].map((own) => {
     const controller =
       own === 'h2'
         ? unlessFailed(() => h2Controller(regularised(shifted, 1e-2, true), feedthrough))
         : floorOf(shifted, own, feedthrough, 1e-2, 0.1)?.controller;
-    return controller && hastened(controller, -1.02 * decay);
+    return controller && shiftPoles(controller, -1.02 * decay);
   });
   return [floor?.controller, floor?.sharpest, ...milder, ...observers].filter((controller) => controller !== undefined);
 }

@@ -1,6 +1,6 @@
 // Controllers with as many states as the plant, from two Riccati equations.
-import { quickRiccati, tryRiccati, type RiccatiProblem } from '../../numerics/equations/riccati.js';
 import { unlessFailed } from '../../errors.js';
+import { quickRiccati, tryRiccati, type RiccatiProblem } from '../../numerics/equations/riccati.js';
 import { beside, block, blockDiagonal, columnBlock, quadrants, rowBlock, stack } from '../../numerics/linalg/blocks.js';
 import { cholesky } from '../../numerics/linalg/cholesky.js';
 import { inverse, solve } from '../../numerics/linalg/lu.js';
@@ -20,8 +20,8 @@ import { congruence, gram, multiply, product } from '../../numerics/linalg/produ
 import { complementOf } from '../../numerics/linalg/qr.js';
 import { eigenvalues, spectralRadius } from '../../numerics/linalg/schur.js';
 import { svd } from '../../numerics/linalg/svd.js';
-import { abscissaOf, between, bilinear, closed, gainSystem, type System } from '../../systems/system.js';
 import { allowingFor, partsOf, type GeneralPlant, type PlantParts } from '../../systems/general-plant.js';
+import { abscissaOf, between, bilinear, gainSystem, lowerLft, type System } from '../../systems/system.js';
 
 function regulatorProblem(A: Matrix, B: Matrix, C: Matrix, D: Matrix, h: number): RiccatiProblem {
   return { A, B, Q: gram(transpose(C)), R: gram(transpose(D)), S: multiply(transpose(C), D), time: { delta: h } };
@@ -160,11 +160,11 @@ export class HinfFamily {
   controller(γ: number, feedthrough: boolean): System | undefined {
     const generator = this.generator(γ);
     const { rows: l, cols: m } = this.parts.D22;
-    if (!generator || feedthrough) return generator && this.finished(closed(generator, gainSystem(zeros(m, l), 0)));
+    if (!generator || feedthrough) return generator && this.finished(lowerLft(generator, gainSystem(zeros(m, l), 0)));
     const direct = bilinear(generator, this.h)?.D;
     const Q = direct && unlessFailed(() => block(inverse(direct), l, m, m, l));
     const own =
-      Q && (maxAbs(Q) === 0 || svd(Q).values[0] < γ) ? this.finished(closed(generator, gainSystem(Q, 0))) : undefined;
+      Q && (maxAbs(Q) === 0 || svd(Q).values[0] < γ) ? this.finished(lowerLft(generator, gainSystem(Q, 0))) : undefined;
     return own && { ...own, D: zeros(m, l) };
   }
 }

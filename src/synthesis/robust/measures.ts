@@ -29,7 +29,7 @@ import { gram, multiply } from '../../numerics/linalg/product.js';
 import { reordered, shiftedForm, transposedForm, type BalancedSchur } from '../../numerics/linalg/schur.js';
 import { FrequencyResponse } from '../../systems/frequency-response.js';
 import { GainCurve, pointAt } from '../../systems/peak-gain.js';
-import { dual, hastened, rateOf, type System } from '../../systems/system.js';
+import { dual, rateOf, shiftPoles, type System } from '../../systems/system.js';
 
 export interface Loop extends System {
   readonly form: BalancedSchur;
@@ -42,10 +42,10 @@ export interface Measured {
 }
 
 /** The loop with every pole growing faster by `rate`. */
-export function hastenedLoop(loop: Loop, rate: number): Loop {
+export function shiftedLoop(loop: Loop, rate: number): Loop {
   const { h, form } = loop;
   return rate
-    ? { ...hastened(loop, rate), form: shiftedForm(form, Math.exp(rate * h), h ? Math.expm1(rate * h) / h : rate) }
+    ? { ...shiftPoles(loop, rate), form: shiftedForm(form, Math.exp(rate * h), h ? Math.expm1(rate * h) / h : rate) }
     : loop;
 }
 
@@ -86,7 +86,7 @@ export function h2Measure(loop: Loop): Measured | undefined {
 /** The trace of the Gramian of unit noise on every state. It sees every pole, and has no bound as one slows to `decay`. */
 export function barrierMeasure(loop: Loop, decay: number): Measured | undefined {
   const { A, D, h } = loop;
-  const cost = traceCost(hastenedLoop(loop, decay), identity(A.rows), identity(A.rows));
+  const cost = traceCost(shiftedLoop(loop, decay), identity(A.rows), identity(A.rows));
   return (
     cost && {
       value: cost.value,

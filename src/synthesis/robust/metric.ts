@@ -9,15 +9,15 @@ import {
   generate,
   isFiniteMatrix,
   scaleRows,
-  zeros,
   transpose,
+  zeros,
   type Matrix,
 } from '../../numerics/linalg/matrix.js';
 import { gram } from '../../numerics/linalg/product.js';
+import type { Pattern } from '../../problem/robust/pattern.js';
 import { FrequencyResponse } from '../../systems/frequency-response.js';
 import { pointAt } from '../../systems/peak-gain.js';
 import { frequenciesFor, type Loop } from './measures.js';
-import type { Pattern } from '../../problem/robust/pattern.js';
 
 /** A change of basis moves nothing, so each gain also counts this much alone. */
 const DAMPING = 1e-5;
@@ -25,7 +25,7 @@ const MAX_PARAMETERS = 400;
 
 /**
  * The inverse of the Gauss-Newton matrix of Σ ‖dG‖² over frequency, where dG = G12 dΘ G21.
- * @param loop As `Landscape.tappedLoop` gives it.
+ * @param loop As `SearchObjective.tappedLoop` gives it.
  * @param sizes Changes that are large whatever they do.
  */
 export function responseMetric(

@@ -1,19 +1,19 @@
 // Why a design was not found, in the user's terms.
-import { describeMode, describePole, unreachedMode } from '../../numerics/equations/hidden-modes.js';
 import { MinloopError, percent, short } from '../../errors.js';
+import { describeMode, describePole, unreachedMode } from '../../numerics/equations/hidden-modes.js';
 import { transpose } from '../../numerics/linalg/matrix.js';
-import { hastened, modelOf } from '../../systems/system.js';
-import type { Climb } from './climber.js';
-import { observerController } from './floor.js';
-import { innerOf } from '../../systems/general-plant.js';
 import { timeUnitOf, type RobustProblem } from '../../problem/robust/problem.js';
+import { innerOf } from '../../systems/general-plant.js';
+import { modelOf, shiftPoles } from '../../systems/system.js';
+import { observerController } from './floor.js';
+import type { LocalOptimum } from './local-search.js';
 
 /** Why no controller of any order can do it, if a mode is in the way. */
 export function obstacleOf(problem: RobustProblem): string | undefined {
   const { goal, document } = problem;
   for (const plant of goal.unweighted ?? goal.plants) {
     const inner = innerOf(plant);
-    const { A, B, C, h } = hastened(inner, goal.decay);
+    const { A, B, C, h } = shiftPoles(inner, goal.decay);
     const [unreached, unseen] = [unreachedMode(A, B, h), unreachedMode(transpose(A), transpose(C), h)];
     const mode = unreached ?? unseen;
     // The test of a mode has a tolerance, so it only names what the Riccati equations have found.
@@ -35,7 +35,7 @@ export function obstacleOf(problem: RobustProblem): string | undefined {
 }
 
 /** @param nearest What the search came to. */
-export function refusal(problem: RobustProblem, nearest: Climb | undefined, order: number): MinloopError {
+export function refusal(problem: RobustProblem, nearest: LocalOptimum | undefined, order: number): MinloopError {
   const { goal, structure } = problem;
   const obstacle = obstacleOf(problem);
   if (obstacle) return new MinloopError('failed', obstacle);

@@ -6,7 +6,7 @@ import { meetsGoal, outcomeOf, type Candidate } from '../../problem/robust/goal.
 import { timeUnitOf, type RobustProblem } from '../../problem/robust/problem.js';
 import type { CompensatorStep } from '../../systems/compensator.js';
 import { innerOf } from '../../systems/general-plant.js';
-import { closed, controllerOf, negated, stepOf, type System } from '../../systems/system.js';
+import { controllerOf, lowerLft, negated, stepOf, type System } from '../../systems/system.js';
 import { unshaped } from '../../systems/weights.js';
 import { certify } from './certificate.js';
 
@@ -88,7 +88,7 @@ export function costName({ problem, time, certificate }: RobustDesign): string {
 /** A norm that no load at the inputs enters is often least with a controller that cancels a slow pole of the plant. */
 export function slowPoleWarnings(design: RobustDesign): string[] {
   const { goal, objective, physical } = design.problem;
-  const rates = eigenvalues(closed(innerOf(physical[0]), controllerOf(design.steps[0], physical[0].h)).A).map(
+  const rates = eigenvalues(lowerLft(innerOf(physical[0]), controllerOf(design.steps[0], physical[0].h)).A).map(
     complexAbs,
   );
   const middle = rates.sort((a, b) => a - b)[rates.length >> 1] / timeUnitOf(design.problem);

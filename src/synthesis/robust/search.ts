@@ -5,9 +5,9 @@ import { defaultThreads, openPool } from '../../numerics/parallel/pool.js';
 import { withoutHiddenModes } from '../../systems/split.js';
 import { equilibrated, type System } from '../../systems/system.js';
 import { clamp, type SearchOptions } from '../lqg/core/search.js';
-import { Climber, type Climb, type ClimbSetting, type ClimbTask } from './climber.js';
+import { LocalSearch, type LocalOptimum, type LocalSearchSetting, type LocalSearchTask } from './local-search.js';
 
-export type ClimbOptions = Omit<SearchOptions, 'method'>;
+export type LocalSearchOptions = Omit<SearchOptions, 'method'>;
 
 /** For one short descent, at full effort. That is counted in operations, never in seconds, so that a result does not depend on the machine. */
 const OPERATIONS_BUDGET = 3e6;
@@ -20,12 +20,12 @@ function withoutIdleModes(plant: System): System {
   return lean.A.rows > 0 ? lean : own;
 }
 
-function byMerit(a: Climb, b: Climb): number {
+function byMerit(a: LocalOptimum, b: LocalOptimum): number {
   return Number(b.isFeasible) - Number(a.isFeasible) || b.range - a.range || a.cost - b.cost || 0;
 }
 
 /** Descends a little from many starts, further from the better ones, and to the end from the best. Those come first. */
-export function race(whole: ClimbSetting, given: readonly Matrix[], options: ClimbOptions): Climb[] {
+export function race(whole: LocalSearchSetting, given: readonly Matrix[], options: LocalSearchOptions): LocalOptimum[] {
   // Modes that nothing reaches or sees only slow the search. The check of its result has them all.
   const plants = whole.goal.plants.map((plant) => ({
     ...plant,
@@ -51,20 +51,20 @@ export function race(whole: ClimbSetting, given: readonly Matrix[], options: Cli
           [1e-5, goal.norm === 'h2' ? 1e-7 : 3e-6],
         ];
   const starts = options.starts ?? clamp(16 * effort, 6, 16);
-  const pool = openPool<ClimbTask, Climb | undefined>(
-    new Climber(setting),
+  const pool = openPool<LocalSearchTask, LocalOptimum | undefined>(
+    new LocalSearch(setting),
     'robust',
     setting,
     options.threads ?? (operations * heat > 1e6 ? defaultThreads() : 1),
   );
-  const runAll = (tasks: readonly ClimbTask[], activity: string): Climb[] =>
+  const runAll = (tasks: readonly LocalSearchTask[], activity: string): LocalOptimum[] =>
     pool
       .map(tasks, (_, done) =>
         options.onProgress?.({ activity: `${activity} ${done} of ${tasks.length}`, cost: Infinity }),
       )
-      .filter((climb) => climb !== undefined)
+      .filter((optimum) => optimum !== undefined)
       .sort(byMerit);
-  const fresh = (first: number, count: number, evaluations: number, gains: readonly Matrix[] = []): ClimbTask[] =>
+  const fresh = (first: number, count: number, evaluations: number, gains: readonly Matrix[] = []): LocalSearchTask[] =>
     [...gains.map((gain) => ({ start: { gain }, draw: 0 })), ...range(count, first).map((draw) => ({ draw }))].map(
       (task) => ({ ...task, evaluations, barriers: barriers[0], tolerance: 1e-4 }),
     );

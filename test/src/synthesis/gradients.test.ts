@@ -3,26 +3,26 @@ import { parseRobustProblem } from '../../../src/index.js';
 import { range } from '../../../src/numerics/linalg/blocks.js';
 import { add, clone, column, identity, scale } from '../../../src/numerics/linalg/matrix.js';
 import { Random } from '../../../src/numerics/linalg/random.js';
-import { AugmentedLagrangian } from '../../../src/synthesis/robust/inequalities/lagrangian.js';
 import { penalised } from '../../../src/numerics/semidefinite/spectral.js';
-import { Synthesis } from '../../../src/synthesis/robust/inequalities/synthesis.js';
-import { BalancedSystem } from '../../../src/systems/balanced-system.js';
 import { H2Error } from '../../../src/reduce/h2-error.js';
 import { inputNormalObjective } from '../../../src/reduce/homotopy.js';
 import { RobustDesigner } from '../../../src/synthesis/robust/designer.js';
 import { familyOf, floorOf } from '../../../src/synthesis/robust/floor.js';
 import { StateRemoval } from '../../../src/synthesis/robust/free-parameter.js';
-import { Landscape } from '../../../src/synthesis/robust/landscape.js';
+import { AugmentedLagrangian } from '../../../src/synthesis/robust/inequalities/lagrangian.js';
+import { Synthesis } from '../../../src/synthesis/robust/inequalities/synthesis.js';
+import { SearchObjective } from '../../../src/synthesis/robust/objective.js';
+import { BalancedSystem } from '../../../src/systems/balanced-system.js';
 import { gainOf } from '../../../src/systems/general-plant.js';
 import { systemOf } from '../../../src/systems/system.js';
 import { randomRows } from '../../support/random.js';
 import { gradientGap, randomGeneralPlant, randomModel, TIMES, withMatrices } from '../../support/systems.js';
 
 /** A cost's gradient at a small, stable controller of the problem's structure. */
-function landscapeGap(content, costOf) {
+function objectiveGap(content, costOf) {
   const problem = parseRobustProblem(content);
   const [random, pattern] = [new Random(2), new RobustDesigner(problem, {}).patternAt(2)];
-  const landscape = new Landscape(
+  const objective = new SearchObjective(
     problem.goal,
     pattern,
     problem.structure,
@@ -36,14 +36,14 @@ function landscapeGap(content, costOf) {
     C: small(2, order),
     D: small(2, 2),
   };
-  const position = landscape.positionOf(gainOf(start));
-  const plain = problem.goal.uncertain.length ? landscape.withMultipliers(position, 30, 1) : position;
-  const [x, cost] = [add(plain, small(plain.rows, 1), 0.3), costOf(landscape, problem.goal.decay)];
+  const position = objective.positionOf(gainOf(start));
+  const plain = problem.goal.uncertain.length ? objective.withMultipliers(position, 30, 1) : position;
+  const [x, cost] = [add(plain, small(plain.rows, 1), 0.3), costOf(objective, problem.goal.decay)];
   const gradient = clone(cost(x).gradient());
   return gradientGap((own) => cost(own).cost, x, gradient);
 }
 
-const whole = (landscape, decay) => landscape.cost({ norm: 1, barrier: 0.1, gains: 0.1, decay, range: 0.9 });
+const whole = (objective, decay) => objective.cost({ norm: 1, barrier: 0.1, gains: 0.1, decay, range: 0.9 });
 
 describe.each(TIMES)('in %s time, finite differences confirm the gradient of', (time) => {
   const [plant, direct] = [randomGeneralPlant(1, time), randomGeneralPlant(1, time, true)];
@@ -89,18 +89,18 @@ describe.each(TIMES)('in %s time, finite differences confirm the gradient of', (
       'a bound on the speed of the poles': { plant, structure: { maxPoleSpeed: 1 } },
     }),
   };
-  it.each(Object.keys(problems))('%s', (name) => expect(landscapeGap(problems[name], whole)).toBeLessThan(1e-5));
+  it.each(Object.keys(problems))('%s', (name) => expect(objectiveGap(problems[name], whole)).toBeLessThan(1e-5));
 
   it('the p-norm that softens the H∞ norm', () => {
     const softening = { power: 8, frequencies: [0, 0.3, 1, 4, Infinity] };
-    const costOf = (landscape) => landscape.cost({ norm: 1, barrier: 0, gains: 0, decay: 0, softening });
-    expect(landscapeGap({ plant: direct, objective: 'hinf' }, costOf)).toBeLessThan(1e-5);
+    const costOf = (objective) => objective.cost({ norm: 1, barrier: 0, gains: 0, decay: 0, softening });
+    expect(objectiveGap({ plant: direct, objective: 'hinf' }, costOf)).toBeLessThan(1e-5);
   });
 
   it('the spectral abscissa, also of a PID', () => {
     for (const structure of [{}, { form: 'pid' }])
       expect(
-        landscapeGap({ plant: direct, objective: 'stabilize', structure }, (landscape) => landscape.excess),
+        objectiveGap({ plant: direct, objective: 'stabilize', structure }, (objective) => objective.excess),
       ).toBeLessThan(1e-5);
   });
 

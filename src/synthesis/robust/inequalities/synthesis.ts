@@ -26,7 +26,7 @@ import {
 } from '../../../numerics/linalg/matrix.js';
 import { congruence, multiply, product } from '../../../numerics/linalg/product.js';
 import { nullSpace } from '../../../numerics/linalg/qr.js';
-import { contragredient } from '../../../systems/projection.js';
+import { Lmi, unknown } from '../../../numerics/semidefinite/lmi.js';
 import { uncertainSize, type Candidate, type Goal } from '../../../problem/robust/goal.js';
 import {
   affineLoop,
@@ -41,18 +41,18 @@ import {
   type GeneralPlant,
   type PlantParts,
 } from '../../../systems/general-plant.js';
+import { contragredient } from '../../../systems/projection.js';
 import {
   between,
   bilinear,
   equilibrated,
-  hastened,
   inBasis,
+  shiftPoles,
   transformed,
   unpacked,
   type StateSpace,
   type System,
 } from '../../../systems/system.js';
-import { Lmi, unknown } from '../../../numerics/semidefinite/lmi.js';
 
 /** X is the plant's block of the loop's Lyapunov matrix, and Y that of its inverse. D and T are the same for the uncertainty's scales. */
 export type Pair = Record<'X' | 'Y' | 'D' | 'T', Matrix>;
@@ -84,7 +84,7 @@ export class Synthesis {
     private readonly basis?: Matrix,
   ) {
     const [given] = goal.plants;
-    const twin = { ...given, ...(bilinear(hastened(given, rate), 0) ?? given) };
+    const twin = { ...given, ...(bilinear(shiftPoles(given, rate), 0) ?? given) };
     const ones = { inputs: range(given.inputs).map(() => 1), outputs: range(given.outputs).map(() => 1) };
     const { inputs, outputs } = isScaled ? signalUnits(innerOf(twin), middleSpeed(twin)) : ones;
     const [toInputs, toOutputs] = [diagonal(inputs), diagonal(outputs.map((unit) => 1 / unit))];
@@ -102,7 +102,7 @@ export class Synthesis {
     [this.noise, this.states] = [parts.B1, parts.A.rows];
     this.back = (controller) => {
       const whole = bilinear(between(toInputs, allowingFor(controller, parts.D22), toOutputs), given.h);
-      return whole && hastened(whole, -rate);
+      return whole && shiftPoles(whole, -rate);
     };
   }
 

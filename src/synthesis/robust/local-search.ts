@@ -25,19 +25,19 @@ import { isBasisFree, nearest, type Pattern } from '../../problem/robust/pattern
 import type { Limits } from '../../problem/robust/problem.js';
 import { controllerFrom, gainOf, innerOf, middleSpeed, signalUnits, speedsOf } from '../../systems/general-plant.js';
 import { inBasis } from '../../systems/system.js';
-import { Landscape, type Weighting } from './landscape.js';
 import { frequenciesFor } from './measures.js';
 import { responseMetric } from './metric.js';
+import { SearchObjective, type Weighting } from './objective.js';
 
 /** What every start of one search shares. It is plain data, so that it can go to a worker thread. */
-export interface ClimbSetting {
+export interface LocalSearchSetting {
   readonly goal: Goal;
   readonly pattern: Pattern;
   readonly limits: Limits;
   readonly seed: number;
 }
 
-export interface ClimbTask {
+export interface LocalSearchTask {
   /** A gain Θ, an earlier result to go on from, or nothing for a random start. */
   readonly start?: { readonly gain: Matrix; readonly position?: Matrix; readonly range?: number };
   readonly draw: number;
@@ -50,7 +50,7 @@ export interface ClimbTask {
   readonly tolerance: number;
 }
 
-export interface Climb {
+export interface LocalOptimum {
   readonly gain: Matrix;
   readonly position: Matrix;
   readonly multipliers?: Multipliers;
@@ -68,40 +68,47 @@ const GAIN_WEIGHTS = { stabilize: 0.25, h2: 3e-6, hinf: 2e-4 };
 /** A descent that starts on a kink may never leave it, so one that ends early starts again this far off. */
 const SHAKES = [1e-3, 1e-2, 1e-4];
 
-export class Climber {
-  private readonly landscape: Landscape;
+export class LocalSearch {
+  private readonly objective: SearchObjective;
   private readonly speeds: number[];
   private readonly speed: number;
 
-  constructor(private readonly setting: ClimbSetting) {
+  constructor(private readonly setting: LocalSearchSetting) {
     const { goal, pattern, limits } = setting;
     const plant = innerOf(goal.plants[0]);
     this.speeds = speedsOf(plant).map((speed) => Math.max(speed, goal.decay));
     this.speed = Math.max(middleSpeed(plant), goal.decay);
-    this.landscape = new Landscape(goal, pattern, limits, this.unitsAt(this.speed));
+    this.objective = new SearchObjective(goal, pattern, limits, this.unitsAt(this.speed));
   }
 
-  run(task: ClimbTask): Climb | undefined {
-    return unlessFailed(() => this.climb(task));
+  run(task: LocalSearchTask): LocalOptimum | undefined {
+    return unlessFailed(() => this.search(task));
   }
 
-  private climb({ start, draw, evaluations, barriers, tolerance, powers = [] }: ClimbTask): Climb | undefined {
+  private search({
+    start,
+    draw,
+    evaluations,
+    barriers,
+    tolerance,
+    powers = [],
+  }: LocalSearchTask): LocalOptimum | undefined {
     const {
-      landscape,
+      objective,
       setting: { goal },
     } = this;
-    const first = start?.position ?? this.slowed(landscape.positionOf(start?.gain ?? this.randomGain(draw)));
+    const first = start?.position ?? this.slowed(objective.positionOf(start?.gain ?? this.randomGain(draw)));
     let x = start?.position ? first : this.stabilise(first, evaluations, draw % 3 === 2);
-    const result = (cost: number, isFeasible: boolean, share = 1): Climb => ({
-      gain: landscape.gainAt(x),
+    const result = (cost: number, isFeasible: boolean, share = 1): LocalOptimum => ({
+      gain: objective.gainAt(x),
       position: x,
-      multipliers: landscape.multipliersAt(x),
+      multipliers: objective.multipliersAt(x),
       isFeasible,
       cost,
       range: share,
     });
-    const excess = landscape.excess(x)?.cost ?? Infinity;
-    if (!landscape.cost({ norm: 0, barrier: 1, gains: 0, decay: goal.decay })(x)?.gradient())
+    const excess = objective.excess(x)?.cost ?? Infinity;
+    if (!objective.cost({ norm: 0, barrier: 1, gains: 0, decay: goal.decay })(x)?.gradient())
       return result(Math.max(0, excess), false);
     const [isUncertain, { norm, decay }] = [goal.uncertain.length > 0, goal];
     const weighting = (barrier: number, share?: number): Weighting =>
@@ -111,15 +118,15 @@ export class Climber {
     let share = start?.range ?? 1;
     if (isUncertain && norm === 'h2' && !(start?.position && share === 1))
       [x, share] = this.widen(x, start?.range, evaluations, (own) => weighting(1e-3, own));
-    else if (isUncertain && !start?.position) x = landscape.withMultipliers(x, 1, this.speed);
+    else if (isUncertain && !start?.position) x = objective.withMultipliers(x, 1, this.speed);
     for (const power of powers) {
-      const frequencies = [...new Set(landscape.loopsAt(x)?.slice(0, goal.plants.length).flatMap(frequenciesFor))];
-      const cost = landscape.cost({ ...weighting(barriers[0]), softening: { power, frequencies } });
+      const frequencies = [...new Set(objective.loopsAt(x)?.slice(0, goal.plants.length).flatMap(frequenciesFor))];
+      const cost = objective.cost({ ...weighting(barriers[0]), softening: { power, frequencies } });
       const [stops, balanced] = [{ evaluations: evaluations / 2, gain: 1e-2 / power }, this.rebalanced(x)];
       x = (balanced && this.descend(cost, balanced, stops, [], true)) ?? this.descend(cost, x, stops, [], true) ?? x;
     }
     for (const barrier of share > 0 ? barriers : []) {
-      const cost = landscape.cost(weighting(barrier, share));
+      const cost = objective.cost(weighting(barrier, share));
       const stops = { evaluations: evaluations / barriers.length, gain: tolerance };
       const balanced = this.rebalanced(x);
       const shakes = start?.position && (norm === 'hinf' || goal.plants.length > 1) ? SHAKES : [];
@@ -128,7 +135,7 @@ export class Climber {
         this.descend(cost, x, stops, shakes, norm === 'hinf') ??
         x;
     }
-    return result((share > 0 ? landscape.cost(weighting(0, share))(x)?.cost : undefined) ?? Infinity, true, share);
+    return result((share > 0 ? objective.cost(weighting(0, share))(x)?.cost : undefined) ?? Infinity, true, share);
   }
 
   /** What each parameter is when the controller works at this speed, with a loop gain of about 1. */
@@ -182,15 +189,15 @@ export class Climber {
   private slowed(x: Matrix): Matrix {
     const { pattern, limits, goal } = this.setting;
     const [{ order }, { inputs, outputs }] = [pattern, goal.plants[0]];
-    let Θ = this.landscape.gainAt(x);
+    let Θ = this.objective.gainAt(x);
     const radius = (): number => spectralRadius(block(Θ, inputs, outputs, order, order));
     if (!limits.maxPoleSpeed || !isFiniteMatrix(Θ)) return x;
     for (let pass = 0; pass < 60 && radius() > 0.9 * limits.maxPoleSpeed; pass++) {
       // Scaling the states' rows keeps the static gain.
       const slower = generate(Θ.rows, Θ.cols, (i, j) => at(Θ, i, j) * (i < inputs ? 1 : 0.7));
-      Θ = this.landscape.gainAt(this.landscape.positionOf(slower));
+      Θ = this.objective.gainAt(this.objective.positionOf(slower));
     }
-    return this.landscape.positionOf(Θ);
+    return this.objective.positionOf(Θ);
   }
 
   private descend(
@@ -201,21 +208,21 @@ export class Climber {
     isScaled = false,
   ): Matrix | undefined {
     const {
-      landscape,
+      objective,
       setting: { pattern },
     } = this;
-    const natural = nearest(pattern, landscape.gainAt(x)).data.map((value, k) => Math.abs(value) / landscape.units[k]);
+    const natural = nearest(pattern, objective.gainAt(x)).data.map((value, k) => Math.abs(value) / objective.units[k]);
     const typical = Math.max(1e-3, natural.toSorted()[natural.length >> 1] ?? 1);
     const extra = Math.max(0, ...x.data.subarray(pattern.count).map(Math.abs));
     const sizes = Array.from(x.data, (value, k) =>
       k < pattern.count
-        ? Math.min(this.setting.limits.maxGain ?? Infinity, landscape.units[k] * Math.max(natural[k], 0.3 * typical))
+        ? Math.min(this.setting.limits.maxGain ?? Infinity, objective.units[k] * Math.max(natural[k], 0.3 * typical))
         : this.setting.goal.norm === 'h2'
           ? Math.max(Math.abs(value), 0.1 * extra)
           : 1,
     );
     const random = new Random(this.setting.seed);
-    const tapped = isScaled && pattern.order > 0 && !this.setting.limits.maxGain ? landscape.tappedLoop(x) : undefined;
+    const tapped = isScaled && pattern.order > 0 && !this.setting.limits.maxGain ? objective.tappedLoop(x) : undefined;
     const metric = (tapped && responseMetric(tapped, pattern, sizes)) ?? sizes;
     let best = descendKinked(cost, x, metric, stops);
     let left = stops.evaluations - (best?.evaluations ?? 0);
@@ -235,13 +242,13 @@ export class Climber {
    */
   private stabilise(start: Matrix, evaluations: number, isDirect: boolean): Matrix {
     const {
-      landscape,
+      objective,
       speeds,
       setting: { goal },
     } = this;
-    const excessAt = (position: Matrix): number => landscape.excess(position)?.cost ?? Infinity;
+    const excessAt = (position: Matrix): number => objective.excess(position)?.cost ?? Infinity;
     const direct = (position: Matrix): Matrix =>
-      this.descend(landscape.excess, position, { evaluations, gain: 1e-9 * speeds[0], target: -1e-3 * speeds[0] }) ??
+      this.descend(objective.excess, position, { evaluations, gain: 1e-9 * speeds[0], target: -1e-3 * speeds[0] }) ??
       position;
     let x = isDirect ? direct(start) : start;
     let best = { x, excess: excessAt(x) };
@@ -253,7 +260,7 @@ export class Climber {
     ) {
       if (excess < -1e-4 * speeds[0]) return x;
       const gap = share * (Math.abs(excess) + 0.1 * speeds[0]);
-      const cost = landscape.cost({ norm: 0, barrier: 1, gains: 0.1 * share, decay: goal.decay - excess - gap });
+      const cost = objective.cost({ norm: 0, barrier: 1, gains: 0.1 * share, decay: goal.decay - excess - gap });
       x = this.descend(cost, x, { evaluations: perRound, gain: 1e-3 }) ?? x;
       const next = excessAt(x);
       if (!(next < excess - 0.1 * gap)) share /= 3;
@@ -269,17 +276,17 @@ export class Climber {
     evaluations: number,
     weighting: (share: number) => Weighting,
   ): [Matrix, number] {
-    const { landscape } = this;
+    const { objective } = this;
     const costAt = (position: Matrix, share: number): number =>
-      landscape.cost(weighting(share))(position)?.cost ?? Infinity;
+      objective.cost(weighting(share))(position)?.cost ?? Infinity;
     let [x, share] = [start, reached ?? 0];
     for (let tried = 1; !share && tried > 1e-6; tried /= 4) {
-      const positions = range(25, -12).map((power) => landscape.withMultipliers(start, 4 ** power, this.speed));
+      const positions = range(25, -12).map((power) => objective.withMultipliers(start, 4 ** power, this.speed));
       const costs = positions.map((position) => costAt(position, tried));
       if (Math.min(...costs) < Infinity) [x, share] = [positions[costs.indexOf(Math.min(...costs))], tried];
     }
     for (let round = 0, rise = 1; share > 0 && share < 1 && rise > 1e-3 && round < 30; round++) {
-      x = this.descend(landscape.cost(weighting(share)), x, { evaluations: evaluations / 3, gain: 1e-3 }) ?? x;
+      x = this.descend(objective.cost(weighting(share)), x, { evaluations: evaluations / 3, gain: 1e-3 }) ?? x;
       for (rise = 1; rise > 1e-3 && costAt(x, Math.min(1, share * (1 + rise))) === Infinity;) rise /= 2;
       if (rise > 1e-3) share = Math.min(1, share * (1 + rise));
     }
@@ -289,13 +296,13 @@ export class Climber {
   /** The same controller in the basis in which its blocks of the loop's Gramians are equal and diagonal. */
   private rebalanced(x: Matrix): Matrix | undefined {
     const {
-      landscape,
+      objective,
       setting: { pattern, limits, goal },
     } = this;
     const { order, count } = pattern;
     const loop =
       order && isBasisFree(pattern) && !limits.maxGain && goal.norm !== 'stabilize'
-        ? landscape.loopsAt(x)?.[0]
+        ? objective.loopsAt(x)?.[0]
         : undefined;
     if (!loop) return undefined;
     const { A, B, C, form, h } = loop;
@@ -306,7 +313,7 @@ export class Climber {
     const [reach, observe] = gramians.map((X) => squareRoot(block(X, A.rows - order, A.rows - order, order, order)));
     const balancing = balance(reach, observe);
     if (!(balancing.values[order - 1] > 1e-7 * balancing.values[0])) return undefined;
-    const own = inBasis(controllerFrom(landscape.gainAt(x), order, h), balancing.basis(order));
+    const own = inBasis(controllerFrom(objective.gainAt(x), order, h), balancing.basis(order));
     // One more factor on all the states makes B and C alike in their natural units.
     const { inputs, outputs } = signalUnits(innerOf(goal.plants[0]), this.speed);
     const ratio = Math.sqrt(

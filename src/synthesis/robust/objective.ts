@@ -32,8 +32,8 @@ import {
   abscissaMeasure,
   barrierMeasure,
   h2Measure,
-  hastenedLoop,
   peakMeasure,
+  shiftedLoop,
   softPeakMeasure,
   type Loop,
   type Measured,
@@ -71,7 +71,7 @@ function logged({ value, slope }: Measured, weight: number, plant: number): Term
   };
 }
 
-export class Landscape {
+export class SearchObjective {
   readonly h: number;
   /** For each of the multipliers' parameters: its row and column. Popov's W has the first half, and Z the second. */
   private readonly entries: [number, number][];
@@ -216,7 +216,7 @@ export class Landscape {
   private smallGainTerm(loop: Loop, scales: readonly number[]): Term | undefined {
     const { A, D, h, form } = loop;
     const [n, count, own] = [A.rows, scales.length, { ...scaledLoop(loop, scales), form }];
-    const peak = this.peakOf(hastenedLoop(own, this.goal.decay), 0);
+    const peak = this.peakOf(shiftedLoop(own, this.goal.decay), 0);
     const slopes: Term['slopes'] = () => {
       const raw = peak?.slope();
       if (!peak || !raw) return undefined;
