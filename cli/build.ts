@@ -24,10 +24,10 @@ async function filesFor(
   const within = (folder: string, files: Map<string, string>): Map<string, string> =>
     new Map(Array.from(files, ([file, text]) => [join(folder, file), text]));
   const { arduinoFiles, cFiles } = await import('../codegen/index.js');
-  const { unoImage } = await import('../targets/uno/image.js');
+  const { unoImage } = await import('../targets/boards/uno/image.js');
   if (target === 'arduino') return within(output, arduinoFiles(table, basename(resolve(output))));
   if (target === 'sketch') {
-    const { arduinoSketch } = await import('../targets/arduino/sketch.js');
+    const { arduinoSketch } = await import('../targets/boards/arduino/sketch.js');
     return within(output, arduinoSketch(table.bytes, basename(resolve(output))));
   }
   if (target !== 'c') return new Map([[output, target === 'uno' ? unoImage(table.bytes) : table.bytes]]);
@@ -38,8 +38,8 @@ async function filesFor(
 }
 
 async function targetWarnings({ bytes, cycles, wiring }: BuiltTable, { target }: Flags): Promise<string[]> {
-  const { timingWarnings } = await import('../targets/uno/fit.js');
-  const { unoFirmware } = await import('../targets/uno/image.js');
+  const { timingWarnings } = await import('../targets/boards/uno/fit.js');
+  const { unoFirmware } = await import('../targets/boards/uno/image.js');
   if ((target === 'c' || target === 'arduino') && hasGuard(wiring))
     return ['Generated C does not check plausible or board.hostTimeout. --target sketch and --target uno do.'];
   if (target !== 'uno') return [];

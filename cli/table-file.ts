@@ -1,7 +1,7 @@
 import { decodeTable, type DecodedTable } from '../codegen/table/decode.js';
 import { TableError } from '../runtime/format.js';
 import { readBytes } from '../src/node/files.js';
-import { tableInImage } from '../targets/uno/image.js';
+import { tableInImage } from '../targets/boards/uno/image.js';
 import { warn } from './output.js';
 
 /** The table within an image from `build --target uno`; any other bytes as they are. */

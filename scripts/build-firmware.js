@@ -1,4 +1,4 @@
-// Compiles the firmware images that ship. With an argument, it writes under that folder instead of targets/.
+// Compiles the firmware images that ship. With an argument, it writes under that folder instead of targets/boards/.
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -20,7 +20,7 @@ const boards = {
   'cortex-m4': {
     tools: 'arm-none-eabi',
     flags: `-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -O2 -nostartfiles --specs=nano.specs
-      -Ttargets/cortex-m4/firmware/mps2.ld`,
+      -Ttargets/boards/cortex-m4/firmware/mps2.ld`,
     variants: { '': '-DMINLOOP_SERVO' },
   },
 };
@@ -39,8 +39,8 @@ const scratch = mkdtempSync(join(tmpdir(), 'minloop-firmware-'));
 const [elf, hex] = [join(scratch, 'image.elf'), join(scratch, 'image.hex')];
 try {
   for (const [board, { tools, flags, variants, except }] of Object.entries(boards)) {
-    const folder = `targets/${board}/firmware`;
-    const output = join(process.argv[2] ?? join(root, 'targets'), board, 'firmware');
+    const folder = `targets/boards/${board}/firmware`;
+    const output = join(process.argv[2] ?? join(root, 'targets/boards'), board, 'firmware');
     const own = readdirSync(join(root, folder)).filter((name) => name.endsWith('.c'));
     const sources = [...own.sort().map((name) => `${folder}/${name}`), 'targets/firmware/minloop_device.c'];
     mkdirSync(output, { recursive: true });

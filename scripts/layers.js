@@ -22,6 +22,7 @@ const PARTS = {
   'src/synthesis/lqg': 'core steady finite .',
   'src/synthesis/robust': 'inequalities .',
   codegen: 'table emit .',
+  targets: 'errors.ts target-file.ts intel-hex.ts protocol boards telemetry host serial mqtt node .',
   hil: 'sim checks emulators rigs trials .',
   'hil/sim': '. batch',
 };

@@ -1,6 +1,7 @@
-export { arduinoSketch } from './arduino/sketch.js';
+export { arduinoSketch } from './boards/arduino/sketch.js';
 export { DeployError, LinkError } from './errors.js';
-export { BoardClient, Refusal, type ClientOptions, type TableDescription } from './host/board-client.js';
+export { BoardClient, Refusal, type ClientOptions } from './host/board-client.js';
+export { type TableDescription } from './protocol/messages.js';
 export { BoardWatcher, type WatchOptions } from './host/board-watcher.js';
 export type { PushOptions, PushResult } from './host/push-options.js';
 export { pushTable } from './host/push.js';
@@ -17,9 +18,9 @@ export { framedLink, type Clock, type Connector, type Link } from './protocol/li
 export { tableId, type BoardInfo, type BoardStatus, type Sample } from './protocol/messages.js';
 export { listPorts, serialConnector, type PortInfo } from './serial/serial-link.js';
 export type { TelemetryFormat } from './telemetry/formats.js';
-export { openSink, type SinkOptions, type TelemetrySink } from './telemetry/sinks.js';
+export { openSink, type SinkOptions, type TelemetrySink } from './telemetry-sinks.js';
 export type { TelemetryRecord } from './telemetry/records.js';
-export { avrdudeFlasher } from './uno/avrdude.js';
-export { UNO } from './uno/board.js';
-export { fitToUno, type UnoWiring } from './uno/fit.js';
-export { unoImage } from './uno/image.js';
+export { avrdudeFlasher } from './boards/uno/avrdude.js';
+export { UNO } from './boards/uno/board.js';
+export { fitToUno, type UnoWiring } from './boards/uno/fit.js';
+export { unoImage } from './boards/uno/image.js';

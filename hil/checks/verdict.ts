@@ -3,19 +3,19 @@ import { deriveWiring } from '../../codegen/table/wiring.js';
 import { loopSizes } from '../../src/analysis/signal-sizes.js';
 import { column } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
+import { isTracked, nominalAt } from '../../src/problem/model/problem.js';
 import { hasWhiteParameters } from '../../src/synthesis/lqg/core/full-order.js';
 import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
-import { isTracked, nominalAt } from '../../src/problem/model/problem.js';
-import { staticGain } from '../../src/systems/weights.js';
 import { channels, controllerOf, plantOf, sensitivities } from '../../src/systems/system.js';
-import { UNO } from '../../targets/uno/board.js';
+import { staticGain } from '../../src/systems/weights.js';
+import { UNO } from '../../targets/boards/uno/board.js';
 import { Batch } from '../sim/batch/batch.js';
 import { BatchController, controlLawOf } from '../sim/batch/control-law.js';
 import { float64 } from '../sim/batch/float64.js';
 import { Draws, rollOut } from '../sim/batch/rollout.js';
 import { explicitRanges, type Frame } from '../sim/frame.js';
-import { wrapped, type Check, type Monitor } from './monitors.js';
 import { RunPlan } from '../sim/run-plan.js';
+import { wrapped, type Check, type Monitor } from './monitors.js';
 
 /**
  * A quadratic form of Gaussian noise exceeds 30 times its mean with a probability below 1e-7. White parameters give

@@ -1,5 +1,5 @@
-import { topOf } from '../../targets/uno/board.js';
-import type { UnoWiring } from '../../targets/uno/fit.js';
+import { topOf } from '../../targets/boards/uno/board.js';
+import type { UnoWiring } from '../../targets/boards/uno/fit.js';
 import type { EmulatedUno } from './emulated-uno.js';
 
 /** An ideal H-bridge on the emulated pins. It gives the full scale while PWM and enable are high, reversed by direction. */

@@ -10,7 +10,7 @@ import { targetFile } from '../../targets/target-file.js';
  * a busy computer makes no step late; `align` keeps that time from running ahead of the wall clock.
  */
 export function qemuArguments(format: NumberFormat): string[] {
-  const image = targetFile(`cortex-m4/firmware/${format}.hex`).replaceAll(',', ',,');
+  const image = targetFile(`boards/cortex-m4/firmware/${format}.hex`).replaceAll(',', ',,');
   const machine = '-M mps2-an386 -display none -monitor none -nic none -icount shift=5,align=on';
   return [...machine.split(' '), '-device', `loader,file=${image}`];
 }

@@ -1,6 +1,6 @@
 import * as avr from 'avr8js';
+import { FIRMWARE_STATES, PWM_OUTPUTS, UNO, type FirmwareState } from '../../targets/boards/uno/board.js';
 import { fromIntelHex } from '../../targets/intel-hex.js';
-import { FIRMWARE_STATES, PWM_OUTPUTS, UNO, type FirmwareState } from '../../targets/uno/board.js';
 import { addPwmTimer } from './pwm-timer.js';
 
 const [GPIOR0, GPIOR1, GPIOR2] = [0x3e, 0x4a, 0x4b];

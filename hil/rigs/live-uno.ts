@@ -2,10 +2,10 @@ import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises'
 import type { BuiltTable } from '../../codegen/table/build.js';
 import { MinloopError } from '../../src/errors.js';
 import { parseScenario } from '../../src/problem/scenario-choice.js';
+import { cyclesOf, UNO } from '../../targets/boards/uno/board.js';
+import { fitToUno } from '../../targets/boards/uno/fit.js';
+import { unoImage } from '../../targets/boards/uno/image.js';
 import { framedLink, type Connector } from '../../targets/protocol/link.js';
-import { cyclesOf, UNO } from '../../targets/uno/board.js';
-import { fitToUno } from '../../targets/uno/fit.js';
-import { unoImage } from '../../targets/uno/image.js';
 import { Bridge } from '../emulators/bridge.js';
 import { EmulatedUno } from '../emulators/emulated-uno.js';
 import { RunPlan } from '../sim/run-plan.js';

@@ -1,12 +1,12 @@
 import { Loop } from '../../runtime/loop.js';
 import { readWiring } from '../../runtime/wiring.js';
 import { MinloopError } from '../../src/errors.js';
+import { UNO } from '../../targets/boards/uno/board.js';
+import { unoFirmware } from '../../targets/boards/uno/image.js';
 import { BoardClient } from '../../targets/host/board-client.js';
 import { StreamFeeder } from '../../targets/host/stream-feeder.js';
 import { chooseTier, windowBytes } from '../../targets/host/tiers.js';
 import { tableId } from '../../targets/protocol/messages.js';
-import { UNO } from '../../targets/uno/board.js';
-import { unoFirmware } from '../../targets/uno/image.js';
 import { EmulatedLine } from '../emulators/emulated-line.js';
 import type { PlantAtPins } from '../sim/plant.js';
 import type { StepSetting } from '../sim/run-plan.js';

@@ -1,8 +1,8 @@
 import { usesChannel } from '../../runtime/format.js';
 import { Loop } from '../../runtime/loop.js';
+import { cyclesOf, dutyOf, FIRMWARE_STATES, readingOf, UNO } from '../../targets/boards/uno/board.js';
+import { fitToUno, type UnoWiring } from '../../targets/boards/uno/fit.js';
 import { FAULTS } from '../../targets/protocol/codes.js';
-import { cyclesOf, dutyOf, FIRMWARE_STATES, readingOf, UNO } from '../../targets/uno/board.js';
-import { fitToUno, type UnoWiring } from '../../targets/uno/fit.js';
 import { Bridge } from '../emulators/bridge.js';
 import { EmulatedUno } from '../emulators/emulated-uno.js';
 import type { PlantAtPins } from '../sim/plant.js';

@@ -1,7 +1,7 @@
 import type { ByteSource } from '../../runtime/block-reader.js';
 import { Status, TableError } from '../../runtime/format.js';
-import { readHeader, type TableHeader } from '../../runtime/header.js';
-import { readWiring, type Wiring } from '../../runtime/wiring.js';
+import { readHeader } from '../../runtime/header.js';
+import { readWiring } from '../../runtime/wiring.js';
 import { DeployError, LinkError } from '../errors.js';
 import { Command, Event, MODES, type Result, type RunMode } from '../protocol/codes.js';
 import type { Clock, Connector } from '../protocol/link.js';
@@ -15,6 +15,7 @@ import {
   type BoardStatus,
   type Message,
   type Sample,
+  type TableDescription,
 } from '../protocol/messages.js';
 import { REFUSALS } from '../protocol/wording.js';
 import { floatText } from '../telemetry/records.js';
@@ -35,12 +36,6 @@ export class Refusal extends DeployError {
   ) {
     super('failed', message);
   }
-}
-
-/** What a board's active table says of itself. */
-export interface TableDescription {
-  readonly header: TableHeader;
-  readonly wiring: Wiring;
 }
 
 /** A conversation with one board, over any link. */

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DeployError } from '../errors.js';
 import type { Connector } from '../protocol/link.js';
-import type { BoardStatus } from '../protocol/messages.js';
+import type { BoardStatus, TableDescription } from '../protocol/messages.js';
 import { recorder, type TelemetryRecord } from '../telemetry/records.js';
-import { BoardClient, type ClientOptions, type TableDescription } from './board-client.js';
+import { BoardClient, type ClientOptions } from './board-client.js';
 
 export interface WatchOptions extends ClientOptions {
   /** A sample of every so many steps, or with 0 none. Default: about 50 a second. */

@@ -1,11 +1,11 @@
 import { Loop } from '../../runtime/loop.js';
 import { readWiring } from '../../runtime/wiring.js';
+import { unoImage } from '../boards/uno/image.js';
 import { DeployError, LinkError } from '../errors.js';
 import { Command } from '../protocol/codes.js';
 import { pause, type Clock, type Connector } from '../protocol/link.js';
 import { formatId, tableId, words } from '../protocol/messages.js';
 import { describeFault } from '../protocol/wording.js';
-import { unoImage } from '../uno/image.js';
 import { BoardClient, Refusal } from './board-client.js';
 import {
   stoppedFirst,

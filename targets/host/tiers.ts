@@ -3,10 +3,10 @@ import { BLOCK_PREFIX, BLOCK_SUFFIX, HEADER_BYTES, TableError } from '../../runt
 import type { TableHeader } from '../../runtime/header.js';
 import type { Loop } from '../../runtime/loop.js';
 import { hasExtras, readWiring } from '../../runtime/wiring.js';
+import { UNO } from '../boards/uno/board.js';
+import { fitToUno } from '../boards/uno/fit.js';
 import { DeployError } from '../errors.js';
 import type { BoardInfo } from '../protocol/messages.js';
-import { UNO } from '../uno/board.js';
-import { fitToUno } from '../uno/fit.js';
 import { streamObstacle } from './table-stream.js';
 
 /** In the order in which `push` tries them. */

@@ -1,7 +1,8 @@
 // Messages to and from their bytes.
 import { crc32 } from '../../runtime/crc32.js';
 import { NUMBER_FORMATS, type NumberFormat } from '../../runtime/format.js';
-import { viewOf } from '../../runtime/header.js';
+import { viewOf, type TableHeader } from '../../runtime/header.js';
+import type { Wiring } from '../../runtime/wiring.js';
 import {
   FAULTS,
   Feature,
@@ -203,4 +204,10 @@ export function tableId(table: Uint8Array): number {
 
 export function formatId(id: number): string {
   return id.toString(16).padStart(8, '0');
+}
+
+/** What a board's active table says of itself. */
+export interface TableDescription {
+  readonly header: TableHeader;
+  readonly wiring: Wiring;
 }

@@ -1,5 +1,4 @@
-import type { TableDescription } from '../host/board-client.js';
-import type { Sample } from '../protocol/messages.js';
+import type { Sample, TableDescription } from '../protocol/messages.js';
 
 /** Grafana takes `Time` for its own, and InfluxDB `time`. */
 const RESERVED = ['timestamp', 'step', 'Time', 'time'];

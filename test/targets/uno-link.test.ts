@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { EmulatedEncoder, turnEncoders } from '../../hil/emulators/encoders.js';
 import { readWiring } from '../../runtime/index.js';
+import { tableInImage, unoFirmware } from '../../targets/boards/uno/image.js';
 import { tableId, UNO, unoImage } from '../../targets/index.js';
 import { pause } from '../../targets/protocol/link.js';
-import { tableInImage, unoFirmware } from '../../targets/uno/image.js';
 import { heater, hostOf, steady, tableOf, UnoMachine } from '../support/boards.js';
 import { spring } from '../support/workspace.js';
 

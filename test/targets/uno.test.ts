@@ -12,7 +12,7 @@ import { addToIntelHex, fromIntelHex } from '../../targets/intel-hex.js';
 import { root, spring, workspace } from '../support/workspace.js';
 
 const { folder, path, read, write } = workspace();
-const firmware = (name) => readFileSync(join(root, 'targets/uno/firmware', name), 'utf8');
+const firmware = (name) => readFileSync(join(root, 'targets/boards/uno/firmware', name), 'utf8');
 const tableFor = (changes) => buildTable(design(parseProblem(spring({ horizon: 8, ...changes })))).bytes;
 const MILLISECOND = UNO.cyclesPerSecond / 1000;
 const [PWM, DIRECTION, ENABLE, START] = [9, 8, 7, 4];
@@ -32,7 +32,7 @@ it('ships images that match their source, and leave the table its room', () => {
   const images = readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.hex'));
   expect(images).toEqual(expect.arrayContaining(['uno/firmware/f32.hex', 'cortex-m4/firmware/q15.hex']));
   for (const name of images) {
-    const isFresh = read(name) === readFileSync(join(root, 'targets', name), 'utf8');
+    const isFresh = read(name) === readFileSync(join(root, 'targets/boards', name), 'utf8');
     expect(isFresh, `${name} is stale: run "npm run firmware" with Debian 12's compilers`).toBe(true);
     const splitsStackPointer = Buffer.from(fromIntelHex(read(name), UNO.flashBytes)).includes('debf0fbecdbf', 0, 'hex');
     expect(splitsStackPointer).toBe(false);

@@ -3,7 +3,7 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { DeployError } from '../errors.js';
+import { DeployError } from '../../errors.js';
 
 const TIMEOUT_MS = 120_000;
 

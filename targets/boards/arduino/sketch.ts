@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { Loop } from '../../runtime/loop.js';
-import { readWiring } from '../../runtime/wiring.js';
-import { DeployError } from '../errors.js';
-import { targetFile } from '../target-file.js';
+import { Loop } from '../../../runtime/loop.js';
+import { readWiring } from '../../../runtime/wiring.js';
+import { DeployError } from '../../errors.js';
+import { targetFile } from '../../target-file.js';
 import { UNO } from '../uno/board.js';
 
 const BYTES_PER_LINE = 24;
@@ -55,13 +55,13 @@ export function arduinoSketch(table: Uint8Array, name: string): Map<string, stri
   const sources = [
     ...filesIn(join(core, '../../runtime/c')),
     ...filesIn(core),
-    ['minloop_port.h', readFileSync(targetFile('arduino/sketch/minloop_port.h'), 'utf8')],
+    ['minloop_port.h', readFileSync(targetFile('boards/arduino/sketch/minloop_port.h'), 'utf8')],
     ...tableFiles(table.subarray(0, header.length), header.format),
   ];
   // Arduino compiles every .c file, and the core includes the runtime's.
   const renamed = (text: string): string => text.replace(/(?<=^|#include ")minloop\.c(?="|$)/, 'minloop_runtime.h');
   return new Map([
-    [`${name}.ino`, readFileSync(targetFile('arduino/sketch/sketch.ino'), 'utf8')],
+    [`${name}.ino`, readFileSync(targetFile('boards/arduino/sketch/sketch.ino'), 'utf8')],
     ...sources.map(([file, text]): [string, string] => [`src/${renamed(file)}`, renamed(text)]),
   ]);
 }

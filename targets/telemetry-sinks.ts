@@ -5,12 +5,12 @@ import { createWriteStream, fstatSync } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WebSocket } from 'ws';
-import { DeployError, messageOf } from '../errors.js';
-import { connectBroker, disconnect, type BrokerOptions } from '../mqtt/connection.js';
-import { Outbox } from '../mqtt/outbox.js';
-import { checkDeviceName, Topics } from '../mqtt/topics.js';
-import { formatter, TELEMETRY_FORMATS, type TelemetryFormat } from './formats.js';
-import type { TelemetryRecord } from './records.js';
+import { DeployError, messageOf } from './errors.js';
+import { connectBroker, disconnect, type BrokerOptions } from './mqtt/connection.js';
+import { Outbox } from './mqtt/outbox.js';
+import { checkDeviceName, Topics } from './mqtt/topics.js';
+import { formatter, TELEMETRY_FORMATS, type TelemetryFormat } from './telemetry/formats.js';
+import type { TelemetryRecord } from './telemetry/records.js';
 
 export interface TelemetrySink {
   write(record: TelemetryRecord): void;

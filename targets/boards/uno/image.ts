@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
-import { HEADER_BYTES, MAGIC } from '../../runtime/format.js';
-import { viewOf } from '../../runtime/header.js';
-import { Loop } from '../../runtime/loop.js';
-import { hasExtras, readWiring } from '../../runtime/wiring.js';
-import { addToIntelHex, fromIntelHex } from '../intel-hex.js';
-import { targetFile } from '../target-file.js';
+import { HEADER_BYTES, MAGIC } from '../../../runtime/format.js';
+import { viewOf } from '../../../runtime/header.js';
+import { Loop } from '../../../runtime/loop.js';
+import { hasExtras, readWiring } from '../../../runtime/wiring.js';
+import { addToIntelHex, fromIntelHex } from '../../intel-hex.js';
+import { targetFile } from '../../target-file.js';
 import { UNO } from './board.js';
 import { fitToUno } from './fit.js';
 
@@ -33,7 +33,7 @@ export function unoFirmware(
     header.actuators <= full.actuators &&
     (streamed || header.length <= FLASH_END - full.tableAddress);
   const variant = isLean ? 'lean' : fitsFull ? 'full' : 'fixed';
-  const image = readFileSync(targetFile(`uno/firmware/${header.format}${VARIANTS[variant].suffix}.hex`), 'utf8');
+  const image = readFileSync(targetFile(`boards/uno/firmware/${header.format}${VARIANTS[variant].suffix}.hex`), 'utf8');
   return { variant, image, ...VARIANTS[variant] };
 }
 

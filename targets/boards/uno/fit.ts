@@ -1,6 +1,6 @@
-import { Status, TableError } from '../../runtime/format.js';
-import { Loop } from '../../runtime/loop.js';
-import { readWiring, type ActuatorWiring, type SensorWiring } from '../../runtime/wiring.js';
+import { Status, TableError } from '../../../runtime/format.js';
+import { Loop } from '../../../runtime/loop.js';
+import { readWiring, type ActuatorWiring, type SensorWiring } from '../../../runtime/wiring.js';
 import { PWM_OUTPUTS, UNO } from './board.js';
 
 /** A table's wiring, known to be complete and possible on an Uno. */
