@@ -180,7 +180,8 @@ export class Loop {
    */
   private verify(): void {
     const { record, reader, header } = this;
-    const [y, u] = [new Float64Array(header.sensors), new Float64Array(header.actuators)];
+    const y = new Float64Array(header.sensors);
+    const u = new Float64Array(header.actuators);
     this.memory.fill(0, 0, header.workValues);
     record.repeating = false;
     if (this.servo) this.servo.acts = false;

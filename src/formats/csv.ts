@@ -113,10 +113,8 @@ export function parseNumberTable(text: string, name: string, wanted: readonly st
   const columns = findColumns(header, wanted, name);
   const width = columns && header ? header.cells.findLastIndex((cell) => cell !== '') + 1 : wanted.length;
   const body = lines.slice(headerIndex + 1);
-  const [firstFilled, lastFilled] = [
-    body.findIndex((line) => !isBlank(line)),
-    body.findLastIndex((line) => !isBlank(line)),
-  ];
+  const firstFilled = body.findIndex((line) => !isBlank(line));
+  const lastFilled = body.findLastIndex((line) => !isBlank(line));
 
   const commaIsDecimal = delimiter === ';' && !hasPoints(body);
   const rows = body.map(({ line, cells }, index): NumberRow => {

@@ -111,7 +111,9 @@ export function splitLiteral(text: string): string[][] {
   while (opening === ' ' || opening === '\n') opening = take();
   if (opening !== '[') throw fault('it does not start with "["');
   const builder = new RowBuilder();
-  let [token, next, afterNext] = [take(), take(), take()];
+  let token = take();
+  let next = take();
+  let afterNext = take();
   for (; token !== ']'; [token, next, afterNext] = [next, afterNext, take()]) {
     if (token === undefined) throw fault('it has no closing "]", or a comment or "..." hides it');
     if (token === ' ') builder.space(next, afterNext);

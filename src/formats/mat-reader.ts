@@ -16,7 +16,8 @@ import {
 export const MAT_HEADER_BYTES = 128;
 export const ELEMENT = { int8: 1, int32: 5, uint16: 4, uint32: 6, double: 9, array: 14, compressed: 15 } as const;
 export const CLASS = { cell: 1, struct: 2, object: 3, char: 4, sparse: 5, double: 6, uint64: 15, opaque: 17 } as const;
-const [COMPLEX_FLAG, LOGICAL_FLAG] = [0x800, 0x200];
+const COMPLEX_FLAG = 0x800;
+const LOGICAL_FLAG = 0x200;
 /** Enough of a compressed variable to hold its name. */
 const HEAD_BYTES = 1024;
 

@@ -37,5 +37,8 @@ function textElement({ name, text }: NamedText): Uint8Array {
 export function formatMat(arrays: readonly (NamedArray | NamedText)[]): Uint8Array {
   const ending = `${'\0'.repeat(8)}\0\x01IM`;
   const header = 'MATLAB 5.0 MAT-file, written by minloop'.padEnd(MAT_HEADER_BYTES - ending.length) + ending;
-  return joinBytes([latin1(header), ...arrays.map((own) => ('text' in own ? textElement(own) : arrayElement(own)))]);
+  return joinBytes([
+    latin1(header),
+    ...arrays.map((entry) => ('text' in entry ? textElement(entry) : arrayElement(entry))),
+  ]);
 }

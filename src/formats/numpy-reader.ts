@@ -9,7 +9,8 @@ const MAX_TEXT_LENGTH = 1000;
 
 function readHeader(span: ByteSpan, name: string): { type: string; sizes: number[]; fortran: boolean; data: ByteSpan } {
   const lengthType = span.number('u1', NPY_MAGIC.length) === 1 ? 'u2' : 'u4';
-  const [start, length] = [8 + widthOf(lengthType), span.number(lengthType, 8)];
+  const start = 8 + widthOf(lengthType);
+  const length = span.number(lengthType, 8);
   const header = span.part(start, Math.min(length, MAX_HEADER_BYTES)).text();
   const type = /'descr': *(?:'([^']*)'|\[)/.exec(header);
   const order = /'fortran_order': *(True|False)/.exec(header);
@@ -39,9 +40,11 @@ export function readNpy(bytes: Uint8Array, file: string, name: string): Value {
   const count = rows * cols * parts;
   if (span.bytes.length !== count * widthOf(stored)) throw damaged(file, `the data do not match the shape`);
   const values = span.numbers(stored, count);
-  const [steps, each] = [pages ?? 1, cols / (pages ?? 1)];
+  const steps = pages ?? 1;
+  const each = cols / (pages ?? 1);
   const placeOf = (i: number, j: number): number => {
-    const [page, col] = [Math.floor(j / each), j % each];
+    const page = Math.floor(j / each);
+    const col = j % each;
     return fortran ? page + steps * (i + rows * col) : (page * rows + i) * each + col;
   };
   const [re, im] = Array.from({ length: parts }, (_, part) =>

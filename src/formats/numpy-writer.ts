@@ -5,11 +5,11 @@ import { formatZip } from './zip.js';
 
 const ALIGNMENT = 64;
 
-function formatNpy(own: NamedArray | NamedText): Uint8Array {
+function formatNpy(entry: NamedArray | NamedText): Uint8Array {
   const [type, shape, body] =
-    'text' in own
-      ? [`<U${own.text.length}`, [], packed('u4', latin1(own.text))]
-      : ['<f8', own.shape, packed('f8', own.data)];
+    'text' in entry
+      ? [`<U${entry.text.length}`, [], packed('u4', latin1(entry.text))]
+      : ['<f8', entry.shape, packed('f8', entry.data)];
   const start = latin1(`${NPY_MAGIC}\x01\0`);
   const fields = `{'descr': '${type}', 'fortran_order': False, 'shape': (${shape.map((size) => `${size},`).join(' ')})}`;
   const unpadded = start.length + 2 + fields.length + 1;

@@ -22,7 +22,10 @@ const HARMLESS = /^(?:clc|close all|format(?: \w+)+|pkg load \w+)$/;
 const CLEARING = /^(?:clear|clear all|clearvars)$/;
 
 function* statementsOf(text: string, file: string): Generator<{ line: number; statement: string }> {
-  let [line, first, depth, statement] = [1, 1, 0, ''];
+  let line = 1;
+  let first = 1;
+  let depth = 0;
+  let statement = '';
   for (const [piece] of withoutBlockComments(text).matchAll(PIECE)) {
     if (piece.endsWith('\n')) line++;
     if (depth === 0 && /^[;,\n]$/.test(piece)) {
@@ -62,7 +65,8 @@ function assigned(name: string, source: string, place: string, scalars: Map<stri
   let value: Value;
   try {
     if (filled) {
-      const [rows, cols] = [Number(filled[2]), Number(filled.at(3) ?? filled[2])];
+      const rows = Number(filled[2]);
+      const cols = Number(filled.at(3) ?? filled[2]);
       const entry = (i: number, j: number): number => Number(filled[1] === 'eye' ? i === j : filled[1] === 'ones');
       scalars.delete(name);
       return { read: () => ({ re: generate(...matrixShape([rows, cols], place, name), entry) }) };

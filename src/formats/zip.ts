@@ -2,8 +2,12 @@ import { ByteSpan, joinBytes, latin1, packed, type Compression } from './binary.
 import { checkVariableCount, damaged, fileFault } from './variables.js';
 
 const SIGNATURE = { local: 0x04034b50, central: 0x02014b50, end: 0x06054b50, locator64: 0x07064b50 } as const;
-const [STORED, DEFLATED] = [0, 8];
-const [LOCAL_BYTES, CENTRAL_BYTES, END_BYTES, LOCATOR_BYTES] = [30, 46, 22, 20];
+const STORED = 0;
+const DEFLATED = 8;
+const LOCAL_BYTES = 30;
+const CENTRAL_BYTES = 46;
+const END_BYTES = 22;
+const LOCATOR_BYTES = 20;
 /** A size or an offset with this value is kept in the zip64 field instead. */
 const IN_ZIP64 = 0xffffffff;
 
@@ -69,7 +73,10 @@ export function readZip(bytes: Uint8Array, file: string, compression: Compressio
 
 /** A zip archive of stored members, all dated 1 January 1980 so that the same members give the same bytes. */
 export function formatZip(members: ReadonlyMap<string, Uint8Array>, compression: Compression): Uint8Array {
-  const [version, flags, time, date] = [20, 0, 0, (1 << 5) | 1];
+  const version = 20;
+  const flags = 0;
+  const time = 0;
+  const date = (1 << 5) | 1;
   const body: Uint8Array[] = [];
   const directory: Uint8Array[] = [];
   let offset = 0;

@@ -46,7 +46,11 @@ export interface Assessment {
   readonly warnings: string[];
 }
 
-const [POOR_FIT, MAX_UNCERTAINTY, MAX_ERROR_GROWTH, OUTLIER, DRAWS] = [0.5, 0.2, 1.5, 8, 24];
+const POOR_FIT = 0.5;
+const MAX_UNCERTAINTY = 0.2;
+const MAX_ERROR_GROWTH = 1.5;
+const OUTLIER = 8;
+const DRAWS = 24;
 const ENOUGH_MEMORIES = 40;
 
 function percent(share: number): string {
@@ -137,7 +141,8 @@ export function assess(
   const errorsOf = (blindFrom: number): Matrix => multiply(predict(estimate.model, white, blindFrom).errors, colour);
   const stable = spectralRadius(innovationForm(estimate.model).A) < 1;
   const errors = errorsOf(Infinity);
-  const [seen, unseen] = [rootMeanSquares(rowBlock(errors, 0, fitted)), rootMeanSquares(rowBlock(errors, fitted))];
+  const seen = rootMeanSquares(rowBlock(errors, 0, fitted));
+  const unseen = rootMeanSquares(rowBlock(errors, fitted));
   const simulated = stable ? rootMeanSquares(rowBlock(errorsOf(fitted), fitted)) : undefined;
   const noise = multiply(estimate.spread, colour);
   const warnings: string[] = [];
@@ -148,7 +153,9 @@ export function assess(
     const swing = Math.sqrt(tested.reduce((sum, value) => sum + (value - mean) ** 2, 0) / tested.length);
     const fitOf = (error?: number): number | null =>
       error === undefined || swing < 3 * NOISE_FLOOR ? null : 1 - error / swing;
-    const [prediction, simulation, label] = [fitOf(unseen[j]), fitOf(simulated?.[j]), quoted(name)];
+    const prediction = fitOf(unseen[j]);
+    const simulation = fitOf(simulated?.[j]);
+    const label = quoted(name);
     if (prediction === null)
       warnings.push(`${label} stands still in the last fifth of the log, so its fit is untested.`);
     else if (prediction < POOR_FIT)

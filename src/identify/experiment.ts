@@ -16,7 +16,8 @@ export function liveliestSegment(samples: Samples, rows: number): Samples {
   const candidates = range(17).map((k) => segment(samples, Math.floor((k * (samples.rows - rows)) / 16), rows));
   const liveliness = candidates.map(({ data, cols, inputs }) => {
     const variances = range(inputs).map((j) => {
-      let [sum, squares] = [0, 0];
+      let sum = 0;
+      let squares = 0;
       for (let at = j; at < data.length; at += cols) [sum, squares] = [sum + data[at], squares + data[at] ** 2];
       return squares - sum ** 2 / rows;
     });
@@ -49,15 +50,15 @@ export function checkExcitation(log: Log, past: Past): string[] {
           'copy does, so it cannot reveal the dynamics. Drive it with random steps.',
       );
     }
-    const own = left(pastColumns(past, 'inputs'));
-    if (Math.min(left(pastColumns(past, 'all', RECENT)), left([0, ...y])) < 1e-3 * own) {
+    const leftByInputs = left(pastColumns(past, 'inputs'));
+    if (Math.min(left(pastColumns(past, 'all', RECENT)), left([0, ...y])) < 1e-3 * leftByInputs) {
       throw refusal(
         log,
         `The input ${name} follows from the outputs alone, so the log shows the controller and not the plant. ` +
           'Add a random signal to the input or to the setpoint.',
       );
     }
-    if (left(pastColumns(past, 'all')) > LEAST_NEWS * own) return [];
+    if (left(pastColumns(past, 'all')) > LEAST_NEWS * leftByInputs) return [];
     return (
       `Feedback sets nearly all of ${name}, so the model may be wrong however well it fits. Add a larger random ` +
       'signal to the input or to the setpoint.'
@@ -80,7 +81,7 @@ export function movesAtOnce(past: Past): boolean {
 
 /** Whether past outputs help to predict the inputs, as they do in a closed loop. */
 export function showsFeedback(past: Past): boolean {
-  const own = pastColumns(past, 'inputs');
-  const outputs = pastColumns(past, 'all', RECENT).filter((j) => !own.includes(j));
-  return explains(past, presentColumns(past).u, own, outputs);
+  const inputColumns = pastColumns(past, 'inputs');
+  const outputs = pastColumns(past, 'all', RECENT).filter((j) => !inputColumns.includes(j));
+  return explains(past, presentColumns(past).u, inputColumns, outputs);
 }

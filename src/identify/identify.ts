@@ -48,7 +48,8 @@ export function identify(log: Log, { order, feedthrough }: IdentifyOptions = {})
     throw badKey(['order'], `is ${order}, but must be a whole number from 1 to ${MAX_ORDER}.`);
   const scaled = scaleLog(log);
   const { rows, inputs: m } = scaled.samples;
-  const [p, fitted] = [log.outputs.length, fittedRows(rows)];
+  const p = log.outputs.length;
+  const fitted = fittedRows(rows);
   const searched = liveliestSegment(segment(scaled.samples, 0, fitted), Math.ceil(SEARCH_READINGS / Math.min(p, 4)));
   const most = orderLimit(searched);
   if (order !== undefined && order > most)
@@ -56,7 +57,8 @@ export function identify(log: Log, { order, feedthrough }: IdentifyOptions = {})
 
   const pasts = pastsOf(searched);
   const warnings = checkExcitation(log, pasts[0]);
-  const [feedback, instant] = [showsFeedback(pasts[0]), movesAtOnce(pasts[0])];
+  const feedback = showsFeedback(pasts[0]);
+  const instant = movesAtOnce(pasts[0]);
   const direct = feedthrough ?? (instant && !feedback);
   const observers = pasts.map((past) => fitObserver(past, direct, Math.ceil((order ?? 0) / p) + 1));
   const colour = observers.reduce((best, other) => (other.loss < best.loss ? other : best)).spread;

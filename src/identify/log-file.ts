@@ -62,7 +62,8 @@ function chooseColumns(
     if (!names[index]) throw refuse(`There is no column ${quoted(wanted)}. ${offer}`);
     return index;
   };
-  const [givenInputs, givenOutputs] = [columns.inputs?.map(find), columns.outputs?.map(find)];
+  const givenInputs = columns.inputs?.map(find);
+  const givenOutputs = columns.outputs?.map(find);
   const givenTime = columns.time === undefined ? undefined : [find(columns.time)];
   const given = [givenInputs, givenOutputs, givenTime].flatMap((list) => list ?? []);
   const twice = given.find((index, k) => given.indexOf(index) < k);

@@ -33,7 +33,8 @@ export interface ScaledLog {
 
 /** The share of a log, from its start, that is fitted. The rest only tests the model. */
 const FITTED_SHARE = 0.8;
-const [ROWS_PER_CHANNEL, MAX_CHANNELS] = [50, 16];
+const ROWS_PER_CHANNEL = 50;
+const MAX_CHANNELS = 16;
 /** Noise added to each output, in units of its typical step, so that a log without any still has a likelihood. */
 export const NOISE_FLOOR = 1e-6;
 
@@ -99,7 +100,8 @@ function checkIndependent(log: Log, inputs: Matrix): void {
 export function scaleLog(log: Log): ScaledLog {
   checkLog(log);
   const channels = [...log.inputs, ...log.outputs];
-  const [rows, inputs] = [channels[0].values.length, log.inputs.length];
+  const rows = channels[0].values.length;
+  const inputs = log.inputs.length;
   const fitted = fittedRows(rows);
   const means = channels.map(({ values }) => range(fitted).reduce((sum, k) => sum + values[k], 0) / fitted);
   const units = channels.map(({ name, values }, j) => {

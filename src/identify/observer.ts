@@ -35,7 +35,9 @@ const SLOW_BASES = [
   { pole: 0.92, taps: 10 },
   { pole: 0.98, taps: 8 },
 ];
-const [MAX_DELAYS, MAX_REGRESSORS, ROWS_PER_REGRESSOR] = [48, 160, 8];
+const MAX_DELAYS = 48;
+const MAX_REGRESSORS = 160;
+const ROWS_PER_REGRESSOR = 8;
 
 /** How many samples the filters need to forget how they started. */
 function settlingOf(pole: number, taps: number): number {

@@ -6,7 +6,8 @@ import { complete, refine, type Estimate, type Task } from './refine.js';
 export const MAX_ORDER = 30;
 const STEPS = 20;
 /** How many orders past the best to try, when that one predicts as well as the long regression and when it does not. */
-const [PATIENCE, LONG_PATIENCE] = [2, 6];
+const PATIENCE = 2;
+const LONG_PATIENCE = 6;
 
 export interface OrderSearch {
   /** The best estimate of order n, at index n - 1. */

@@ -43,7 +43,8 @@ export function segment({ cols, data, inputs }: Samples, first: number, rows: nu
 export function predict(model: Predictor, samples: Samples, blindFrom = Infinity): { states: Matrix; errors: Matrix } {
   const { rows, cols, data, inputs: m } = samples;
   const { rows: p, cols: n } = model.C;
-  const [states, errors] = [zeros(rows, n), zeros(rows, p)];
+  const states = zeros(rows, n);
+  const errors = zeros(rows, p);
   const gain = quadrants(model.C, beside(model.D, zeros(p, p)), model.F, model.G).data;
   const width = n + cols;
   const signal = new Float64Array(width);

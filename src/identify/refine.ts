@@ -98,7 +98,8 @@ function linearise(model: Predictor, { samples, direct }: Task, whiten: Matrix, 
   const { states, errors } = predict(model, samples);
   const whiteErrors = multiply(errors, transpose(whiten)).data;
   const weighted = (part: Matrix): Matrix => stack(multiply(whiten, rowBlock(part, 0, p)), rowBlock(part, p));
-  const [system, normals] = [weighted(stack(model.C, model.F)), weighted(normalsOf(model)).data];
+  const system = weighted(stack(model.C, model.F));
+  const normals = weighted(normalsOf(model)).data;
   const compressor = new RowCompressor(width);
   // The first p rows are those of the Jacobian, and the others are the next sensitivities.
   const next = zeros(p + n, width);
@@ -144,7 +145,9 @@ function settle(guess: Predictor, task: Task, weight: Matrix, withTurns: boolean
 
 /** The best predictor with these output-normal dynamics, for outputs that are whitened already. */
 export function complete({ F, C }: Dynamics, task: Task): Estimate {
-  const [n, p, { cols, inputs }] = [F.rows, C.rows, task.samples];
+  const n = F.rows;
+  const p = C.rows;
+  const { cols, inputs } = task.samples;
   const blank = { F, C, G: zeros(n, cols), D: zeros(p, inputs), bias: zeros(p, 1), start: zeros(n, 1) };
   return settle(blank, task, identity(p), false);
 }

@@ -12,7 +12,9 @@ const UNITS = [
   { seconds: 1, word: 'seconds', pattern: /(^|[^a-z])(s|secs?|seconds)[)\]]?$/i },
 ];
 /** One step may be off by the first share, as rounded stamps are, and a run of `RUN` steps by the second. */
-const [JITTER, DRIFT, RUN] = [0.25, 0.03, 20];
+const JITTER = 0.25;
+const DRIFT = 0.03;
+const RUN = 20;
 
 function short(value: number): number {
   return Number(value.toPrecision(4));
@@ -34,7 +36,8 @@ function evenStep({ name, values }: Channel, source: Log['source']): number {
     const move = `${quoted(name)} goes from ${values[k]} to ${values[k + span]}`;
     throw new MinloopError('input', `${placeOf({ source }, k + span)}: ${move}${cause}`);
   };
-  const [stall, gap] = [steps.findIndex((step) => step <= 0), steps.findIndex((step) => step > 1.6 * usual)];
+  const stall = steps.findIndex((step) => step <= 0);
+  const gap = steps.findIndex((step) => step > 1.6 * usual);
   refuseAt(stall, 1, ', but time must rise from row to row. Log one run, with stamps fine enough to differ.');
   refuseAt(gap, 1, `, but its usual step is ${short(usual)}. Samples are missing: use a stretch without a gap.`);
   const uneven = `, but its mean step is ${short(mean)}. The samples must be evenly spaced: take them on a timer.`;

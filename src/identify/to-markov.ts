@@ -66,7 +66,8 @@ export function scalarMultiple(model: PolynomialModel, options: RankOptions = {}
   const { denominator: C, numerator: D } = model;
   const tolerance = toleranceOf(options);
   const { rows: p, cols: m } = D[0];
-  const [sizeC, sizeD] = [largestEntry(C), largestEntry(D) || 1];
+  const sizeC = largestEntry(C);
+  const sizeD = largestEntry(D) || 1;
   const degree = Math.max(C.length, D.length) - 1;
   // Cᵀ ⊗ I takes the flattened F to the flattened C F.
   const lifted = C.map((Ck) =>

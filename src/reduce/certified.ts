@@ -41,7 +41,8 @@ export interface CertifiedCut {
 
 /** The full controller must pass (11) by about this much, or the inverses of (16) lose all their digits. */
 const MARGIN = 2e-5;
-const [GRAMIAN_FLOOR, ROUNDS] = [1e-5, 5];
+const GRAMIAN_FLOOR = 1e-5;
+const ROUNDS = 5;
 
 function power(M: Matrix, exponent: number): Matrix {
   return mapEigenvalues(M, (value) => value ** exponent);
@@ -65,7 +66,8 @@ export class ContractedLoop {
   ) {}
 
   static of(plant: GeneralPlant, controller: System, level: number): ContractedLoop {
-    const [{ D22 }, order] = [partsOf(plant), controller.A.rows];
+    const { D22 } = partsOf(plant);
+    const order = controller.A.rows;
     const Θ = gainOf({ ...modelOf(allowingFor(controller, scale(D22, -1))), h: 0 });
     const parts = affineLoop(augmented({ ...plant, ...modelOf(plant) }, order));
     const states = plant.A.rows + order;
@@ -90,7 +92,8 @@ export class ContractedLoop {
   /** The X of (9) for V = ε I, with the loop divided by ρ. The paper's (1/γ) I there must be γ I. */
   riccatiMatrix(ε: number, ρ = this.radius()): Matrix | undefined {
     const { A, B, C, D } = unpacked(scale(this.closed(), 1 / ρ), this.states, 0);
-    const [Q, R] = [shifted(gram(transpose(C)), ε), shifted(gram(transpose(D)), -1)];
+    const Q = shifted(gram(transpose(C)), ε);
+    const R = shifted(gram(transpose(D)), -1);
     const X = unlessFailed(() => quickRiccati({ A, B, Q, R, S: multiply(transpose(C), D), time: 'discrete' }))?.X;
     return X && cholesky(X) && cholesky(scale(add(R, congruence(transpose(B), X)), -1)) ? X : undefined;
   }
@@ -122,33 +125,35 @@ export class ContractedLoop {
 
   /** The gain of least rank with which the loop contracts in these coordinates, as a controller. (13) to (20). */
   cut(): CertifiedCut | undefined {
-    const [{ into, from, Θ, D22 }, F] = [this.parts, this.closed()];
-    const [G, H] = [rangeOf(into), rangeOf(from)];
+    const { into, from, Θ, D22 } = this.parts;
+    const F = this.closed();
+    const G = rangeOf(into);
+    const H = rangeOf(from);
     const Δ = (M: Matrix, span: Matrix): Matrix =>
       inverse(subtract(identity(M.rows), gram(subtract(M, product(M, span, transpose(span))))));
     const ΔH = Δ(F, H.V);
-    const [left, right] = [congruence(transpose(G.U), ΔH), congruence(transpose(H.V), Δ(transpose(F), G.U))];
+    const left = congruence(transpose(G.U), ΔH);
+    const right = congruence(transpose(H.V), Δ(transpose(F), G.U));
     const ofClosed = product(power(left, -0.5), transpose(G.U), ΔH, F, H.V, power(right, 0.5));
-    const own = product(
+    const ofOpen = product(
       power(left, 0.5),
       transpose(scaleColumns(G.V, G.values)),
       Θ,
       scaleColumns(H.U, H.values),
       power(right, 0.5),
     );
-    const check = subtract(ofClosed, own);
+    const check = subtract(ofClosed, ofOpen);
     if (!isFiniteMatrix(check)) return undefined;
     const whole = svd(check);
     const { U, values, V } = leading(whole, whole.values.filter((value) => value >= 1).length);
-    const [roots, inverses] = [
-      values.map(Math.sqrt),
-      ({ values: sizes }: Svd): number[] => sizes.map((size) => 1 / size),
-    ];
+    const roots = values.map(Math.sqrt);
+    const inverses = ({ values: sizes }: Svd): number[] => sizes.map((size) => 1 / size);
     const after = scale(product(scaleColumns(G.V, inverses(G)), power(left, -0.5), scaleColumns(U, roots)), -1);
     const before = transpose(product(scaleColumns(H.U, inverses(H)), power(right, -0.5), scaleColumns(V, roots)));
     const contraction = svd(this.closed(multiply(after, before))).values[0];
     // The new Θ is after times before, and what passes between the two is the new state.
-    const [toInputs, fromOutputs] = [rowBlock(after, 0, D22.cols), columnBlock(before, 0, D22.rows)];
+    const toInputs = rowBlock(after, 0, D22.cols);
+    const fromOutputs = columnBlock(before, 0, D22.rows);
     const A = multiply(columnBlock(before, D22.rows), rowBlock(after, D22.cols));
     const shift = { A, B: fromOutputs, C: multiply(toInputs, A), D: multiply(toInputs, fromOutputs) };
     const { h } = this;
@@ -167,7 +172,8 @@ export class ContractedLoop {
   private scaled(toNew: Matrix, factor = 1): ContractedLoop {
     const { open, into, from } = this.parts;
     const side = (T: Matrix, size: number): Matrix => blockDiagonal(T, scale(identity(size - this.states), factor));
-    const [left, right] = [side(toNew, open.rows), side(inverse(toNew), open.cols)];
+    const left = side(toNew, open.rows);
+    const right = side(inverse(toNew), open.cols);
     const parts = { open: product(left, open, right), into: multiply(left, into), from: multiply(from, right) };
     return new ContractedLoop({ ...this.parts, ...parts }, this.states, this.h);
   }

@@ -53,18 +53,18 @@ export class H2Error {
     if (!form || unstablePoleOf(form, h)) return undefined;
     const dualForm = transposedForm(form);
     const X = solveSylvester(this.dualForm, dualForm, h, multiply(B, transpose(given.B)));
-    const [P, CX] = [lyapunovSolution(dualForm, h, gram(given.B)), multiply(C, X)];
+    const P = lyapunovSolution(dualForm, h, gram(given.B));
+    const CX = multiply(C, X);
     const best = keepsC || !isFiniteMatrix(P) || !isFiniteMatrix(CX) ? transpose(given.C) : trySolve(P, transpose(CX));
     if (!best) return undefined;
     const model = { ...given, C: transpose(best) };
-    const [CP, stepped] = [
-      multiply(model.C, P),
-      (own: Matrix, M: Matrix): Matrix => (h ? add(M, multiply(own, M), h) : M),
-    ];
+    const CP = multiply(model.C, P);
+    const stepped = (dynamics: Matrix, M: Matrix): Matrix => (h ? add(M, multiply(dynamics, M), h) : M);
     const cost = this.squaredNorm + innerProduct(model.C, add(CP, CX, -2));
     const slope = (): FitSlope => {
       const Y = solveSylvester(this.form, form, h, scale(multiply(transpose(C), model.C), -1));
-      const [Q, Yt] = [lyapunovSolution(form, h, gram(best)), transpose(Y)];
+      const Q = lyapunovSolution(form, h, gram(best));
+      const Yt = transpose(Y);
       return {
         ...{ X, Y, A: scale(add(multiply(Q, stepped(model.A, P)), multiply(Yt, stepped(A, X))), 2) },
         ...{ B: scale(add(multiply(Q, model.B), multiply(Yt, B)), 2), C: scale(subtract(CP, CX), 2) },
@@ -78,7 +78,8 @@ export class H2Error {
 
   /** Projects the plant on the subspaces that the model's own Gramians give, again and again. Žigić 1992, (11) to (13). */
   iterate(start: System, passes: number): Fit | undefined {
-    let [fit, best] = [this.fit(start), undefined as Fit | undefined];
+    let fit = this.fit(start);
+    let best = undefined as Fit | undefined;
     for (let pass = 0, last = Infinity; fit && pass <= passes && Math.abs(fit.cost - last) > 1e-13 * fit.cost; pass++) {
       best = best && best.cost < fit.cost ? best : fit;
       last = fit.cost;
@@ -102,7 +103,8 @@ export class H2Error {
     const order = given.A.rows;
     const balanced = new BalancedSystem(given);
     if (balanced.minimalOrder < order || balanced.kept.A.rows) return { model: given, cost };
-    const [start, { values }] = [balanced.balanced(), balanced];
+    const start = balanced.balanced();
+    const { values } = balanced;
     const rates = diagonalOf(start.A).map(Math.abs);
     const modelAt = (x: Matrix): System => ({ ...start, A: columnBlock(x, 0, order), B: columnBlock(x, order) });
     // In balanced coordinates the Hessian is about diagonal.

@@ -34,7 +34,8 @@ function projections(error: H2Error, order: number, limit: number): Fit[] {
   return RANKINGS.flatMap((ranking) => {
     const fits: (Fit | undefined)[] = [];
     for (const { model } of projectionPasses(error.plant, order, ranking)) {
-      const [last, fit] = [fits.at(-1), error.fit(model, true)];
+      const last = fits.at(-1);
+      const fit = error.fit(model, true);
       if (fits.push(fit) >= limit || (last && fit && Math.abs(fit.cost - last.cost) < 1e-13 * fit.cost)) break;
     }
     return cheapest(fits, 1);
@@ -65,11 +66,11 @@ function drawnStart(
   }
   const sizes = eigenvalues(A).map(complexAbs);
   const poles = range(order).map(() => -sizes[random.integer(0, sizes.length - 1)] * Math.exp(random.normal()));
-  const own = bilinear(
+  const start = bilinear(
     { ...truncated(plant, order), A: diagonal(poles), B: random.normalMatrix(order, B.cols), h: 0 },
     h,
   );
-  return own && { ...own, D: plant.D };
+  return start && { ...start, D: plant.D };
 }
 
 function search(
@@ -80,7 +81,8 @@ function search(
 ): Fit[] {
   const { plant } = error;
   const isSmall = plant.A.rows <= 20;
-  const [first, random] = [truncated(plant, order), new Random(seed)];
+  const first = truncated(plant, order);
+  const random = new Random(seed);
   const models = [
     first,
     ...(plant.h ? [] : projections(error, order, isSmall ? 40 : 8)).map(({ model }) => model),
@@ -102,7 +104,8 @@ export function reduceH2(
   method: (typeof H2_METHODS)[number],
   options: H2Options = {},
 ): System {
-  const [whole, plant] = [balanced.balanced(), balanced.balanced(order + SPARE_STATES)];
+  const whole = balanced.balanced();
+  const plant = balanced.balanced(order + SPARE_STATES);
   if (order === 0) return truncated(whole, 0);
   if (method === 'projection' && plant.h)
     throw new MinloopError(

@@ -26,8 +26,10 @@ const CLOSE = 0.05;
 export function inputNormalObjective(error: H2Error): { objective: Objective; modelAt: (x: Matrix) => System } {
   const inputs = error.plant.B.cols;
   const parts = (x: Matrix): { model: System; V: Matrix; ω: number[] } => {
-    const [B, Ct] = [columnBlock(x, 0, inputs), columnBlock(x, inputs)];
-    const [V, W] = [gram(B), gram(Ct)];
+    const B = columnBlock(x, 0, inputs);
+    const Ct = columnBlock(x, inputs);
+    const V = gram(B);
+    const W = gram(Ct);
     const ω = diagonalOf(W).map((entry, k) => entry / at(V, k, k));
     const A = generate(x.rows, x.rows, (i, j) =>
       i === j ? -at(V, i, i) / 2 : (ω[j] * at(V, i, j) - at(W, i, j)) / (ω[i] - ω[j]),

@@ -68,10 +68,8 @@ function weightOf(given: Model | undefined, model: Model, side: 'input' | 'outpu
   if (!given) return undefined;
   const isSampled = given.time === 'continuous' && model.time === 'discrete' && model.period;
   const sampled = isSampled ? bilinear(systemOf(given), isSampled) : undefined;
-  const [weight, count] = [
-    systemOf(sampled ? modelOf(sampled) : given),
-    side === 'input' ? model.B.cols : model.C.rows,
-  ];
+  const weight = systemOf(sampled ? modelOf(sampled) : given);
+  const count = side === 'input' ? model.B.cols : model.C.rows;
   const refuse = (complaint: string): MinloopError => new MinloopError('input', `The ${side} weight ${complaint}.`);
   if (given.time !== model.time && !sampled)
     throw refuse(
@@ -82,9 +80,9 @@ function weightOf(given: Model | undefined, model: Model, side: 'input' | 'outpu
   if (split(weight, marginalFlags)[0].A.rows)
     throw refuse('has a pole on the edge of stability. Move it a little inside');
   if (weight.D.data.length === 1) return appended(...new Array<System>(count).fill(weight));
-  const own = side === 'input' ? weight.D.rows : weight.D.cols;
-  if (own === count) return weight;
-  throw refuse(`joins ${counted(own, 'channel')}, but the model has ${counted(count, side)}`);
+  const width = side === 'input' ? weight.D.rows : weight.D.cols;
+  if (width === count) return weight;
+  throw refuse(`joins ${counted(width, 'channel')}, but the model has ${counted(count, side)}`);
 }
 
 function checkOptions(
@@ -115,9 +113,9 @@ function poleList(poles: readonly Complex[], time: Model['time']): string {
 }
 
 function hiddenModeWarnings(system: System, balanced: BalancedSystem, time: Model['time']): string[] {
-  const own = equilibrated(system);
-  const isDiagnosed = balanced.minimalOrder < own.A.rows && own.A.rows <= MAX_DIAGNOSED;
-  const [unreached, unseen] = [own, dual(own)].map((side) => (isDiagnosed ? unreachedPoles(side) : []));
+  const scaled = equilibrated(system);
+  const isDiagnosed = balanced.minimalOrder < scaled.A.rows && scaled.A.rows <= MAX_DIAGNOSED;
+  const [unreached, unseen] = [scaled, dual(scaled)].map((side) => (isDiagnosed ? unreachedPoles(side) : []));
   return [
     ...(unreached.length
       ? [`No input reaches ${counted(unreached.length, 'mode')}, at ${poleList(unreached, time)}.`]
@@ -125,7 +123,7 @@ function hiddenModeWarnings(system: System, balanced: BalancedSystem, time: Mode
     ...(unseen.length ? [`No output sees ${counted(unseen.length, 'mode')}, at ${poleList(unseen, time)}.`] : []),
     ...(isDiagnosed && !unreached.length && !unseen.length
       ? [
-          `${counted(own.A.rows - balanced.minimalOrder, 'state changes', 'states change')} the response by less than 1e-12 of its peak, which counts as hidden.`,
+          `${counted(scaled.A.rows - balanced.minimalOrder, 'state changes', 'states change')} the response by less than 1e-12 of its peak, which counts as hidden.`,
         ]
       : []),
     ...(balanced.hiddenUnstable
@@ -166,7 +164,8 @@ class ModelReducer {
   /** The error can rise with the order, so this is the lowest that a bisection finds. */
   orderWithin(budget: number, cut: Cut): number {
     const { balanced, weights } = this;
-    let [low, high] = [balanced.kept.A.rows, balanced.minimalOrder];
+    let low = balanced.kept.A.rows;
+    let high = balanced.minimalOrder;
     if (!weights.input && !weights.output) {
       while (low < high && balanced.errorBounds(low)[0] > budget) low++;
       while (high > low && balanced.errorBounds(high - 1)[1] <= budget) high--;
@@ -192,7 +191,8 @@ function withoutFirst({ A, B, C, D, h }: System, count: number): System {
 }
 
 function bestPass(system: System, order: number, crossover: number, cut: Cut): ShapedPass | undefined {
-  const [passes, found] = [shapedPasses(system, order, crossover, cut), [] as ShapedPass[]];
+  const passes = shapedPasses(system, order, crossover, cut);
+  const found = [] as ShapedPass[];
   // A later pass may meet a weight that has no Gramian.
   for (
     let next = passes.next();
@@ -224,7 +224,8 @@ function refusalFor(
 export function reduceModel(model: Model, options: ModelOptions = {}): ModelReduction {
   checkOptions(model, options);
   const { method = 'truncation', maxError, crossover } = options;
-  const [system, { time }] = [systemOf(model), model];
+  const system = systemOf(model);
+  const { time } = model;
   const weights = {
     input: weightOf(options.inputWeight, model, 'input'),
     output: weightOf(options.outputWeight, model, 'output'),
@@ -250,7 +251,8 @@ export function reduceModel(model: Model, options: ModelOptions = {}): ModelRedu
       'failed',
       `At order ${order} the dropped states have no steady values. Use truncation, or another order.`,
     );
-  const [error, isPlain] = [reducer.errorOf(reduced), !weights.input && !weights.output && !crossover];
+  const error = reducer.errorOf(reduced);
+  const isPlain = !weights.input && !weights.output && !crossover;
   const [last, first] = [order - 1, order].map((k) => balanced.values[k - kept.A.rows]);
   const h2Cost = squaredH2(error);
   const warnings = [

@@ -48,7 +48,8 @@ export class BalancedSystem {
   constructor(given: System, { input, output }: Weights = {}, cutsUnstable = false) {
     const system = equilibrated(given);
     const [kept, rest] = split(system, cutsUnstable ? marginalFlags : unstableFlags);
-    const [reach, observe] = [weightedRoot(rest, input), weightedRoot(dual(rest), output && dual(output))];
+    const reach = weightedRoot(rest, input);
+    const observe = weightedRoot(dual(rest), output && dual(output));
     [this.kept, this.rest, this.balancing] = [withoutHiddenModes(kept, system), rest, balance(reach, observe)];
     this.hiddenUnstable = kept.A.rows - this.kept.A.rows;
     const values = (this.values = this.balancing.values.slice(0, rest.A.rows));
@@ -66,9 +67,10 @@ export class BalancedSystem {
 
   /** Undefined if the order is below that of the kept part, or if the dropped states have no steady values. */
   reduced(order: number, cut: Cut): System | undefined {
-    const own = Math.min(order, this.minimalOrder) - this.kept.A.rows;
-    if (own < 0) return undefined;
-    const part = cut === 'truncation' ? truncated(this.balanced(order), own) : residualised(this.balanced(), own);
+    const stableOrder = Math.min(order, this.minimalOrder) - this.kept.A.rows;
+    if (stableOrder < 0) return undefined;
+    const part =
+      cut === 'truncation' ? truncated(this.balanced(order), stableOrder) : residualised(this.balanced(), stableOrder);
     return part && isFiniteSystem(part) ? sum(this.kept, part) : undefined;
   }
 

@@ -43,7 +43,8 @@ export function toGain({ F, K, L, D }: CompensatorStep): Matrix {
 }
 
 export function fromGain(gain: Matrix, inputs: number, outputs: number, feedthrough: boolean): CompensatorStep {
-  const [next, order] = [gain.rows - inputs, gain.cols - outputs];
+  const next = gain.rows - inputs;
+  const order = gain.cols - outputs;
   return {
     F: block(gain, inputs, outputs, next, order),
     K: block(gain, inputs, 0, next, outputs),
@@ -60,7 +61,8 @@ export function withChannelGains(
   actuators: readonly number[],
 ): Compensator {
   const steps = compensator.steps.map(({ F, K, L, D }, i) => {
-    const [read, written] = [schedule[i].reads.map((k) => sensors[k]), schedule[i].writes.map((j) => actuators[j])];
+    const read = schedule[i].reads.map((k) => sensors[k]);
+    const written = schedule[i].writes.map((j) => actuators[j]);
     return {
       F,
       K: scaleColumns(K, read),
@@ -95,7 +97,8 @@ export function closeInputLoop(step: CompensatorStep, leak: Matrix): Compensator
     const message = 'The feedthrough of the compensator and plant.D form an algebraic loop that has no solution.';
     throw new MinloopError('failed', `${message} Design without feedthrough.`);
   }
-  const [closedL, closedD] = [multiply(resolvent, L), multiply(resolvent, D)];
+  const closedL = multiply(resolvent, L);
+  const closedD = multiply(resolvent, D);
   return { F: subtract(F, multiply(KLeak, closedL)), K: subtract(K, multiply(KLeak, closedD)), L: closedL, D: closedD };
 }
 

@@ -23,7 +23,10 @@ import type { StateSpace } from './system.js';
 /** Overwrites the first row of X with (z I - T)⁻¹ times it. */
 function backSubstitute(T: ComplexMatrix, z: Complex, X: ComplexMatrix): void {
   const size = T.re.rows;
-  const [tr, ti, xr, xi] = [T.re.data, T.im.data, X.re.data, X.im.data];
+  const tr = T.re.data;
+  const ti = T.im.data;
+  const xr = X.re.data;
+  const xi = X.im.data;
   for (let i = size - 1; i >= 0; i--) {
     let re = xr[i];
     let im = xi[i];
@@ -81,7 +84,10 @@ export class FrequencyResponse {
   private fill(z: Complex, input: number, first: number, end: number): void {
     const { work, Bt, C, D, result } = this;
     const size = Bt.re.cols;
-    const [xr, xi, cr, ci] = [work.re.data, work.im.data, C.re.data, C.im.data];
+    const xr = work.re.data;
+    const xi = work.im.data;
+    const cr = C.re.data;
+    const ci = C.im.data;
     for (let k = 0; k < size; k++) {
       xr[k] = Bt.re.data[input * size + k];
       xi[k] = Bt.im.data[input * size + k];

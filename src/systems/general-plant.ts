@@ -30,7 +30,8 @@ export function generalPlant({ A, B1, B, C1, C, D11, D12, D21, D22 }: PlantParts
 }
 
 export function partsOf({ A, B, C, D, inputs: m, outputs: l }: GeneralPlant): PlantParts {
-  const [w, z] = [B.cols - m, C.rows - l];
+  const w = B.cols - m;
+  const z = C.rows - l;
   return {
     ...{ A, B1: columnBlock(B, 0, w), B: columnBlock(B, w), C1: rowBlock(C, 0, z), C: rowBlock(C, z) },
     ...{ D11: block(D, 0, 0, z, w), D12: block(D, 0, w, z, m), D21: block(D, z, 0, l, w), D22: block(D, z, w, l, m) },
@@ -50,14 +51,14 @@ export function barePlant(system: System): GeneralPlant {
 
 /** The plant with more disturbances after its own, and more errors. `B` acts on [δx; y], and `C` on [x; u]. */
 export function withChannels(plant: GeneralPlant, B: Matrix, C: Matrix): GeneralPlant {
-  const own = partsOf(plant);
-  const n = own.A.rows;
+  const parts = partsOf(plant);
+  const n = parts.A.rows;
   return generalPlant(
     {
-      ...own,
-      ...{ B1: beside(own.B1, rowBlock(B, 0, n)), D21: beside(own.D21, rowBlock(B, n)) },
-      ...{ C1: stack(own.C1, columnBlock(C, 0, n)), D12: stack(own.D12, columnBlock(C, n)) },
-      D11: padded(own.D11, own.D11.rows + C.rows, own.D11.cols + B.cols),
+      ...parts,
+      ...{ B1: beside(parts.B1, rowBlock(B, 0, n)), D21: beside(parts.D21, rowBlock(B, n)) },
+      ...{ C1: stack(parts.C1, columnBlock(C, 0, n)), D12: stack(parts.D12, columnBlock(C, n)) },
+      D11: padded(parts.D11, parts.D11.rows + C.rows, parts.D11.cols + B.cols),
     },
     plant.h,
   );
@@ -77,7 +78,8 @@ export function gainOf({ A, B, C, D }: System): Matrix {
 }
 
 export function controllerFrom(Θ: Matrix, order: number, h: number): System {
-  const [m, l] = [Θ.rows - order, Θ.cols - order];
+  const m = Θ.rows - order;
+  const l = Θ.cols - order;
   return {
     A: block(Θ, m, l, order, order),
     B: block(Θ, m, 0, order, l),
@@ -90,7 +92,10 @@ export function controllerFrom(Θ: Matrix, order: number, h: number): System {
 /** The plant with idle states, for which a controller of that order is the static gain Θ. Erwin 1998, Section 3. */
 export function augmented(plant: GeneralPlant, order: number): GeneralPlant {
   const { A, B1, B, C1, C, D11, D12, D21, D22 } = partsOf(plant);
-  const [n, m, l, unit] = [A.rows + order, B.cols + order, C.rows + order, identity(order)];
+  const n = A.rows + order;
+  const m = B.cols + order;
+  const l = C.rows + order;
+  const unit = identity(order);
   return generalPlant(
     {
       ...{

@@ -17,12 +17,12 @@ function refusal(): MinloopError {
  * unstable modes add theirs for reversed time (Zhou 1999).
  */
 export function reachRoot(system: System): Matrix {
-  const twin = bilinear(system, 0);
-  const form = twin && balancedSchur(twin.A);
+  const continuous = bilinear(system, 0);
+  const form = continuous && balancedSchur(continuous.A);
   if (!form || marginalFlags(form, 0).includes(true)) throw refusal();
-  if (!unstablePoleOf(form, 0)) return lyapunovRoot(transposedForm(form), transpose(twin.B));
+  if (!unstablePoleOf(form, 0)) return lyapunovRoot(transposedForm(form), transpose(continuous.B));
   const roots = splitBases(form, unstableFlags(form, 0)).map((basis, isStable) => {
-    const { A, B } = inBasis(twin, basis);
+    const { A, B } = inBasis(continuous, basis);
     return multiply(basis.fromNew, lyapunovRoot(balancedSchur(transpose(scale(A, isStable ? 1 : -1))), transpose(B)));
   });
   return beside(...roots);

@@ -33,7 +33,9 @@ export interface Variant {
 export function loopWeights(part: System, other: System): Map<string, Weights> {
   const loop = sensitivities(other, part);
   const { rows: m, cols: l } = part.D;
-  const [after, before, around] = [channels(loop, 0, 0, m, m), channels(loop, m, m, l, l), channels(loop, m, 0, l, m)];
+  const after = channels(loop, 0, 0, m, m);
+  const before = channels(loop, m, m, l, l);
+  const around = channels(loop, m, 0, l, m);
   return new Map([
     ['weighted for the loop at its output', { input: around, output: after }],
     ['weighted for the loop at its input', { input: before, output: around }],
@@ -100,12 +102,14 @@ export interface ShapedPass {
 function inverseTimesLag(plant: System, ω: number): System {
   const { A, B, C, D, h } = plant;
   const unit = identity(D.rows);
-  const own =
+  const plantInverse =
     maxAbs(D) > 0
       ? inverted(plant)
       : inverted({ A, B, C: add(C, multiply(C, A), 1 / ω), D: scale(multiply(C, B), 1 / ω), h });
-  if (own)
-    return maxAbs(D) > 0 ? series(own, { A: scale(unit, -ω), B: scale(unit, ω), C: unit, D: scale(unit, 0), h }) : own;
+  if (plantInverse)
+    return maxAbs(D) > 0
+      ? series(plantInverse, { A: scale(unit, -ω), B: scale(unit, ω), C: unit, D: scale(unit, 0), h })
+      : plantInverse;
   const cause = 'A crossover needs a plant with as many inputs as outputs, whose D or else C B has an inverse.';
   throw new MinloopError('failed', `${cause} Give a weight instead.`);
 }

@@ -1,4 +1,4 @@
-// The largest gain over all frequencies. A frequency here is that of the system's continuous twin under Tustin's map.
+// The largest gain over all frequencies. A frequency here is that of the system's continuous equivalent under Tustin's map.
 import { quadrants, range } from '../numerics/linalg/blocks.js';
 import { complexAbs, divide, type Complex } from '../numerics/linalg/complex.js';
 import { largestGain } from '../numerics/linalg/largest-gain.js';
@@ -15,7 +15,9 @@ export interface Peak {
 }
 
 const GOLDEN = (3 - Math.sqrt(5)) / 2;
-const [MAX_LEVELS, MAX_CLIMBS, POINTS_PER_DECADE] = [12, 8, 40];
+const MAX_LEVELS = 12;
+const MAX_REFINED_PEAKS = 8;
+const POINTS_PER_DECADE = 40;
 /** Above this many states, the eigenvalues of the Hamiltonian take longer than a sweep that is as sure. */
 const MAX_HAMILTONIAN_STATES = 120;
 
@@ -36,7 +38,7 @@ function higher(a: Peak, b: Peak): Peak {
 
 export class GainCurve {
   readonly response: FrequencyResponse;
-  /** Of the continuous twin. */
+  /** Of the continuous equivalent. */
   private readonly poles: Complex[];
 
   constructor(
@@ -61,7 +63,7 @@ export class GainCurve {
     const resonances = this.poles.flatMap((pole) => (pole.im > Math.abs(pole.re) ? [pole.im] : []));
     let best = [0, Infinity, hint, ...resonances].map((frequency) => this.at(frequency)).reduce(higher);
     if (best.frequency > 0 && best.frequency < Infinity)
-      best = this.climb(best, best.frequency / 1.02, best.frequency * 1.02);
+      best = this.refinePeak(best, best.frequency / 1.02, best.frequency * 1.02);
     // Next to the gain at infinity the Hamiltonian is ill-conditioned, and misses a peak that is barely higher.
     return this.confirmed(
       best.gain < (1 + 1e-4) * this.at(Infinity).gain || best.gain === 0 ? higher(best, this.swept(3)) : best,
@@ -77,7 +79,8 @@ export class GainCurve {
   /** The highest of the hills that a grid shows. It is even in the logarithm, and closer around each resonance. */
   swept(perDecade = POINTS_PER_DECADE, lowest?: number, highest?: number): Peak {
     const sizes = this.poles.length ? this.poles.map(complexAbs) : [1];
-    const [low, high] = [lowest ?? Math.min(...sizes) / 300, highest ?? 300 * Math.max(...sizes)];
+    const low = lowest ?? Math.min(...sizes) / 300;
+    const high = highest ?? 300 * Math.max(...sizes);
     const even = range(1 + Math.ceil(perDecade * Math.log10(high / low))).map((k) => low * 10 ** (k / perDecade));
     const offsets = perDecade < POINTS_PER_DECADE ? [0] : [-2, -0.7, 0, 0.7, 2];
     const near = this.poles.flatMap(({ re, im }) => (im > 2 * Math.abs(re) ? offsets.map((k) => im + k * re) : []));
@@ -87,11 +90,11 @@ export class GainCurve {
     const tops = range(points.length)
       .filter((k) => points[k].gain >= Math.max(points[k - 1]?.gain ?? 0, points[k + 1]?.gain ?? 0))
       .sort((a, b) => points[b].gain - points[a].gain)
-      .slice(0, perDecade < POINTS_PER_DECADE ? 2 : MAX_CLIMBS);
+      .slice(0, perDecade < POINTS_PER_DECADE ? 2 : MAX_REFINED_PEAKS);
     return tops
       .map((k) =>
         k > 0 && k < points.length - 1
-          ? this.climb(points[k], points[k - 1].frequency, points[k + 1].frequency)
+          ? this.refinePeak(points[k], points[k - 1].frequency, points[k + 1].frequency)
           : points[k],
       )
       .reduce(higher);
@@ -99,21 +102,23 @@ export class GainCurve {
 
   private confirmed(start: Peak): Peak {
     let best = start;
-    const twin = best.gain > 0 && best.gain < Infinity ? bilinear(this.system, 0) : undefined;
-    for (let level = 0; twin && level < MAX_LEVELS; level++) {
-      const edges = crossingsOf(twin, best.gain * (1 + 1e-9));
+    const continuous = best.gain > 0 && best.gain < Infinity ? bilinear(this.system, 0) : undefined;
+    for (let level = 0; continuous && level < MAX_LEVELS; level++) {
+      const edges = crossingsOf(continuous, best.gain * (1 + 1e-9));
       const middles = edges.slice(1).map((edge, k) => this.at(Math.sqrt(edge * edges[k])));
       const top = middles.reduce(higher, best);
       if (!(top.gain > best.gain * (1 + 1e-10))) break;
-      best = this.climb(top, edges[middles.indexOf(top)], edges[middles.indexOf(top) + 1]);
+      best = this.refinePeak(top, edges[middles.indexOf(top)], edges[middles.indexOf(top) + 1]);
     }
     return best;
   }
 
-  /** The top of the hill that `start` is on: parabolas through a bracket, in the logarithm of the frequency. */
-  private climb(start: Peak, from: number, to: number): Peak {
+  /** The local maximum near `start`: parabolas through a bracket, in the logarithm of the frequency. */
+  private refinePeak(start: Peak, from: number, to: number): Peak {
     const x = ({ frequency }: Peak): number => Math.log(frequency);
-    let [low, best, high] = [this.at(from), start, this.at(to)];
+    let low = this.at(from);
+    let best = start;
+    let high = this.at(to);
     for (let stride = 0; stride < 8 && Math.max(low.gain, high.gain) > best.gain; stride++) {
       [low, best, high] =
         low.gain > high.gain
@@ -121,8 +126,10 @@ export class GainCurve {
           : [best, high, this.at(high.frequency * (high.frequency / best.frequency) ** 2)];
     }
     for (let step = 0; step < 40; step++) {
-      const [left, right] = [x(best) - x(low), x(high) - x(best)];
-      const [rise, fall] = [(best.gain - low.gain) / left, (best.gain - high.gain) / right];
+      const left = x(best) - x(low);
+      const right = x(high) - x(best);
+      const rise = (best.gain - low.gain) / left;
+      const fall = (best.gain - high.gain) / right;
       const move = (rise * right - fall * left) / (2 * (rise + fall));
       if (
         !(rise >= 0 && fall >= 0 && ((rise + fall) / (left + right)) * move ** 2 > 1e-14 * best.gain) &&
@@ -141,7 +148,9 @@ export class GainCurve {
 
 /** Frequencies that include all at which a singular value of a continuous system equals `level`, rising. */
 function crossingsOf({ A, B, C, D }: System, level: number): number[] {
-  const [b, c, d] = [scale(B, level ** -0.5), scale(C, level ** -0.5), scale(D, 1 / level)];
+  const b = scale(B, level ** -0.5);
+  const c = scale(C, level ** -0.5);
+  const d = scale(D, 1 / level);
   const R = trySolve(subtract(identity(D.cols), gram(transpose(d))), identity(D.cols));
   if (!R) return [];
   const cross = multiply(transpose(d), c);

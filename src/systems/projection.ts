@@ -42,12 +42,14 @@ export function* projectionPasses(
   ranking: (typeof RANKINGS)[number],
 ): Generator<ProjectionPass> {
   const { A, B, C } = plant;
-  const [V, R] = [gram(B), gram(transpose(C))];
+  const V = gram(B);
+  const R = gram(transpose(C));
   const solved = (M: Matrix, weight: Matrix): Matrix | undefined => {
     const form = isFiniteMatrix(M) ? balancedSchur(M) : undefined;
     return form && !unstablePoleOf(form, 0) ? lyapunovSolution(form, 0, weight) : undefined;
   };
-  let [Q, P] = [solved(transpose(A), V), solved(A, R)];
+  let Q = solved(transpose(A), V);
+  let P = solved(A, R);
   const whole = Q ? innerProduct(R, Q) : NaN;
   while (Q && P) {
     const { values, fromNew, toNew } = contragredient(Q, P);

@@ -80,7 +80,8 @@ export function split(
   // On A alone, an integrator would be scaled without end, and then seem hidden.
   const form = balancedSchur(system.A, stateScales(system));
   const flags = flagsOf(form, system.h);
-  const [n, strict] = [system.A.rows, { ...system, D: scale(system.D, 0) }];
+  const n = system.A.rows;
+  const strict = { ...system, D: scale(system.D, 0) };
   const none = { fromNew: zeros(n, 0), toNew: zeros(0, n) };
   if (!flags.includes(true)) return [inBasis(strict, none), system];
   if (!flags.includes(false)) return [strict, inBasis(system, none)];
@@ -114,9 +115,9 @@ export function unreachedPoles(system: System): Complex[] {
 
 /** Without the modes that no input reaches or no output sees. `whole` is the system that this one is a part of. */
 export function withoutHiddenModes(system: System, whole: System = system): System {
-  const reached = (own: System, reference: System): System => {
-    const fromNew = reachedBasis(own, reference);
-    return fromNew.cols === own.A.rows ? own : inBasis(own, { fromNew, toNew: transpose(fromNew) });
+  const reached = (part: System, reference: System): System => {
+    const fromNew = reachedBasis(part, reference);
+    return fromNew.cols === part.A.rows ? part : inBasis(part, { fromNew, toNew: transpose(fromNew) });
   };
   return dual(reached(dual(reached(system, whole)), dual(whole)));
 }

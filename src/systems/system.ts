@@ -95,7 +95,8 @@ export function packed({ A, B, C, D }: StateSpace): Matrix {
 }
 
 export function unpacked(M: Matrix, order: number, h: number): System {
-  const [rows, cols] = [M.rows - order, M.cols - order];
+  const rows = M.rows - order;
+  const cols = M.cols - order;
   return {
     A: block(M, 0, 0, order, order),
     B: block(M, 0, order, order, cols),
@@ -163,8 +164,16 @@ export function difference(a: System, b: System): System {
 
 /** Undefined unless D has an inverse. */
 export function inverted({ A, B, C, D, h }: System): System | undefined {
-  const own = D.rows === D.cols ? trySolve(D, identity(D.rows)) : undefined;
-  return own && { A: subtract(A, product(B, own, C)), B: multiply(B, own), C: scale(multiply(own, C), -1), D: own, h };
+  const inverseD = D.rows === D.cols ? trySolve(D, identity(D.rows)) : undefined;
+  return (
+    inverseD && {
+      A: subtract(A, product(B, inverseD, C)),
+      B: multiply(B, inverseD),
+      C: scale(multiply(inverseD, C), -1),
+      D: inverseD,
+      h,
+    }
+  );
 }
 
 /**
@@ -172,7 +181,8 @@ export function inverted({ A, B, C, D, h }: System): System | undefined {
  */
 export function lowerLft(plant: System, controller: System): System {
   const { rows: m, cols: l } = controller.D;
-  const [outputs, inputs] = [plant.D.rows - l, plant.D.cols - m];
+  const outputs = plant.D.rows - l;
+  const inputs = plant.D.cols - m;
   const open = appended(plant, controller);
   // The inputs are [w; u; y] and the outputs [z; y; u].
   const links = place(

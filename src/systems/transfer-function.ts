@@ -58,7 +58,8 @@ function withoutLeadingZeros(coefficients: readonly number[], name: string): num
 
 /** numerator(s) / denominator(s), in descending powers, as a companion form that is balanced by powers of two. */
 export function realisePolynomials(numerator: readonly number[], denominator: readonly number[]): StateSpace {
-  const [top, bottom] = [withoutLeadingZeros(numerator, 'numerator'), withoutLeadingZeros(denominator, 'denominator')];
+  const top = withoutLeadingZeros(numerator, 'numerator');
+  const bottom = withoutLeadingZeros(denominator, 'denominator');
   const order = bottom.length - 1;
   checkDegrees(top.length - 1, order);
   const [b, a] = [top, bottom].map((list) => (power: number) => (list[list.length - 1 - power] ?? 0) / bottom[0]);
@@ -79,7 +80,8 @@ function groupRoots(roots: readonly Complex[], noun: string): { singles: Complex
   const waiting = roots.filter((root) => !isReal(root));
   const pairs: Complex[][] = [];
   for (let root; (root = waiting.shift());) {
-    const [mirror, tolerance] = [conjugate(root), PAIRING_TOLERANCE * complexAbs(root)];
+    const mirror = conjugate(root);
+    const tolerance = PAIRING_TOLERANCE * complexAbs(root);
     const partner = waiting.findIndex((other) => complexAbs(minus(other, mirror)) <= tolerance);
     if (partner < 0) throw fault(`the ${noun} ${root.re}${root.im < 0 ? '' : '+'}${root.im}j has no conjugate`);
     waiting.splice(partner, 1);
@@ -96,7 +98,8 @@ interface Section {
 
 /** Each zero joins the nearest poles that have room, which keeps every section's gain flat. */
 function sectionsOf(zeroList: readonly Complex[], poleList: readonly Complex[]): Section[] {
-  const [zeroGroups, { singles, pairs }] = [groupRoots(zeroList, 'zero'), groupRoots(poleList, 'pole')];
+  const zeroGroups = groupRoots(zeroList, 'zero');
+  const { singles, pairs } = groupRoots(poleList, 'pole');
   // A pair of zeros needs a section of two poles.
   while (pairs.length < zeroGroups.pairs.length) pairs.push(singles.splice(0, 2));
   const sections = [...pairs, ...singles.map((pole) => [pole])].map((poles): Section => ({ poles, zeros: [] }));
@@ -116,7 +119,8 @@ function realiseSection({ poles, zeros: roots }: Section, time: TimeDomain): Sta
   const still = { re: Number(time === 'discrete'), im: 0 };
   const w = Math.max(...poles.map((pole) => complexAbs(minus(pole, still)))) || 1;
   const direct = Number(roots.length === poles.length);
-  const [p1, delta] = [poles[0].re, poles[0].im ** 2];
+  const p1 = poles[0].re;
+  const delta = poles[0].im ** 2;
   const atP1 = roots.reduce((value, root) => times(value, minus({ re: p1, im: 0 }, root)), { re: 1, im: 0 }).re;
   const D = column([direct]);
   if (poles.length === 1) return { A: column([p1]), B: column([w]), C: column([atP1 / w]), D };

@@ -46,7 +46,8 @@ export function mixedSensitivity(
 /** z = [K; I] (I - G K)⁻¹ [I G] w, whose norm is one over the margin of G's normalised coprime factors. Prempain 2005, (10). */
 export function fourBlock(plant: System): GeneralPlant {
   const { rows: l, cols: m } = plant.D;
-  const [y, u] = [beside(identity(l), identity(l), zeros(l, m)), beside(zeros(m, 2 * l), identity(m))];
+  const y = beside(identity(l), identity(l), zeros(l, m));
+  const u = beside(zeros(m, 2 * l), identity(m));
   const spread = blocks(
     [zeros(m, l), identity(m), identity(m)],
     [identity(l), zeros(l, 2 * m)],
@@ -57,7 +58,8 @@ export function fourBlock(plant: System): GeneralPlant {
 
 /** With a reference r as well: the controller also reads ρ r, and z gains ρ (y - ρ M r). Choi 1993, (7.5). */
 function twoDegrees(plant: System, { model, emphasis: ρ }: NonNullable<Shaping['reference']>): GeneralPlant {
-  const [{ rows: l, cols: m }, count] = [plant.D, model.D.cols];
+  const { rows: l, cols: m } = plant.D;
+  const count = model.D.cols;
   const wanted = between(
     identity(l + count),
     appended(model, unit(count, plant.h)),
@@ -88,7 +90,9 @@ export function unshaped(controller: System, plant: System, { input, output, ref
   const { h } = controller;
   const around = (factor: Matrix): System => series(input, controller, appended(output, gainSystem(factor, h)));
   if (!reference) return around(zeros(0, 0));
-  const [count, l, m] = [reference.model.D.cols, output.D.cols, plant.D.cols];
+  const count = reference.model.D.cols;
+  const l = output.D.cols;
+  const m = plant.D.cols;
   const open = appended(channels(plant, 0, 0, l, m), unit(count, h));
   const loop = between(
     stack(padded(identity(l), l, l + count), identity(l + count)),

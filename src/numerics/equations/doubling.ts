@@ -49,9 +49,12 @@ export class Doubling {
  * Chu, Fan and Lin. For hundreds of states it is many times faster than QZ. The caller must check that X stabilises.
  */
 export function doubledRiccati(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, S: Matrix): Matrix | undefined {
-  const [shift, spread] = [trySolve(R, transpose(S)), trySolve(R, transpose(B))];
+  const shift = trySolve(R, transpose(S));
+  const spread = trySolve(R, transpose(B));
   if (!shift || !spread) return undefined;
-  let [power, G, X] = [subtract(A, multiply(B, shift)), multiply(B, spread), subtract(Q, multiply(S, shift))];
+  let power = subtract(A, multiply(B, shift));
+  let G = multiply(B, spread);
+  let X = subtract(Q, multiply(S, shift));
   for (
     let doubling = 0;
     doubling < MAX_DOUBLINGS && Number.isFinite(maxAbs(power) + maxAbs(G) + maxAbs(X));

@@ -57,7 +57,9 @@ interface Equation extends Record<'B' | 'Q' | 'R' | 'S', Matrix> {
 /** The extended pencil (38), on [u; x; X x]. It inverts neither R nor I + h A. */
 function pencil(A: Matrix, { B, Q, R, S, h }: Omit<Equation, 'A'>): [Matrix, Matrix] {
   const { rows: n, cols: m } = B;
-  const [At, Bt, zero] = [transpose(A), transpose(B), zeros(n, n)];
+  const At = transpose(A);
+  const Bt = transpose(B);
+  const zero = zeros(n, n);
   return [
     stack(beside(R, transpose(S), Bt), beside(B, A, zero), scale(beside(S, Q, At), -1)),
     stack(
@@ -106,7 +108,8 @@ function gainOf({ A, B, R, S, h }: Equation, X: Matrix): Matrix | undefined {
   // X B cancels when the input acts where X is small.
   const BtX = extendedProduct(extend(transpose(B)), extend(X));
   const stepped = (right: Extended): Matrix => scale(extendedProduct(BtX, right).high, h);
-  const [weight, coupling] = [add(R, stepped(extend(B))), add(add(BtX.high, stepped(A)), transpose(S))];
+  const weight = add(R, stepped(extend(B)));
+  const coupling = add(add(BtX.high, stepped(A)), transpose(S));
   if (!Number.isFinite(maxAbs(weight) + maxAbs(coupling))) return undefined;
   const K = trySolve(weight, coupling);
   return K && isFiniteMatrix(K) ? K : undefined;
@@ -165,7 +168,8 @@ function solveEquation(equation: Equation): RiccatiSolution | undefined {
 }
 
 function equationOf({ A, B, Q, R, S, time }: RiccatiProblem): Equation {
-  const [n, m] = [A.rows, B.cols];
+  const n = A.rows;
+  const m = B.cols;
   const cross = S ?? zeros(n, m);
   for (const [name, value, rows, cols] of [
     ['A', A, n, n],

@@ -29,7 +29,10 @@ function solveRow(
   first = 0,
 ): void {
   const size = T.re.rows;
-  const [yr, yi, pr, pi] = [Y.re.data, Y.im.data, sums.re.data.fill(0), sums.im.data.fill(0)];
+  const yr = Y.re.data;
+  const yi = Y.im.data;
+  const pr = sums.re.data.fill(0);
+  const pi = sums.im.data.fill(0);
   const gr = 1 + h * sr;
   const gi = h * si;
   for (let j = first, at = row * size + j; j < size; j++, at++) {
@@ -53,7 +56,8 @@ export function solveSylvester(a: BalancedSchur, b: BalancedSchur, h: number, Q:
     mapParts(b.U, (part) => multiply(scaled, part)),
   );
   const W = asComplex(zeros(1, cols));
-  const [sr, si] = [a.T.re.data, a.T.im.data];
+  const sr = a.T.re.data;
+  const si = a.T.im.data;
   for (let i = 0; i < rows; i++) {
     solveRow(Y, i, b.T, sr[i * rows + i], -si[i * rows + i], h, W);
     // The row of Y (I + h T), which the later rows need.
@@ -79,10 +83,13 @@ export function solveSylvester(a: BalancedSchur, b: BalancedSchur, h: number, Q:
 export function lyapunovRoot({ T, U, scales }: BalancedSchur, C: Matrix): Matrix {
   const { rows, cols: size } = C;
   const R = mapParts(U, (part) => multiply(scaleColumns(C, scales), part));
-  const [N, sums] = [asComplex(zeros(size, size)), asComplex(zeros(1, size))];
-  const [rr, ri] = [R.re.data, R.im.data];
+  const N = asComplex(zeros(size, size));
+  const sums = asComplex(zeros(1, size));
+  const rr = R.re.data;
+  const ri = R.im.data;
   for (let k = 0; k < size; k++) {
-    const [corner, rest] = [k * size + k, size - k - 1];
+    const corner = k * size + k;
+    const rest = size - k - 1;
     let squares = 0;
     for (let at = k; at < rows * size; at += size) squares += rr[at] ** 2 + ri[at] ** 2;
     if (squares < 1e-280) continue;

@@ -14,7 +14,8 @@ export interface Balancing {
 /** Square-root balancing of the Gramians reach reachᵀ and observe observeᵀ. */
 export function balance(reach: Matrix, observe: Matrix): Balancing {
   const { U, values, V } = svd(multiply(transpose(observe), reach));
-  const [right, left] = [multiply(reach, V), multiply(observe, U)];
+  const right = multiply(reach, V);
+  const left = multiply(observe, U);
   return {
     values,
     basis(order) {

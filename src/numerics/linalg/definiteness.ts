@@ -16,7 +16,8 @@ export function checkSymmetric(value: Matrix, path: KeyPath, when: string): Matr
   const floor = Number.EPSILON * maxAbs(value);
   for (let i = 0; i < value.rows; i++) {
     for (let j = 0; j < i; j++) {
-      const [lower, upper] = [at(value, i, j), at(value, j, i)];
+      const lower = at(value, i, j);
+      const upper = at(value, j, i);
       const size = Math.max(Math.sqrt(Math.abs(entries[i] * entries[j])), Math.abs(lower));
       if (Math.abs(lower - upper) > ROUNDING * size + floor) {
         throw badKey(path, `is not symmetric${when}: [${j}][${i}] is ${upper}, but [${i}][${j}] is ${lower}.`);

@@ -20,7 +20,8 @@ function uncoupledGroups(A: Matrix): number[][] {
 
 /** exp(X) = exp(m) (c I + s N), for X = m I + N with N² = q I. Bernstein and So 1993, Corollary 2.4. */
 function exponential2By2([a, b, c, d]: Float64Array): Matrix {
-  const [mean, half] = [(a + d) / 2, (a - d) / 2];
+  const mean = (a + d) / 2;
+  const half = (a - d) / 2;
   const q = half * half + b * c;
   const root = Math.sqrt(Math.abs(q));
   if (q <= 1) {

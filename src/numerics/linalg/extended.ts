@@ -34,7 +34,9 @@ export function extendedSum(first: Extended, ...rest: Extended[]): Extended {
 }
 
 export function extendedProduct(a: Extended, b: Extended): Extended {
-  const [rows, inner, cols] = [a.high.rows, a.high.cols, b.high.cols];
+  const rows = a.high.rows;
+  const inner = a.high.cols;
+  const cols = b.high.cols;
   if (inner !== b.high.rows) throw shapeMismatch('multiply', a.high, b.high);
   const result = extend(zeros(rows, cols));
   for (let i = 0; i < rows; i++) {

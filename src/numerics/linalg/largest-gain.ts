@@ -41,7 +41,8 @@ function dominant(G: ComplexMatrix): { value: number; power: ComplexMatrix } {
       unpooled(() => [0, 1, 2].map(() => asComplex(zeros(size, size)))),
     );
   const [gram, ...powers] = spaces.get(size) ?? [];
-  let [power, total] = [gram, gramInto(G, 1, gram)];
+  let power = gram;
+  let total = gramInto(G, 1, gram);
   if (size < 2 || !(total > 0 && total < Infinity)) return { value: total, power };
   for (let count = 0, isPure = false; count < MAX_SQUARINGS && !isPure; count++) {
     total = gramInto(power, 1 / total ** 2, (power = powers[count % 2]));
@@ -64,8 +65,8 @@ export function largestDirections(G: ComplexMatrix): Record<'input' | 'output', 
   const weights = diagonalOf(power.re);
   const unit = (v: ComplexMatrix): ComplexMatrix =>
     mapParts(v, (part) => scale(part, 1 / (Math.hypot(frobeniusNorm(v.re), frobeniusNorm(v.im)) || 1)));
-  const own = unit(mapParts(power, (part) => columnBlock(part, weights.indexOf(Math.max(...weights)), 1)));
+  const direction = unit(mapParts(power, (part) => columnBlock(part, weights.indexOf(Math.max(...weights)), 1)));
   return G.re.rows < G.re.cols
-    ? { output: own, input: unit(complexMultiply(adjoint(G), own)) }
-    : { input: own, output: unit(complexMultiply(G, own)) };
+    ? { output: direction, input: unit(complexMultiply(adjoint(G), direction)) }
+    : { input: direction, output: unit(complexMultiply(G, direction)) };
 }

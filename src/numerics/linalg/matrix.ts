@@ -47,7 +47,8 @@ const SLAB_ENTRIES = 32_768;
  * Nothing is overwritten, but one matrix that lasts keeps its whole slab, so `clone` what does.
  */
 export function onSlabs<T>(compute: () => T): T {
-  let [slab, used] = [new ArrayBuffer(0), SLAB_ENTRIES];
+  let slab = new ArrayBuffer(0);
+  let used = SLAB_ENTRIES;
   const take = (rows: number, cols: number): Matrix => {
     const count = rows * cols;
     if (count <= 8 || count > SLAB_ENTRIES / 8) return allocate(rows, cols);

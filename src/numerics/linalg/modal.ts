@@ -6,7 +6,8 @@ import { schur } from './schur.js';
 /** The real and imaginary parts of a vector, after the turn in the complex plane that makes them orthogonal. */
 function axesOf(re: Matrix, im: Matrix): [major: Matrix, minor: Matrix] {
   const angle = Math.atan2(2 * innerProduct(re, im), innerProduct(re, re) - innerProduct(im, im)) / 2;
-  const [c, s] = [Math.cos(angle), Math.sin(angle)];
+  const c = Math.cos(angle);
+  const s = Math.sin(angle);
   return [add(scale(re, c), im, s), add(scale(im, c), re, -s)];
 }
 

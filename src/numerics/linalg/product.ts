@@ -12,7 +12,8 @@ export function multiply(a: Matrix, b: Matrix): Matrix {
 export function multiplyByBlocks({ cols: inner, data: left }: Matrix, { data: right }: Matrix, result: Matrix): void {
   const { rows, cols, data: out } = result;
   // Blocks of 2 by 4 entries stay in registers, which cuts the loads per product from two to three quarters.
-  const [blockRows, blockCols] = [rows - (rows % 2), cols - (cols % 4)];
+  const blockRows = rows - (rows % 2);
+  const blockCols = cols - (cols % 4);
   for (let i = 0; i < blockRows; i += 2) {
     for (let j = 0; j < blockCols; j += 4) {
       // prettier-ignore

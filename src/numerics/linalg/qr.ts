@@ -7,7 +7,8 @@ export function eliminateColumns(A: Matrix, cols: number): Matrix {
   const work = scale(requireFinite(A, 'A matrix to factor'), 1);
   for (let col = 0; col < cols; col++) {
     for (let row = col + 1; row < A.rows; row++) {
-      const [pivot, entry] = [at(work, col, col), at(work, row, col)];
+      const pivot = at(work, col, col);
+      const entry = at(work, row, col);
       if (entry !== 0) rotateRows(work, col, row, pivot / Math.hypot(pivot, entry), entry / Math.hypot(pivot, entry));
     }
   }

@@ -21,7 +21,8 @@ function reflectRows(
 /** Makes H upper Hessenberg, and applies the same reflections to the rows of `Zt`. */
 export function reduceToHessenberg(H: Matrix, Zt?: Matrix): void {
   const { rows: n, data: h } = H;
-  const [v, sums] = [new Float64Array(n), new Float64Array(n)];
+  const v = new Float64Array(n);
+  const sums = new Float64Array(n);
   for (let col = 0; col < n - 2; col++) {
     const first = col + 1;
     let below = 0;

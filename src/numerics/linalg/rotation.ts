@@ -7,7 +7,8 @@ export interface Rotation {
 }
 
 export function rotationFor(f: Complex, g: Complex): Rotation {
-  const [fSize, gSize] = [complexAbs(f), complexAbs(g)];
+  const fSize = complexAbs(f);
+  const gSize = complexAbs(g);
   if (gSize === 0) return { c: 1, s: { re: 0, im: 0 } };
   const length = Math.hypot(fSize, gSize);
   const phase = fSize === 0 ? { re: 1, im: 0 } : { re: f.re / fSize, im: f.im / fSize };

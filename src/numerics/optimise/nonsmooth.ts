@@ -20,7 +20,8 @@ interface Position {
   readonly gradient: Matrix;
 }
 
-const [MAX_HALVINGS, MAX_DOUBLINGS] = [30, 12];
+const MAX_HALVINGS = 30;
+const MAX_DOUBLINGS = 12;
 
 function lineSearch(costOf: KinkedCost, from: Position, along: Matrix, target: number): Position | undefined {
   const rate = innerProduct(from.gradient, along);
@@ -44,8 +45,11 @@ function lineSearch(costOf: KinkedCost, from: Position, along: Matrix, target: n
 
 /** H ← (I - ρ s yᵀ) H (I - ρ y sᵀ) + ρ s sᵀ */
 function update(H: Matrix, step: Matrix, change: Matrix, curvature: number): void {
-  const [{ rows: size, data }, s, Hy] = [H, step.data, multiply(H, change)];
-  const [v, weight] = [Hy.data, (1 + innerProduct(change, Hy) / curvature) / curvature];
+  const { rows: size, data } = H;
+  const s = step.data;
+  const Hy = multiply(H, change);
+  const v = Hy.data;
+  const weight = (1 + innerProduct(change, Hy) / curvature) / curvature;
   for (let i = 0; i < size; i++) {
     const a = weight * s[i] - v[i] / curvature;
     const b = s[i] / curvature;
@@ -65,11 +69,9 @@ export function descendKinked(
   const first = counted(start);
   const gradient = first?.gradient();
   if (!first || !gradient) return undefined;
-  const [metric, patience, costs] = [
-    'data' in sizes ? sizes : diagonal(sizes.map((size) => size * size)),
-    10 + Math.min(30, start.rows),
-    [first.cost],
-  ];
+  const metric = 'data' in sizes ? sizes : diagonal(sizes.map((size) => size * size));
+  const patience = 10 + Math.min(30, start.rows);
+  const costs = [first.cost];
   let position: Position = { x: start, cost: first.cost, gradient };
   let [H, converged, restartCost]: [Matrix | undefined, boolean, number] = [undefined, false, Infinity];
   while (evaluations < limit && !converged && !(position.cost < target)) {
@@ -80,7 +82,8 @@ export function descendKinked(
       [H, converged, restartCost] = [undefined, !(restartCost - position.cost > gain), position.cost];
       continue;
     }
-    const [step, change] = [add(next.x, position.x, -1), add(next.gradient, position.gradient, -1)];
+    const step = add(next.x, position.x, -1);
+    const change = add(next.gradient, position.gradient, -1);
     const curvature = innerProduct(step, change);
     if (curvature > 0)
       update(

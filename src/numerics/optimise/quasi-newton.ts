@@ -104,7 +104,8 @@ export function descend(objective: Objective, start: Matrix, tolerance: number, 
       pairs = [];
       continue;
     }
-    const [step, change] = [add(next.x, position.x, -1), add(next.gradient, position.gradient, -1)];
+    const step = add(next.x, position.x, -1);
+    const change = add(next.gradient, position.gradient, -1);
     const curvature = innerProduct(step, change);
     if (curvature > 0) pairs = [...pairs.slice(1 - MEMORY), { step, change, curvature }];
     position = next;

@@ -64,7 +64,8 @@ export class ScaledBlock {
     private readonly block: Block,
     R: Matrix,
   ) {
-    const [n, count] = [(this.size = R.rows), block.unknowns.length];
+    const n = (this.size = R.rows);
+    const count = block.unknowns.length;
     const half = multiply(reshaped(block.terms, count * n, n), R);
     const { data } = half;
     for (let page = 0; page < data.length; page += n * n) {
@@ -81,7 +82,8 @@ export class ScaledBlock {
 
   /** Σ xᵢ Rᵀ Fᵢ R */
   apply(x: Matrix): Matrix {
-    const [n, { data }] = [this.size, combined(this.block.unknowns, this.packed, x)];
+    const n = this.size;
+    const { data } = combined(this.block.unknowns, this.packed, x);
     const result = zeros(n, n);
     for (let i = 0, k = 0; i < n; i++)
       for (let j = 0; j <= i; j++, k++)
@@ -97,7 +99,9 @@ export class ScaledBlock {
 
   /** Adds ⟨Rᵀ Fᵢ R, weights ∘ Rᵀ Fⱼ R⟩ to entry (i, j) of `sums`. */
   addHessian(sums: Matrix, weights?: Matrix): void {
-    const [{ unknowns }, { size }, right] = [this.block, this, transpose(this.packed)];
+    const { unknowns } = this.block;
+    const { size } = this;
+    const right = transpose(this.packed);
     for (let i = 0, k = 0; weights && i < size; i++)
       for (let j = 0; j <= i; j++) for (const end = k + right.cols; k < end; k++) right.data[k] *= at(weights, i, j);
     const { data } = multiply(this.packed, right);

@@ -44,7 +44,8 @@ interface Direction {
 
 /** The same program with each block, each unknown and the objective at about unit size. x is `units` times its solution. */
 export function normalised({ c, P, blocks }: Program): { program: Program; units: number[] } {
-  let [units, sizes] = [Array.from(c.data, () => 1), blocks.map(() => 1)];
+  let units = Array.from(c.data, () => 1);
+  let sizes = blocks.map(() => 1);
   const norms = blocks.map(({ terms }) => columnNorms(transpose(terms)));
   for (let pass = 0; pass < 3; pass++) {
     sizes = blocks.map(
@@ -57,8 +58,8 @@ export function normalised({ c, P, blocks }: Program): { program: Program; units
     );
     units = largest.map((size) => 1 / (size || 1));
   }
-  const own = { c: scaleRows(c, units), P: P && scaleRows(scaleColumns(P, units), units) };
-  const factor = 1 / (Math.max(maxAbs(own.c), own.P ? maxAbs(own.P) : 0) || 1);
+  const scaledObjective = { c: scaleRows(c, units), P: P && scaleRows(scaleColumns(P, units), units) };
+  const factor = 1 / (Math.max(maxAbs(scaledObjective.c), scaledObjective.P ? maxAbs(scaledObjective.P) : 0) || 1);
   const scaled = blocks.map(({ constant, unknowns, terms }, b) => ({
     unknowns,
     constant: scale(constant, 1 / sizes[b]),
@@ -67,7 +68,14 @@ export function normalised({ c, P, blocks }: Program): { program: Program; units
       unknowns.map((k) => units[k] / sizes[b]),
     ),
   }));
-  return { units, program: { c: scale(own.c, factor), P: own.P && scale(own.P, factor), blocks: scaled } };
+  return {
+    units,
+    program: {
+      c: scale(scaledObjective.c, factor),
+      P: scaledObjective.P && scale(scaledObjective.P, factor),
+      blocks: scaled,
+    },
+  };
 }
 
 /** The longest step, up to `most`, that keeps diag(λ) + step Δ semidefinite in every block. */
@@ -183,9 +191,13 @@ function solveNormal(program: Program, tolerance: number): Omit<ProgramSolution,
   let iteration = 0;
   for (; iteration < MAX_ITERATIONS && (iteration - best.iteration < 8 || !best.isFeasible); iteration++) {
     const scaled = blocks.map((block, b) => new ScaledBlock(block, pairs[b].R));
-    const [{ value, gradient }, pull] = [objectiveAt(program, x), zeros(c.rows, 1)];
+    const { value, gradient } = objectiveAt(program, x);
+    const pull = zeros(c.rows, 1);
     scaled.forEach((block, b) => block.addAdjoint(diagonal(pairs[b].λ), pull));
-    const gap = pairs.reduce((sum, { λ }) => sum + λ.reduce((squares, own) => squares + own * own, 0), 0);
+    const gap = pairs.reduce(
+      (sum, { λ }) => sum + λ.reduce((squares, eigenvalue) => squares + eigenvalue * eigenvalue, 0),
+      0,
+    );
     const isFeasible = infeasibility <= tolerance;
     const error = Math.max(
       gap / (1e-3 + Math.abs(value)),

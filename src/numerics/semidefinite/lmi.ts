@@ -80,10 +80,8 @@ export class Lmi<Name extends string> {
     used.forEach((k, row) => terms.data.set(symmetrize(changes[k]).data, row * terms.cols));
     // Two independent values show an expression that is not affine, or not symmetric.
     const x = column(this.entries.map((_, k) => Math.sin(k + 1)));
-    const [actual, expected] = [
-      expression(this.valuesOf(x)),
-      changes.reduce((sum, change, k) => (maxAbs(change) ? add(sum, change, x.data[k]) : sum), constant),
-    ];
+    const actual = expression(this.valuesOf(x));
+    const expected = changes.reduce((sum, change, k) => (maxAbs(change) ? add(sum, change, x.data[k]) : sum), constant);
     const size = 1e-6 * Math.max(maxAbs(constant), maxAbs(terms), maxAbs(actual));
     if (maxAbs(subtract(actual, expected)) > size || maxAbs(subtract(actual, transpose(actual))) > size)
       throw new MinloopError('input', 'An inequality must be symmetric, and affine in its unknowns.');
@@ -120,9 +118,9 @@ export class Lmi<Name extends string> {
       Object.entries<Unknown>(this.unknowns).map(([name, { rows, cols }]) => [name, zeros(rows, cols)]),
     ) as Values<Name>;
     this.entries.forEach(({ name, row, col }, k) => {
-      const { cols, data: own } = values[name];
-      own[row * cols + col] = data[k];
-      if (this.unknowns[name].kind === 'symmetric') own[col * cols + row] = data[k];
+      const { cols, data: entries } = values[name];
+      entries[row * cols + col] = data[k];
+      if (this.unknowns[name].kind === 'symmetric') entries[col * cols + row] = data[k];
     });
     return values;
   }
@@ -133,7 +131,7 @@ export class Lmi<Name extends string> {
 
   /** The value at zero, and then the change for each unknown at one. */
   probe(expression: (values: Values<Name>) => Matrix): Matrix[] {
-    const unit = (k: number): Matrix => column(this.entries.map((_, own) => Number(own === k)));
+    const unit = (k: number): Matrix => column(this.entries.map((_, index) => Number(index === k)));
     const constant = expression(this.valuesOf(unit(-1)));
     return onSlabs(() => [
       constant,

@@ -19,7 +19,8 @@ import { symmetricEigen, symmetricEigenvalues } from '../linalg/symmetric-eigen.
 import { newtonSolver, objectiveAt, ScaledBlock, valueAt, type Program, type ProgramSolution } from './blocks.js';
 import { normalised } from './interior-point.js';
 
-const [MAX_UPDATES, MAX_NEWTON_STEPS] = [60, 40];
+const MAX_UPDATES = 60;
+const MAX_NEWTON_STEPS = 40;
 /** No multiplier changes by more than this factor in one update. */
 const MOST_CHANGE = 10;
 
@@ -38,17 +39,19 @@ export function penalised(
   p: number,
   x: Matrix,
 ): { value: number; derivatives(): { gradient: Matrix; hessian: Matrix; next: Matrix[] } } {
-  const own = objectiveAt(program, x);
+  const objective = objectiveAt(program, x);
   const eigens = program.blocks.map((block, b) =>
     symmetricEigen(scale(congruence(transpose(factors[b]), valueAt(block, x)), -1)),
   );
   const parts = eigens.map(({ values }) => values.map((t) => penalty(t, p)));
   return {
-    value: parts.flat().reduce((sum, [value]) => sum + value, own.value),
+    value: parts.flat().reduce((sum, [value]) => sum + value, objective.value),
     derivatives() {
-      const [gradient, hessian] = [scale(own.gradient, 1), program.P ? scale(program.P, 1) : zeros(x.rows, x.rows)];
+      const gradient = scale(objective.gradient, 1);
+      const hessian = program.P ? scale(program.P, 1) : zeros(x.rows, x.rows);
       const next = eigens.map(({ values, vectors }, b) => {
-        const [turned, slopes] = [multiply(factors[b], vectors), parts[b].map(([, slope]) => slope)];
+        const turned = multiply(factors[b], vectors);
+        const slopes = parts[b].map(([, slope]) => slope);
         const block = new ScaledBlock(program.blocks[b], turned);
         // (27), and (28) with the divided differences of φ′.
         block.addAdjoint(scale(diagonal(slopes), -1), gradient);
@@ -100,7 +103,10 @@ export function solveSpectral(given: Program, start?: Matrix, tolerance = 1e-7):
   const { program, units } = normalised(given);
   let x = column(units.map((unit, k) => (start?.data[k] ?? 0) / unit));
   let factors = program.blocks.map(({ constant }) => identity(constant.rows));
-  let [p, iterations, isFeasible, isOptimal] = [1, 0, false, false];
+  let p = 1;
+  let iterations = 0;
+  let isFeasible = false;
+  let isOptimal = false;
   for (; iterations < MAX_UPDATES && !isOptimal && maxAbs(x) < 1e12; iterations++) {
     const size = 1e-3 + Math.abs(objectiveAt(program, x).value);
     const found = onSlabs(() =>
@@ -116,11 +122,11 @@ export function solveSpectral(given: Program, start?: Matrix, tolerance = 1e-7):
     isOptimal = isFeasible && gap <= 10 * tolerance * size;
     if (found.isMinimum) p = Math.max(p / 4, 1e-2 * tolerance * size);
   }
-  const own = column(units.map((unit, k) => unit * x.data[k]));
+  const unscaled = column(units.map((unit, k) => unit * x.data[k]));
   return {
     status: isOptimal ? 'optimal' : 'stalled',
-    x: own,
-    value: objectiveAt(given, own).value,
+    x: unscaled,
+    value: objectiveAt(given, unscaled).value,
     isFeasible,
     iterations,
   };

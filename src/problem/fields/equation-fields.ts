@@ -56,7 +56,8 @@ export class Equations {
   constructor(document: ProblemDocument) {
     checkSupported(document);
     const { equations = {}, where = {}, trajectory } = document.plant;
-    const [states, inputs] = [Object.keys(equations), namesOf(document, 'inputs')];
+    const states = Object.keys(equations);
+    const inputs = namesOf(document, 'inputs');
     if (states.length === 0) throw badKey(['plant', 'equations'], 'is empty, so the plant has no state.');
     if (states.length + inputs.length > MAX_VARIABLES)
       throw badKey(['plant', 'equations'], `may have at most ${MAX_VARIABLES} states and inputs together.`);

@@ -65,27 +65,24 @@ function readInner(document: ProblemDocument, names: Parameters, inputs?: number
   const h = Number(plant.time === 'discrete');
   if (plant.equations) {
     const { A, B, C, D } = readSource(document, names).matrices;
-    const [b, c] = [B.at(START), C.at(START)];
+    const b = B.at(START);
+    const c = C.at(START);
     return { A: A.at(START), B: b, C: c, D: D?.at(START) ?? zeros(c.rows, b.cols), h };
   }
   if (plant.D !== undefined && plant.D22 !== undefined)
     throw badKey(['plant', 'D22'], 'is the same as plant.D. Give one of them.');
   const A = squareMatrix(plant.A, ['plant', 'A'], names);
   if (A.rows === 0) throw badKey(['plant', 'A'], 'is empty, so the plant has no state.');
-  const [B, C] = [
-    constantMatrix(plant.B, ['plant', 'B'], names, A.rows, inputs),
-    constantMatrix(plant.C, ['plant', 'C'], names, undefined, A.rows),
-  ];
+  const B = constantMatrix(plant.B, ['plant', 'B'], names, A.rows, inputs);
+  const C = constantMatrix(plant.C, ['plant', 'C'], names, undefined, A.rows);
   if (B.cols * C.rows === 0) throw badKey(['plant', B.cols ? 'C' : 'B'], 'is empty, so there is no loop.');
   const key = plant.D === undefined ? 'D22' : 'D';
   return { A: shifted(A, -h), B, C, D: constantMatrix(plant[key], ['plant', key], names, C.rows, B.cols), h };
 }
 
 function readGeneral({ plant }: ProblemDocument, names: Parameters, { A, B, C, D, h }: System): GeneralPlant {
-  const [B1, C1] = [
-    constantMatrix(plant.B1, ['plant', 'B1'], names, A.rows),
-    constantMatrix(plant.C1, ['plant', 'C1'], names, undefined, A.rows),
-  ];
+  const B1 = constantMatrix(plant.B1, ['plant', 'B1'], names, A.rows);
+  const C1 = constantMatrix(plant.C1, ['plant', 'C1'], names, undefined, A.rows);
   const direct = (key: 'D11' | 'D12' | 'D21', rows: number, cols: number): Matrix =>
     constantMatrix(plant[key], ['plant', key], names, rows, cols);
   if (B1.cols * C1.rows === 0) throw badKey(['plant', B1.cols ? 'C1' : 'B1'], 'is empty.');
@@ -157,20 +154,20 @@ function readEstimation(document: ProblemDocument, names: Parameters, reader: We
       'does not go with the objective estimate, whose plant is A, B1, C, D21 and the C1 to estimate.',
     );
   const count = constantMatrix(plant.C1, ['plant', 'C1'], names).rows;
-  const own = partsOf(readGeneral(document, names, readInner(document, names, count)));
+  const estimated = partsOf(readGeneral(document, names, readInner(document, names, count)));
   const h = Number(plant.time === 'discrete');
-  const noise = reader.read('noise', own.C.rows, 'rows') ?? gainSystem(zeros(own.C.rows, 0), h);
-  const { A, B } = appended({ A: own.A, B: own.B1, C: own.C, D: own.D21, h }, noise);
+  const noise = reader.read('noise', estimated.C.rows, 'rows') ?? gainSystem(zeros(estimated.C.rows, 0), h);
+  const { A, B } = appended({ A: estimated.A, B: estimated.B1, C: estimated.C, D: estimated.D21, h }, noise);
   const parts = {
     A,
     B1: B,
     B: zeros(A.rows, count),
-    C1: padded(own.C1, count, A.rows),
-    C: beside(own.C, noise.C),
-    D21: beside(own.D21, noise.D),
+    C1: padded(estimated.C1, count, A.rows),
+    C: beside(estimated.C, noise.C),
+    D21: beside(estimated.D21, noise.D),
   };
   const physical = generalPlant(
-    { ...parts, D11: zeros(count, B.cols), D12: scale(identity(count), -1), D22: own.D22 },
+    { ...parts, D11: zeros(count, B.cols), D12: scale(identity(count), -1), D22: estimated.D22 },
     h,
   );
   if (!isStable(physical)) throw badKey(['plant', 'A'], 'must be stable, as an estimator has no way to hold it.');
@@ -220,13 +217,13 @@ export function readStatedPlant(document: ProblemDocument, objective: Objective,
     };
   }
   if (!document.weights) return { ...stated, design: physical };
-  const own = {
+  const weightsRead = {
     sensitivity: reader.read('sensitivity', l, 'cols'),
     effort: reader.read('effort', m, 'cols'),
     complementary: reader.read('complementary', l, 'cols'),
   };
-  if (!Object.values(own).some(Boolean)) throw badKey(['weights'], 'is empty.');
-  return { ...stated, design: mixedSensitivity(inner, own), unweighted: barePlant(inner) };
+  if (!Object.values(weightsRead).some(Boolean)) throw badKey(['weights'], 'is empty.');
+  return { ...stated, design: mixedSensitivity(inner, weightsRead), unweighted: barePlant(inner) };
 }
 
 /** What each parameter adds to [A B], and that as a product whose inner size is its rank. */
@@ -234,7 +231,8 @@ export function readUncertainty(
   { uncertainty = [], parameters }: ProblemDocument,
   plant: GeneralPlant,
 ): { direction: Matrix; into: Matrix; from: Matrix }[] {
-  const [{ A, B }, names] = [innerOf(plant), new Parameters(parameters ?? {}, true)];
+  const { A, B } = innerOf(plant);
+  const names = new Parameters(parameters ?? {}, true);
   return uncertainty.map((fields, k) => {
     const path: KeyPath = ['uncertainty', k];
     const direction = beside(

@@ -69,12 +69,12 @@ function costOf(
     multiply(transpose(left.at(instant)), scaleRows(right.at(instant), ofSensors));
   const withD = (
     key: 'R' | 'M',
-    own: VaryingMatrix | undefined,
+    stated: VaryingMatrix | undefined,
     left: VaryingMatrix,
     right: VaryingMatrix,
   ): VaryingMatrix =>
-    derived(['cost', key], [own, left, right], (instant) =>
-      own ? add(own.at(instant), form(left, right, instant)) : form(left, right, instant),
+    derived(['cost', key], [stated, left, right], (instant) =>
+      stated ? add(stated.at(instant), form(left, right, instant)) : form(left, right, instant),
     );
   return {
     Q: derived(['cost', 'Q'], [C], (instant) => add(diagonal(ofStates), form(C, C, instant))),

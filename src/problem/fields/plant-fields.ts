@@ -104,10 +104,8 @@ function sized({ A, B, C, D }: Matrices, sizes: ReturnType<typeof sizesOf>): Mat
     ...matrix,
     at(instant) {
       if (sizes.change) throw badKey(['plant'], 'changes its sizes, so it needs Q, R, V and W as matrices.');
-      const [height, width] = [
-        rows && extentOf(rows, rows.at(instant), 'rows'),
-        cols && extentOf(cols, cols.at(instant), 'cols'),
-      ];
+      const height = rows && extentOf(rows, rows.at(instant), 'rows');
+      const width = cols && extentOf(cols, cols.at(instant), 'cols');
       return sizedValue(matrix, instant, height, width);
     },
   });

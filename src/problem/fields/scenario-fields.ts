@@ -32,9 +32,9 @@ export function readEvents(events: Fields['events'] = [], context: Context, base
       throw badKey([...path, 'at'], `is ${at}, but must come after ${events[index - 1].at}.`);
     const setpoints = byIndex(event.setpoints, sensors, [...path, 'setpoints']);
     for (const [k, value] of setpoints) {
-      const own = [...path, 'setpoints', sensors[k].name];
-      if (!sensors[k].setpoint) throw badKey(own, `needs outputs[${k}].setpoint.`);
-      checkInRange(value, sensors[k].range, own);
+      const setpointPath = [...path, 'setpoints', sensors[k].name];
+      if (!sensors[k].setpoint) throw badKey(setpointPath, `needs outputs[${k}].setpoint.`);
+      checkInRange(value, sensors[k].range, setpointPath);
     }
     const loads = byIndex(event.loads, actuators, [...path, 'loads']);
     return { at, setpoints, loads, kicks: byIndex(event.kicks, states, [...path, 'kicks']) };
@@ -114,8 +114,8 @@ export function readScenario(fields: Fields, context: Context, path: KeyPath, na
   const document = context.document as ProblemDocument;
   const { seed, steps, duration, costFrom, noise = 1, plant = {}, faults = [] } = fields;
   if (steps !== undefined && duration !== undefined) throw badKey([...path, 'duration'], 'cannot go with steps.');
-  for (const own of Object.keys(plant.parameters ?? {}))
-    checkParameter(document, own, [...path, 'plant', 'parameters']);
+  for (const parameter of Object.keys(plant.parameters ?? {}))
+    checkParameter(document, parameter, [...path, 'plant', 'parameters']);
   const unfit = document.plant.equations ? (['A', 'B', 'C', 'D'] as const) : (['equations', 'where'] as const);
   const stray = unfit.find((key) => plant[key] !== undefined);
   if (stray)
@@ -133,7 +133,7 @@ export function readScenario(fields: Fields, context: Context, path: KeyPath, na
   return {
     ...{ name: fields.name ?? name, document: fields, seed, steps, duration, costFrom, noise, plant },
     initial: byIndex(fields.initial, context.states, [...path, 'initial']),
-    spread: spread.filter(([own]) => !Object.hasOwn(plant.parameters ?? {}, own)),
+    spread: spread.filter(([parameter]) => !Object.hasOwn(plant.parameters ?? {}, parameter)),
     events: readEvents(fields.events, context, [...path, 'events']),
     faults: faults.map((fault, k) => readFault(fault, context, [...path, 'faults', k])),
     expect: readExpectations(fields.expect, context, [...path, 'expect']),

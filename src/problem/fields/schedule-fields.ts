@@ -13,7 +13,8 @@ type Channels = { readonly sensors: readonly Sensor[]; readonly actuators: reado
 type Sampling = NonNullable<ProblemDocument['sampling']>;
 
 function commonMultiple(a: number, b: number): number {
-  let [divisor, rest] = [a, b];
+  let divisor = a;
+  let rest = b;
   while (rest) [divisor, rest] = [rest, divisor % rest];
   return (a / divisor) * b;
 }

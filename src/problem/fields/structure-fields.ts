@@ -28,10 +28,12 @@ function writtenPattern(fields: Fields, document: ProblemDocument, m: number, l:
   const isStatic = [fields.F, fields.K, fields.L].every((content) => content === undefined);
   const order = isStatic ? 0 : sized === undefined ? document.order : Array.isArray(sized) ? sized.length : 1;
   if (typeof order !== 'number') throw badKey(['order'], 'must be a number, as the structure does not show it.');
-  const [maker, names] = [new PatternMaker(m, l, order), new Parameters(document.parameters ?? {}, true)];
+  const maker = new PatternMaker(m, l, order);
+  const names = new Parameters(document.parameters ?? {}, true);
   const places = { F: [m, l, order, order], K: [m, 0, order, l], L: [0, l, m, order], D: [0, 0, m, l] };
   for (const key of BLOCKS) {
-    const [[top, left, rows, cols], sign] = [places[key], key === 'L' || key === 'D' ? -1 : 1];
+    const [top, left, rows, cols] = places[key];
+    const sign = key === 'L' || key === 'D' ? -1 : 1;
     for (const [i, row] of entriesOf(fields[key], rows, cols, ['structure', key]).entries()) {
       for (const [j, entry] of row.entries()) {
         const path = ['structure', key, i, j];
@@ -78,10 +80,8 @@ export function readStructure(
   }
   const shapes = loops?.map((loop, k) => {
     const path = ['structure', 'loops', k];
-    const [inputs, outputs] = [
-      channelList(loop.inputs, actuators, [...path, 'inputs']),
-      channelList(loop.outputs, sensors, [...path, 'outputs']),
-    ];
+    const inputs = channelList(loop.inputs, actuators, [...path, 'inputs']);
+    const outputs = channelList(loop.outputs, sensors, [...path, 'outputs']);
     if (inputs.length * outputs.length === 0) throw badKey(path, 'needs an input and an output.');
     if (loop.order !== undefined && /^pi/.test(loop.form ?? form))
       throw badKey([...path, 'order'], 'is set by the form.');

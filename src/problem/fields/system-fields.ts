@@ -60,29 +60,27 @@ export function readModel(fields: Keys, path: KeyPath, { time, parameters = {}, 
   const problem = readAt(path, () =>
     inlineModelFiles({ plant: { ...(time && { time }), ...fields }, parameters }, files),
   ) as { plant: Keys; sampling?: { period?: number } };
-  const { time: own, A: a, B: b, C: c, D: d, offsets, ...others } = problem.plant;
+  const { time: modelTime, A: a, B: b, C: c, D: d, offsets, ...others } = problem.plant;
   const [stray] = Object.keys(others);
   if (stray !== undefined || (offsets && !fields.file))
     throw badKey(
       [...path, stray ?? 'offsets'],
       'is not a known key. Give A, B, C and D; numerator and denominator; zeros, poles and gain; or a file.',
     );
-  if (own !== 'continuous' && own !== 'discrete')
-    throw badKey([...path, 'time'], `must be continuous or discrete, but it is ${quoted(own)}.`);
+  if (modelTime !== 'continuous' && modelTime !== 'discrete')
+    throw badKey([...path, 'time'], `must be continuous or discrete, but it is ${quoted(modelTime)}.`);
   const names = new Parameters(parameters, true);
   const A = squareMatrix(a, [...path, 'A'], names);
-  if (A.rows === 0) return { ...modelOf(gainSystem(constantMatrix(d, [...path, 'D'], names), 0)), time: own };
-  const [B, C] = [
-    constantMatrix(b, [...path, 'B'], names, A.rows),
-    constantMatrix(c, [...path, 'C'], names, undefined, A.rows),
-  ];
+  if (A.rows === 0) return { ...modelOf(gainSystem(constantMatrix(d, [...path, 'D'], names), 0)), time: modelTime };
+  const B = constantMatrix(b, [...path, 'B'], names, A.rows);
+  const C = constantMatrix(c, [...path, 'C'], names, undefined, A.rows);
   return {
-    time: own,
+    time: modelTime,
     A,
     B,
     C,
     D: constantMatrix(d, [...path, 'D'], names, C.rows, B.cols),
-    period: own === 'discrete' ? problem.sampling?.period : undefined,
+    period: modelTime === 'discrete' ? problem.sampling?.period : undefined,
   };
 }
 
@@ -131,11 +129,9 @@ function readOne(content: unknown, path: KeyPath, context: FieldContext): Weight
       system: gainSystem(constantMatrix(content, path, new Parameters(context.parameters ?? {}, true)), h),
     };
   const model = content.crossover === undefined ? readModel(content, path, context) : slopeOf(content, path);
-  const [system, own] = [
-    systemOf(model),
-    content.file === undefined ? content : { ...modelFields(model), period: undefined },
-  ];
-  if (model.time === context.time) return { system, content: own };
+  const system = systemOf(model);
+  const written = content.file === undefined ? content : { ...modelFields(model), period: undefined };
+  if (model.time === context.time) return { system, content: written };
   const sampled = h && context.period ? bilinear(system, context.period) : undefined;
   if (!sampled)
     throw badKey(
@@ -144,7 +140,7 @@ function readOne(content: unknown, path: KeyPath, context: FieldContext): Weight
         ? 'is continuous, so with a discrete plant it needs sampling.period.'
         : 'is discrete, but the plant is continuous.',
     );
-  return { system: systemOf(modelOf(sampled)), content: own };
+  return { system: systemOf(modelOf(sampled)), content: written };
 }
 
 /**
@@ -165,8 +161,8 @@ export function readWeight(
   const parts = isList
     ? content.map((entry, k) => readOne(entry, [...path, k], context))
     : [readOne(content, path, context)];
-  const own = appended(...parts.map(({ system }) => system));
-  const system = own.D.data.length === 1 ? appended(...new Array<System>(count).fill(own)) : own;
+  const joined = appended(...parts.map(({ system }) => system));
+  const system = joined.D.data.length === 1 ? appended(...new Array<System>(count).fill(joined)) : joined;
   if (system.D[side] !== count)
     throw badKey(path, `has ${counted(system.D[side], side === 'rows' ? 'output' : 'input')}, but it needs ${count}.`);
   return { system, content: isList ? parts.map((part) => part.content) : parts[0].content };

@@ -83,7 +83,8 @@ function fromFile({ dynamics, period }: Equations, file: string, files: ProblemF
     if (k > 0 && !(Number(values[0]) > Number(lines[k - 1].values[0]))) throw complain('t must rise from row to row.');
     return values as number[];
   });
-  const [start, steps] = [rows[0][0], stepsIn(rows[rows.length - 1][0] - rows[0][0], period)];
+  const start = rows[0][0];
+  const steps = stepsIn(rows[rows.length - 1][0] - rows[0][0], period);
   const sampled = (times: number[]): number[][] => {
     let k = 0;
     return times.map((time) => {
@@ -123,12 +124,12 @@ function checkRows({ dynamics, period }: Equations, { states, inputs }: Rows, re
       (most, x) => Math.max(most, Math.abs(x[k] - states[0][k])),
       1e-6 * (1 + Math.abs(states[0][k])),
     );
-    const own = defects.slice(0, last).map((defect) => defect[k]);
-    if (!(own.reduce((a, b) => a + b) <= MAX_DEFECT * swing)) {
-      const worst = own.reduce((top, defect, step) => (defect <= own[top] ? top : step), 0);
+    const ofState = defects.slice(0, last).map((defect) => defect[k]);
+    if (!(ofState.reduce((a, b) => a + b) <= MAX_DEFECT * swing)) {
+      const worst = ofState.reduce((top, defect, step) => (defect <= ofState[top] ? top : step), 0);
       throw badKey(
         PATH,
-        `does not follow the equations: ${name} is off by ${own[worst].toPrecision(3)} in step ${worst} alone.`,
+        `does not follow the equations: ${name} is off by ${ofState[worst].toPrecision(3)} in step ${worst} alone.`,
       );
     }
     if (rests && !(defects[last][k] * last <= MAX_DEFECT * swing))

@@ -131,7 +131,8 @@ export function integrateVarying(flowAt: (time: number) => Flow, from: number, t
       throw new MinloopError('input', `${message} Check its expressions, or shorten the period.`, ['plant']);
     }
     const cut = start + SPLIT * (end - start);
-    const [left, right] = [magnusStep(flowAt, start, cut), magnusStep(flowAt, cut, end)];
+    const left = magnusStep(flowAt, start, cut);
+    const right = magnusStep(flowAt, cut, end);
     const fine = joinIntervals(left, right);
     const whole = (part: Interval): Interval => joinIntervals(joinIntervals(before, part), after);
     if (relativeGap(whole(coarse), whole(fine)) <= TOLERANCE || end - start < 1e-12 * (to - from)) return fine;

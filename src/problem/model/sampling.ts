@@ -50,10 +50,10 @@ function signatureOf(
 ): string {
   const relative = (time: number): string => ((time - start) / (end - start)).toFixed(9);
   const lists = [before, written, begun, after].map((registers) =>
-    registers.map(({ kind, channel, from, to, step: own }) => [
+    registers.map(({ kind, channel, from, to, step: registerStep }) => [
       kind,
       channel,
-      own - step,
+      registerStep - step,
       relative(from),
       relative(to),
     ]),
@@ -90,7 +90,8 @@ export function sampleStages(model: PlantModel, schedule: Schedule): Stage[] {
  */
 export function sampleWithSequel(model: PlantModel, schedule: Schedule): { stages: Stage[]; sequel: Stage } {
   const { steps, end, inputDelays, outputDelays } = schedule;
-  const [horizon, interval] = [steps.length, end / steps.length];
+  const horizon = steps.length;
+  const interval = end / steps.length;
   const lag = Math.ceil(Math.max(0, ...inputDelays, ...outputDelays) / interval) + 1;
   if (horizon <= lag) throw badKey(['horizon'], `must be longer than ${lag} steps to hand over.`);
   const lastTime = model.time === 'continuous' ? end : steps[horizon - 1].start;

@@ -59,7 +59,8 @@ class Uses {
   countBefore(step: number): number {
     const { steps, periodic } = this.schedule;
     const cycles = periodic ? Math.floor(step / steps.length) : 0;
-    let [low, high] = [0, this.steps.length];
+    let low = 0;
+    let high = this.steps.length;
     while (low < high) {
       const middle = (low + high) >> 1;
       if (this.steps[middle] < step - cycles * steps.length) low = middle + 1;
@@ -91,7 +92,8 @@ export class Timeline {
 
   registersOf(step: number): StepRegisters {
     const { slack, schedule } = this;
-    const [start, end] = [this.timeOf(step), this.timeOf(step + 1)];
+    const start = this.timeOf(step);
+    const end = this.timeOf(step + 1);
     const commands = this.commandsAt(step, start);
     const readings = this.readingsAt(step, end);
     const goesOn = schedule.periodic || step + 1 < schedule.steps.length;
@@ -127,11 +129,12 @@ export class Timeline {
       const delay = this.schedule.inputDelays[channel];
       const commands: Register[] = [];
       for (let index = uses.countBefore(step + 1) - 1; ; index--) {
-        const [own, next] = [uses.step(index), uses.step(index + 1)];
+        const current = uses.step(index);
+        const next = uses.step(index + 1);
         const to = next === undefined ? Infinity : this.timeOf(next) + delay;
-        if (own === undefined || to <= start + this.slack) return commands;
+        if (current === undefined || to <= start + this.slack) return commands;
         this.checkCount(
-          commands.unshift({ kind: 'command', channel, step: own, from: this.timeOf(own) + delay, to }),
+          commands.unshift({ kind: 'command', channel, step: current, from: this.timeOf(current) + delay, to }),
           'inputs',
           channel,
         );
@@ -146,15 +149,16 @@ export class Timeline {
     return this.readers.flatMap((uses, channel) => {
       const readings: Register[] = [];
       for (let index = uses.countBefore(step); ; index++) {
-        const [own, last] = [uses.step(index), uses.step(index - 1)];
-        if (own === undefined) return readings;
-        const to = this.timeOf(own) - outputDelays[channel];
+        const current = uses.step(index);
+        const last = uses.step(index - 1);
+        if (current === undefined) return readings;
+        const to = this.timeOf(current) - outputDelays[channel];
         let from = to;
         if (averaging)
           from = Math.max(periodic ? -Infinity : 0, last === undefined ? 0 : this.timeOf(last) - outputDelays[channel]);
         if (from >= end - slack) return readings;
         if (!periodic && (averaging ? to <= slack : to < -slack)) continue;
-        this.checkCount(readings.push({ kind: 'reading', channel, step: own, from, to }), 'outputs', channel);
+        this.checkCount(readings.push({ kind: 'reading', channel, step: current, from, to }), 'outputs', channel);
       }
     });
   }

@@ -40,7 +40,8 @@ export function trim(dynamics: Dynamics, fixed: ReadonlyMap<number, number>, ins
 
   const descend = (start: Vector): Vector | undefined => {
     for (let iteration = 0, point = start; iteration < MAX_ITERATIONS; iteration++) {
-      const [residuals, jacobian] = [residualsAt(point), dynamics.jacobian(slots, ...split(point))];
+      const residuals = residualsAt(point);
+      const jacobian = dynamics.jacobian(slots, ...split(point));
       if (residuals.every((residual) => residual === 0)) return point;
       if (!isFiniteMatrix(jacobian) || !residuals.every(Number.isFinite)) return undefined;
       const sizes = termSizes(jacobian, point);

@@ -60,8 +60,8 @@ export function outcomeOf(goal: Goal, controller: System): Outcome {
   );
   if (!loops.every((loop): loop is System => loop !== undefined && isFiniteSystem(loop)))
     return { abscissa: Infinity, cost: Infinity, isStable: false };
-  const own = goal.unweighted?.map((plant) => lowerLft(plant, controller)) ?? loops;
-  const abscissa = Math.max(...own.map(({ A, h }) => abscissaOf(eigenvalues(A), h)));
+  const unweightedLoops = goal.unweighted?.map((plant) => lowerLft(plant, controller)) ?? loops;
+  const abscissa = Math.max(...unweightedLoops.map(({ A, h }) => abscissaOf(eigenvalues(A), h)));
   const stable = abscissa < 0 && loops.every(isStable);
   if (goal.norm === 'stabilize' || !stable)
     return { abscissa, cost: goal.norm === 'stabilize' ? abscissa : Infinity, isStable: stable };

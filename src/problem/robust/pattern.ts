@@ -70,12 +70,14 @@ function orderOfShape({ form, inputs, outputs, order }: LoopShape, otherwise: nu
 /** An integrator for each sensor and, for PID, a lag whose pole they share. With more sensors than actuators, the dual. */
 function addPid(maker: PatternMaker, { inputs, outputs, order, first }: Pattern['loops'][number], index: number): void {
   const isDual = outputs.length > inputs.length;
-  const [own, others] = isDual ? [inputs, outputs] : [outputs, inputs];
+  const [chained, others] = isDual ? [inputs, outputs] : [outputs, inputs];
   for (const k of range(order)) {
-    const [row, col, channel] = [maker.inputs + first + k, maker.outputs + first + k, own[k % own.length]];
+    const row = maker.inputs + first + k;
+    const col = maker.outputs + first + k;
+    const channel = chained[k % chained.length];
     const link: [number, number] = isDual ? [channel, col] : [row, channel];
     for (const other of others) maker.free(isDual ? row : other, isDual ? other : col);
-    if (k < own.length) maker.fix(...link, 1);
+    if (k < chained.length) maker.fix(...link, 1);
     else {
       maker.free(...link, -1 - index);
       maker.free(row, col, -1 - index, -1);
@@ -102,7 +104,8 @@ export function patternOf(
       addPid(maker, loop, index);
       continue;
     }
-    const [rows, cols] = [range(order, size.inputs + first), range(order, size.outputs + first)];
+    const rows = range(order, size.inputs + first);
+    const cols = range(order, size.outputs + first);
     // With y entering one stage and u leaving the other, C B = 0. Corrado 1999, (10).
     const stage = Math.max(
       1,
@@ -137,7 +140,8 @@ export function gathered({ places, count }: Pattern, slope: Matrix): Matrix {
 /** The parameters whose gain is nearest to Θ. */
 export function nearest(pattern: Pattern, Θ: Matrix): Matrix {
   const { places, base, count } = pattern;
-  const [sums, weights] = [new Float64Array(count), new Float64Array(count)];
+  const sums = new Float64Array(count);
+  const weights = new Float64Array(count);
   for (const { at, parameter, factor } of places) {
     sums[parameter] += factor * (Θ.data[at] - base.data[at]);
     weights[parameter] += factor ** 2;

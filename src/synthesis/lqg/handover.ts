@@ -38,7 +38,8 @@ export class Handover {
   finish(tapered: Gains): Gains {
     const { problem, costToGo } = this;
     const { stages, feedthrough } = problem;
-    const [horizon, order] = [stages.length, this.steady.initialState.length];
+    const horizon = stages.length;
+    const order = this.steady.initialState.length;
     const states = plantOrders(problem);
     const orders = gainOrders(problem, tapered.gains);
     let first = horizon;
@@ -53,12 +54,12 @@ export class Handover {
       );
     }
     const H = scale(transpose(udRegression(costToGo, states[horizon])), -1);
-    const [own, full] = [tapered, fullOrderGains(problem, feedthrough)].map(
+    const [taperedMoments, full] = [tapered, fullOrderGains(problem, feedthrough)].map(
       (gains) => loopMoments(problem, gains).moments,
     );
     const projected = (i: number): UdFactors =>
       udFromRoot(multiply(blockDiagonal(identity(states[i]), rowBlock(H, 0, orders[i])), udRoot(full[i])));
-    const moments = range(horizon).map((i) => (i < first ? own[i] : projected(i)));
+    const moments = range(horizon).map((i) => (i < first ? taperedMoments[i] : projected(i)));
     return {
       ...tapered,
       gains: new Sweeper(factoredStages(problem), moments, costToGo, feedthrough).converge(1e-9, MAX_SWEEPS).gains,

@@ -45,7 +45,8 @@ export class Attempt {
 export function bisectLevel(attempt: Attempt, reach: (level: number) => RobustDesign | undefined, steps = 7): void {
   const { problem, floor } = attempt;
   if (problem.level) return void reach(problem.level);
-  let [low, high] = [floor, 2 * floor];
+  let low = floor;
+  let high = 2 * floor;
   for (let count = 0; count < 8 && !reach(high); count++) [low, high] = [high, 4 * high];
   for (let step = 0; attempt.best && step < steps && attempt.best.cost > 1.002 * floor; step++) {
     high = Math.min(high, attempt.best.cost);

@@ -25,7 +25,8 @@ export function perturbation(sizes: readonly number[], values: readonly number[]
 
 /** Every corner of a small box, and some of a large one. */
 export function cornersOf(count: number): number[][] {
-  const [random, isSmall] = [new Random(1), 2 ** count <= MAX_CORNERS];
+  const random = new Random(1);
+  const isSmall = 2 ** count <= MAX_CORNERS;
   return range(isSmall ? 2 ** count : MAX_CORNERS).map((corner) =>
     range(count).map((k) => 2 * (isSmall ? (corner >> k) & 1 : random.integer(0, 1)) - 1),
   );
@@ -54,6 +55,7 @@ export function certify(goal: Goal, { controller, multipliers }: Candidate): Cer
   const { W, Z } = multipliers;
   const Δ = perturbation(uncertain, range(uncertain.length, 1));
   const commutes = [W, Z].every((M) => maxAbs(subtract(multiply(M, Δ), multiply(Δ, M))) === 0);
-  const [bound, worstCorner] = [commutes ? popovBound(loop, W, Z) : Infinity, Math.max(...corners.map(squaredH2))];
+  const bound = commutes ? popovBound(loop, W, Z) : Infinity;
+  const worstCorner = Math.max(...corners.map(squaredH2));
   return bound < Infinity && worstCorner <= bound * (1 + 1e-9) ? { kind: 'popov', bound, worstCorner } : undefined;
 }

@@ -16,7 +16,7 @@ import type { LocalOptimum } from './local-search.js';
 import { objectionTo, runMethod } from './methods.js';
 import { obstacleOf } from './refusals.js';
 import { checkedDesign, innerController } from './result.js';
-import { race } from './search.js';
+import { multistart } from './search.js';
 import { grown, startsFrom } from './starts.js';
 
 export interface RobustOptions extends Omit<SearchOptions, 'method'> {
@@ -62,7 +62,7 @@ export class RobustDesigner {
     const { structure, feedthrough } = this.problem;
     return (
       order === 0 ||
-      structure.loops.some(({ form, order: own }) => form.startsWith('pi') || own === 0) ||
+      structure.loops.some(({ form, order: loopOrder }) => form.startsWith('pi') || loopOrder === 0) ||
       (this.options.feedthrough ?? feedthrough ?? false)
     );
   }
@@ -81,8 +81,8 @@ export class RobustDesigner {
     const [first] = all;
     const floor = first && {
       ...first,
-      cost: Math.max(...all.map((own) => own?.cost ?? 0)),
-      isApproximate: all.some((own) => own?.isApproximate),
+      cost: Math.max(...all.map((floor) => floor?.cost ?? 0)),
+      isApproximate: all.some((floor) => floor?.isApproximate),
     };
     return this.floors.set(feedthrough, floor).get(feedthrough);
   }
@@ -126,7 +126,8 @@ export class RobustDesigner {
   /** The best design that is found. `helpers` are controllers of other orders to start from. */
   find(order: number, helpers: readonly System[] = [], fallsBack = true): RobustDesign | undefined {
     const { problem, options } = this;
-    const [{ goal, structure }, feedthrough] = [problem, this.hasFeedthrough(order)];
+    const { goal, structure } = problem;
+    const feedthrough = this.hasFeedthrough(order);
     const pattern = this.patternAt(order);
     const direct =
       order >= this.fullOrder && isBasisFree(pattern) && !(structure.maxGain ?? structure.maxPoleSpeed)
@@ -154,7 +155,10 @@ export class RobustDesigner {
     const others = start
       ? [this.withFloor(removed), this.searchLocally(pattern, [start], { ...options, starts: 0 })]
       : [];
-    return others.reduce<RobustDesign>((best, own) => (own && own.cost < best.cost ? own : best), found);
+    return others.reduce<RobustDesign>(
+      (best, candidate) => (candidate && candidate.cost < best.cost ? candidate : best),
+      found,
+    );
   }
 
   /** Runs one published method. */
@@ -170,15 +174,15 @@ export class RobustDesigner {
     const { problem, options, nearest } = this;
     const { goal } = problem;
     const isWanted = goal.norm === 'stabilize' || !nearest?.isFeasible;
-    const own = {
+    const relaxed = {
       ...problem,
       level: undefined,
       structure: { loops: problem.structure.loops },
       goal: { ...goal, plants: goal.unweighted ?? goal.plants, unweighted: undefined, norm: 'stabilize' as const },
     };
-    if (!isWanted || this.fullOrder > MAX_FALLBACK_STATES || objectionTo('ccl', own, order) || obstacleOf(problem))
+    if (!isWanted || this.fullOrder > MAX_FALLBACK_STATES || objectionTo('ccl', relaxed, order) || obstacleOf(problem))
       return undefined;
-    const helper = new RobustDesigner(own, options);
+    const helper = new RobustDesigner(relaxed, options);
     const found = helper.attempt('ccl', order);
     const best =
       found.isDone || found.isInfeasible || goal.uncertain.length || this.fullOrder > 10
@@ -195,14 +199,22 @@ export class RobustDesigner {
   }
 
   /** The best of the search's results that passes the check. */
-  searchLocally(pattern: Pattern, gains: Parameters<typeof race>[1], options: RobustOptions): RobustDesign | undefined {
+  searchLocally(
+    pattern: Pattern,
+    gains: Parameters<typeof multistart>[1],
+    options: RobustOptions,
+  ): RobustDesign | undefined {
     const {
       goal,
       structure: { maxGain, maxPoleSpeed },
     } = this.problem;
-    const field = race({ goal, pattern, limits: { maxGain, maxPoleSpeed }, seed: options.seed ?? 1 }, gains, options);
-    this.nearest = field.at(0);
-    for (const { gain, multipliers, isFeasible, range: share } of field) {
+    const optima = multistart(
+      { goal, pattern, limits: { maxGain, maxPoleSpeed }, seed: options.seed ?? 1 },
+      gains,
+      options,
+    );
+    this.nearest = optima.at(0);
+    for (const { gain, multipliers, isFeasible, range: share } of optima) {
       const design =
         isFeasible &&
         share === 1 &&
@@ -239,9 +251,9 @@ export class RobustDesigner {
     const [plant] = goal.plants;
     if (goal.plants.length + uncertainSize(goal) > 1) return undefined;
     const floor = this.floor(feedthrough);
-    const atLevel = (own: number): System | undefined =>
-      (objective === 'estimate' ? tryEstimator(plant, own) : undefined) ??
-      familyOf(plant, 1e-4)?.family.controller(own, feedthrough);
+    const atLevel = (trialLevel: number): System | undefined =>
+      (objective === 'estimate' ? tryEstimator(plant, trialLevel) : undefined) ??
+      familyOf(plant, 1e-4)?.family.controller(trialLevel, feedthrough);
     const candidates =
       goal.norm === 'stabilize'
         ? fullOrderStarts(goal, false)

@@ -58,9 +58,13 @@ function solveFilter(
 
 /** An estimator whose error gains less than γ from the disturbances, if there is one. */
 export function estimatorAt(plant: GeneralPlant, γ: number): Estimation | undefined {
-  const [{ A, B1, C1, C, D21 }, { h }] = [partsOf(plant), plant];
-  const [n, m, q] = [A.rows, C1.rows, C.rows];
-  const [outputs, direct] = [stack(C1, C), stack(zeros(m, B1.cols), D21)];
+  const { A, B1, C1, C, D21 } = partsOf(plant);
+  const { h } = plant;
+  const n = A.rows;
+  const m = C1.rows;
+  const q = C.rows;
+  const outputs = stack(C1, C);
+  const direct = stack(zeros(m, B1.cols), D21);
   const T = subtract(gram(direct), padded(scale(identity(m), γ * γ), m + q, m + q));
   const S = multiply(B1, transpose(direct));
   const nulls = nullSpace(transpose(blocks([A, B1], [C, D21])));
@@ -69,7 +73,8 @@ export function estimatorAt(plant: GeneralPlant, γ: number): Estimation | undef
   if (!filter) return undefined;
   const { X, rest } = filter;
   const E = scale(add(T, congruence(outputs, X), h), -1);
-  const [E11, E12] = [block(E, 0, 0, m, m), block(E, 0, m, m, q)];
+  const E11 = block(E, 0, 0, m, m);
+  const E12 = block(E, 0, m, m, q);
   const first = cholesky(E11);
   const coupling = first && transpose(solve(E11, E12));
   const second = coupling && cholesky(symmetrize(subtract(multiply(coupling, E12), block(E, m, m, q, q))));
@@ -90,7 +95,8 @@ export function estimatorAt(plant: GeneralPlant, γ: number): Estimation | undef
   const [ownC, ownD] = [multiply(mixed, outputs), columnBlock(mixed, m)].map((part) =>
     solve(columnBlock(mixed, 0, m), part),
   );
-  const [Hm, Hq] = [columnBlock(H, 0, m), columnBlock(H, m)];
+  const Hm = columnBlock(H, 0, m);
+  const Hq = columnBlock(H, m);
   // (105)
   const whole = {
     A: subtract(loop, multiply(Hm, ownC)),

@@ -12,14 +12,15 @@ import { shiftPoles } from '../../systems/system.js';
 import { bisectLevel, type Attempt } from './attempt.js';
 import { familyOf } from './floor.js';
 import { followedStates, stabiliser, StateRemoval } from './free-parameter.js';
-import { race } from './search.js';
+import { multistart } from './search.js';
 
 /** Chapter 4: a stable filter of the order asked for, and a static gain on its states and the outputs. */
 export function exactStabiliser(attempt: Attempt): void {
   const { goal } = attempt;
   const plant = minimalSystem(innerOf(goal.plants[0]));
   const { A, B, C, h } = plant;
-  const [speeds, most] = [speedsOf(plant), A.rows - C.rows];
+  const speeds = speedsOf(plant);
+  const most = A.rows - C.rows;
   for (const order of attempt.order === undefined
     ? range(Math.max(0, most) + 1)
     : [Math.max(0, Math.min(attempt.order, most))]) {
@@ -28,10 +29,8 @@ export function exactStabiliser(attempt: Attempt): void {
       const poles = range(order).map(
         () => 2 * goal.decay + speeds[random.integer(0, speeds.length - 1)] * Math.exp(random.normal()),
       );
-      const [Aq, Bt] = [
-        diagonal(poles.map((speed) => (h ? Math.expm1(-speed * h) / h : -speed))),
-        random.normalMatrix(order, C.rows),
-      ];
+      const Aq = diagonal(poles.map((speed) => (h ? Math.expm1(-speed * h) / h : -speed)));
+      const Bt = random.normalMatrix(order, C.rows);
       const X = followedStates(plant, Aq, Bt);
       const seen = barePlant({ A, B, C: stack(X, C), D: zeros(order + C.rows, B.cols), h });
       // With as many signals as states, any state feedback will do.
@@ -50,9 +49,10 @@ export function exactStabiliser(attempt: Attempt): void {
       attempt.report(`a filter of order ${order}, draw ${draw}`);
       const W =
         starts?.[0] ??
-        race({ goal: { ...goal, plants: [seen] }, pattern, limits: {}, seed: draw }, [], { starts: 3, threads: 1 }).at(
-          0,
-        )?.gain;
+        multistart({ goal: { ...goal, plants: [seen] }, pattern, limits: {}, seed: draw }, [], {
+          starts: 3,
+          threads: 1,
+        }).at(0)?.gain;
       attempt.offer(W && unlessFailed(() => ({ controller: stabiliser(plant, Aq, Bt, X, W) })));
     }
   }

@@ -44,8 +44,10 @@ function costOn(plant: GeneralPlant, norm: 'h2' | 'hinf', controller?: System): 
 
 /** Without the uncertainty's channels. */
 export function nominalPlant(goal: Goal, plant: GeneralPlant): GeneralPlant {
-  const [count, parts] = [uncertainSize(goal), partsOf(plant)];
-  const [z, w] = [parts.C1.rows - count, parts.B1.cols - count];
+  const count = uncertainSize(goal);
+  const parts = partsOf(plant);
+  const z = parts.C1.rows - count;
+  const w = parts.B1.cols - count;
   const { B: B1, C: C1, D: D11 } = channels(plant, 0, 0, z, w);
   return generalPlant(
     {
@@ -66,12 +68,12 @@ export function familyOf(
   share: number,
   onStates = false,
 ): { family: HinfFamily; isExact: boolean } | undefined {
-  const own = bilinear(plant, 0);
-  const twin = own && { ...plant, ...own };
+  const continuous = bilinear(plant, 0);
+  const equivalent = continuous && { ...plant, ...continuous };
   return (
-    twin && {
-      family: new HinfFamily(regularised(twin, share, onStates), plant.h),
-      isExact: !onStates && !isSingular(twin),
+    equivalent && {
+      family: new HinfFamily(regularised(equivalent, share, onStates), plant.h),
+      isExact: !onStates && !isSingular(equivalent),
     }
   );
 }
@@ -83,15 +85,15 @@ function hinfFloor(
   onStates: boolean,
   tolerance: number,
 ): Floor | undefined {
-  const own = familyOf(plant, share, onStates);
+  const found = familyOf(plant, share, onStates);
   const guess = costOn(plant, 'hinf', h2Controller(regularised(plant, 1e-2, onStates), false));
-  if (!own || guess === Infinity) return undefined;
-  const at = (level: number): System | undefined => own.family.controller(level, feedthrough);
+  if (!found || guess === Infinity) return undefined;
+  const at = (level: number): System | undefined => found.family.controller(level, feedthrough);
   const cost = lowestLevel(at, 1.05 * guess || 1, tolerance);
   if (cost === undefined) return undefined;
   const controller = at(cost * (1 + Math.max(STAND_OFF, tolerance)));
   return costOn(plant, 'hinf', controller) <= cost * (1.01 + tolerance)
-    ? { cost, controller, sharpest: at(cost * (1 + 10 * tolerance)), isApproximate: !own.isExact }
+    ? { cost, controller, sharpest: at(cost * (1 + 10 * tolerance)), isApproximate: !found.isExact }
     : undefined;
 }
 
@@ -110,12 +112,12 @@ export function floorOf(
   tolerance = 1e-5,
 ): Floor | undefined {
   const isRegular = !isSingular(plant);
-  for (const [share, onStates] of REGULARISATIONS.filter(([, own], k) => own || !(isRegular && k))) {
-    const own = Math.max(share, least);
+  for (const [share, onStates] of REGULARISATIONS.filter(([, needsStates], k) => needsStates || !(isRegular && k))) {
+    const effectiveShare = Math.max(share, least);
     const floor = unlessFailed(() =>
       norm === 'h2'
-        ? h2Floor(plant, feedthrough, own, onStates)
-        : hinfFloor(plant, feedthrough, own, onStates, tolerance),
+        ? h2Floor(plant, feedthrough, effectiveShare, onStates)
+        : hinfFloor(plant, feedthrough, effectiveShare, onStates, tolerance),
     );
     if (floor) return floor;
   }
@@ -132,25 +134,26 @@ export function observerController(system: System, decay = 0, effort = 1): Syste
     scale(diagonal(states.map((size) => 1 / size)), Math.sqrt(speed)),
     diagonal(inputs.map((unit) => effort / unit)),
   );
-  const own = unlessFailed(() =>
+  const shifted = unlessFailed(() =>
     h2Controller(withChannels(barePlant(shiftPoles(system, decay)), noise, weight), false),
   );
-  return own && shiftPoles(own, -decay);
+  return shifted && shiftPoles(shifted, -decay);
 }
 
 /** Full-order controllers from sharp to gentle, whose reductions make starts. */
 export function fullOrderStarts(goal: Goal, feedthrough: boolean, floor?: Floor): System[] {
-  const [{ norm, decay }, plant] = [goal, nominalPlant(goal, goal.plants[0])];
+  const { norm, decay } = goal;
+  const plant = nominalPlant(goal, goal.plants[0]);
   const observers = (norm === 'stabilize' ? [1, 30] : [1]).map((effort) =>
     observerController(innerOf(goal.unweighted?.[0] ?? plant), 1.02 * decay, effort),
   );
   if (norm === 'stabilize') return observers.filter((controller) => controller !== undefined);
   const shifted = { ...plant, ...shiftPoles(plant, 1.02 * decay) };
-  const milder = [norm, ...(norm === 'hinf' ? (['h2'] as const) : [])].map((own) => {
+  const milder = [norm, ...(norm === 'hinf' ? (['h2'] as const) : [])].map((milderNorm) => {
     const controller =
-      own === 'h2'
+      milderNorm === 'h2'
         ? unlessFailed(() => h2Controller(regularised(shifted, 1e-2, true), feedthrough))
-        : floorOf(shifted, own, feedthrough, 1e-2, 0.1)?.controller;
+        : floorOf(shifted, milderNorm, feedthrough, 1e-2, 0.1)?.controller;
     return controller && shiftPoles(controller, -1.02 * decay);
   });
   return [floor?.controller, floor?.sharpest, ...milder, ...observers].filter((controller) => controller !== undefined);

@@ -33,7 +33,9 @@ export function followedStates({ A, C }: System, Aq: Matrix, Bt: Matrix): Matrix
 
 /** The controller whose loop has the poles of Aq, and those of A + B W [X; C]. */
 export function stabiliser(plant: System, Aq: Matrix, Bt: Matrix, X: Matrix, W: Matrix): System {
-  const [C, D, XB] = [columnBlock(W, 0, Aq.rows), columnBlock(W, Aq.rows), multiply(X, plant.B)];
+  const C = columnBlock(W, 0, Aq.rows);
+  const D = columnBlock(W, Aq.rows);
+  const XB = multiply(X, plant.B);
   return allowingFor({ A: add(Aq, multiply(XB, C)), B: subtract(multiply(XB, D), Bt), C, D, h: plant.h }, plant.D);
 }
 
@@ -45,9 +47,14 @@ export class StateRemoval {
 
   /** @param generator From [y; Φ's output] to [u; Φ's input], whose last `outputs` rows of C must be independent. */
   constructor(generator: System, outputs: number) {
-    const own = equilibrated(generator);
-    const [n, m, p] = [own.A.rows, own.D.rows - outputs, outputs];
-    const { A, B, C, D } = transformed(own, stack(rowBlock(own.C, m), transpose(nullSpace(rowBlock(own.C, m)))));
+    const scaled = equilibrated(generator);
+    const n = scaled.A.rows;
+    const m = scaled.D.rows - outputs;
+    const p = outputs;
+    const { A, B, C, D } = transformed(
+      scaled,
+      stack(rowBlock(scaled.C, m), transpose(nullSpace(rowBlock(scaled.C, m)))),
+    );
     this.parts = {
       B1: columnBlock(B, 0, p),
       B2: columnBlock(B, p),
@@ -67,7 +74,8 @@ export class StateRemoval {
   }
 
   free(X1: Matrix): System {
-    const [{ A11, A12, A21, A22 }, [F1, F2]] = [this.At, this.Ft];
+    const { A11, A12, A21, A22 } = this.At;
+    const [F1, F2] = this.Ft;
     const A = add(A22, multiply(X1, A12));
     return {
       A,
@@ -80,7 +88,9 @@ export class StateRemoval {
 
   /** (5.33) */
   controller(X1: Matrix): System {
-    const [{ A, B, C, D }, { B1, B2, D11, D12, D21 }, X] = [this.free(X1), this.parts, beside(X1, identity(X1.rows))];
+    const { A, B, C, D } = this.free(X1);
+    const { B1, B2, D11, D12, D21 } = this.parts;
+    const X = beside(X1, identity(X1.rows));
     const direct = multiply(D, D21);
     return {
       A: add(A, product(X, B2, C)),
@@ -101,7 +111,8 @@ export class StateRemoval {
       const guard = loop && barrierMeasure(loop, 0);
       const peak = guard && peakMeasure(loop);
       const gradient = (): Matrix | undefined => {
-        const [first, second] = [peak?.slope(), guard?.slope()];
+        const first = peak?.slope();
+        const second = guard?.slope();
         if (!first || !second || !peak || !guard) return undefined;
         const { A, B, D } = unpacked(add(scale(first, 1 / peak.value), second, barrier / guard.value), X1.rows, 0);
         const byB = add(multiply(transpose(free.A), B), multiply(B, transpose(subtract(multiply(A12, X1), A11))));
@@ -115,7 +126,8 @@ export class StateRemoval {
   /** An X1 whose Φ is stable with a norm below γ, by descent from observer gains of several speeds. No tolerance is allowed. */
   search(γ: number, hint?: Matrix): Matrix | undefined {
     const { A12, A22 } = this.At;
-    const [speeds, random] = [speedsOf({ A: A22, B: A22, C: A22, D: A22, h: 0 }), new Random(1)];
+    const speeds = speedsOf({ A: A22, B: A22, C: A22, D: A22, h: 0 });
+    const random = new Random(1);
     const observers = range(7).map((k) => {
       const shift = k % 2 ? speeds[random.integer(0, speeds.length - 1)] : 0;
       const Q = scale(identity(A22.rows), ((speeds[speeds.length >> 1] * 10 ** (k - 4)) / (maxAbs(A12) || 1)) ** 2);

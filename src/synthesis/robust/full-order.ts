@@ -29,12 +29,15 @@ function regulatorProblem(A: Matrix, B: Matrix, C: Matrix, D: Matrix, h: number)
 
 /** The H2 optimum of a plant that is not singular. Feedthrough helps only in discrete time. */
 export function h2Controller(plant: GeneralPlant, feedthrough: boolean): System | undefined {
-  const [{ A, B1, B, C1, C, D11, D12, D21, D22 }, { h }] = [partsOf(plant), plant];
+  const { A, B1, B, C1, C, D11, D12, D21, D22 } = partsOf(plant);
+  const { h } = plant;
   const regulator = tryRiccati(regulatorProblem(A, B, C1, D12, h)).solution;
   const filter =
     regulator && tryRiccati(regulatorProblem(transpose(A), transpose(C), transpose(B1), transpose(D21), h)).solution;
   if (!filter) return undefined;
-  const [{ K, X }, L, Y] = [regulator, transpose(filter.K), filter.X];
+  const { K, X } = regulator;
+  const L = transpose(filter.K);
+  const Y = filter.X;
   let D = zeros(B.cols, C.rows);
   if (h && feedthrough) {
     // The best input for the present state and noise, as far as the innovation tells them.
@@ -88,14 +91,14 @@ function fullInformation(
 
 /** Glover and Doyle's formulas, for D12 = [0; I], D21 = [0 I] and no D22. Choi 1993, (5.8) to (5.27). */
 function normalGenerator({ A, B1, B, C1, C, D11, D12, D21 }: PlantParts, γ: number): System | undefined {
-  const [m, l] = [B.cols, C.rows];
-  const [z, w] = [C1.rows - m, B1.cols - l];
-  const [Da, Db, Dc, Dd] = [
-    block(D11, 0, 0, z, w),
-    block(D11, 0, w, z, l),
-    block(D11, z, 0, m, w),
-    block(D11, z, w, m, l),
-  ];
+  const m = B.cols;
+  const l = C.rows;
+  const z = C1.rows - m;
+  const w = B1.cols - l;
+  const Da = block(D11, 0, 0, z, w);
+  const Db = block(D11, 0, w, z, l);
+  const Dc = block(D11, z, 0, m, w);
+  const Dd = block(D11, z, w, m, l);
   const room = (M: Matrix): Matrix => shifted(scale(gram(M), -1), γ * γ);
   if (!cholesky(room(beside(Da, Db))) || !cholesky(room(transpose(stack(Da, Dc))))) return undefined;
   const control = fullInformation(A, B1, B, C1, beside(D11, D12), γ);
@@ -103,12 +106,15 @@ function normalGenerator({ A, B1, B, C1, C, D11, D12, D21 }: PlantParts, γ: num
     control && fullInformation(transpose(A), transpose(C1), transpose(C), transpose(B1), transpose(stack(D11, D21)), γ);
   const coupling = filter && scale(multiply(filter.X, control.X), γ ** -2);
   if (!coupling || !(spectralRadius(coupling) < 1)) return undefined;
-  const [{ F }, L, Z] = [control, transpose(filter.F), inverse(subtract(identity(A.rows), coupling))];
+  const { F } = control;
+  const L = transpose(filter.F);
+  const Z = inverse(subtract(identity(A.rows), coupling));
   const direct = scale(add(product(Dc, transpose(Da), solve(room(Da), Db)), Dd), -1);
   const toInput = cholesky(subtract(identity(m), congruence(Dc, inverse(room(transpose(Da))))));
   const fromOutput = cholesky(subtract(identity(l), congruence(transpose(Db), inverse(room(Da)))));
   if (!toInput || !fromOutput) return undefined;
-  const [drive, seen] = [multiply(Z, add(B, columnBlock(L, z, m))), add(C, rowBlock(F, w, l))];
+  const drive = multiply(Z, add(B, columnBlock(L, z, m)));
+  const seen = add(C, rowBlock(F, w, l));
   const gain = subtract(multiply(drive, direct), multiply(Z, columnBlock(L, z + m)));
   return {
     A: subtract(add(A, multiply(beside(B1, B), F)), multiply(gain, seen)),
@@ -121,37 +127,39 @@ function normalGenerator({ A, B1, B, C1, C, D11, D12, D21 }: PlantParts, γ: num
 
 /** Every controller with a norm below some level: a generator, closed around any stable system of a norm below it. */
 export class HinfFamily {
-  /** The plant's continuous twin. */
+  /** The plant's continuous equivalent. */
   readonly parts: PlantParts;
   private readonly normal: PlantParts;
   private readonly scalings: [input: Matrix, output: Matrix];
 
-  /** @param twin The continuous twin of a plant with the time base `h`. It must not be singular. */
+  /** @param continuous The continuous equivalent of a plant with the time base `h`. It must not be singular. */
   constructor(
-    twin: GeneralPlant,
+    continuous: GeneralPlant,
     readonly h: number,
   ) {
-    const parts = (this.parts = partsOf(twin));
-    const [left, right] = [normaliser(parts.D12), normaliser(transpose(parts.D21))];
+    const parts = (this.parts = partsOf(continuous));
+    const left = normaliser(parts.D12);
+    const right = normaliser(transpose(parts.D21));
     this.scalings = [left.scaling, transpose(right.scaling)];
-    const own = between(
+    const normalised = between(
       blockDiagonal(left.turn, this.scalings[1]),
-      twin,
+      continuous,
       blockDiagonal(transpose(right.turn), left.scaling),
     );
-    this.normal = partsOf({ ...twin, ...own });
+    this.normal = partsOf({ ...continuous, ...normalised });
   }
 
   /** From [y; what the free system gives] to [u; what it gets]. Undefined below the optimal level. */
   generator(γ: number): System | undefined {
-    const own = unlessFailed(() => normalGenerator(this.normal, γ));
+    const inNormalForm = unlessFailed(() => normalGenerator(this.normal, γ));
     const [input, output] = this.scalings;
     return (
-      own && between(blockDiagonal(input, identity(output.rows)), own, blockDiagonal(output, identity(input.rows)))
+      inNormalForm &&
+      between(blockDiagonal(input, identity(output.rows)), inNormalForm, blockDiagonal(output, identity(input.rows)))
     );
   }
 
-  /** A controller for the twin that ignores its D22, as one for the plant. */
+  /** A controller for the continuous equivalent that ignores its D22, as one for the plant. */
   finished(controller: System): System | undefined {
     return unlessFailed(() => bilinear(allowingFor(controller, this.parts.D22), this.h));
   }
@@ -163,15 +171,16 @@ export class HinfFamily {
     if (!generator || feedthrough) return generator && this.finished(lowerLft(generator, gainSystem(zeros(m, l), 0)));
     const direct = bilinear(generator, this.h)?.D;
     const Q = direct && unlessFailed(() => block(inverse(direct), l, m, m, l));
-    const own =
+    const controller =
       Q && (maxAbs(Q) === 0 || svd(Q).values[0] < γ) ? this.finished(lowerLft(generator, gainSystem(Q, 0))) : undefined;
-    return own && { ...own, D: zeros(m, l) };
+    return controller && { ...controller, D: zeros(m, l) };
   }
 }
 
 /** The least level, to this share, at which `attempt` succeeds. Undefined if it does at none. */
 export function lowestLevel(attempt: (level: number) => unknown, guess: number, tolerance: number): number | undefined {
-  let [low, high] = [guess, guess];
+  let low = guess;
+  let high = guess;
   if (attempt(guess)) for (let factor = 3; low > 1e-9 * guess && attempt((low /= factor)); factor *= 2) high = low;
   else {
     for (let factor = 3; !attempt((high *= factor)); factor *= 3) {

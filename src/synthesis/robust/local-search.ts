@@ -110,19 +110,21 @@ export class LocalSearch {
     const excess = objective.excess(x)?.cost ?? Infinity;
     if (!objective.cost({ norm: 0, barrier: 1, gains: 0, decay: goal.decay })(x)?.gradient())
       return result(Math.max(0, excess), false);
-    const [isUncertain, { norm, decay }] = [goal.uncertain.length > 0, goal];
+    const isUncertain = goal.uncertain.length > 0;
+    const { norm, decay } = goal;
     const weighting = (barrier: number, share?: number): Weighting =>
       norm === 'stabilize' && !isUncertain
         ? { norm: 0, barrier: 1, gains: GAIN_WEIGHTS.stabilize, decay }
         : { norm: 1, barrier, gains: norm === 'stabilize' ? 0.01 : GAIN_WEIGHTS[norm], decay, range: share };
     let share = start?.range ?? 1;
     if (isUncertain && norm === 'h2' && !(start?.position && share === 1))
-      [x, share] = this.widen(x, start?.range, evaluations, (own) => weighting(1e-3, own));
+      [x, share] = this.widen(x, start?.range, evaluations, (trialRange) => weighting(1e-3, trialRange));
     else if (isUncertain && !start?.position) x = objective.withMultipliers(x, 1, this.speed);
     for (const power of powers) {
       const frequencies = [...new Set(objective.loopsAt(x)?.slice(0, goal.plants.length).flatMap(frequenciesFor))];
       const cost = objective.cost({ ...weighting(barriers[0]), softening: { power, frequencies } });
-      const [stops, balanced] = [{ evaluations: evaluations / 2, gain: 1e-2 / power }, this.rebalanced(x)];
+      const stops = { evaluations: evaluations / 2, gain: 1e-2 / power };
+      const balanced = this.rebalanced(x);
       x = (balanced && this.descend(cost, balanced, stops, [], true)) ?? this.descend(cost, x, stops, [], true) ?? x;
     }
     for (const barrier of share > 0 ? barriers : []) {
@@ -143,17 +145,15 @@ export class LocalSearch {
     const { goal, pattern } = this.setting;
     const { inputs, outputs } = signalUnits(innerOf(goal.plants[0]), speed);
     const states = range(pattern.order).map(() => Math.sqrt(speed));
-    const [rows, cols] = [
-      [...inputs, ...states],
-      [...outputs.map((unit) => 1 / unit), ...states],
-    ];
+    const rows = [...inputs, ...states];
+    const cols = [...outputs.map((unit) => 1 / unit), ...states];
     // A state of a PID is in the units of its channel, or of that channel's integral.
-    for (const { form, first, order, inputs: own, outputs: seen } of pattern.loops) {
-      const isDual = seen.length > own.length;
-      const count = Math.min(own.length, seen.length);
+    for (const { form, first, order, inputs: driven, outputs: seen } of pattern.loops) {
+      const isDual = seen.length > driven.length;
+      const count = Math.min(driven.length, seen.length);
       for (const k of form === 'pi' || form === 'pid' ? range(order) : []) {
         const rate = k < count ? 1 : speed;
-        const size = isDual ? inputs[own[k % count]] / rate : (outputs[seen[k % count]] * rate) / speed;
+        const size = isDual ? inputs[driven[k % count]] / rate : (outputs[seen[k % count]] * rate) / speed;
         [rows[inputs.length + first + k], cols[outputs.length + first + k]] = [size * speed, 1 / size];
       }
     }
@@ -165,7 +165,9 @@ export class LocalSearch {
 
   private randomGain(draw: number): Matrix {
     const { goal, pattern, seed } = this.setting;
-    const [random, { speeds }, { inputs, outputs, h }] = [new Random(seed, draw), this, goal.plants[0]];
+    const random = new Random(seed, draw);
+    const { speeds } = this;
+    const { inputs, outputs, h } = goal.plants[0];
     const drawSpeed = (): number =>
       Math.min(h ? 0.9 / h : Infinity, speeds[random.integer(0, speeds.length - 1)] * Math.exp(random.normal()));
     const units = this.unitsAt(draw % 2 ? this.speed : drawSpeed());
@@ -174,7 +176,8 @@ export class LocalSearch {
     const Θ = scale(pattern.base, 1);
     const isPole = new Set<number>();
     for (const { at: place, parameter, factor } of pattern.places) {
-      const [row, col] = [Math.floor(place / Θ.cols) - inputs, (place % Θ.cols) - outputs];
+      const row = Math.floor(place / Θ.cols) - inputs;
+      const col = (place % Θ.cols) - outputs;
       if (row >= 0 && row === col) values[parameter] = -(drawSpeed() + goal.decay) / factor;
       if (row >= 0 && row === col) isPole.add(parameter);
     }
@@ -188,7 +191,8 @@ export class LocalSearch {
   /** Shrinks the free part of the controller's A until its poles are within their bound. */
   private slowed(x: Matrix): Matrix {
     const { pattern, limits, goal } = this.setting;
-    const [{ order }, { inputs, outputs }] = [pattern, goal.plants[0]];
+    const { order } = pattern;
+    const { inputs, outputs } = goal.plants[0];
     let Θ = this.objective.gainAt(x);
     const radius = (): number => spectralRadius(block(Θ, inputs, outputs, order, order));
     if (!limits.maxPoleSpeed || !isFiniteMatrix(Θ)) return x;
@@ -279,7 +283,8 @@ export class LocalSearch {
     const { objective } = this;
     const costAt = (position: Matrix, share: number): number =>
       objective.cost(weighting(share))(position)?.cost ?? Infinity;
-    let [x, share] = [start, reached ?? 0];
+    let x = start;
+    let share = reached ?? 0;
     for (let tried = 1; !share && tried > 1e-6; tried /= 4) {
       const positions = range(25, -12).map((power) => objective.withMultipliers(start, 4 ** power, this.speed));
       const costs = positions.map((position) => costAt(position, tried));
@@ -313,14 +318,17 @@ export class LocalSearch {
     const [reach, observe] = gramians.map((X) => squareRoot(block(X, A.rows - order, A.rows - order, order, order)));
     const balancing = balance(reach, observe);
     if (!(balancing.values[order - 1] > 1e-7 * balancing.values[0])) return undefined;
-    const own = inBasis(controllerFrom(objective.gainAt(x), order, h), balancing.basis(order));
+    const balanced = inBasis(controllerFrom(objective.gainAt(x), order, h), balancing.basis(order));
     // One more factor on all the states makes B and C alike in their natural units.
     const { inputs, outputs } = signalUnits(innerOf(goal.plants[0]), this.speed);
     const ratio = Math.sqrt(
-      Math.hypot(...columnNorms(transpose(own.C)).map((size, j) => size / inputs[j])) /
-        Math.hypot(...columnNorms(own.B).map((size, k) => size * outputs[k])),
+      Math.hypot(...columnNorms(transpose(balanced.C)).map((size, j) => size / inputs[j])) /
+        Math.hypot(...columnNorms(balanced.B).map((size, k) => size * outputs[k])),
     );
-    const values = nearest(pattern, gainOf({ ...own, B: scale(own.B, ratio), C: scale(own.C, 1 / ratio) }));
+    const values = nearest(
+      pattern,
+      gainOf({ ...balanced, B: scale(balanced.B, ratio), C: scale(balanced.C, 1 / ratio) }),
+    );
     return isFiniteMatrix(values) ? stack(values, rowBlock(x, count)) : undefined;
   }
 }

@@ -74,9 +74,15 @@ export function h2Measure(loop: Loop): Measured | undefined {
     cost && {
       value: cost.value + (h && frobeniusNorm(D) ** 2 / h),
       slope() {
-        const own = cost.adjoint();
+        const adjoint = cost.adjoint();
         return (
-          own && quadrants(own.byA, scale(multiply(own.P, B), 2), scale(multiply(C, own.Q), 2), scale(D, h && 2 / h))
+          adjoint &&
+          quadrants(
+            adjoint.byA,
+            scale(multiply(adjoint.P, B), 2),
+            scale(multiply(C, adjoint.Q), 2),
+            scale(D, h && 2 / h),
+          )
         );
       },
     }
@@ -91,8 +97,8 @@ export function barrierMeasure(loop: Loop, decay: number): Measured | undefined 
     cost && {
       value: cost.value,
       slope() {
-        const own = cost.adjoint();
-        return own && padded(scale(own.byA, Math.exp(decay * h)), A.rows + D.rows, A.rows + D.cols);
+        const adjoint = cost.adjoint();
+        return adjoint && padded(scale(adjoint.byA, Math.exp(decay * h)), A.rows + D.rows, A.rows + D.cols);
       },
     }
   );
@@ -149,7 +155,8 @@ export function softPeakMeasure(loop: Loop, { power, frequencies }: Softening): 
   const top = Math.max(...gains);
   const value = top * gains.reduce((sum, gain) => sum + (gain / top) ** power, 0) ** (1 / power);
   const slope = (): Matrix => {
-    const [slopeAt, { A, D }] = [gainSlopes(loop, response), loop];
+    const slopeAt = gainSlopes(loop, response);
+    const { A, D } = loop;
     return gains.reduce(
       (sum, gain, k) => {
         const weight = (gain / value) ** (power - 1);
@@ -175,7 +182,8 @@ export function abscissaMeasure({ A, D, form, h }: Loop): Measured {
   const index = rates.indexOf(Math.max(...rates));
   const slope = (): Matrix => {
     // dλ = yᵀ dA x / yᵀ x, and the rate changes by Re(dλ / (1 + h λ)).
-    const [x, y] = [eigenvector(form, index), eigenvector(transposedForm(form), A.rows - 1 - index)];
+    const x = eigenvector(form, index);
+    const y = eigenvector(transposedForm(form), A.rows - 1 - index);
     const { re, im } = form.values[index];
     const overlap = complexAt(complexMultiply(mapParts(y, transpose), x), 0, 0);
     const factor = divide({ re: 1, im: 0 }, times(overlap, { re: 1 + h * re, im: h * im }));

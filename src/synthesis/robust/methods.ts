@@ -40,9 +40,9 @@ function coneAt(attempt: Attempt, synthesis: Synthesis, level: number): RobustDe
   const follow = (spared: number, limit: number): boolean => {
     const before = lowest;
     for (pair of iteration.rounds(pair, limit, spared)) {
-      const own = Math.max(synthesis.orderOf(pair), wanted ?? 0);
-      attempt.report(`cone complementarity, at order ${own}`);
-      const tries = goal.norm === 'stabilize' ? new Set([wanted ?? own, spared || own, own]) : [wanted ?? own];
+      const order = Math.max(synthesis.orderOf(pair), wanted ?? 0);
+      attempt.report(`cone complementarity, at order ${order}`);
+      const tries = goal.norm === 'stabilize' ? new Set([wanted ?? order, spared || order, order]) : [wanted ?? order];
       lowest = [...tries].find((order) => order < lowest && reaches(order)) ?? lowest;
       if (lowest <= (wanted ?? 0) || (spared && lowest <= spared)) break;
     }
@@ -106,7 +106,7 @@ function spectralNear(attempt: Attempt, size: number): void {
   const unit = (goal.norm === 'h2' ? size ** -0.25 : size ** -0.5) || 1;
   const units = (total: number, count: number): Matrix =>
     diagonal(range(total).map((k) => (k < total - count ? unit : 1)));
-  const own = {
+  const scaledGoal = {
     ...goal,
     plants: [
       {
@@ -120,11 +120,11 @@ function spectralNear(attempt: Attempt, size: number): void {
     ],
   };
   for (const weight of [1e-2, 1e-4]) {
-    const first = new AugmentedLagrangian(new Synthesis(own, goal.decay)).relaxed(weight);
+    const first = new AugmentedLagrangian(new Synthesis(scaledGoal, goal.decay)).relaxed(weight);
     attempt.isInfeasible = first.status === 'infeasible';
     const { toNew } = contragredient(first.values.Y, first.values.X);
     if (!first.isFeasible || toNew.rows < toNew.cols) continue;
-    const synthesis = new Synthesis(own, goal.decay).inStates(toNew);
+    const synthesis = new Synthesis(scaledGoal, goal.decay).inStates(toNew);
     const lagrangian = new AugmentedLagrangian(synthesis);
     for (const values of lagrangian.iterates(lagrangian.relaxed(weight).values)) {
       attempt.report(`augmented Lagrangian, at ${short(values.γ.data[0] * size)}`);

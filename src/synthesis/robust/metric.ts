@@ -34,33 +34,33 @@ export function responseMetric(
   sizes: readonly number[],
 ): Matrix | undefined {
   if (count > MAX_PARAMETERS) return undefined;
-  const [response, z, w] = [new FrequencyResponse(loop, loop.form), loop.D.rows - base.cols, loop.D.cols - base.rows];
-  const [rows, cols] = [
-    places.map((place) => Math.floor(place.at / base.cols)),
-    places.map((place) => place.at % base.cols),
-  ];
+  const response = new FrequencyResponse(loop, loop.form);
+  const z = loop.D.rows - base.cols;
+  const w = loop.D.cols - base.rows;
+  const rows = places.map((place) => Math.floor(place.at / base.cols));
+  const cols = places.map((place) => place.at % base.cols);
   const M = zeros(count, count);
   let peak = 0;
   for (const frequency of frequenciesFor(loop)) {
     const G = response.matrixAt(pointAt(frequency, loop.h));
-    const [after, before] = [
-      mapParts(G, (part) => block(part, 0, w, z, base.rows)),
-      mapParts(G, (part) => block(part, z, 0, base.cols, w)),
-    ];
-    const [P, Q] = [complexMultiply(adjoint(after), after), complexMultiply(before, adjoint(before))];
+    const after = mapParts(G, (part) => block(part, 0, w, z, base.rows));
+    const before = mapParts(G, (part) => block(part, z, 0, base.cols, w));
+    const P = complexMultiply(adjoint(after), after);
+    const Q = complexMultiply(before, adjoint(before));
     peak = Math.max(peak, largestGain(mapParts(G, (part) => block(part, 0, 0, z, w))));
     places.forEach((a, k) =>
       places.forEach((b, l) => {
-        const [p, q] = [rows[k] * base.rows + rows[l], cols[l] * base.cols + cols[k]];
+        const p = rows[k] * base.rows + rows[l];
+        const q = cols[l] * base.cols + cols[k];
         M.data[a.parameter * count + b.parameter] +=
           a.factor * b.factor * (P.re.data[p] * Q.re.data[q] - P.im.data[p] * Q.im.data[q]);
       }),
     );
   }
   const units = range(count).map((k) => (at(M, k, k) / peak ** 2 + sizes[k] ** -2) ** -0.5);
-  const own = generate(count, count, (i, j) =>
+  const damped = generate(count, count, (i, j) =>
     i === j ? 1 + DAMPING : (at(M, i, j) * units[i] * units[j]) / peak ** 2,
   );
-  const root = isFiniteMatrix(own) ? cholesky(own) : undefined;
+  const root = isFiniteMatrix(damped) ? cholesky(damped) : undefined;
   return root && gram(scaleRows(transpose(inverse(root)), units));
 }

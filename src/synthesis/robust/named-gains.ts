@@ -20,7 +20,8 @@ export interface PidGains {
 /** Empty unless every loop is a PI or a PID, and the controller still has that form. */
 export function pidGains(design: RobustDesign): PidGains[] {
   const { structure, goal, actuators, sensors } = design.problem;
-  const [controller, unit] = [innerController(design), timeUnitOf(design.problem)];
+  const controller = innerController(design);
+  const unit = timeUnitOf(design.problem);
   const { A, B, C, D } = controller;
   if (structure.pattern || !structure.loops.every(({ form }) => form.startsWith('pi'))) return [];
   const { loops, order } = patternOf(structure.loops, { ...goal.plants[0], order: 0 }, () => true);
@@ -34,7 +35,8 @@ export function pidGains(design: RobustDesign): PidGains[] {
         const gains = { input: actuators[j].name, output: sensors[k].name, kp: -at(D, j, k), ki: residue(j, k, first) };
         if (form === 'pi') return gains;
         // kd s / (s / a + 1) = kd a - kd a² / (s + a)
-        const [a, rest] = [-at(A, first + integrators, first + integrators) / unit, residue(j, k, first + integrators)];
+        const a = -at(A, first + integrators, first + integrators) / unit;
+        const rest = residue(j, k, first + integrators);
         return { ...gains, kp: gains.kp + rest / a, kd: -rest / a ** 2, lag: 1 / a };
       }),
     );

@@ -67,7 +67,7 @@ const LARGEST_GAIN = 1e7;
 function logged({ value, slope }: Measured, weight: number, plant: number): Term {
   return {
     value: weight * Math.log(value || 1e-300),
-    slopes: () => ((own) => own && { plant, loop: scale(own, weight / (value || 1e-300)) })(slope()),
+    slopes: () => ((byLoop) => byLoop && { plant, loop: scale(byLoop, weight / (value || 1e-300)) })(slope()),
   };
 }
 
@@ -109,7 +109,8 @@ export class SearchObjective {
   }
 
   positionOf(Θ: Matrix): Matrix {
-    const [{ maxGain }, values] = [this.limits, nearest(this.pattern, Θ)];
+    const { maxGain } = this.limits;
+    const values = nearest(this.pattern, Θ);
     if (!maxGain) return values;
     const factor = Math.min(1, (0.999 * maxGain) / maxAbs(values));
     return column(values.data.map((value) => maxGain * Math.asin((factor * value) / maxGain)));
@@ -140,9 +141,10 @@ export class SearchObjective {
 
   /** The first loop from [w; what is added to Θ's outputs] to [z; Θ's inputs]. */
   tappedLoop(x: Matrix): Loop | undefined {
-    const [own, [{ into, from, states }]] = [this.loopsAt(x)?.[0], this.loops];
-    const whole = own && blocks([packed(own), into], [from, zeros(from.rows, into.cols)]);
-    return whole && { ...unpacked(whole, states, this.h), form: own.form };
+    const closed = this.loopsAt(x)?.[0];
+    const [{ into, from, states }] = this.loops;
+    const whole = closed && blocks([packed(closed), into], [from, zeros(from.rows, into.cols)]);
+    return whole && { ...unpacked(whole, states, this.h), form: closed.form };
   }
 
   /** The largest rate of growth, plus the decay that is asked for. */
@@ -175,7 +177,8 @@ export class SearchObjective {
   }
 
   private factorsAt(x: Matrix): Matrix[] {
-    const [{ entries }, size] = [this, uncertainSize(this.goal)];
+    const { entries } = this;
+    const size = uncertainSize(this.goal);
     return [0, entries.length].map((offset) => {
       const factor = zeros(size, size);
       entries.forEach(([i, j], k) => (factor.data[i * size + j] = x.data[this.pattern.count + offset + k]));
@@ -215,8 +218,10 @@ export class SearchObjective {
 
   private smallGainTerm(loop: Loop, scales: readonly number[]): Term | undefined {
     const { A, D, h, form } = loop;
-    const [n, count, own] = [A.rows, scales.length, { ...scaledLoop(loop, scales), form }];
-    const peak = this.peakOf(shiftedLoop(own, this.goal.decay), 0);
+    const n = A.rows;
+    const count = scales.length;
+    const withScales = { ...scaledLoop(loop, scales), form };
+    const peak = this.peakOf(shiftedLoop(withScales, this.goal.decay), 0);
     const slopes: Term['slopes'] = () => {
       const raw = peak?.slope();
       if (!peak || !raw) return undefined;
@@ -224,7 +229,7 @@ export class SearchObjective {
       const slope = multiply(diagonal(range(n + count).map((i) => (i < n ? growth : 1) / peak.value)), raw);
       const picks = (size: number, units: readonly number[]): Matrix =>
         place(padded(identity(n), n + count, n + size), n, n + size - count, diagonal(units));
-      const M = packed(own);
+      const M = packed(withScales);
       const shares = generate(n + count, n + count, (i, j) => slope.data[i * M.cols + j] * M.data[i * M.cols + j]);
       const extras = range(count, n).map((k) =>
         range(n + count).reduce((sum, j) => sum + shares.data[k * M.cols + j] - shares.data[j * M.cols + k], 0),
@@ -247,7 +252,8 @@ export class SearchObjective {
 
   /** A barrier on the controller's own poles: those of A / speed must lie within the unit circle. */
   private speedTerms(Θ: Matrix, weight: number): (Term | undefined)[] {
-    const [{ maxPoleSpeed }, { order }] = [this.limits, this.pattern];
+    const { maxPoleSpeed } = this.limits;
+    const { order } = this.pattern;
     if (!maxPoleSpeed || order === 0) return [];
     const A = shifted(scale(controllerFrom(Θ, order, 0).A, 1 / maxPoleSpeed), -1);
     const guard = barrierMeasure(
@@ -256,9 +262,11 @@ export class SearchObjective {
     );
     const term = guard && logged(guard, weight, 0);
     const slopes: Term['slopes'] = () => {
-      const own = term?.slopes()?.loop;
+      const byLoop = term?.slopes()?.loop;
       return (
-        own && { gain: place(zeros(Θ.rows, Θ.cols), Θ.rows - order, Θ.cols - order, scale(own, 1 / maxPoleSpeed)) }
+        byLoop && {
+          gain: place(zeros(Θ.rows, Θ.cols), Θ.rows - order, Θ.cols - order, scale(byLoop, 1 / maxPoleSpeed)),
+        }
       );
     };
     return [term && { value: term.value, slopes }];
@@ -267,10 +275,10 @@ export class SearchObjective {
   private gainTerm(Θ: Matrix, weight: number): Term {
     const { pattern, units } = this;
     const weighted = zeros(Θ.rows, Θ.cols);
-    const own = subtract(Θ, pattern.base);
+    const remainder = subtract(Θ, pattern.base);
     for (const { at, parameter } of pattern.places)
-      weighted.data[at] = own.data[at] / units[parameter] ** 2 / pattern.count;
-    const size = 1 + innerProduct(weighted, own);
+      weighted.data[at] = remainder.data[at] / units[parameter] ** 2 / pattern.count;
+    const size = 1 + innerProduct(weighted, remainder);
     const wall = weight && LARGEST_GAIN ** -2;
     return {
       value: weight * Math.log(size) + wall * size,
@@ -306,18 +314,21 @@ export class SearchObjective {
         );
       if (!closed || !terms?.every((term) => term !== undefined)) return undefined;
       const gradient = (): Matrix | undefined => {
-        let [byGain, byExtras] = [zeros(Θ.rows, Θ.cols), zeros(x.rows - this.pattern.count, 1)];
+        let byGain = zeros(Θ.rows, Θ.cols);
+        let byExtras = zeros(x.rows - this.pattern.count, 1);
         for (const term of terms) {
           const slopes = term.slopes();
           if (!slopes) return undefined;
           const { plant = 0, loop, gain, extras = byExtras } = slopes;
-          const [{ into, from, leak }, { resolvent, acting }] = [this.loops[plant], closed[plant]];
-          let own = gain ?? product(transpose(into), loop ?? zeros(into.rows, from.cols), transpose(from));
+          const { into, from, leak } = this.loops[plant];
+          const { resolvent, acting } = closed[plant];
+          let byThisGain = gain ?? product(transpose(into), loop ?? zeros(into.rows, from.cols), transpose(from));
           if (!gain && leak && resolvent)
-            own = product(transpose(resolvent), own, transpose(shifted(multiply(leak, acting), 1)));
-          [byGain, byExtras] = [add(byGain, own), extras];
+            byThisGain = product(transpose(resolvent), byThisGain, transpose(shifted(multiply(leak, acting), 1)));
+          [byGain, byExtras] = [add(byGain, byThisGain), extras];
         }
-        const [{ maxGain }, byValues] = [this.limits, gathered(this.pattern, byGain)];
+        const { maxGain } = this.limits;
+        const byValues = gathered(this.pattern, byGain);
         if (maxGain) byValues.data.forEach((value, k) => (byValues.data[k] = value * Math.cos(x.data[k] / maxGain)));
         const whole = stack(byValues, byExtras);
         return isFiniteMatrix(whole) ? clone(whole) : undefined;

@@ -28,8 +28,10 @@ type Terms = Record<'Bw' | 'Bd' | 'Cz' | 'Ce' | 'A0' | 'G' | 'X0', Matrix>;
 
 /** For parameters within ± g. Undefined unless G is positive and the loop at the low end is stable. */
 function termsOf({ A, B, C, D }: System, W: Matrix, Z: Matrix, g: number): Terms | undefined {
-  const [w, z] = [B.cols - W.rows, C.rows - W.rows];
-  const [Bd, Ce] = [columnBlock(B, w), rowBlock(C, z)];
+  const w = B.cols - W.rows;
+  const z = C.rows - W.rows;
+  const Bd = columnBlock(B, w);
+  const Ce = rowBlock(C, z);
   const A0 = add(A, multiply(Bd, Ce), -g);
   const G = subtract(scale(Z, 1 / g), plusTranspose(product(W, Ce, Bd)));
   if (maxAbs(D) > 0 || !cholesky(G) || unstablePoleOf(balancedSchur(A0), 0)) return undefined;
@@ -73,17 +75,21 @@ export function popovMeasure(
   const P = terms && Ginv && stabilisingSolution(terms, Ginv);
   if (!P) return undefined;
   const { Bw, Bd, Cz, Ce, A0, X0 } = terms;
-  const [V, whole] = [gram(Bw), weightOf(P, Ce, W, g)];
+  const V = gram(Bw);
+  const whole = weightOf(P, Ce, W, g);
   const slopes = (): Record<'loop' | 'W' | 'Z', Matrix> => {
-    const [Bdt, Cet] = [transpose(Bd), transpose(Ce)];
+    const Bdt = transpose(Bd);
+    const Cet = transpose(Ce);
     const F = multiply(Ginv, add(multiply(Bdt, P), X0));
     const Q = lyapunovSolution(transposedForm(balancedSchur(add(A0, multiply(Bd, F)))), 0, V);
-    const [Y, S] = [multiply(F, Q), congruence(F, Q)];
+    const Y = multiply(F, Q);
+    const S = congruence(F, Q);
     const half = add(multiply(P, Q), product(Cet, W, Y));
     const rates = add(add(multiply(Y, transpose(A0)), multiply(S, Bdt)), multiply(Ce, V), g);
     const byBd = add(add(multiply(P, transpose(Y)), product(Cet, W, S)), multiply(half, Cet), -g);
     const byCe = add(add(multiply(Z, Y), multiply(W, add(rates, multiply(Ce, V), g))), multiply(Bdt, half), -g);
-    const [byB, byC] = [beside(multiply(whole, Bw), byBd), stack(multiply(Cz, Q), byCe)];
+    const byB = beside(multiply(whole, Bw), byBd);
+    const byC = stack(multiply(Cz, Q), byCe);
     return {
       loop: scale(blocks([half, byB], [padded(byC, byC.rows, byC.cols + byB.cols)]), 2),
       W: plusTranspose(multiply(rates, Cet)),

@@ -14,7 +14,8 @@ export function obstacleOf(problem: RobustProblem): string | undefined {
   for (const plant of goal.unweighted ?? goal.plants) {
     const inner = innerOf(plant);
     const { A, B, C, h } = shiftPoles(inner, goal.decay);
-    const [unreached, unseen] = [unreachedMode(A, B, h), unreachedMode(transpose(A), transpose(C), h)];
+    const unreached = unreachedMode(A, B, h);
+    const unseen = unreachedMode(transpose(A), transpose(C), h);
     const mode = unreached ?? unseen;
     // The test of a mode has a tolerance, so it only names what the Riccati equations have found.
     if (!mode || observerController(inner, goal.decay)) continue;
@@ -40,7 +41,8 @@ export function refusal(problem: RobustProblem, nearest: LocalOptimum | undefine
   const obstacle = obstacleOf(problem);
   if (obstacle) return new MinloopError('failed', obstacle);
   const kind =
-    (structure.pattern ?? structure.loops.some(({ form, order: own }) => form !== 'free' || own !== undefined))
+    (structure.pattern ??
+    structure.loops.some(({ form, order: loopOrder }) => form !== 'free' || loopOrder !== undefined))
       ? 'this structure'
       : `order ${order}`;
   const task = goal.decay

@@ -47,7 +47,8 @@ function extraWeights(system: System, share: number, onStates: boolean): Matrix 
 /** The plant with a little weight and noise where it has none. `onStates` also moves zeros off the edge of stability. */
 export function regularised(plant: GeneralPlant, share: number, onStates = false): GeneralPlant {
   const { D, inputs, outputs } = plant;
-  const [z, w] = [D.rows - outputs, D.cols - inputs];
+  const z = D.rows - outputs;
+  const w = D.cols - inputs;
   const noise = extraWeights(dual(channels(plant, z, 0, outputs, w)), share, onStates);
   return withChannels(plant, transpose(noise), extraWeights(channels(plant, 0, w, z, inputs), share, onStates));
 }

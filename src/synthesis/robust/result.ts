@@ -29,8 +29,8 @@ export function checkedDesign(
   const outcome = outcomeOf(goal, controller);
   const certificate = multipliers && outcome.isStable ? certify(goal, { controller, multipliers }) : undefined;
   if (!meetsGoal(goal, outcome) || (multipliers && !certificate)) return undefined;
-  const own = shaping ? stepOf(unshaped(controller, innerOf(physical[0]), shaping)) : step;
-  const isPlain = JSON.stringify(own) === JSON.stringify(step);
+  const shipped = shaping ? stepOf(unshaped(controller, innerOf(physical[0]), shaping)) : step;
+  const isPlain = JSON.stringify(shipped) === JSON.stringify(step);
   const cost =
     certificate?.kind === 'popov'
       ? certificate.bound
@@ -45,7 +45,7 @@ export function checkedDesign(
       cost,
       decay: -outcome.abscissa / timeUnitOf(problem),
     },
-    ...{ periodic: true, steps: [own], initialState: new Array<number>(own.F.rows).fill(0) },
+    ...{ periodic: true, steps: [shipped], initialState: new Array<number>(shipped.F.rows).fill(0) },
     ...{ shaped: isPlain ? undefined : step, multipliers, certificate },
   };
 }
@@ -57,9 +57,9 @@ export function restated(design: Omit<RobustDesign, 'decay'>): RobustDesign {
   const again = checkedDesign(problem, { controller, multipliers });
   const entries = ({ F, K, L, D }: CompensatorStep): number[] =>
     [F, K, L, ...(D ? [D] : [])].flatMap(({ data }) => [...data]);
-  const [stated, own] = [steps[0], again?.steps[0] ?? steps[0]].map(entries);
+  const [stated, recomputed] = [steps[0], again?.steps[0] ?? steps[0]].map(entries);
   const isNear = (a: number, b: number): boolean => Math.abs(a - b) <= 1e-5 * Math.abs(b) + 1e-12;
-  if (again && isNear(again.cost, cost) && own.every((value, k) => isNear(value, stated[k])))
+  if (again && isNear(again.cost, cost) && recomputed.every((value, k) => isNear(value, stated[k])))
     return { ...again, ...design };
   if (isNear(checkedDesign(problem, { controller: negated(controller), multipliers })?.cost ?? NaN, cost))
     throw new MinloopError(

@@ -15,9 +15,9 @@ const OPERATIONS_BUDGET = 3e6;
 const POWERS = [8, 40, 250];
 
 function withoutIdleModes(plant: System): System {
-  const own = equilibrated(plant);
-  const lean = withoutHiddenModes(own);
-  return lean.A.rows > 0 ? lean : own;
+  const scaled = equilibrated(plant);
+  const lean = withoutHiddenModes(scaled);
+  return lean.A.rows > 0 ? lean : scaled;
 }
 
 function byMerit(a: LocalOptimum, b: LocalOptimum): number {
@@ -25,7 +25,7 @@ function byMerit(a: LocalOptimum, b: LocalOptimum): number {
 }
 
 /** Descends a little from many starts, further from the better ones, and to the end from the best. Those come first. */
-export function race(whole: LocalSearchSetting, given: readonly Matrix[], options: LocalSearchOptions): LocalOptimum[] {
+export function multistart(whole: LocalSearchSetting, given: readonly Matrix[], options: LocalSearchOptions): LocalOptimum[] {
   // Modes that nothing reaches or sees only slow the search. The check of its result has them all.
   const plants = whole.goal.plants.map((plant) => ({
     ...plant,
@@ -36,7 +36,7 @@ export function race(whole: LocalSearchSetting, given: readonly Matrix[], option
   const factor = goal.norm === 'hinf' || goal.uncertain.length ? 3 : 1;
   const operations = goal.plants.reduce((sum, { A }) => sum + factor * ((A.rows + pattern.order) ** 3 + 1500), 0);
   const effort = Math.min(1, Math.max(0.15, OPERATIONS_BUDGET / operations / (120 + 4 * pattern.count)));
-  const heat = clamp((120 + 4 * pattern.count) * Math.sqrt(effort), 60, 600);
+  const shortRun = clamp((120 + 4 * pattern.count) * Math.sqrt(effort), 60, 600);
   // An optimum that lies against a bound is reached only by lowering the barrier slowly.
   const barriers =
     goal.decay || setting.limits.maxPoleSpeed
@@ -55,7 +55,7 @@ export function race(whole: LocalSearchSetting, given: readonly Matrix[], option
     new LocalSearch(setting),
     'robust',
     setting,
-    options.threads ?? (operations * heat > 1e6 ? defaultThreads() : 1),
+    options.threads ?? (operations * shortRun > 1e6 ? defaultThreads() : 1),
   );
   const runAll = (tasks: readonly LocalSearchTask[], activity: string): LocalOptimum[] =>
     pool
@@ -71,29 +71,30 @@ export function race(whole: LocalSearchSetting, given: readonly Matrix[], option
   try {
     const isEasy = goal.norm === 'stabilize' && goal.uncertain.length === 0;
     const opening = isEasy ? Math.min(starts, 4) : starts;
-    let field = runAll(fresh(1, opening, heat, given), 'start');
+    let optima = runAll(fresh(1, opening, shortRun, given), 'start');
     // Stabilising at a low order can be the hard part, and it deserves more and longer tries.
-    for (let round = 1; round <= 3 && !field.at(0)?.isFeasible; round++) {
-      const nearest = field.slice(0, 2).map(({ gain }) => gain);
-      field = [...field, ...runAll(fresh(1 + round * starts, starts, 2 * round * heat, nearest), 'harder start')].sort(
-        byMerit,
-      );
+    for (let round = 1; round <= 3 && !optima.at(0)?.isFeasible; round++) {
+      const nearest = optima.slice(0, 2).map(({ gain }) => gain);
+      optima = [
+        ...optima,
+        ...runAll(fresh(1 + round * starts, starts, 2 * round * shortRun, nearest), 'harder start'),
+      ].sort(byMerit);
     }
     const stages: [kept: number, evaluations: number, weights: number[], tolerance: number][] = [
-      [effort < 1 ? 2 : 4, 4 * heat, barriers[1], 1e-6],
-      [2, 16 * heat * Math.max(effort, 0.7), barriers[2], 1e-8],
+      [effort < 1 ? 2 : 4, 4 * shortRun, barriers[1], 1e-6],
+      [2, 16 * shortRun * Math.max(effort, 0.7), barriers[2], 1e-8],
     ];
-    for (const [kept, evaluations, weights, tolerance] of isEasy || !field.at(0)?.isFeasible ? [] : stages) {
-      const distinct = field
-        .filter(({ cost, isFeasible }, k) => isFeasible && !(Math.abs(cost - field[k - 1]?.cost) < 1e-5))
+    for (const [kept, evaluations, weights, tolerance] of isEasy || !optima.at(0)?.isFeasible ? [] : stages) {
+      const distinct = optima
+        .filter(({ cost, isFeasible }, k) => isFeasible && !(Math.abs(cost - optima[k - 1]?.cost) < 1e-5))
         .slice(0, kept);
       const tasks = distinct.map((start) => ({ start, draw: 0, evaluations, barriers: weights, tolerance }));
       // Near its optimum the gain is flat over decades, and a descent that sees only the peak crawls.
       const isSoftened = goal.norm === 'hinf' && pattern.order > 0 && weights === barriers[1];
       const softened = isSoftened ? tasks.slice(0, 2).map((task) => ({ ...task, powers: POWERS })) : [];
-      field = [...runAll([...softened, ...tasks], 'refining'), ...distinct].sort(byMerit);
+      optima = [...runAll([...softened, ...tasks], 'refining'), ...distinct].sort(byMerit);
     }
-    return field;
+    return optima;
   } finally {
     pool.close();
   }

@@ -15,7 +15,9 @@ const KEPT = 2;
 
 /** With more states that are barely connected, as a descent cannot wake one that is quite idle. */
 export function grown(controller: System, order: number, goal: Goal): System {
-  const [{ D, h }, random, count] = [controller, new Random(order), order - controller.A.rows];
+  const { D, h } = controller;
+  const random = new Random(order);
+  const count = order - controller.A.rows;
   if (count <= 0) return controller;
   const speed = Math.min(middleSpeed(innerOf(goal.plants[0])) + 2 * goal.decay, h ? 0.9 / h : Infinity);
   const faint = (rows: number, cols: number): Matrix => scale(random.normalMatrix(rows, cols), 1e-4 * Math.sqrt(speed));
@@ -25,11 +27,12 @@ export function grown(controller: System, order: number, goal: Goal): System {
 
 /** Each loop's own channels of the controller, reduced to that loop's order. */
 function decentralised(controller: System, { loops }: Pattern, goal: Goal): System | undefined {
-  const [toInputs, toOutputs] = [identity(controller.D.rows), identity(controller.D.cols)];
+  const toInputs = identity(controller.D.rows);
+  const toOutputs = identity(controller.D.cols);
   const parts = loops.flatMap(({ inputs, outputs, order }) => {
-    const own = between(pickRows(toInputs, inputs), controller, pickColumns(toOutputs, outputs));
+    const part = between(pickRows(toInputs, inputs), controller, pickColumns(toOutputs, outputs));
     const reduced = unlessFailed(() =>
-      new BalancedSystem(own, {}, true).reduced(order, order ? 'truncation' : 'perturbation'),
+      new BalancedSystem(part, {}, true).reduced(order, order ? 'truncation' : 'perturbation'),
     );
     return reduced
       ? [between(pickColumns(toInputs, inputs), grown(reduced, order, goal), pickRows(toOutputs, outputs))]
@@ -44,11 +47,11 @@ export function startsFrom(controllers: readonly System[], goal: Goal, pattern: 
   const plant = innerOf(goal.plants[0]);
   return controllers.flatMap((controller) => {
     if (order && !isBasisFree(pattern)) {
-      const own =
+      const split =
         loops.length && loops.every(({ form }) => form === 'free')
           ? decentralised(controller, pattern, goal)
           : undefined;
-      return own ? [gainOf(own)] : [];
+      return split ? [gainOf(split)] : [];
     }
     const systems =
       controller.A.rows <= order

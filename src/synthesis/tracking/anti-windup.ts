@@ -61,7 +61,7 @@ export function conditioningGains({ steps, periodic }: Compensator): Matrix[] {
  */
 function softConditioning({ F, K, L, D = zeros(L.rows, K.cols) }: Compensator['steps'][number]): Matrix {
   if (!F.rows) return zeros(0, L.rows);
-  const [direct, first, second] = [D, multiply(L, K), multiply(multiply(L, F), K)].map((own) => gram(own));
+  const [direct, first, second] = [D, multiply(L, K), multiply(multiply(L, F), K)].map((term) => gram(term));
   const softness = range(L.rows).map((j) => at(first, j, j) + at(second, j, j) + 1e-12 * at(direct, j, j) || 1);
   const Q = gram(K);
   const { K: gain } = solveRiccati({

@@ -52,7 +52,8 @@ export interface Integrators {
 
 /** An integrator that is left to choose is the fastest whose answer to a load overshoots by no more than this. */
 const OVERSHOOT = 0.05;
-const [FASTEST_RATE, SLOWEST_RATE] = [0.5, 1e-6];
+const FASTEST_RATE = 0.5;
+const SLOWEST_RATE = 1e-6;
 
 function refusal({ sensors }: Problem, held: readonly number[], cause: string): MinloopError {
   return new MinloopError(
@@ -65,7 +66,8 @@ function refusal({ sensors }: Problem, held: readonly number[], cause: string): 
 function exactSolution(A: Matrix, B: Matrix): Matrix | undefined {
   const X = minNormSolution(A, B);
   const magnitudes = (M: Matrix): Matrix => generate(M.rows, M.cols, (i, j) => Math.abs(at(M, i, j)));
-  const [residual, terms] = [subtract(multiply(A, X), B), multiply(magnitudes(A), magnitudes(X))];
+  const residual = subtract(multiply(A, X), B);
+  const terms = multiply(magnitudes(A), magnitudes(X));
   const floor = 1e-9 * maxAbs(terms);
   return residual.data.every((value, k) => Math.abs(value) <= 1e-6 * terms.data[k] + floor) && maxAbs(terms) < 1e9
     ? X
@@ -121,7 +123,8 @@ function overshootOf(system: Matrix, count: number, rate: number): number {
   let leap = system;
   for (let steps = 2; steps * rate < 0.05; steps *= 2) leap = multiply(leap, leap);
   const first = system.rows - count;
-  let [state, worst] = [stack(zeros(first, count), identity(count)), 0];
+  let state = stack(zeros(first, count), identity(count));
+  let worst = 0;
   for (let sample = 0; sample < 1000; sample++) {
     state = multiply(leap, state);
     worst = Math.max(worst, ...range(count).map((k) => -at(state, first + k, k)));
@@ -140,18 +143,19 @@ export function designIntegrators(design: Design): Integrators | undefined {
   const { Φ, Γ, Cy, Dy } = loopFromInput(design);
   const count = sensors.length;
   const settled = solve(subtract(identity(Φ.rows), Φ), Γ);
-  const [Ct, Dt] = [pickRows(Cy, sensors), pickRows(Dy, sensors)];
+  const Ct = pickRows(Cy, sensors);
+  const Dt = pickRows(Dy, sensors);
   const staticGain = add(multiply(Ct, settled), Dt);
   const inverse = exactSolution(staticGain, identity(count));
   // A gain that is only what is left of terms that cancel is none.
   if (!inverse || maxAbs(Ct) * maxAbs(multiply(settled, inverse)) > 1e9) {
-    const own = eigenvalues(design.steps[0].F).filter(({ re, im }) => Math.hypot(re - 1, im) < 1e-9).length;
+    const integrators = eigenvalues(design.steps[0].F).filter(({ re, im }) => Math.hypot(re - 1, im) < 1e-9).length;
     // A compensator that integrates by itself leaves no error to trim.
-    if (own >= count && maxAbs(staticGain) <= 1e-7 * maxAbs(Ct) * maxAbs(settled)) return undefined;
+    if (integrators >= count && maxAbs(staticGain) <= 1e-7 * maxAbs(Ct) * maxAbs(settled)) return undefined;
     throw refusal(
       problem,
       sensors,
-      own
+      integrators
         ? 'against a load by a trim, as the controller has integrators of its own. Leave out integral where it has one'
         : 'against a load',
     );
@@ -174,7 +178,7 @@ export function designIntegrators(design: Design): Integrators | undefined {
   const isStable = (rates: number[]): boolean => spectralRadius(loopWith(rates)) < 1;
   const isCalm = (rate: number): boolean =>
     isStable(ratesWith(2 * rate)) &&
-    overshootOf(loopWith(given.map((own) => Math.min(own ?? rate, rate))), count, rate) <= OVERSHOOT;
+    overshootOf(loopWith(given.map((givenRate) => Math.min(givenRate ?? rate, rate))), count, rate) <= OVERSHOOT;
   let chosen = FASTEST_RATE;
   while (given.includes(undefined) && chosen > SLOWEST_RATE && !isCalm(chosen)) chosen /= 1.2;
   const rates = ratesWith(chosen);

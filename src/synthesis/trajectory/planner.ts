@@ -26,9 +26,11 @@ type Quadratic = [value: number, slope: number, curvature: number];
 const STARTS = 6;
 const ROUNDS = 14;
 const MAX_ITERATIONS = 60;
-const [FIRST_PENALTY, PENALTY_GROWTH] = [30, 4];
+const FIRST_PENALTY = 30;
+const PENALTY_GROWTH = 4;
 /** As shares of each variable's swing: how near the goal the path must end, and how far inside its limits it aims. */
-const [END_ACCURACY, MARGIN] = [1e-5, 1e-3];
+const END_ACCURACY = 1e-5;
+const MARGIN = 1e-3;
 const PLANNING_ACCURACY = 1e-6;
 
 /** Iterative LQR on the least effort, with the goal and the limits in an augmented Lagrangian. */
@@ -165,9 +167,9 @@ class Planner {
     for (let i = steps - 1; i >= 0; i--) {
       const J = this.stepJacobian(i);
       if (!J) return undefined;
-      const own = partsAt(i);
-      const q = add(own[0], multiply(transpose(J), slope));
-      const Q = add(own[1], multiply(transpose(J), multiply(curvature, J)));
+      const local = partsAt(i);
+      const q = add(local[0], multiply(transpose(J), slope));
+      const Q = add(local[1], multiply(transpose(J), multiply(curvature, J)));
       const weight = block(Q, order, order, inputs, inputs);
       const [k, K] = [block(q, order, 0, inputs, 1), block(Q, order, 0, inputs, order)].map((right) =>
         trySolve(weight, scale(right, -1)),
@@ -183,7 +185,9 @@ class Planner {
 
   private minimise(): void {
     for (let iteration = 0, merit = this.merit(this.path); iteration < MAX_ITERATIONS; iteration++) {
-      const [policy, { states, inputs }, before] = [this.policy(), this.path, merit];
+      const policy = this.policy();
+      const { states, inputs } = this.path;
+      const before = merit;
       for (let length = 1; policy && merit === before && length > 1e-4; length /= 2) {
         const trial = this.rollOut((i, x) => {
           const change = multiply(policy[i].K, column(x.map((value, k) => value - states[i][k])));

@@ -65,11 +65,14 @@ function feedthroughGain(past: Knowledge, filter: Innovation, future: Knowledge,
  */
 export function bestGain(stage: FactoredStage, past: Knowledge, future: Knowledge, feedthrough: boolean): Matrix {
   const { A, B, C } = stage.forward;
-  const [filter, regulator] = [innovationOf(stage.forward, past), innovationOf(stage.backward, future)];
+  const filter = innovationOf(stage.forward, past);
+  const regulator = innovationOf(stage.backward, future);
   const H = scale(transpose(future.estimate), -1);
   const G = past.estimate;
   const CG = multiply(C, G);
-  let [K, L, D] = [filter.gain, multiply(transpose(regulator.gain), G), zeros(B.cols, C.rows)];
+  let K = filter.gain;
+  let L = multiply(transpose(regulator.gain), G);
+  let D = zeros(B.cols, C.rows);
   if (feedthrough) {
     D = feedthroughGain(past, filter, future, regulator);
     [K, L] = [subtract(K, multiply(B, D)), subtract(L, multiply(D, CG))];

@@ -60,7 +60,8 @@ export function loopSignals(step: NoisyStep, gain: Matrix, moment: UdFactors): S
   const widen = (signal: Matrix): Matrix => padded(signal, signal.rows, y.cols);
   const input = stack(y, widen(rowBlock(root, A.cols)));
   const response = multiply(gain, input);
-  const [x, u] = [widen(state), rowBlock(response, 0, B.cols)];
+  const x = widen(state);
+  const u = rowBlock(response, 0, B.cols);
   let next = stack(add(beside(multiply(A, state), processRoot), multiply(B, u)), rowBlock(response, B.cols));
   // A white parameter times a signal is a new white signal with that signal's moment. It takes new columns.
   for (const term of step.white) {

@@ -68,12 +68,14 @@ export function crossover(
   const parents = [first, second];
   let routes: Route[] = parents.map(({ cost }) => ({ cost, switchedAt: -1 }));
   for (const [i, stage] of factoredStages(problem).entries()) {
-    routes = routes.map((own, k, all) => {
-      const [to, from, earlier] = [parents[k], parents[1 - k], all[1 - k]];
+    routes = routes.map((route, k, all) => {
+      const to = parents[k];
+      const from = parents[1 - k];
+      const earlier = all[1 - k];
       const joined =
         from.spent[i] + joiningCost(stage, from.moments[i], to.costsToGo[i + 1], feedthrough) + noiseToCome(to, i + 1);
       const cost = earlier.cost - from.cost + joined;
-      return cost < own.cost - 1e-7 * first.cost ? { cost, switchedAt: i, earlier } : own;
+      return cost < route.cost - 1e-7 * first.cost ? { cost, switchedAt: i, earlier } : route;
     });
   }
   let k = Number(routes[1].cost < routes[0].cost);

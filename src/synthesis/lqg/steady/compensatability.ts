@@ -34,14 +34,14 @@ export function compensatability(problem: LqgProblem, options: CompensatabilityO
     throw new MinloopError('input', 'The compensatability tests need a time-invariant plant and an infinite horizon.');
   }
   const [stage] = problem.stages;
-  const [n, m, l] = [stage.A.rows, stage.B.cols, stage.C.rows];
+  const n = stage.A.rows;
+  const m = stage.B.cols;
+  const l = stage.C.rows;
   const { order = n, feedthrough = false, seed = 1 } = options;
   const random = new Random(seed);
   const iterationWith = (weight: number): ProjectionIteration => {
-    const [state, none] = [
-      scale(identity(n), weight),
-      { R: zeros(m, m), M: zeros(n, m), W: zeros(l, l), Y: zeros(n, l) },
-    ];
+    const state = scale(identity(n), weight);
+    const none = { R: zeros(m, m), M: zeros(n, m), W: zeros(l, l), Y: zeros(n, l) };
     // The paper starts P and S at zero, which only rounding would move when there is no noise either.
     const [past, future] = [0, 1].map(() => ({
       error: identity(n),

@@ -115,7 +115,8 @@ export function meanSquareRadius(steps: readonly MomentStep[]): number {
   const noises = steps.map(({ transition }) => zeros(transition.rows, transition.rows));
   const isStable = (radius: number): boolean =>
     Cycle.of(steps.map((step) => discounted(step, 1 / radius)))?.moments(noises) !== undefined;
-  let [low, high] = [0, 1];
+  let low = 0;
+  let high = 1;
   while (high < 1e30 && !isStable(high)) [low, high] = [high, 4 * high];
   for (let halvings = 0; halvings < 36; halvings++) {
     const middle = (low + high) / 2;

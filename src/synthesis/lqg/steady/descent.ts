@@ -54,11 +54,10 @@ function stepPreconditioner(
   fixedRows: number,
   fixedCols: number,
 ): (gradient: Matrix) => Matrix {
-  const [left, right] = [softInverse(weight), softInverse(moment)];
-  const [leftCorner, rightCorner] = [
-    softInverse(block(left, 0, 0, fixedRows, fixedRows)),
-    softInverse(block(right, 0, 0, fixedCols, fixedCols)),
-  ];
+  const left = softInverse(weight);
+  const right = softInverse(moment);
+  const leftCorner = softInverse(block(left, 0, 0, fixedRows, fixedRows));
+  const rightCorner = softInverse(block(right, 0, 0, fixedCols, fixedCols));
   return (gradient) => {
     const free = product(left, gradient, right);
     if (fixedRows * fixedCols === 0) return free;

@@ -29,8 +29,12 @@ export function isBounded(iteration: Iteration): boolean {
 /** Iterates until the sizes settle, and says whether they did. The damping rises whenever they swing without dying down. */
 export function iterateToFixedPoint(iteration: Iteration, limit: number, tolerance = 1e-11): boolean {
   let damping = FIRST_DAMPING;
-  let [sizes, lastChange] = [iteration.sizes, 0];
-  let [reversals, swing, lastSwing, quiet] = [0, 0, Infinity, 0];
+  let sizes = iteration.sizes;
+  let lastChange = 0;
+  let reversals = 0;
+  let swing = 0;
+  let lastSwing = Infinity;
+  let quiet = 0;
   for (let count = 1; count <= limit; count++) {
     iteration.iterate(damping);
     if (!isBounded(iteration)) return false;

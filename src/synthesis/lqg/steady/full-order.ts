@@ -50,7 +50,9 @@ function predictorRoot(steps: readonly NoisyStep[], gains: readonly Matrix[]): M
 function cycleObstacle(steps: readonly NoisyStep[]): Obstacle | undefined {
   const size = steps[0].A.cols;
   const compressed = (root: Matrix): Matrix => udRoot(udFromRoot(root));
-  let [whole, seen, driven] = [identity(size), zeros(size, 0), zeros(size, 0)];
+  let whole = identity(size);
+  let seen = zeros(size, 0);
+  let driven = zeros(size, 0);
   for (const { A, C, processRoot } of steps) {
     seen = compressed(beside(seen, transpose(multiply(C, whole))));
     driven = compressed(beside(multiply(A, driven), processRoot));

@@ -23,7 +23,7 @@ function projected(problem: Problem, { fromNew, toNew }: Basis): Problem {
   const [stage] = problem.stages;
   const { A, B, C, V, Y, Q, M } = stage;
   const weight = (X: Matrix): Matrix => congruence(transpose(fromNew), X);
-  const own = {
+  const dynamics = {
     A: product(toNew, A, fromNew),
     B: multiply(toNew, B),
     C: multiply(C, fromNew),
@@ -32,7 +32,7 @@ function projected(problem: Problem, { fromNew, toNew }: Basis): Problem {
   };
   return {
     ...problem,
-    stages: [{ ...stage, ...own, Q: weight(Q), M: multiply(transpose(fromNew), M) }],
+    stages: [{ ...stage, ...dynamics, Q: weight(Q), M: multiply(transpose(fromNew), M) }],
     ...{
       Z: weight(problem.Z),
       initialMean: multiply(toNew, problem.initialMean),

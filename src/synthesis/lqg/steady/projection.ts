@@ -112,10 +112,8 @@ export class ProjectionIteration implements Iteration {
 
   private fullGain(): Matrix {
     const { past, future } = this;
-    const [known, valued] = [
-      fullKnowledge(past.error, 1, beside(past.error, past.estimate)),
-      fullKnowledge(future.error, -1, beside(future.error, future.estimate)),
-    ];
+    const known = fullKnowledge(past.error, 1, beside(past.error, past.estimate));
+    const valued = fullKnowledge(future.error, -1, beside(future.error, future.estimate));
     return bestGain(this.stage, known, valued, this.feedthrough);
   }
 

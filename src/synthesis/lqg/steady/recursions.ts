@@ -32,7 +32,8 @@ export class LyapunovIteration implements Iteration {
     const damped = (fresh: UdFactors, old: UdFactors): UdFactors =>
       udClone(udFromRoot(dampedRoot(udRoot(fresh), udRoot(old), damping)), old);
     for (let i = 0, j = stages.length - 1; j >= 0; i++, j--) {
-      const [afterI, afterJ] = [(i + 1) % stages.length, (j + 1) % stages.length];
+      const afterI = (i + 1) % stages.length;
+      const afterJ = (j + 1) % stages.length;
       pool.run(() => {
         moments[afterI] = damped(advanceMoment(stages[i], gains[i], moments[i]), moments[afterI]);
         costsToGo[j] = damped(retreatCostToGo(stages[j], gains[j], costsToGo[afterJ]), costsToGo[j]);

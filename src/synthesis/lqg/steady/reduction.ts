@@ -75,7 +75,8 @@ export function balancedAlone(problem: LqgProblem, gains: readonly Matrix[]): Ba
 /** Keeps the first `orders` states, and pads with idle ones where there are fewer. */
 export function truncated(problem: LqgProblem, gains: readonly Matrix[], orders: readonly number[]): Matrix[] {
   return problem.stages.map(({ B, C }, i) => {
-    const [rows, cols] = [B.cols + orders[(i + 1) % orders.length], C.rows + orders[i]];
+    const rows = B.cols + orders[(i + 1) % orders.length];
+    const cols = C.rows + orders[i];
     return place(
       zeros(rows, cols),
       0,
@@ -92,8 +93,10 @@ export function residualised(
   order: number,
   feedthrough: boolean,
 ): Matrix[] | undefined {
-  const [{ B, C }, gain] = [problem.stages[0], gains[0]];
-  const [rows, cols] = [B.cols + order, C.rows + order];
+  const { B, C } = problem.stages[0];
+  const gain = gains[0];
+  const rows = B.cols + order;
+  const cols = C.rows + order;
   const dropped = gain.rows - rows;
   if (gains.length > 1 || dropped < 0) return undefined;
   const steady = trySolve(
@@ -110,7 +113,8 @@ export function residualised(
  */
 export function minimalSteady(problem: LqgProblem, gains: readonly Matrix[], faint: number): Gains {
   const costOf = (trial: readonly Matrix[]): number => SteadyLoop.of(problem, trial)?.cost ?? Infinity;
-  const [cost, moments] = [costOf(gains), steadyMoments(problem, gains)];
+  const cost = costOf(gains);
+  const moments = steadyMoments(problem, gains);
   const balancings = moments ? balanceInLoop(problem, moments) : [];
   let best = gains;
   for (const share of moments ? [Infinity, faint, faint / 10, faint / 100, faint / 1000, 1e-10, 0] : []) {

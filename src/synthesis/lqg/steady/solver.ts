@@ -64,7 +64,8 @@ export class SteadySolver implements Solver {
     }
     const meanGains = steadyMeanGains(problem, steadyRiccatiRoots(problem), problem.feedthrough);
     const gains = hasWhiteParameters(problem) ? whiteOptimum(problem, meanGains) : meanGains;
-    const [loop, balanced] = [SteadyLoop.of(problem, gains), balancedInLoop(problem, gains)];
+    const loop = SteadyLoop.of(problem, gains);
+    const balanced = balancedInLoop(problem, gains);
     if (!loop || !balanced) {
       const advice = 'Lengthen the period, or bring the weights and the noise levels closer together.';
       throw new MinloopError('failed', `The best loop is too near instability to be verified in float64. ${advice}`);
@@ -93,7 +94,9 @@ export class SteadySolver implements Solver {
     try {
       const { method = 'auto' } = options;
       const best =
-        method === 'auto' ? this.race(pool, orders, affordable, lower) : this.iterate(pool, orders, affordable, method);
+        method === 'auto'
+          ? this.multistart(pool, orders, affordable, lower)
+          : this.iterate(pool, orders, affordable, method);
       // A descent nears an optimum that is not minimal only slowly, so its idle states are less faint.
       return best && minimalSteady(problem, best.gains, 1e-4);
     } finally {
@@ -140,7 +143,7 @@ export class SteadySolver implements Solver {
   }
 
   /** Descends a little from many starts, further from the better ones, and to convergence from the best. */
-  private race(pool: SteadyPool, orders: number[], affordable: number, lower?: Gains): Candidate | undefined {
+  private multistart(pool: SteadyPool, orders: number[], affordable: number, lower?: Gains): Candidate | undefined {
     const starts = this.options.starts ?? clamp(affordable / 400, 6, 24);
     const task = (start: SteadyTask['start'], draw: number, evaluations: number, tolerance: number): SteadyTask => ({
       orders,
@@ -152,30 +155,36 @@ export class SteadySolver implements Solver {
     });
     const random = (first: number, evaluations: number): SteadyTask[] =>
       range(starts, first).map((draw) => task(RANDOM_STARTS[draw % RANDOM_STARTS.length], draw, evaluations, 1e-5));
-    const heat = clamp(affordable / 50, 50, 120);
+    const shortRun = clamp(affordable / 50, 50, 120);
     const given = [...SYSTEMATIC_STARTS, ...(lower ? [this.grown(lower, orders, 0)] : [])];
-    let field = this.runAll(pool, [...given.map((start) => task(start, 0, heat, 1e-5)), ...random(1, heat)], 'start');
+    let candidates = this.runAll(
+      pool,
+      [...given.map((start) => task(start, 0, shortRun, 1e-5)), ...random(1, shortRun)],
+      'start',
+    );
     // Stabilising at a low order can be the hard part, and it deserves a second, longer try.
-    if (field.length === 0)
-      field = this.runAll(
+    if (candidates.length === 0)
+      candidates = this.runAll(
         pool,
-        [...given.map((start) => task(start, 0, 6 * heat, 1e-5)), ...random(starts + 1, 6 * heat)],
+        [...given.map((start) => task(start, 0, 6 * shortRun, 1e-5)), ...random(starts + 1, 6 * shortRun)],
         'harder start',
       );
     for (const [kept, evaluations, tolerance] of [
       [4, affordable / 16, 1e-8],
       [2, affordable / 5, 1e-11],
     ]) {
-      const distinct = field.filter(({ cost }, k) => k === 0 || cost > field[k - 1].cost * (1 + 1e-7)).slice(0, kept);
-      field = ranked([
+      const distinct = candidates
+        .filter(({ cost }, k) => k === 0 || cost > candidates[k - 1].cost * (1 + 1e-7))
+        .slice(0, kept);
+      candidates = ranked([
         ...this.runAll(
           pool,
           distinct.map(({ gains }) => task(gains, 0, evaluations, tolerance)),
           'refining',
         ),
-        ...field.slice(0, 1),
+        ...candidates.slice(0, 1),
       ]);
     }
-    return field.at(0);
+    return candidates.at(0);
   }
 }

@@ -198,7 +198,8 @@ export class SteadyStarts {
     const mixed = inBases(this.problem, this.full.gains, this.mixtures(orders, random));
     const rate = 10 ** (-2.5 * random.uniform() ** 2);
     return this.problem.stages.map(({ B, C }, i) => {
-      const [rows, cols] = [mixed[i].rows - B.cols, mixed[i].cols - C.rows];
+      const rows = mixed[i].rows - B.cols;
+      const cols = mixed[i].cols - C.rows;
       const swirl = random.normalMatrix(rows, cols);
       const F = add(
         scale(place(zeros(rows, cols), 0, 0, identity(Math.min(rows, cols))), 1 - rate),

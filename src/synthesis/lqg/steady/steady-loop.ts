@@ -15,7 +15,8 @@ import { Cycle, discounted, type MomentStep } from './cycle.js';
 
 /** [A 0; 0 0], [B 0; 0 I] and [C 0; 0 I], around which a gain Θ closes the loop as A + B Θ C. */
 function augmented({ A, B, C }: NoisyStep, gain: Matrix): { A: Matrix; B: Matrix; C: Matrix } {
-  const [order, next] = [gain.cols - C.rows, gain.rows - B.cols];
+  const order = gain.cols - C.rows;
+  const next = gain.rows - B.cols;
   return {
     A: padded(A, A.rows + next, A.cols + order),
     B: blockDiagonal(B, identity(next)),
@@ -53,7 +54,8 @@ function loopNoise({ B, processRoot, sensorRoot, white }: NoisyStep, gain: Matri
 /** E[z zᵀ] for the gain's input z = [y; x̂], and the covariance Y of the noise in y with that in x⁺. */
 function inputMoment(step: NoisyStep, C: Matrix, P: Matrix): { PCt: Matrix; moment: Matrix; Y: Matrix } {
   const states = step.A.cols;
-  let [W, Y] = [gram(step.sensorRoot), multiply(step.processRoot, transpose(step.sensorRoot))];
+  let W = gram(step.sensorRoot);
+  let Y = multiply(step.processRoot, transpose(step.sensorRoot));
   for (const term of step.white) {
     if (!term.C) continue;
     const seen = multiply(block(P, 0, 0, states, states), transpose(term.C));
@@ -72,7 +74,8 @@ export interface StepSlope {
 
 function stepSlope({ forward, backward }: FactoredStage, gain: Matrix, P: Matrix, S: Matrix): StepSlope {
   const { A, B, C } = augmented(forward, gain);
-  const [past, future] = [inputMoment(forward, C, P), inputMoment(backward, transpose(B), S)];
+  const past = inputMoment(forward, C, P);
+  const future = inputMoment(backward, transpose(B), S);
   const drift = add(multiply(A, past.PCt), padded(past.Y, A.rows, gain.cols));
   const direct = multiply(transpose(future.Y), rowBlock(past.PCt, 0, forward.A.cols));
   const coupling = add(multiply(transpose(future.PCt), drift), padded(direct, gain.rows, gain.cols));

@@ -16,12 +16,15 @@ import { contragredient } from '../../../systems/projection.js';
 import { Lmi, type LmiSolution } from '../../../numerics/semidefinite/lmi.js';
 import type { Pair, Synthesis } from './synthesis.js';
 
-const [ρ, MAX_STEPS] = [100, 1000];
+const ρ = 100;
+const MAX_STEPS = 1000;
 
 /** A pair near (X, Y) for which [X I; I Y] has this rank, by ADMM. (25) to (29). */
 function projectOnRank(X: Matrix, Y: Matrix, rank: number): [Matrix, Matrix] {
   const n = X.rows;
-  let [low, U, pair] = [zeros(2 * n, 2 * n), zeros(2 * n, 2 * n), [X, Y]];
+  let low = zeros(2 * n, 2 * n);
+  let U = zeros(2 * n, 2 * n);
+  let pair = [X, Y];
   for (let step = 0, change = Infinity; step < MAX_STEPS && change > 1e-10 * frobeniusNorm(low); step++) {
     const pull = subtract(low, U);
     pair = [X, Y].map((target, k) => scale(add(target, block(pull, k * n, k * n, n, n), ρ / 2), 1 / (1 + ρ / 2)));
@@ -44,9 +47,13 @@ export function* alternate(
   rounds: number,
   rebalances: boolean,
 ): Generator<LmiSolution<keyof Pair> & { synthesis: Synthesis }> {
-  const conditions = (own: Synthesis): Lmi<keyof Pair> => own.constrain(new Lmi(own.unknowns), () => level, 1e-7);
-  const [n, none] = [first.states, zeros(0, 0)];
-  let [synthesis, lmi, pair] = [first, conditions(first), [zeros(n, n), zeros(n, n)]];
+  const conditions = (synthesis: Synthesis): Lmi<keyof Pair> =>
+    synthesis.constrain(new Lmi(synthesis.unknowns), () => level, 1e-7);
+  const n = first.states;
+  const none = zeros(0, 0);
+  let synthesis = first;
+  let lmi = conditions(first);
+  let pair = [zeros(n, n), zeros(n, n)];
   for (let round = 0; round < rounds; round++) {
     const [X, Y] = onSlabs(() => projectOnRank(pair[0], pair[1], n + order));
     const solution = lmi.project({ X, Y, D: none, T: none });

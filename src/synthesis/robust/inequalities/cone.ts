@@ -35,14 +35,20 @@ export class ConeIteration {
       const { values, fromNew, toNew } = contragredient(pair.Y, pair.X);
       if (values.length < states) return;
       const weights = diagonal(values.map((value, k) => (k < spared ? 1e-4 / value : value)));
-      const [onX, onY, { D, T }] = [congruence(fromNew, weights), congruence(transpose(toNew), weights), pair];
+      const onX = congruence(fromNew, weights);
+      const onY = congruence(transpose(toNew), weights);
+      const { D, T } = pair;
       const excess = range(states - spared, spared).reduce(
         (sum, k) => sum + values[k] ** 2 - 1,
         innerProduct(D, T) - D.rows,
       );
       if (round > 1 && !(excess < (1 - STALL) * last && excess > 1e-9)) return;
       const next = this.lmi.minimise(
-        (own) => innerProduct(onX, own.X) + innerProduct(onY, own.Y) + innerProduct(T, own.D) + innerProduct(D, own.T),
+        (unknowns) =>
+          innerProduct(onX, unknowns.X) +
+          innerProduct(onY, unknowns.Y) +
+          innerProduct(T, unknowns.D) +
+          innerProduct(D, unknowns.T),
       );
       if (!next.isFeasible) return;
       yield (pair = next.values);

@@ -26,7 +26,8 @@ type Name = keyof Pair | 'γ';
 const MAX_MODELS = 150;
 const MAX_STALLS = 2;
 /** The penalty grows by this factor whenever X Y - I has not fallen to that share. */
-const [GROWTH, PROGRESS] = [3, 0.4];
+const GROWTH = 3;
+const PROGRESS = 0.4;
 
 function flat({ data }: Matrix): Matrix {
   return { rows: 1, cols: data.length, data };
@@ -66,7 +67,8 @@ export class AugmentedLagrangian {
     const { X, Y, γ } = this.lmi.valuesOf(x);
     const residual = shifted(multiply(X, Y), -1);
     const derivatives = (): { gradient: Matrix; hessian: Matrix } => {
-      const [{ terms }, pull] = [this, add(Λ, residual, c)];
+      const { terms } = this;
+      const pull = add(Λ, residual, c);
       const J = stack(...terms.X.map((dX, k) => flat(add(multiply(dX, Y), multiply(X, terms.Y[k])))));
       const cross = multiply(
         stack(...terms.X.map((dX) => flat(multiply(dX, pull)))),
@@ -110,9 +112,9 @@ export class AugmentedLagrangian {
     const blocks = this.lmi.program().blocks.map((block) => ({ ...block, constant: valueAt(block, x) }));
     const program = { c: gradient, P, blocks };
     // The interior-point solver takes a model on which the spectral one stalls, and all of them once that is the rule.
-    const own = this.stalls < MAX_STALLS ? solveSpectral(program, zeros(x.rows, 1), 1e-8) : undefined;
-    this.stalls += Number(own?.status === 'stalled');
-    const { x: along, isFeasible } = own?.status === 'optimal' ? own : solveInteriorPoint(program);
+    const spectral = this.stalls < MAX_STALLS ? solveSpectral(program, zeros(x.rows, 1), 1e-8) : undefined;
+    this.stalls += Number(spectral?.status === 'stalled');
+    const { x: along, isFeasible } = spectral?.status === 'optimal' ? spectral : solveInteriorPoint(program);
     for (let length = 1; isFeasible && length > 1e-3; length /= 2) {
       const next = add(x, along, length);
       const fall = here.value - this.model(next, Λ, c).value;

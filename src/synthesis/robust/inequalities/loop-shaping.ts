@@ -26,7 +26,9 @@ export function shapingGain(
   α: number,
   leastLevel = 0,
 ): { controller: System; level: number } | undefined {
-  const [n, m, l] = [A.rows, B.cols, C.rows];
+  const n = A.rows;
+  const m = B.cols;
+  const l = C.rows;
   // (6)
   const Y = quickRiccati({
     A: transpose(A),
@@ -36,12 +38,14 @@ export function shapingGain(
     time: 'continuous',
   })?.X;
   if (!Y) return undefined;
-  const [C1, D11, D12] = [stack(zeros(m, n), C), stack(zeros(m, l), identity(l)), stack(identity(m), zeros(l, m))];
+  const C1 = stack(zeros(m, n), C);
+  const D11 = stack(zeros(m, l), identity(l));
+  const D12 = stack(identity(m), zeros(l, m));
   const B1 = multiply(Y, transpose(C));
   let plant = generalPlant({ A, B1, B, C1, C, D11, D12, D21: identity(l), D22: zeros(l, m) }, 0);
   // An R that spans many decades may miss its inequalities by rounding. They are then solved again where it is I.
   for (let pass = 1; ; pass++) {
-    const found = lowestLevel(plant, leastLevel);
+    const found = solveShapingInequalities(plant, leastLevel);
     if (!found) return undefined;
     plant = { ...plant, ...transformed(plant, inverse(found.root)) };
     if (!found.isSound && pass < MAX_PASSES) continue;
@@ -51,7 +55,7 @@ export function shapingGain(
 }
 
 /** The level, and the Cholesky factor of its R. */
-function lowestLevel(
+function solveShapingInequalities(
   plant: GeneralPlant,
   least: number,
 ): { root: Matrix; level: number; isSound: boolean } | undefined {
@@ -72,6 +76,10 @@ function lowestLevel(
     .minimise(({ γ }) => γ.data[0], 1e-7);
   const root = isFeasible ? cholesky(R) : undefined;
   return (
-    root && { root, level: γ.data[0], isSound: [observer(R), gain(R, γ)].every((own) => cholesky(scale(own, -1))) }
+    root && {
+      root,
+      level: γ.data[0],
+      isSound: [observer(R), gain(R, γ)].every((condition) => cholesky(scale(condition, -1))),
+    }
   );
 }

@@ -84,18 +84,24 @@ export class Synthesis {
     private readonly basis?: Matrix,
   ) {
     const [given] = goal.plants;
-    const twin = { ...given, ...(bilinear(shiftPoles(given, rate), 0) ?? given) };
+    const continuous = { ...given, ...(bilinear(shiftPoles(given, rate), 0) ?? given) };
     const ones = { inputs: range(given.inputs).map(() => 1), outputs: range(given.outputs).map(() => 1) };
-    const { inputs, outputs } = isScaled ? signalUnits(innerOf(twin), middleSpeed(twin)) : ones;
-    const [toInputs, toOutputs] = [diagonal(inputs), diagonal(outputs.map((unit) => 1 / unit))];
-    const [z, w] = [given.D.rows - given.outputs, given.D.cols - given.inputs];
+    const { inputs, outputs } = isScaled ? signalUnits(innerOf(continuous), middleSpeed(continuous)) : ones;
+    const toInputs = diagonal(inputs);
+    const toOutputs = diagonal(outputs.map((unit) => 1 / unit));
+    const z = given.D.rows - given.outputs;
+    const w = given.D.cols - given.inputs;
     const kept =
       goal.norm === 'stabilize'
         ? [z, w].map((size) => rowBlock(identity(size), size - uncertainSize(goal)))
         : [identity(z), identity(w)];
-    const own = between(blockDiagonal(kept[0], toOutputs), twin, blockDiagonal(transpose(kept[1]), toInputs));
-    const scaled = isScaled ? equilibrated(own) : own;
-    const parts = partsOf({ ...twin, ...(basis ? transformed(scaled, basis) : scaled) });
+    const restricted = between(
+      blockDiagonal(kept[0], toOutputs),
+      continuous,
+      blockDiagonal(transpose(kept[1]), toInputs),
+    );
+    const scaled = isScaled ? equilibrated(restricted) : restricted;
+    const parts = partsOf({ ...continuous, ...(basis ? transformed(scaled, basis) : scaled) });
     const none = (M: Matrix): Matrix => zeros(M.rows, 0);
     this.parts =
       goal.norm === 'h2' ? { ...parts, B1: none(parts.B1), D11: none(parts.D11), D21: none(parts.D21) } : parts;
@@ -112,7 +118,8 @@ export class Synthesis {
   }
 
   get unknowns(): Record<keyof Pair, ReturnType<typeof unknown.symmetric>> {
-    const [lyapunov, scales] = [unknown.symmetric(this.states), unknown.diagonal(uncertainSize(this.goal))];
+    const lyapunov = unknown.symmetric(this.states);
+    const scales = unknown.diagonal(uncertainSize(this.goal));
     return { X: lyapunov, Y: lyapunov, D: scales, T: scales };
   }
 
@@ -126,7 +133,9 @@ export class Synthesis {
     margin: number,
   ): Lmi<keyof Pair | Name> {
     const { A, B1, B, C1, C, D11, D12, D21 } = this.parts;
-    const [w, z, isUncertain] = [B1.cols, C1.rows, this.goal.uncertain.length > 0];
+    const w = B1.cols;
+    const z = C1.rows;
+    const isUncertain = this.goal.uncertain.length > 0;
     const dual = { A: transpose(A), B: transpose(C1), C: transpose(B1), D: transpose(D11) };
     const sides = [
       { system: { A, B: B1, C: C1, D: D11 }, free: nullSpace(beside(C, D21)), more: z, lyapunov: 'X', scales: 'D' },
@@ -190,7 +199,8 @@ export class Synthesis {
 
 /** The static gain that best meets the bounded-real inequality with I as its Lyapunov matrix, and is not needlessly large. */
 export function gainFor(plant: GeneralPlant, level: number): Matrix | undefined {
-  const [{ open, into, from }, n] = [affineLoop(plant), plant.A.rows];
+  const { open, into, from } = affineLoop(plant);
+  const n = plant.A.rows;
   const loop = (Θ: Matrix): Matrix =>
     boundedReal(unpacked(add(open, product(into, Θ, from)), n, 0), identity(n), level);
   const times = (scalar: Matrix, size: number): Matrix => scale(identity(size), scalar.data[0]);
