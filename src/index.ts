@@ -5,6 +5,9 @@ export { boardDesign, formatDesign, parseAnyDesign, parseDesign } from './design
 export { loadAnyDesign, loadDesign, saveDesign } from './node/design-files.js';
 export { parseProblem, parseRobustProblem } from './node/problem-files.js';
 export { loadProblem, type ProblemOptions } from './node/problem-files.js';
+export type { AnyModel, MatrixField, PlantInput, ProblemInput, WeightInput } from './problem/problem-input.js';
+export type { ModelInput } from './problem/models/model-values.js';
+export type { MatrixInput, Rows } from './numerics/linalg/arguments.js';
 export { fromRows, toRows, type Matrix } from './numerics/linalg/matrix.js';
 export { evaluateCost } from './synthesis/lqg/cost.js';
 export {

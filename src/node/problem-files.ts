@@ -5,6 +5,7 @@ import { isKeys } from '../formats/json-reader.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
 import type { Problem } from '../problem/model/problem.js';
 import type { Scenario } from '../problem/model/scenario.js';
+import type { Plausible, ProblemInput } from '../problem/problem-input.js';
 import { readRobustProblem } from '../problem/robust-problem.js';
 import type { RobustProblem } from '../problem/robust/problem.js';
 import { parseScenarios } from '../problem/scenario-choice.js';
@@ -20,12 +21,18 @@ export interface ProblemOptions {
 }
 
 /** Checks the content of an LQG problem file, given as plain objects and lists, and samples its plant. */
-export function parseProblem(content: unknown, { folder }: ProblemOptions = {}): Problem {
+export function parseProblem<const Given>(
+  content: Plausible<Given, ProblemInput>,
+  { folder }: ProblemOptions = {},
+): Problem {
   return readLqgProblem(content, { files: folder === undefined ? undefined : filesIn(folder), planPath });
 }
 
 /** Checks the content of a problem file whose objective is a norm or stability. */
-export function parseRobustProblem(content: unknown, { folder }: ProblemOptions = {}): RobustProblem {
+export function parseRobustProblem<const Given>(
+  content: Plausible<Given, ProblemInput>,
+  { folder }: ProblemOptions = {},
+): RobustProblem {
   return readRobustProblem(content, folder === undefined ? undefined : filesIn(folder));
 }
 

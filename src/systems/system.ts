@@ -51,6 +51,8 @@ export interface Model extends Record<'A' | 'B' | 'C', Matrix> {
   readonly period?: number;
   /** The names of the channels, and the values from which they deviate. A reduction keeps them. */
   readonly channels?: { readonly inputs?: unknown; readonly outputs?: unknown; readonly offsets?: unknown };
+  /** Of a model that was identified: cov [v; w] = [V Y; Yᵀ W]. A reduction that drops states drops it too. */
+  readonly noise?: Partial<Record<'V' | 'W' | 'Y', Matrix>>;
 }
 
 /** A discrete model's time is counted in steps. */

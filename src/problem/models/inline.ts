@@ -3,13 +3,14 @@ import { isKeys, type Keys } from '../../formats/json-reader.js';
 import type { ModelFile } from '../../formats/model-file.js';
 import { quoted } from '../../formats/schema.js';
 import { UNNAMED } from '../../formats/variables.js';
-import { maxAbs, toRows, type Matrix } from '../../numerics/linalg/matrix.js';
+import { maxAbs } from '../../numerics/linalg/matrix.js';
 import type { StateSpace, TimeDomain } from '../../systems/system.js';
 import { generalPlantKeys } from '../schemas/robust-schema.js';
 import type { ProblemFiles } from '../values/context.js';
 import { checkNoDescriptor, readFilePlant, readGeneralMatrices, turnedToFit } from './file-plant.js';
 import { isTimeDomain, readTiming, samePeriod, type FileTiming } from './file-timing.js';
 import { identifiedDefaults } from './identified.js';
+import { plainContent, plainRows, withDefaults, withModelPeriod, withModelPlant, without } from './model-values.js';
 import { readTransferFields, TRANSFER_KEYS } from './transfer-fields.js';
 
 const MATRIX_KEYS = {
@@ -56,20 +57,6 @@ function checkPeriod(sampling: unknown, time: unknown, period: number | undefine
   throw badKey(['sampling', 'period'], `is ${given}, but the discrete model in the file has a period of ${period}.`);
 }
 
-function without(content: Keys, dropped: readonly string[]): Keys {
-  return Object.fromEntries(Object.entries(content).filter(([key]) => !dropped.includes(key)));
-}
-
-function withDefaults(content: Keys, defaults: Keys): Keys {
-  const missing = Object.entries(defaults).filter(([key, value]) => value !== undefined && content[key] === undefined);
-  return { ...content, ...Object.fromEntries(missing) };
-}
-
-/** JSON has no negative zero, so a design file would otherwise not read back the same. */
-function plainRows(matrix: Matrix): number[][] {
-  return toRows(matrix).map((row) => row.map((value) => value + 0));
-}
-
 function plantRows({ A, B, C, D }: Partial<StateSpace>): Keys {
   const matrices = Object.entries({ A, B, C, D: D && maxAbs(D) > 0 ? D : undefined });
   return Object.fromEntries(matrices.flatMap(([key, matrix]) => (matrix ? [[key, plainRows(matrix)]] : [])));
@@ -85,12 +72,8 @@ function withFilePlant(problem: Keys, plant: Keys, file: ModelFile): Keys {
     : plantRows(readFilePlant(file, plant, time));
   const result = withDefaults(problem, defaults.problem);
   result.plant = withDefaults({ ...without(plant, ['file']), time, ...matrices }, defaults.plant);
-  const { sampling = {} } = problem;
-  checkPeriod(sampling, time, timing.period);
-  if (timing.period && isKeys(sampling) && sampling.instants === undefined) {
-    result.sampling = withDefaults(sampling, { period: timing.period });
-  }
-  return result;
+  checkPeriod(problem.sampling, time, timing.period);
+  return withModelPeriod(result, timing.period);
 }
 
 function withWholePlant(problem: Keys, folder: Folder): Keys {
@@ -152,13 +135,13 @@ function inlineField(field: unknown, path: KeyPath, problem: Keys, folder: Folde
 }
 
 /**
- * Replaces the file references and the transfer function in the content of a problem file by lists of rows, so that a
- * design file works alone. All else is left for the schema to judge.
+ * Replaces the file references, the transfer function, and the models and `Matrix` values in the content of a problem by
+ * lists of rows, so that a design file works alone. All else is left for the schema to judge.
  */
 export function inlineModelFiles(content: unknown, given?: ProblemFiles): unknown {
   if (!isKeys(content)) return content;
   const files = new Folder(given);
-  let problem = withWholePlant(content, files);
+  let problem = withWholePlant(withModelPlant(plainContent(content) as Keys), files);
   for (const [section, keys] of Object.entries(MATRIX_KEYS)) {
     for (const key of keys) {
       const fields = problem[section];
