@@ -1,6 +1,7 @@
-import { Command } from 'commander';
 import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
 import { packageFile } from '../src/node/package-file.js';
+import { sendThreadWarningsTo } from '../src/node/threads.js';
 import { analyzeCommand } from './analyze.js';
 import { boardCommand } from './board.js';
 import { buildCommand } from './build.js';
@@ -12,12 +13,15 @@ import { identifyCommand } from './identify.js';
 import { importCommand } from './import.js';
 import { initCommand } from './init.js';
 import { inspectCommand } from './inspect.js';
+import { warn } from './output.js';
 import { pushCommand } from './push.js';
 import { reduceCommand } from './reduce.js';
 import { replayCommand } from './replay.js';
 import { runCommand } from './run.js';
 import { trialsCommand } from './trials.js';
 import { tuneCommand } from './tune.js';
+
+sendThreadWarningsTo((warning) => warn([warning]));
 
 const { version, description } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as Record<
   string,

@@ -13,8 +13,8 @@ export const MAX_SLOTS = 255;
 export const MAX_MASKED_CHANNELS = 32;
 export const NO_PIN = 255;
 /** Fixed-point states, measurements and outputs have 32 bits. */
-export const LOWEST_FIXED = -0x80000000;
-export const HIGHEST_FIXED = 0x7fffffff;
+export const LOWEST_FIXED = -(2 ** 31);
+export const HIGHEST_FIXED = 2 ** 31 - 1;
 
 /** Listed by their codes in the table. */
 export const NUMBER_FORMATS = ['f32', 'q31', 'q15'] as const;

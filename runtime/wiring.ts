@@ -94,8 +94,7 @@ function readHardware(reader: BlockReader, start: number, length: number, wiring
 
 export function readWiring(table: TableSource): Wiring {
   const reader = new BlockReader(table);
-  const l = reader.header.sensors;
-  const m = reader.header.actuators;
+  const { sensors: l, actuators: m } = reader.header;
   const sensors = Array.from({ length: l }, (_, k): SensorWiring => ({ name: `y${k}`, unit: '' }));
   const actuators = Array.from({ length: m }, (_, j): ActuatorWiring => ({ name: `u${j}`, unit: '' }));
   const wiring: Wiring = { sensors, actuators };

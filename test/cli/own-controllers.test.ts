@@ -5,25 +5,16 @@ import { loadDesign, loadModel, toRows } from '../../src/index.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { denseAverageCost, denseCost, gap, respond } from '../support/dense.js';
 import { decays, errorBetween, loopOf, peakOf, relativeGap } from '../support/norms.js';
-import { randomModel } from '../support/systems.js';
+import { doubleIntegrator, randomModel } from '../support/systems.js';
 import { example, spring, tank, workspace } from '../support/workspace.js';
 
 const { json, path, read, run, write } = workspace();
-const cart = {
-  time: 'continuous',
-  A: [
-    [0, 1],
-    [0, 0],
-  ],
-  B: [[0], [1]],
-  C: [[1, 0]],
-};
 const lead = write('lead.json', { time: 'continuous', numerator: [40, 40], denominator: [1, 12] });
 const refusal = (status, words) => ({ status, stderr: expect.stringContaining(words) });
 
 it('a transfer function is checked on its plant, sampled, and holds it on the emulated Uno', () => {
   const problem = write('cart.json', {
-    plant: cart,
+    plant: doubleIntegrator,
     inputs: [{ name: 'force', limits: [-20, 20] }],
     outputs: [{ name: 'x', range: [-1, 1] }],
   });
@@ -32,7 +23,7 @@ it('a transfer function is checked on its plant, sampled, and holds it on the em
     refusal(1, 'it would with negative feedback'),
   );
   json('import', lead, '--problem', problem, '--feedback', 'negative', '-o', 'own.json');
-  expect(decays(loopOf(cart, JSON.parse(read('own.json')).steps[0]))).toBe(true);
+  expect(decays(loopOf(doubleIntegrator, JSON.parse(read('own.json')).steps[0]))).toBe(true);
   expect(run('build', 'own.json', '-o', 'own.mlt', '--period', 1)).toMatchObject(
     refusal(1, 'The period of 1 s is too long'),
   );

@@ -7,6 +7,17 @@ import { randomRows } from './random.js';
 
 export const TIMES = ['continuous', 'discrete'];
 
+/** A unit mass, pushed by a force, whose position is measured. */
+export const doubleIntegrator = {
+  time: 'continuous',
+  A: [
+    [0, 1],
+    [0, 0],
+  ],
+  B: [[0], [1]],
+  C: [[1, 0]],
+};
+
 export function stableMatrix(random, size, time) {
   let A = randomRows(random, size, size);
   while (!decays({ time, A }, 0.1)) A = time === 'discrete' ? scaled(A, 0.8) : sum(A, eye(size, -0.3));

@@ -50,9 +50,10 @@ const LOW_ORDER = 2;
 function lowestOrder(designer: RobustDesigner): RobustDesign | undefined {
   const { problem, options, fullOrder } = designer;
   for (const order of range(Math.min(LOW_ORDER, fullOrder) + 1)) {
+    const nearestBelow = designer.nearest;
     const design = designer.find(order, [], false);
     // The inequalities are slow to fail, so they get only the order just below one that works.
-    if (design) return (order > 0 ? designer.find(order - 1) : undefined) ?? design;
+    if (design) return (order > 0 ? designer.findByInequalities(order - 1, nearestBelow) : undefined) ?? design;
   }
   const isCheap =
     fullOrder <= MAX_FALLBACK_STATES && designer.hasFeedthrough(1) && !objectionTo('ccl', problem, undefined);

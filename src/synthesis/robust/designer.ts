@@ -81,8 +81,8 @@ export class RobustDesigner {
     const [first] = all;
     const floor = first && {
       ...first,
-      cost: Math.max(...all.map((floor) => floor?.cost ?? 0)),
-      isApproximate: all.some((floor) => floor?.isApproximate),
+      cost: Math.max(...all.map((ofPlant) => ofPlant?.cost ?? 0)),
+      isApproximate: all.some((ofPlant) => ofPlant?.isApproximate),
     };
     return this.floors.set(feedthrough, floor).get(feedthrough);
   }
@@ -140,13 +140,21 @@ export class RobustDesigner {
       ...(structure.start ? [structure.start] : []),
       ...startsFrom([...helpers, ...controllers], goal, pattern),
     ];
-    const found =
-      this.searchLocally(pattern, gains, options) ?? (fallsBack ? this.fallBack(order, pattern) : undefined);
-    return found && feedthrough ? this.withStatesRemoved(found, pattern) : found;
+    const found = this.searchLocally(pattern, gains, options);
+    if (found) return this.withStatesRemoved(found, order, pattern);
+    return fallsBack ? this.findByInequalities(order, this.nearest) : undefined;
+  }
+
+  /** The second try at an order where the search has failed. `nearest` is what that search came to. */
+  findByInequalities(order: number, nearest: LocalOptimum | undefined): RobustDesign | undefined {
+    const pattern = this.patternAt(order);
+    const found = this.fallBack(order, pattern, nearest);
+    return found && this.withStatesRemoved(found, order, pattern);
   }
 
   /** One state for each measurement can go exactly, so from that order on, a result well above the floor has a better start. */
-  private withStatesRemoved(found: RobustDesign, pattern: Pattern): RobustDesign {
+  private withStatesRemoved(found: RobustDesign, order: number, pattern: Pattern): RobustDesign {
+    if (!this.hasFeedthrough(order)) return found;
     const { problem, options } = this;
     const isShort = found.cost > (problem.level ?? NEAR_FLOOR * (found.fullOrderCost ?? Infinity));
     if (problem.goal.norm !== 'hinf' || !isShort || objectionTo('exact', problem, pattern.order)) return found;
@@ -170,8 +178,8 @@ export class RobustDesigner {
   }
 
   /** Where no start could be stabilised, the inequalities may give one. */
-  private fallBack(order: number, pattern: Pattern): RobustDesign | undefined {
-    const { problem, options, nearest } = this;
+  private fallBack(order: number, pattern: Pattern, nearest: LocalOptimum | undefined): RobustDesign | undefined {
+    const { problem, options } = this;
     const { goal } = problem;
     const isWanted = goal.norm === 'stabilize' || !nearest?.isFeasible;
     const relaxed = {

@@ -124,18 +124,13 @@ export class LocalSearch {
       const frequencies = [...new Set(objective.loopsAt(x)?.slice(0, goal.plants.length).flatMap(frequenciesFor))];
       const cost = objective.cost({ ...weighting(barriers[0]), softening: { power, frequencies } });
       const stops = { evaluations: evaluations / 2, gain: 1e-2 / power };
-      const balanced = this.rebalanced(x);
-      x = (balanced && this.descend(cost, balanced, stops, [], true)) ?? this.descend(cost, x, stops, [], true) ?? x;
+      x = this.descendRebalanced(cost, x, stops, [], true);
     }
     for (const barrier of share > 0 ? barriers : []) {
       const cost = objective.cost(weighting(barrier, share));
       const stops = { evaluations: evaluations / barriers.length, gain: tolerance };
-      const balanced = this.rebalanced(x);
       const shakes = start?.position && (norm === 'hinf' || goal.plants.length > 1) ? SHAKES : [];
-      x =
-        (balanced && this.descend(cost, balanced, stops, shakes, norm === 'hinf')) ??
-        this.descend(cost, x, stops, shakes, norm === 'hinf') ??
-        x;
+      x = this.descendRebalanced(cost, x, stops, shakes, norm === 'hinf');
     }
     return result((share > 0 ? objective.cost(weighting(0, share))(x)?.cost : undefined) ?? Infinity, true, share);
   }
@@ -202,6 +197,19 @@ export class LocalSearch {
       Θ = this.objective.gainAt(this.objective.positionOf(slower));
     }
     return this.objective.positionOf(Θ);
+  }
+
+  /** Descends from x in a balanced basis or, where that fails, from x as it is. If both fail, x stays. */
+  private descendRebalanced(
+    cost: KinkedCost,
+    x: Matrix,
+    stops: Stops,
+    shakes: readonly number[],
+    isScaled: boolean,
+  ): Matrix {
+    const from = (start: Matrix | undefined): Matrix | undefined =>
+      start && this.descend(cost, start, stops, shakes, isScaled);
+    return from(this.rebalanced(x)) ?? from(x) ?? x;
   }
 
   private descend(

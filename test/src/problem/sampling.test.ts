@@ -1,7 +1,8 @@
 import { expect, it } from 'vitest';
-import { parseProblem, toRows } from '../../../src/index.js';
 import { evaluate, parseExpression } from '../../../src/formats/expression.js';
+import { parseProblem, toRows } from '../../../src/index.js';
 import { gap } from '../../support/dense.js';
+import { doubleIntegrator } from '../../support/systems.js';
 import { describeCases, readCase, spring } from '../../support/workspace.js';
 
 const scalar = (A, B, period, more = {}) =>
@@ -17,16 +18,7 @@ const entry = (matrix) => matrix.data[0];
 
 it('samples a double integrator to its closed forms', () => {
   const h = 0.3;
-  const plant = {
-    time: 'continuous',
-    A: [
-      [0, 1],
-      [0, 0],
-    ],
-    B: [[0], [1]],
-    C: [[1, 0]],
-  };
-  const [stage] = parseProblem(spring({ plant, sampling: { period: h } })).stages;
+  const [stage] = parseProblem(spring({ plant: doubleIntegrator, sampling: { period: h } })).stages;
   const expected = {
     A: [
       [1, h],

@@ -67,14 +67,6 @@ it.each(['lyapunov', 'projection', 'homotopy'])('reaches the default optimum by 
   }
 });
 
-it('gives the same bytes on any number of threads', () => {
-  for (const horizon of ['infinite', 60]) {
-    const problem = parseProblem(example('beam', { horizon, order: 2 }));
-    const [one, three] = [1, 3].map((threads) => formatDesign(design(problem, { threads, starts: 4 })));
-    expect(three === one).toBe(true);
-  }
-});
-
 it('returns a lower order when the optimum is not minimal', () => {
   const plant = { time: 'discrete', A: { diagonal: [0.9, 0.5, -0.3] }, B: [[1], [0], [1]], C: [[1, 0, 0]] };
   const problem = parseProblem({

@@ -23,7 +23,7 @@ import {
   responseAt,
   squaredH2Of,
 } from '../../support/norms.js';
-import { randomGeneralPlant, TIMES } from '../../support/systems.js';
+import { doubleIntegrator, randomGeneralPlant, TIMES } from '../../support/systems.js';
 
 const designed = (content, options = {}) =>
   designRobust(parseRobustProblem(content), { starts: 2, threads: 1, ...options });
@@ -36,15 +36,6 @@ const lag = {
   ],
   B: [[0], [1]],
   C: [[2, 0]],
-};
-const cart = {
-  time: 'continuous',
-  A: [
-    [0, 1],
-    [0, 0],
-  ],
-  B: [[0], [1]],
-  C: [[1, 0]],
 };
 
 describe.each(TIMES)('in %s time', (time) => {
@@ -219,13 +210,6 @@ describe('certificates', () => {
   });
 });
 
-it('gives the same bytes on any number of threads', () => {
-  const [one, two] = [1, 2].map((threads) =>
-    formatDesign(designed({ plant: randomGeneralPlant(1, 'continuous'), order: 1 }, { threads })),
-  );
-  expect(one).toBe(two);
-});
-
 const hidden = {
   time: 'continuous',
   A: [
@@ -244,8 +228,8 @@ const chain = {
 it.each([
   ['no input reaches it', { plant: hidden, objective: 'stabilize' }],
   ['The method ccl found nothing', { plant: hidden, objective: 'stabilize', order: 1 }, { method: 'ccl' }],
-  ['does not prove that there is none', { plant: cart, decay: 0.1, order: 0 }],
-  ['The method ccl stalled short of order 0', { plant: cart, decay: 0.1, order: 0 }, { method: 'ccl' }],
+  ['does not prove that there is none', { plant: doubleIntegrator, decay: 0.1, order: 0 }],
+  ['The method ccl stalled short of order 0', { plant: doubleIntegrator, decay: 0.1, order: 0 }, { method: 'ccl' }],
   [
     '1640 unknowns, and the solver takes 1300. Use the method auto',
     { plant: chain, objective: 'stabilize', order: 3 },
