@@ -3,6 +3,7 @@ import type { ChannelMargins } from '../src/analysis/margins.js';
 import type { SampledCertificate } from '../src/analysis/sampled-certificate.js';
 import { MinloopError } from '../src/errors.js';
 import { toRows } from '../src/numerics/linalg/matrix.js';
+import { designPeriod } from '../src/problem/design.js';
 import type { Model } from '../src/systems/system.js';
 import { certificateRow } from './design-rows.js';
 import { command, periodOption, timeOption } from './options.js';
@@ -101,7 +102,7 @@ function designRows(
 }
 
 async function run(path: string, { json, time, period, uncertainty }: Flags): Promise<void> {
-  const { analyzeDesign, analyzeModel, loadAnyDesign, loadModel, loadUncertainty } = await import('../src/index.js');
+  const { analyzeDesign, analyzeModel, openDesign, loadModel, loadUncertainty } = await import('../src/index.js');
   const { isDesignFile } = await import('../src/node/design-files.js');
   if (!isDesignFile(path)) {
     if (period ?? uncertainty) throw new MinloopError('input', '--period and --uncertainty are for a design file.');
@@ -113,20 +114,17 @@ async function run(path: string, { json, time, period, uncertainty }: Flags): Pr
       modelRows(result, model.time === 'continuous' || model.period ? 'rad/s' : 'rad a step'),
     );
   }
-  const design = loadAnyDesign(path);
+  const design = openDesign(path);
   const result = analyzeDesign(design, {
     period,
     uncertainty: uncertainty === undefined ? undefined : loadUncertainty(uncertainty, design),
   });
   const { sampledCertificate: own, warnings, controller } = result;
-  const { sampling } = ('problem' in design ? design.problem.document : design.document) as {
-    sampling?: { period?: number };
-  };
   warn(warnings);
   printResult(
     json,
     { ...result, sampledCertificate: own && { ...own, P: own.P && toRows(own.P) } },
-    designRows(result, controller.time === 'continuous' || sampling?.period ? 'rad/s' : 'rad a step'),
+    designRows(result, controller.time === 'continuous' || designPeriod(design) ? 'rad/s' : 'rad a step'),
   );
   if (own && own.unstableAt <= 1)
     throw new MinloopError('failed', 'The sampled loop is unstable for some values of its parameters.');

@@ -3,6 +3,7 @@ import { basename, dirname, join, parse, resolve } from 'node:path';
 import { Option } from 'commander';
 import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
 import { hasGuard } from '../runtime/wiring.js';
+import { loadController } from './controller-file.js';
 import { command, withBuildOptions } from './options.js';
 import { figure, grouped, printResult, progressLine, rise, warn, wiringRows, type Row } from './output.js';
 
@@ -60,20 +61,20 @@ function tableRows({
   cycles,
   trades,
   integrators,
-  design,
+  controller,
 }: BuiltTable): (Row | false | undefined)[] {
-  const { sampling, original } = design.source ?? {};
-  const isBare = original?.kind === 'bare';
+  const { sampling, judge } = controller;
+  const isResponse = judge.measure === 'response';
   return [
     sampling && [
       'Sampled',
-      `every ${sampling.period} s by ${sampling.way}${isBare ? '' : `, with a loss of ${figure(100 * sampling.loss, 3)}%`}`,
+      `every ${sampling.period} s by ${sampling.way}${isResponse ? '' : `, with a loss of ${figure(100 * sampling.loss, 3)}%`}`,
     ],
     [
       'Table',
       `${grouped(bytes.length)} bytes in ${format}, against ${grouped(denseBytes)} dense${form ? `; what repeats is in ${form} form` : ''}`,
     ],
-    isBare
+    isResponse
       ? ['Error', `${figure(100 * loss, 3)}% of the response, as packed`]
       : ['Cost', `${figure(cost)} as packed (${rise(1 + loss, 1)} against the ${sampling ? 'sampled ' : ''}design)`],
     ['Step', `${grouped(operations)} multiplications, and at most about ${grouped(cycles)} cycles on an ATmega328P`],
@@ -97,12 +98,10 @@ function tableRows({
 async function run(path: string, flags: Flags): Promise<void> {
   const { output, target, json } = flags;
   const { checkOutputPath, writeTogether } = await import('../src/node/files.js');
-  const { boardDesign } = await import('../src/design/design-file.js');
-  const { loadAnyDesign } = await import('../src/node/design-files.js');
   const { buildTable } = await import('../codegen/index.js');
   if (!target || target === 'uno') checkOutputPath(output, path);
   const progress = progressLine();
-  const table = buildTable(boardDesign(loadAnyDesign(path), flags), {
+  const table = buildTable(await loadController(path, flags), {
     ...flags,
     onProgress: (activity) => progress.show(() => `Building: ${activity}`),
   });
@@ -120,7 +119,8 @@ async function run(path: string, flags: Flags): Promise<void> {
       ...table,
       warnings,
       bytes: table.bytes.length,
-      sampling: table.design.source?.sampling,
+      sampling: table.controller.sampling,
+      controller: undefined,
       design: undefined,
     },
     [...tableRows(table), ...wiringRows(table.wiring), ['Wrote', written.join(', ')]],

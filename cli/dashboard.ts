@@ -3,6 +3,7 @@ import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
 import type { Dashboard } from '../dashboard/index.js';
 import { MinloopError } from '../src/errors.js';
 import { textOf, withBoards, withFleet, withHostOptions, type HostFlags } from './connection.js';
+import { loadController } from './controller-file.js';
 import { interruptibly, untilAborted } from './interruption.js';
 import { command, seconds, wholeNumber, withBuildOptions } from './options.js';
 import { printResult } from './output.js';
@@ -26,13 +27,13 @@ function address(text: string): Flags['listen'] {
 }
 
 async function tablesOf(paths: readonly string[], flags: Flags): Promise<BuiltTable[]> {
-  const { design, boardDesign, loadAnyDesign, loadProblem } = await import('../src/index.js');
+  const { design, loadProblem } = await import('../src/index.js');
   const { packageFile } = await import('../src/node/package-file.js');
   const { buildTable } = await import('../codegen/table/build.js');
   const designs =
     flags.demo && paths.length === 0
       ? [design(loadProblem(packageFile('examples/heater.yaml')))]
-      : paths.map((path) => boardDesign(loadAnyDesign(path), flags));
+      : await Promise.all(paths.map((path) => loadController(path, flags)));
   return designs.map((own) => buildTable(own, flags));
 }
 

@@ -1,6 +1,6 @@
 // What design and import print of the design that they wrote.
 import type { ChannelMargins } from '../src/analysis/margins.js';
-import type { AnyDesign, Design, RobustDesign } from '../src/problem/design.js';
+import { taggedDesign, type AnyDesign, type Design, type RobustDesign } from '../src/problem/design.js';
 import type { Certificate } from '../src/problem/robust/goal.js';
 import { ordersOf } from '../src/systems/compensator.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
@@ -103,20 +103,22 @@ async function robustSummary(design: RobustDesign): Promise<Summary> {
 
 /** @param written The design file first. */
 export async function printDesign(
-  design: AnyDesign,
+  given: AnyDesign,
   written: readonly string[],
   json: boolean | undefined,
 ): Promise<void> {
+  const design = taggedDesign(given);
   const orders = ordersOf(design);
-  const { data, rows, warnings }: Summary = !('kind' in design)
-    ? await lqgSummary(design)
-    : design.kind === 'robust'
-      ? await robustSummary(design)
-      : {
-          data: { cost: null },
-          rows: [['Orders', formatOrders(orders)]],
-          warnings: ['With no plant, neither the sign of the feedback nor stability is checked.'],
-        };
+  const { data, rows, warnings }: Summary =
+    design.kind === 'lqg'
+      ? await lqgSummary(design)
+      : design.kind === 'robust'
+        ? await robustSummary(design)
+        : {
+            data: { cost: null },
+            rows: [['Orders', formatOrders(orders)]],
+            warnings: ['With no plant, neither the sign of the feedback nor stability is checked.'],
+          };
   warn(warnings);
   printResult(json, { output: written[0], ...data, orders, warnings }, [...rows, ['Wrote', written.join(', ')]]);
 }

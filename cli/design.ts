@@ -1,19 +1,15 @@
 import { InvalidArgumentError, Option } from 'commander';
+import type { AnyProblem, ControllerOptions } from '../src/design/design.js';
 import { MinloopError } from '../src/errors.js';
-import type { Order, Problem } from '../src/problem/model/problem.js';
-import { ROBUST_METHODS, type RobustProblem } from '../src/problem/robust/problem.js';
+import type { Order } from '../src/problem/model/problem.js';
+import { ROBUST_METHODS } from '../src/problem/robust/problem.js';
 import { OBJECTIVES, type Objective } from '../src/problem/schemas/robust-schema.js';
 import { METHODS } from '../src/synthesis/lqg/core/search.js';
-import type { DesignOptions } from '../src/synthesis/lqg/design.js';
-import type { RobustOptions } from '../src/synthesis/robust/designer.js';
 import { printDesign } from './design-rows.js';
 import { command, fraction, positiveNumber, wholeNumber } from './options.js';
 import { figure, formatColumns, grouped, progressLine, rise } from './output.js';
 
-/** The library refuses a method or an order that is for the other kind of problem. */
-type AnyOptions = DesignOptions & RobustOptions;
-
-interface Flags extends AnyOptions {
+interface Flags extends ControllerOptions {
   objective?: Objective;
   level?: number;
   decay?: number;
@@ -32,13 +28,13 @@ function parseOrder(text: string): Order {
 }
 
 async function sweep(
-  problem: Problem | RobustProblem,
-  options: AnyOptions,
+  problem: AnyProblem,
+  options: ControllerOptions,
   json: boolean | undefined,
   done: () => void,
 ): Promise<void> {
-  const { sweepOrders, sweepRobustOrders } = await import('../codegen/order-sweep.js');
-  const found = 'kind' in problem ? [...sweepRobustOrders(problem, options)] : [...sweepOrders(problem, options)];
+  const { sweepDesigns } = await import('../codegen/order-sweep.js');
+  const found = [...sweepDesigns(problem, options)];
   const rows = found.map(({ order, design, table }) => {
     return {
       order,
@@ -49,7 +45,7 @@ async function sweep(
   });
   done();
   const last = found[found.length - 1].design;
-  const fullOrderCost = ('kind' in problem ? last?.fullOrderCost : last?.cost) ?? NaN;
+  const fullOrderCost = last?.fullOrderCost ?? NaN;
   const cells = rows.map(({ order, cost, bytes, operations }) => [
     String(order),
     ...(cost === null
@@ -68,9 +64,9 @@ async function run(
   { output, json, report, sweep: sweeping, objective, level, decay, ...flags }: Flags,
 ): Promise<void> {
   const { checkOutputPaths, writeTogether } = await import('../src/node/files.js');
-  const { boardDesign, design, designRobust, formatDesign, loadAnyProblem } = await import('../src/index.js');
+  const { designController, formatDesign, loadAnyProblem } = await import('../src/index.js');
   const progress = progressLine();
-  const options: AnyOptions = {
+  const options: ControllerOptions = {
     ...flags,
     onProgress: ({ activity, cost }) =>
       progress.show(() => `Designing: ${activity}${cost < Infinity ? `, cost ${figure(cost)}` : ''}`),
@@ -81,18 +77,15 @@ async function run(
   const { problem, files } = loadAnyProblem(
     path,
     { objective, level, decay },
-    !METHODS.includes(flags.method ?? 'auto'),
+    !METHODS.some((method) => method === (flags.method ?? 'auto')),
   );
   if (output === undefined) return sweep(problem, options, json, progress.clear);
   checkOutputPaths([output, report], files);
-  const result = 'kind' in problem ? designRobust(problem, options) : design(problem, options);
+  const result = designController(problem, options);
   const written = new Map([[output, formatDesign(result)]]);
   try {
     if (report)
-      written.set(
-        report,
-        (await import('../dashboard/index.js')).designReport(boardDesign(result), `Design of ${path}`, options),
-      );
+      written.set(report, (await import('../dashboard/index.js')).designReport(result, `Design of ${path}`, options));
   } finally {
     // A design may have taken minutes, so it is kept even if its report cannot be made.
     writeTogether(written);

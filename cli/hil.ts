@@ -7,6 +7,7 @@ import { BOARD_NAMES, BOARDS, type EmulatedBoard } from '../hil/boards.js';
 import { MinloopError } from '../src/errors.js';
 import type { Design } from '../src/problem/design.js';
 import { onlyBoard, withBoards, withHostOptions, type HostFlags } from './connection.js';
+import { loadController } from './controller-file.js';
 import { interruptibly } from './interruption.js';
 import { command, withBuildOptions } from './options.js';
 import { figure, grouped, printable, printResult, progressLine, warn, wiringRows, type Row } from './output.js';
@@ -149,12 +150,10 @@ async function replay(
 
 async function run(path: string, flags: Flags): Promise<void> {
   const { checkOutputPaths, readText } = await import('../src/node/files.js');
-  const { boardDesign } = await import('../src/design/design-file.js');
-  const { loadAnyDesign } = await import('../src/node/design-files.js');
   const { format, tolerance, maxBytes, maxCycles, seed, steps, feedback, stream, realTime, stop, timeout, image } =
     flags;
   checkOutputPaths([flags.plot, flags.trace, flags.junit, flags.report], [path, flags.scenarios, image]);
-  const design = boardDesign(loadAnyDesign(path), flags);
+  const design = await loadController(path, flags);
   const options = {
     format,
     tolerance,

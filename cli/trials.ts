@@ -1,6 +1,7 @@
 import { Option } from 'commander';
 import type { TrialsOptions, TrialsReport } from '../hil/trials/trials.js';
 import { MinloopError } from '../src/errors.js';
+import { loadController } from './controller-file.js';
 import { command, fraction, periodOption, wholeNumber } from './options.js';
 import { figure, grouped, printResult, progressLine, warn, type Row } from './output.js';
 import { chosenScenario, withScenarioOptions, type ScenarioFlags } from './scenarios.js';
@@ -59,11 +60,11 @@ function resultRows(result: TrialsReport): Row[] {
 
 async function run(path: string, flags: Flags): Promise<void> {
   const { checkOutputPaths, writeTogether } = await import('../src/node/files.js');
-  const { formatScenario, boardDesign, loadAnyDesign } = await import('../src/index.js');
+  const { formatScenario } = await import('../src/index.js');
   const { runTrials } = await import('../hil/trials/trials.js');
   const { count, backend, seed, steps, maxFailures = Infinity, saveWorst, report, json } = flags;
   checkOutputPaths([saveWorst, report], [path, flags.scenarios]);
-  const [design, progress] = [boardDesign(loadAnyDesign(path), flags), progressLine()];
+  const [design, progress] = [await loadController(path, flags), progressLine()];
   const result = await runTrials(design, {
     ...{ count, backend, seed, steps, envelopes: report !== undefined, scenario: await chosenScenario(design, flags) },
     onProgress: (activity) => progress.show(() => `Running ${activity}`),

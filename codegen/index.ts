@@ -5,7 +5,7 @@ export { canonicalForm, expandCanonical, type CanonicalCompensator, type Canonic
 export { decodeTable, type DecodedTable } from './table/decode.js';
 export { fromNumberArray, leftToRightForm, toNumberArray } from './table/paper-form.js';
 export { replay, type Replay, type ReplayOptions } from './replay.js';
-export { sweepOrders, sweepRobustOrders, type SweepRow } from './order-sweep.js';
+export { sweepDesigns, sweepOrders, sweepRobustOrders, type SweepRow } from './order-sweep.js';
 export type { CanonicalStep } from './table/stored-step.js';
 export { arduinoFiles } from './emit/arduino.js';
 export { cFiles } from './emit/c-source.js';

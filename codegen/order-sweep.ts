@@ -1,10 +1,9 @@
-import { boardDesign } from '../src/design/design-file.js';
+import { designEachOrderOf, type AnyProblem, type ControllerOptions } from '../src/design/design.js';
 import { MinloopError } from '../src/errors.js';
-import type { Design, RobustDesign } from '../src/problem/design.js';
+import { plainDesign, type AnyDesign, type Design, type LqgDesign, type RobustDesign } from '../src/problem/design.js';
 import type { Problem } from '../src/problem/model/problem.js';
 import type { RobustProblem } from '../src/problem/robust/problem.js';
-import { designEachOrder, type DesignOptions } from '../src/synthesis/lqg/design.js';
-import { designRobustEachOrder } from '../src/synthesis/robust/design.js';
+import type { DesignOptions } from '../src/synthesis/lqg/design.js';
 import type { RobustOptions } from '../src/synthesis/robust/designer.js';
 import { buildTable, type BuiltTable } from './table/build.js';
 
@@ -16,26 +15,37 @@ export interface SweepRow<Own = Design> {
   readonly table?: BuiltTable;
 }
 
-function tableFor(design: Design | RobustDesign): BuiltTable | undefined {
+function tableFor(design: AnyDesign): BuiltTable | undefined {
   try {
-    return buildTable(boardDesign(design));
+    return buildTable(design);
   } catch (error) {
     if (error instanceof MinloopError) return undefined;
     throw error;
   }
 }
 
-/** The design and its table at each order, from 0 up to full. The cost never rises from one row to the next. */
-export function* sweepOrders(problem: Problem, options: DesignOptions = {}): Generator<SweepRow> {
-  for (const { order, design } of designEachOrder(problem, options))
+/**
+ * The design and its table at each order, from the lowest that the problem allows up to full. The cost never rises.
+ * @throws MinloopError if a structure sets the order, so that there is none to choose.
+ */
+export function* sweepDesigns(
+  problem: AnyProblem,
+  options: ControllerOptions = {},
+): Generator<SweepRow<LqgDesign | RobustDesign>> {
+  for (const { order, design } of designEachOrderOf(problem, options))
     yield { order, design, table: design && tableFor(design) };
 }
 
-/** The same for a norm or for stability, from the lowest order that the structure allows. */
-export function* sweepRobustOrders(
+/** As `sweepDesigns`, for an LQG problem. Its designs have no `kind`. */
+export function* sweepOrders(problem: Problem, options: DesignOptions = {}): Generator<SweepRow> {
+  for (const row of sweepDesigns(problem, options))
+    yield { ...row, design: row.design && plainDesign(row.design as Design) };
+}
+
+/** As `sweepDesigns`, for a norm or for stability. */
+export function sweepRobustOrders(
   problem: RobustProblem,
   options: RobustOptions = {},
 ): Generator<SweepRow<RobustDesign>> {
-  for (const { order, design } of designRobustEachOrder(problem, options))
-    yield { order, design, table: design && tableFor(design) };
+  return sweepDesigns(problem, options) as Generator<SweepRow<RobustDesign>>;
 }

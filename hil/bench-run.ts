@@ -4,9 +4,9 @@ import { encodeTable } from '../codegen/table/encode.js';
 import { ASSUMED_PERIOD } from '../codegen/table/pack.js';
 import { counted, MinloopError, percent } from '../src/errors.js';
 import { scale } from '../src/numerics/linalg/matrix.js';
-import type { Design } from '../src/problem/design.js';
+import type { AnyDesign } from '../src/problem/design.js';
 import { signalsOf } from '../src/problem/fields/scenario-fields.js';
-import type { Problem } from '../src/problem/model/problem.js';
+import { hasPlant, type Problem } from '../src/problem/model/problem.js';
 import { scenarioFor, type ScenarioChoice } from '../src/problem/scenario-choice.js';
 import { diagnose, flawFinder } from './checks/diagnosis.js';
 import { monitorsOf, type Check, type Monitor } from './checks/monitors.js';
@@ -118,19 +118,15 @@ export class BenchRun {
   private failure?: BoardFailure;
 
   constructor(
-    given: Design,
+    source: AnyDesign,
     private readonly options: HilOptions,
-    readonly table: BuiltTable = buildTable(given, options),
+    readonly table: BuiltTable = buildTable(source, options),
   ) {
+    const given = table.design;
     const scenario = scenarioFor(given.problem, options.scenario);
     // Ranges of parameters are for trials. One run has one plant.
-    const { benchNoise = 1, original } = given.source ?? {};
-    const expect = { ...scenario.expect, holds: scenario.expect.holds && original?.kind !== 'bare' };
-    const plan = (this.plan = new RunPlan(
-      table.design,
-      { ...scenario, expect, noise: scenario.noise * benchNoise, spread: [] },
-      options.steps,
-    ));
+    const expect = { ...scenario.expect, holds: scenario.expect.holds && hasPlant(given.problem) };
+    const plan = (this.plan = new RunPlan(table.design, { ...scenario, expect, spread: [] }, options.steps));
     this.seed = options.seed ?? scenario.seed ?? 1;
     this.plant = new ScenarioPlant(plan, this.seed);
     this.bytes = options.feedback === false ? withoutFeedback(table.bytes) : table.bytes;

@@ -1,6 +1,6 @@
 import { buildTable, type BuiltTable } from '../codegen/table/build.js';
 import { MinloopError } from '../src/errors.js';
-import type { Design } from '../src/problem/design.js';
+import type { AnyDesign } from '../src/problem/design.js';
 import { scenariosOf } from '../src/problem/fields/scenario-fields.js';
 import type { ScenarioChoice } from '../src/problem/scenario-choice.js';
 import { UNO } from '../targets/boards/uno/board.js';
@@ -54,7 +54,7 @@ function everyOf({ plan }: BenchRun): number[] {
  * Runs the Uno firmware on an emulated ATmega328P against one random run of the design's plant. It fails on a missed
  * deadline, on any difference from the TypeScript runtime, and if the loop does not hold the plant.
  */
-export function runHil(design: Design, options: HilOptions = {}): HilReport {
+export function runHil(design: AnyDesign, options: HilOptions = {}): HilReport {
   const run = new BenchRun(design, options);
   const rig = new UnoRig(run.bytes, options.image ?? unoImage(run.bytes), run.plant, everyOf(run));
   try {
@@ -133,20 +133,20 @@ async function carryOut(run: BenchRun, options: BenchOptions): Promise<BenchRepo
 }
 
 /** Runs one scenario on any board, with a table of any size. */
-export async function runBench(design: Design, options: BenchOptions = {}): Promise<BenchReport> {
+export async function runBench(design: AnyDesign, options: BenchOptions = {}): Promise<BenchReport> {
   checkBoard(options);
   return carryOut(new BenchRun(design, options), options);
 }
 
 /** Runs each of several scenarios: by default, the model itself and then all that the problem file has. */
 export async function runScenarios(
-  design: Design,
+  design: AnyDesign,
   options: Omit<BenchOptions, 'scenario'> & { readonly scenarios?: readonly ScenarioChoice[] } = {},
 ): Promise<SuiteReport> {
   checkBoard(options);
   const table = buildTable(design, options);
   // A fault in the last scenario should not wait for the others to run.
-  const planned = (options.scenarios ?? scenariosOf(design.problem)).map(
+  const planned = (options.scenarios ?? scenariosOf(table.design.problem)).map(
     (scenario) => new BenchRun(design, { ...options, scenario }, table),
   );
   if (planned.length === 0) throw new MinloopError('input', 'There is no scenario to run.');

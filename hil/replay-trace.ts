@@ -1,7 +1,7 @@
 import { replay } from '../codegen/replay.js';
 import { buildTable } from '../codegen/table/build.js';
 import { MinloopError } from '../src/errors.js';
-import type { Design } from '../src/problem/design.js';
+import type { AnyDesign } from '../src/problem/design.js';
 import { checkBoard, openSession, type BenchOptions } from './bench.js';
 import { BoardFailure } from './rigs/failure.js';
 import { LinkRig } from './rigs/link-rig.js';
@@ -16,7 +16,7 @@ export interface ReplayReport {
 
 /** Gives a board a trace's readings and setpoints in lock step, and checks that its outputs are the trace's, to the bit. */
 export async function replayTrace(
-  design: Design,
+  design: AnyDesign,
   text: string,
   options: BenchOptions & { readonly name?: string } = {},
 ): Promise<ReplayReport> {

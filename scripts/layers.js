@@ -21,6 +21,7 @@ const PARTS = {
   'src/synthesis': 'lqg robust tracking trajectory',
   'src/synthesis/lqg': 'core steady finite .',
   'src/synthesis/robust': 'inequalities .',
+  'src/design': 'board .',
   codegen: 'table emit .',
   targets: 'errors.ts target-file.ts intel-hex.ts protocol boards telemetry host serial mqtt node .',
   hil: 'sim checks emulators rigs trials .',

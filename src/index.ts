@@ -1,7 +1,7 @@
 import './node/threads.js';
 
 export { MinloopError, type ErrorKind, type KeyPath } from './errors.js';
-export { boardDesign, formatDesign, parseAnyDesign, parseDesign } from './design/design-file.js';
+export { formatDesign } from './design/design-file.js';
 export { loadAnyDesign, loadDesign, saveDesign } from './node/design-files.js';
 export { parseProblem, parseRobustProblem } from './node/problem-files.js';
 export { loadProblem, type ProblemOptions } from './node/problem-files.js';
@@ -65,3 +65,16 @@ export { Lmi, unknown, type LmiSolution } from './numerics/semidefinite/lmi.js';
 export { add, identity, plusTranspose, scale, subtract, trace, transpose, zeros } from './numerics/linalg/matrix.js';
 export { multiply } from './numerics/linalg/product.js';
 export { blocks, symmetricBlocks } from './numerics/linalg/blocks.js';
+export {
+  boardController,
+  designController,
+  designEachOrderOf,
+  type AnyProblem,
+  type ControllerOptions,
+  type OrderDesign,
+} from './design/design.js';
+export type { BoardController } from './design/board/controller.js';
+export type { ControllerDesign, LqgDesign } from './problem/design.js';
+export { readDesign } from './design/design-file.js';
+export { openDesign } from './node/design-files.js';
+export { boardDesign, parseAnyDesign, parseDesign } from './design/released.js';

@@ -1,7 +1,6 @@
 import { NUMBER_FORMATS, type NumberFormat } from '../../runtime/format.js';
+import type { BoardController } from '../../src/design/board/controller.js';
 import { MinloopError } from '../../src/errors.js';
-import type { Design } from '../../src/problem/design.js';
-import { design as designFor } from '../../src/synthesis/lqg/design.js';
 import { ordersOf } from '../../src/systems/compensator.js';
 import { leastCycles } from './cycles.js';
 import type { Packed } from './pack.js';
@@ -18,7 +17,7 @@ export interface Budget {
 
 export interface Fitted {
   /** The given design, or one of a lower order for the same problem. */
-  readonly design: Design;
+  readonly design: BoardController;
   /** Its loss is against the given design. */
   readonly table: Packed;
 }
@@ -26,15 +25,13 @@ export interface Fitted {
 /** Costs this close count as equal, and the search keeps the order and the format that come first. */
 const NEGLIGIBLE = 1e-7;
 
-function redesigned(given: Design, order: number, onProgress: Budget['onProgress']): Design | undefined {
+function redesigned(
+  given: BoardController,
+  order: number,
+  onProgress: Budget['onProgress'],
+): BoardController | undefined {
   try {
-    // Over a finite horizon each random start is dear, and the search makes many designs.
-    const starts = given.periodic ? undefined : 0;
-    return designFor(given.problem, {
-      order,
-      starts,
-      onProgress: ({ activity }) => onProgress?.(`order ${order}, ${activity}`),
-    });
+    return given.atOrder?.(order, ({ activity }) => onProgress?.(`order ${order}, ${activity}`));
   } catch (error) {
     if (error instanceof MinloopError) return undefined;
     throw error;
@@ -42,7 +39,7 @@ function redesigned(given: Design, order: number, onProgress: Budget['onProgress
 }
 
 function tablesOf(
-  design: Design,
+  design: BoardController,
   formats: readonly NumberFormat[],
   { maxBytes = Infinity, onProgress }: Budget,
 ): Packed[] {
@@ -71,14 +68,13 @@ function refusal({ tolerance, maxBytes, maxCycles }: Budget, seen: readonly Pack
 }
 
 /** The table of least cost within the budget, over orders from the design's own downward, number formats and repeats. */
-export function fitBudget(given: Design, budget: Budget): Fitted {
+export function fitBudget(given: BoardController, budget: Budget): Fitted {
   const { tolerance = Infinity, maxBytes = Infinity, maxCycles = Infinity } = budget;
   const { sensors, actuators } = given.problem;
   const top = ordersOf(given).reduce((a, b) => Math.max(a, b));
   const seen: Packed[] = [];
   let best: Fitted | undefined;
-  // Only an LQG design is made again at a lower order.
-  for (let order = top; order >= (given.source ? top : 0) && !(best && best.table.loss < NEGLIGIBLE); order--) {
+  for (let order = top; order >= (given.atOrder ? 0 : top) && !(best && best.table.loss < NEGLIGIBLE); order--) {
     // A table whose steps use every channel cannot be faster than its products alone.
     const isPlain = given.problem.stages.every(
       ({ reads, writes }) => reads.length + writes.length === sensors.length + actuators.length,

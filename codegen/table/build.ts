@@ -1,8 +1,10 @@
 import { NUMBER_FORMATS, type NumberFormat } from '../../runtime/format.js';
+import type { BoardController } from '../../src/design/board/controller.js';
+import { boardController } from '../../src/design/design.js';
+import { boardDesign } from '../../src/design/released.js';
 import { MinloopError, percent } from '../../src/errors.js';
-import type { Design } from '../../src/problem/design.js';
-import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
-import { largestOrder, withChannelGains, type Compensator } from '../../src/systems/compensator.js';
+import type { AnyDesign, Design } from '../../src/problem/design.js';
+import { largestOrder } from '../../src/systems/compensator.js';
 import { fitBudget } from './budget.js';
 import { ASSUMED_PERIOD, type Packed } from './pack.js';
 import { TableSearch } from './table-search.js';
@@ -24,6 +26,8 @@ export interface BuildOptions {
 
 export interface BuiltTable extends Packed {
   /** What the table holds: the design given or, to meet a budget, one of a lower order. */
+  readonly controller: BoardController;
+  /** The same, as `boardDesign` gives it. */
   readonly design: Design;
   /** What was given up for size or speed, in words. */
   readonly trades: string[];
@@ -31,6 +35,7 @@ export interface BuiltTable extends Packed {
   readonly denseBytes: number;
 }
 
+const HARMS = { cost: 'raises the cost', 'decay rate': 'lowers the decay rate', response: 'changes the response' };
 const DEFAULT_TOLERANCE = 0.01;
 /** With no tolerance given, a cheaper form is taken only if it loses no more than this. */
 const LOSSLESS = { f32: 1e-10, q31: 1e-10, q15: 1e-5 } as const;
@@ -50,70 +55,23 @@ function checkOptions({ format = 'f32', tolerance, maxBytes, maxCycles }: BuildO
   }
 }
 
-function isNear(cost: number, stated: number): boolean {
-  return Math.abs(cost - stated) <= 1e-6 * stated;
-}
-
-function reversed(design: Design): Compensator {
-  const { stages, sensors, actuators } = design.problem;
-  return withChannelGains(
-    design,
-    stages,
-    sensors.map(() => 1),
-    actuators.map(() => -1),
-  );
-}
-
-function checkStatedCost(design: Design): void {
-  const designed = evaluateCost(design.problem, design);
-  if (!isNear(designed, design.cost)) {
-    const mismatch = `The design states a cost of ${design.cost}, but its matrices and its problem give ${designed}.`;
-    if (isNear(evaluateCost(design.problem, reversed(design)), design.cost)) {
-      const flipped =
-        "The design's sign is flipped: it has its stated cost only as u = +L x + D y, and boards run u = -L x - D y.";
-      throw new MinloopError('failed', `${flipped} Design it again.`);
-    }
-    throw new MinloopError('input', `${mismatch} It was changed after it was made: design it again.`);
-  }
-  if (design.steady) checkStatedCost(design.steady);
-}
-
-/** With no plant, only the user knows how large the readings get. */
-function checkRanges({ source }: Design, { format = 'f32' }: BuildOptions): void {
-  const own = source?.original;
-  const isRanged =
-    own?.kind !== 'bare' || own.document.outputs?.every((sensor) => typeof sensor === 'object' && sensor.range);
-  if (isRanged || format === 'f32') return;
-  throw new MinloopError(
-    'input',
-    `With no plant, ${format} needs each sensor's range. Import the controller with a --problem that gives outputs[].range.`,
-  );
-}
-
 function leastLoss(tables: readonly Packed[]): Packed | undefined {
   return tables.toSorted((a, b) => a.loss - b.loss).at(0);
 }
 
-function withinTolerance(design: Design, { format = 'f32', tolerance, onProgress }: BuildOptions): Packed {
+function withinTolerance(design: BoardController, { format = 'f32', tolerance, onProgress }: BuildOptions): Packed {
   const search = new TableSearch(design, onProgress);
   const repeated = tolerance ? search.withinLoss(format, tolerance) : undefined;
   if (repeated) return repeated;
   const allowed = tolerance ?? DEFAULT_TOLERANCE;
-  // Only at an LQG optimum does rounding cost as little as its square.
-  const negligible = design.source ? Math.sqrt(LOSSLESS[format]) : LOSSLESS[format];
+  const negligible = design.judge.isStationary ? LOSSLESS[format] : Math.sqrt(LOSSLESS[format]);
   const tables = search.exact(format);
   const table =
     tables.find(({ loss }) => (tolerance === undefined ? Math.abs(loss) <= negligible : loss <= tolerance)) ??
     leastLoss(tables);
   if (table && table.loss <= allowed) return table;
 
-  const own = design.source?.original;
-  const effect =
-    own?.kind === 'bare'
-      ? 'changes the response'
-      : own?.problem.objective === 'stabilize'
-        ? 'lowers the decay rate'
-        : 'raises the cost';
+  const effect = HARMS[design.judge.measure];
   const harm = table
     ? `${effect} by ${percent(table.loss)}, more than the ${percent(allowed)} allowed`
     : 'leaves no loop that is stable';
@@ -137,15 +95,17 @@ function tradesOf(given: Design, design: Design, { format, storedSteps }: Packed
 }
 
 /** Packs a design into a table, decodes that, and checks the cost of what was packed. */
-export function buildTable(given: Design, options: BuildOptions = {}): BuiltTable {
+export function buildTable(source: AnyDesign, options: BuildOptions = {}): BuiltTable {
   checkOptions(options);
-  checkStatedCost(given);
-  checkRanges(given, options);
+  const given = boardController(source);
+  given.judge.verify?.(given);
+  if (given.signals.objection && (options.format ?? 'f32') !== 'f32')
+    throw new MinloopError('input', `${options.format} ${given.signals.objection}`);
   const hasBudget = options.maxBytes !== undefined || options.maxCycles !== undefined;
   const { design, table } = hasBudget
     ? fitBudget(given, options)
     : { design: given, table: withinTolerance(given, options) };
-  const warnings = [...(given.source?.warnings ?? []), ...table.warnings];
+  const warnings = [...given.warnings, ...table.warnings];
   if (!given.problem.stages[0].duration)
     warnings.push(`The problem has no sampling.period, so a board will step every ${ASSUMED_PERIOD} s.`);
   if (given.problem.averaging)
@@ -154,7 +114,8 @@ export function buildTable(given: Design, options: BuildOptions = {}): BuiltTabl
     );
   return {
     ...table,
-    design,
+    controller: design,
+    design: design === given && !('kind' in source) ? source : boardDesign(design),
     trades: tradesOf(given, design, table, options.format),
     denseBytes: denseBytesOf(given),
     warnings,

@@ -1,20 +1,11 @@
-import { rowNorms, visitSignals } from '../../src/analysis/signal-sizes.js';
+import type { SignalModel } from '../../src/design/board/controller.js';
 import { columnBlock, range } from '../../src/numerics/linalg/blocks.js';
-import { at, MatrixPool, maxAbs, toRows, transpose, type Matrix } from '../../src/numerics/linalg/matrix.js';
-import { multiply } from '../../src/numerics/linalg/product.js';
-import { gainsOf, loopMoments, loopSignals } from '../../src/synthesis/lqg/core/closed-loop.js';
-import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
-import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
-import { steadyMoments } from '../../src/synthesis/lqg/steady/reduction.js';
+import { at, maxAbs, toRows, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import type { Compensator } from '../../src/systems/compensator.js';
-import type { LqgProblem } from '../../src/problem/model/problem.js';
 import type { DecodedTable } from './decode.js';
 import type { TableStep } from './realise.js';
 import { isBlockStep, placesAfter } from './stored-step.js';
 import { shiftFor } from './vectors.js';
-
-/** A mean and five standard deviations come to at most this many times the root mean square. */
-const PEAK_OVER_RMS = Math.sqrt(26);
 
 /** A bound on the size of any value that a step holds or forms, given the sizes of [x; y]. */
 function largestValue(step: TableStep, sizes: readonly number[]): number {
@@ -34,23 +25,22 @@ function largestValue(step: TableStep, sizes: readonly number[]): number {
  * as a table holds them, where a unit of a sensor is worth `sensorUnits` of a unit of the state.
  */
 export function workPeak(
-  problem: LqgProblem,
+  signals: SignalModel,
   compensator: Compensator,
   stored: readonly TableStep[],
   sensorUnits: readonly number[],
 ): number {
   let largest = 0;
-  const isStable = visitSignals(problem, gainsOf(problem, compensator), (i, { input }) => {
+  const isStable = signals.visit(compensator, (i, sizes) => {
     const { reads } = stored[i];
-    const sizes = rowNorms(input);
     const measured = reads.map((channel, k) => sizes[k] / sensorUnits[channel]);
     largest = Math.max(largest, largestValue(stored[i], [...sizes.slice(reads.length), ...measured]));
   });
-  return isStable ? PEAK_OVER_RMS * largest : Infinity;
+  return isStable ? signals.crest * largest : Infinity;
 }
 
 /** The variance of the rounding in each measurement, and in each of a step's results [u; x⁺]. */
-function roundingVariances(
+export function roundingVariances(
   { format, units }: DecodedTable,
   step: TableStep,
   gain: Matrix,
@@ -82,35 +72,4 @@ function roundingVariances(
       ...range(C.rows).map((i) => ((1.25 * C.cols + ofDot(ofE.at(i), blockSize)) * units.state ** 2) / 12),
     ],
   };
-}
-
-/**
- * The exact cost of a decoded table's steps in the loop with `problem`, plus that of the rounding in their arithmetic,
- * taken as white noise. Infinity if the loop is not stable.
- */
-export function shippedCost(
-  problem: LqgProblem,
-  compensator: Compensator,
-  stored: readonly TableStep[],
-  table: DecodedTable,
-): number {
-  const design = gainsOf(problem, compensator);
-  const cost = evaluateCost(problem, compensator);
-  const loop =
-    cost < Infinity && (problem.periodic ? steadyMoments(problem, design.gains) : loopMoments(problem, design));
-  if (!loop) return Infinity;
-  const pool = new MatrixPool();
-  const noises = factoredStages(problem).map(({ forward, backward }, i) =>
-    pool.run(() => {
-      const gain = design.gains[i];
-      const input = loopSignals(forward, gain, loop.moments[i]).input;
-      // The dual's input is a square root of the weight that an error in [u; x⁺] has in the cost.
-      const weightRoot = loopSignals(backward, transpose(gain), loop.costsToGo[(i + 1) % loop.costsToGo.length]).input;
-      const { sensors, results } = roundingVariances(table, stored[i], gain, rowNorms(input));
-      const weigh = (variances: number[], root: Matrix): number =>
-        rowNorms(root).reduce((sum, size, k) => sum + size ** 2 * (variances[k] ?? 0), 0);
-      return weigh(results, weightRoot) + weigh(sensors, multiply(transpose(gain), weightRoot));
-    }),
-  );
-  return cost + noises.reduce((a, b) => a + b) / (problem.periodic ? problem.span : 1);
 }

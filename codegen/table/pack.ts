@@ -1,13 +1,14 @@
 import type { NumberFormat } from '../../runtime/format.js';
 import type { Wiring } from '../../runtime/wiring.js';
-import { loopSizes, type LoopSizes } from '../../src/analysis/signal-sizes.js';
+import type { Rounding } from '../../src/analysis/rounding-cost.js';
+import type { LoopSizes } from '../../src/analysis/signal-sizes.js';
+import { STEPS_AFTER_HANDOVER, type BoardController } from '../../src/design/board/controller.js';
 import { MinloopError } from '../../src/errors.js';
 import type { Design } from '../../src/problem/design.js';
-import { usesServo, type StepSchedule } from '../../src/problem/model/problem.js';
-import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
+import { hasPlant, usesServo, type StepSchedule } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
 import type { Compensator } from '../../src/systems/compensator.js';
-import { shippedCost, workPeak } from './check.js';
+import { roundingVariances, workPeak } from './check.js';
 import { worstCycles } from './cycles.js';
 import { decodeTable, type DecodedTable } from './decode.js';
 import { encodeTable } from './encode.js';
@@ -17,12 +18,11 @@ import { inUnits, scaleForTable, sensorUnitsOf } from './scaling.js';
 import { ServoPacker } from './servo.js';
 import type { SteadyForm } from './steady-forms.js';
 import { expandStep, multiplications } from './stored-step.js';
+import { FormatMisfit } from './vectors.js';
 import { deriveWiring, rangeWarnings } from './wiring.js';
 
 /** For a discrete plant whose problem file gives no period. */
 export const ASSUMED_PERIOD = 0.01;
-/** How many steps after a handover are checked along with the horizon. The steady state is checked apart. */
-export const STEPS_AFTER_HANDOVER = 300;
 
 /** A table, and what it costs as decoded from its own bytes. */
 export interface Packed {
@@ -48,14 +48,10 @@ export interface Packed {
   readonly warnings: string[];
 }
 
-function lossOf(cost: number, designed: number): number {
-  return cost === designed ? 0 : cost / designed - 1;
-}
-
 /** Packs one plan of a design, in any number format and form. */
 export class Packer {
-  /** For each format: why the last form that could not be packed was not. */
-  readonly refusals = new Map<NumberFormat, string>();
+  /** For each format: a number that the table needs and that it cannot hold. */
+  readonly misfits = new Map<NumberFormat, string>();
   /** The design as it is checked: with a handover, a finite one that goes on for a while. */
   private readonly checked: Design;
   private readonly plan: Plan;
@@ -65,7 +61,7 @@ export class Packer {
 
   /** @param plan Without the steady state that the design may hand over to. */
   constructor(
-    private readonly design: Design,
+    private readonly design: BoardController,
     plan: Plan,
   ) {
     const { steady } = design;
@@ -73,7 +69,7 @@ export class Packer {
     this.plan = steady
       ? { ...plan, pieces: [...plan.pieces, { steps: steady.steps, runs: STEPS_AFTER_HANDOVER }] }
       : plan;
-    this.sizes = loopSizes(this.checked.problem, expandPlan(this.plan));
+    this.sizes = design.signals.sizes(expandPlan(this.plan));
     this.wiring = deriveWiring(design.problem, this.sizes);
     this.servo = usesServo(design.problem) ? new ServoPacker(design, this.checked.problem) : undefined;
   }
@@ -90,7 +86,7 @@ export class Packer {
     } catch (error) {
       // A basis that is singular, or a coefficient that overflows, rules out this form only.
       if (!(error instanceof MinloopError && error.kind === 'failed')) throw error;
-      this.refusals.set(format, error.message);
+      if (error instanceof FormatMisfit) this.misfits.set(format, error.message);
       return undefined;
     }
   }
@@ -116,33 +112,33 @@ export class Packer {
       steps: steps.map((step) => inUnits(expandStep(step), step, sensorUnits, same)),
     });
     const compensator = (): Compensator => expandPlan({ ...realised, pieces: realised.pieces.map(dense) });
-    const peak = format === 'f32' ? 0 : workPeak(problem, compensator(), expandPieces(realised.pieces), sensorUnits);
+    const peak =
+      format === 'f32' ? 0 : workPeak(this.design.signals, compensator(), expandPieces(realised.pieces), sensorUnits);
     if (!(peak < Infinity)) return undefined;
-    const scaled = scaleForTable(realised, { problem, format, wiring, sizes, workPeak: peak });
+    const scaled = scaleForTable(realised, {
+      problem,
+      format,
+      wiring,
+      sizes,
+      workPeak: peak,
+      isWorstCase: this.design.signals.isWorstCase,
+    });
     const { pieces, settings } = this.servo?.addTo(scaled, compensator(), format) ?? scaled;
     return encodeTable({ format, wiring, settings, pieces: this.lasting(pieces, 0) });
   }
 
   private check(table: DecodedTable): Omit<Packed, 'bytes' | 'format' | 'form'> {
-    const { design, checked, sizes, wiring } = this;
+    const { design, sizes, wiring } = this;
     const { header, units, plan, pieces, format } = table;
     const compensator = expandPlan({ ...plan, pieces: this.lasting(plan.pieces, STEPS_AFTER_HANDOVER) });
     const stored = expandPieces(this.lasting(pieces, STEPS_AFTER_HANDOVER));
-    const shipped = shippedCost(checked.problem, compensator, stored, table);
-    const judged =
-      shipped < Infinity
-        ? design.source?.judge(compensator, lossOf(shipped, evaluateCost(checked.problem, compensator)))
-        : undefined;
-    let loss = judged?.loss ?? lossOf(shipped, checked.cost);
-    if (design.steady) {
-      const steady = { ...design.steady, steps: compensator.steps.slice(-1) };
-      loss = Math.max(loss, lossOf(shippedCost(steady.problem, steady, stored.slice(-1), table), steady.cost));
-    }
+    const rounding: Rounding = (step, gain, inputSizes) => roundingVariances(table, stored[step], gain, inputSizes);
+    const { cost, loss, warnings = [] } = design.judge.assess({ compensator, rounding });
     let headroom: number | undefined;
     if (format !== 'f32' && loss < Infinity) {
       const peak =
         workPeak(
-          checked.problem,
+          design.signals,
           compensator,
           stored,
           units.sensors.map((unit) => unit / units.state),
@@ -158,18 +154,14 @@ export class Packer {
     return {
       order: header.maxOrder,
       storedSteps: steps.length,
-      cost: judged?.cost ?? design.cost * (1 + loss),
+      cost,
       loss,
       headroom,
       operations: steps.reduce((most, step) => Math.max(most, multiplications(step)), 0),
       cycles: worstCycles(pieces, format, header.sensors, header.actuators),
       integrators: integrators && { seconds: Object.fromEntries(seconds), cost: integrators.cost },
       wiring,
-      // With no plant, the sizes are the most that any readings could give.
-      warnings: [
-        ...(judged?.warnings ?? []),
-        ...(design.source?.original.kind === 'bare' ? [] : rangeWarnings(design.problem, sizes)),
-      ],
+      warnings: [...warnings, ...(hasPlant(design.problem) ? rangeWarnings(design.problem, sizes) : [])],
     };
   }
 }

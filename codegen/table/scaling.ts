@@ -3,13 +3,15 @@ import type { RunSettings } from '../../runtime/sections.js';
 import type { Wiring } from '../../runtime/wiring.js';
 import type { LoopSizes } from '../../src/analysis/signal-sizes.js';
 import { scaleColumns, scaleRows } from '../../src/numerics/linalg/matrix.js';
-import type { CompensatorStep } from '../../src/systems/compensator.js';
 import { isTracked, type Problem, type StepSchedule } from '../../src/problem/model/problem.js';
+import type { CompensatorStep } from '../../src/systems/compensator.js';
 import type { Plan } from './plan.js';
 import type { TableStep } from './realise.js';
 
 /** How many times its predicted peak a fixed-point value may grow before it saturates. */
 const HEADROOM = 32;
+/** The same above a bound, for readings that pass their ranges. */
+const WORST_CASE_HEADROOM = 2;
 /** The most that the headroom grows to let a loop use the whole of a sensor's given range. */
 const MAX_HEADROOM = 1024;
 /** A setpoint may jump across its whole range, and an actuator at its limit may be asked for many times that. */
@@ -53,6 +55,8 @@ export interface ScalingSetting {
   readonly sizes: LoopSizes;
   /** The peak of any value in the work memory, in the units of `sensorUnitsOf`. */
   readonly workPeak: number;
+  /** Whether the sizes are bounds, and not predictions. */
+  readonly isWorstCase: boolean;
 }
 
 export interface Scaled {
@@ -63,7 +67,8 @@ export interface Scaled {
 }
 
 /** How many times its predicted peak any value must be able to grow. */
-function headroomOf({ problem, sizes }: ScalingSetting, ranges: readonly number[]): number {
+function headroomOf({ problem, sizes, isWorstCase }: ScalingSetting, ranges: readonly number[]): number {
+  if (isWorstCase) return WORST_CASE_HEADROOM;
   const ratios = ranges.map((range, k) => (sizes.sensors[k].peak ? (2 * range) / sizes.sensors[k].peak : 0));
   const usual = Math.min(MAX_HEADROOM, Math.max(HEADROOM, ...ratios));
   if (!problem.sensors.some(isTracked)) return usual;

@@ -1,12 +1,11 @@
 import type { NumberFormat } from '../../runtime/format.js';
 import type { RunSettings } from '../../runtime/sections.js';
-import { MinloopError } from '../../src/errors.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { scale, scaleColumns, scaleRows, toRows, transpose, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import type { Design } from '../../src/problem/design.js';
 import { nominalAt, type LqgProblem } from '../../src/problem/model/problem.js';
-import { antiWindupGains, conditioningGains, followingGains } from '../../src/synthesis/tracking/anti-windup.js';
+import { servoGains } from '../../src/synthesis/tracking/anti-windup.js';
 import {
   designIntegrators,
   toldTargets,
@@ -17,6 +16,7 @@ import type { Compensator } from '../../src/systems/compensator.js';
 import type { TableStep } from './realise.js';
 import type { Scaled } from './scaling.js';
 import type { ServoItems } from './servo-items.js';
+import { FormatMisfit } from './vectors.js';
 
 /** Whether the nominal values change, so that no step can stand for another. */
 export function followsTrajectory({ problem }: Design): boolean {
@@ -68,8 +68,8 @@ export class ServoPacker {
       initialState: design.steady?.initialState ?? [],
     };
     const [own, steady] = [
-      this.gainsOf(checked, compensator, checked.periodic),
-      design.steady && this.gainsOf(design.steady.problem, lastOnly, true),
+      servoGains(problem, checked, compensator),
+      design.steady && servoGains(problem, design.steady.problem, lastOnly),
     ];
 
     let index = 0;
@@ -102,7 +102,7 @@ export class ServoPacker {
     const rates = problem.actuators.map(({ rateLimit = 0, every }, j) => {
       const rate = rateLimit * every * problem.stages[0].duration * units.actuators[j];
       if (format === 'f32' || !rate) return rate;
-      if (rate < 100) throw new MinloopError('failed', `A rate limit is too fine for ${format}.`);
+      if (rate < 100) throw new FormatMisfit(`A rate limit is too fine for ${format}.`);
       return Math.min(Math.floor(rate), 2 ** 30);
     });
     const servo: RunSettings['servo'] = {
@@ -118,20 +118,6 @@ export class ServoPacker {
       ),
     };
     return { pieces, settings: { ...scaled.settings, servo } };
-  }
-
-  private gainsOf(
-    problem: LqgProblem,
-    compensator: Compensator,
-    isEndless: boolean,
-  ): { following: Matrix[]; antiWindup?: Matrix[] } {
-    const { antiWindup } = this.design.problem;
-    if (!antiWindup && !(isEndless && this.targets)) return { following: [] };
-    const following = followingGains(problem, compensator);
-    const isOnError = this.design.problem.tracking === 'error' && this.targets;
-    if (antiWindup && (isOnError || this.design.source?.original.kind === 'bare'))
-      return { following, antiWindup: conditioningGains(compensator) };
-    return { following, antiWindup: antiWindup ? antiWindupGains(problem, compensator, following) : undefined };
   }
 
   /** A setpoint that moves leaves the plant that much further from its target, which the compensator is told at once. */

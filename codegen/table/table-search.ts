@@ -1,7 +1,8 @@
 import type { NumberFormat } from '../../runtime/format.js';
-import type { Design } from '../../src/problem/design.js';
+import { STEPS_AFTER_HANDOVER, type BoardController } from '../../src/design/board/controller.js';
+import { hasPlant } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
-import { Packer, STEPS_AFTER_HANDOVER, type Packed } from './pack.js';
+import { Packer, type Packed } from './pack.js';
 import { exactPlans, expandPlan, type Plan } from './plan.js';
 import { RepeatFinder, type ByteModel, type Run } from './repeats.js';
 import { followsTrajectory } from './servo.js';
@@ -28,7 +29,7 @@ export class TableSearch {
   private finder?: RepeatFinder;
 
   constructor(
-    private readonly design: Design,
+    private readonly design: BoardController,
     private readonly onProgress?: (activity: string) => void,
   ) {
     this.plans = exactPlans(design);
@@ -44,7 +45,7 @@ export class TableSearch {
 
   /** Why `exact` gave no table, where the format cannot hold a number that the table needs. */
   misfit(format: NumberFormat): string | undefined {
-    return this.packers?.map(({ refusals }) => refusals.get(format)).find((reason) => reason?.includes(format));
+    return this.packers?.map(({ misfits }) => misfits.get(format)).find(Boolean);
   }
 
   /** A table whose repeats lose at most `tolerance` with its rounding, if repeats save anything. */
@@ -114,7 +115,7 @@ export class TableSearch {
   private runsWhere(format: NumberFormat, holds: (runs: Run[]) => boolean): { meeting: Run[]; failing: Run[] } {
     const { design } = this;
     const sides = { meeting: [] as Run[], failing: [] as Run[] };
-    if (design.periodic || design.cost === 0 || followsTrajectory(design)) return sides;
+    if (design.periodic || (design.cost === 0 && hasPlant(design.problem)) || followsTrajectory(design)) return sides;
     this.onProgress?.('looking for repeats');
     const checked = continued({ ...design, ...expandPlan(this.plans[0]) }, STEPS_AFTER_HANDOVER);
     this.finder ??= new RepeatFinder(checked.problem, checked, design.steps.length);

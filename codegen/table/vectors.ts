@@ -4,6 +4,13 @@ import { floatsAt } from '../../runtime/sections.js';
 import { MinloopError } from '../../src/errors.js';
 import { floatBytes, littleEndian } from './block-writer.js';
 
+/** A number that a table needs, and that its format cannot hold. */
+export class FormatMisfit extends MinloopError {
+  constructor(message: string) {
+    super('failed', message);
+  }
+}
+
 const COEFFICIENT_BYTES = { f32: 4, q31: 4, q15: 2 } as const;
 const MAX_SHIFT = 31;
 
@@ -22,7 +29,7 @@ export function shiftFor(values: readonly number[], format: NumberFormat): numbe
 export function encodeVector(values: readonly number[], format: NumberFormat): ArrayLike<number> {
   const shift = shiftFor(values, format);
   if (!(shift <= (format === 'f32' ? 127 : MAX_SHIFT)))
-    throw new MinloopError('failed', `A coefficient is too large for ${format}.`);
+    throw new FormatMisfit(`A coefficient is too large for ${format}.`);
   if (format === 'f32' || values.length === 0) return floatBytes(values);
   const width = COEFFICIENT_BYTES[format];
   return [

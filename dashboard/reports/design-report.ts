@@ -5,65 +5,26 @@ import { RunPlan } from '../../hil/sim/run-plan.js';
 import { TrialRunner } from '../../hil/trials/trial-runner.js';
 import { predictedBands } from '../../src/analysis/bands.js';
 import { analyseLoop } from '../../src/analysis/margins.js';
-import { loopSizes } from '../../src/analysis/signal-sizes.js';
+import type { BoardController } from '../../src/design/board/controller.js';
+import { boardController, costTitle, type ControllerOptions } from '../../src/design/design.js';
+import { orderCosts } from '../../src/design/order-costs.js';
 import { MinloopError } from '../../src/errors.js';
 import { complexAbs } from '../../src/numerics/linalg/complex.js';
-import type { Design, RobustDesign } from '../../src/problem/design.js';
-import { nominalAt } from '../../src/problem/model/problem.js';
+import { taggedDesign, type AnyDesign, type Design } from '../../src/problem/design.js';
+import { hasPlant, nominalAt } from '../../src/problem/model/problem.js';
 import { parseScenario } from '../../src/problem/scenario-choice.js';
 import type { ScenarioDocument } from '../../src/problem/schemas/scenario-schema.js';
 import { clamp } from '../../src/synthesis/lqg/core/search.js';
-import { design as designOf, designEachOrder, type DesignOptions } from '../../src/synthesis/lqg/design.js';
-import { designRobustEachOrder } from '../../src/synthesis/robust/design.js';
-import type { RobustOptions } from '../../src/synthesis/robust/designer.js';
-import { costName } from '../../src/synthesis/robust/result.js';
 import { largestOrder, ordersOf } from '../../src/systems/compensator.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart } from './chart.js';
 import { loopSection } from './loop-section.js';
 import { charts, facts, note, page, shownSignals, warnings } from './page.js';
-
-/** Up to this many states every order is designed, and above it the powers of two. */
-const EVERY_ORDER = 12;
 const MAX_STEP_RESPONSES = 4;
 
-/** Up to the order after the design's own. A structure that sets the order has only that. */
-function robustOrderCosts({ problem, initialState }: RobustDesign, options: RobustOptions): Map<number, number> {
-  const costs = new Map<number, number>();
-  try {
-    for (const { order, design } of designRobustEachOrder(problem, options))
-      if (costs.set(order, design?.cost ?? NaN).size > EVERY_ORDER || order > initialState.length) break;
-  } catch (error) {
-    if (!(error instanceof MinloopError)) throw error;
-  }
-  return costs;
-}
-
-function orderCosts(design: Design, given: DesignOptions): Map<number, number> {
-  const { problem } = design;
-  const options = { ...given, order: undefined, maxLoss: undefined };
-  const original = design.source?.original;
-  if (original)
-    return original.kind === 'robust'
-      ? robustOrderCosts(original, { ...options, method: 'auto' })
-      : new Map<number, number>();
-  const states = problem.stages.reduce((most, { A }) => Math.max(most, A.cols), 0);
-  if (states <= EVERY_ORDER)
-    return new Map(Array.from(designEachOrder(problem, options), (row) => [row.order, row.design?.cost ?? NaN]));
-  const costs = new Map<number, number>();
-  for (let order = 1; order < states && order <= 2 * Math.max(4, largestOrder(design)); order *= 2) {
-    try {
-      costs.set(order, designOf(problem, { ...options, order }).cost);
-    } catch (error) {
-      if (!(error instanceof MinloopError)) throw error;
-    }
-  }
-  return costs.set(states, design.fullOrderCost ?? NaN);
-}
-
-function orderChart(design: Design, cost: number, options: DesignOptions): Markup | undefined {
-  const costs = orderCosts(design, options);
+function orderChart(design: Design, cost: number, options: ControllerOptions): Markup | undefined {
+  const costs = orderCosts(taggedDesign(design), options);
   if (costs.size === 0) return undefined;
   const [x, y] = [[...costs.keys()], [...costs.values()]];
   const finite = y.filter((cost) => cost > 0);
@@ -124,9 +85,9 @@ function stepResponse(design: Design, title: string, scenario: ScenarioDocument)
   return markup`<h3>${title}</h3>${charts(signals.map(({ title: own, x, y, colour }) => chart({ title: own, xLabel: 'time (s)', series: [{ x, y, colour }] })))}`;
 }
 
-function stepResponses(design: Design, steps?: number): Markup[] {
+function stepResponses(design: BoardController, steps?: number): Markup[] {
   const { problem } = design;
-  const [sizes, round] = [loopSizes(problem, design), (value: number): number => Number(value.toPrecision(2))];
+  const [sizes, round] = [design.signals.sizes(design), (value: number): number => Number(value.toPrecision(2))];
   const rest = Object.fromEntries(
     problem.sensors.flatMap(({ name, setpoint }, k) => (setpoint ? [[name, nominalAt(problem, 'outputs', 0, k)]] : [])),
   );
@@ -160,19 +121,14 @@ function stepResponses(design: Design, steps?: number): Markup[] {
 }
 
 /** A page about a design. For the cost against the order it designs the other orders too, with these options. */
-export function designReport(design: Design, title: string, options: DesignOptions = {}): string {
-  const { problem, periodic, source } = design;
-  const robust = source?.original.kind === 'robust' ? source.original : undefined;
-  const { cost, fullOrderCost } = robust ?? design;
+export function designReport(given: AnyDesign, title: string, options: ControllerOptions = {}): string {
+  const design = boardController(given);
+  const { problem, periodic, cost, fullOrderCost } = design;
+  const costLabel = costTitle(taggedDesign(given));
   const orders = ordersOf(design);
   const [period] = new Set(problem.stages.map(({ duration }) => duration));
   const summary = facts([
-    [
-      robust
-        ? `The ${costName(robust)}`
-        : `Cost${periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : ''}`,
-      numberText(cost, 6),
-    ],
+    costLabel !== undefined && [costLabel, numberText(cost, 6)],
     fullOrderCost !== undefined && [
       'Above full order',
       `${numberText(Math.abs(cost / fullOrderCost - 1) > 1e-9 ? 100 * (cost / fullOrderCost - 1) : 0, 3)}%`,
@@ -193,7 +149,7 @@ export function designReport(design: Design, title: string, options: DesignOptio
     return page(title, [
       summary,
       responses,
-      periodic && stepResponses(design, steps),
+      periodic && hasPlant(problem) && stepResponses(design, steps),
       orderSection,
       loopSection(design),
     ]);

@@ -3,13 +3,14 @@ import {
   angleOf,
   marginRatio,
   marginWarnings,
-  ROBUST_ADVICE,
   type ChannelMargins,
   type LoopAnalysis,
 } from '../../src/analysis/margins.js';
+import { marginAdvice } from '../../src/design/design.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { complexAbs, type Complex } from '../../src/numerics/linalg/complex.js';
 import type { Design } from '../../src/problem/design.js';
+import { hasPlant } from '../../src/problem/model/problem.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart, type Series } from './chart.js';
@@ -110,7 +111,7 @@ export function loopSection(design: Design): Markup {
   const analysis = analyseLoop(design);
   const heading = markup`<h2>Stability${design.steady ? ', after the handover' : ''}</h2>\n`;
   if (!analysis)
-    return markup`${heading}${note(`Poles and margins are for a time-invariant loop, and this one ${design.source ? 'has no plant' : 'changes with time'}.`)}`;
+    return markup`${heading}${note(`Poles and margins are for a time-invariant loop, and this one ${hasPlant(design.problem) ? 'changes with time' : 'has no plant'}.`)}`;
   const { duration } = design.problem.stages[0];
   const { margins } = analysis;
   const thinnest = range(margins.length)
@@ -118,7 +119,7 @@ export function loopSection(design: Design): Markup {
     .slice(0, MAX_BODE_PLOTS)
     .sort((a, b) => a - b);
   return markup`${heading}${[
-    warnings(marginWarnings(margins, design.source && ROBUST_ADVICE)),
+    warnings(marginWarnings(margins, marginAdvice(design))),
     note(
       'The sampled model with its integrators, broken at one channel at a time. Changes in several channels at once can need less.',
     ),

@@ -1,7 +1,8 @@
 import type { TrialsReport } from '../../hil/trials/trials.js';
+import { boardDesign } from '../../src/design/released.js';
 import { percent } from '../../src/errors.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
-import type { Design } from '../../src/problem/design.js';
+import type { AnyDesign } from '../../src/problem/design.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart, type Series } from './chart.js';
@@ -63,7 +64,8 @@ function againstParameters({ trials }: TrialsReport): Markup[] {
 }
 
 /** A page about Monte Carlo trials. Its responses need them to have been run with `envelopes`. */
-export function trialsReport(design: Design, report: TrialsReport, title: string): string {
+export function trialsReport(given: AnyDesign, report: TrialsReport, title: string): string {
+  const design = boardDesign(given);
   const {
     count,
     meanCost,

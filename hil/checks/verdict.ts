@@ -3,7 +3,7 @@ import { deriveWiring } from '../../codegen/table/wiring.js';
 import { loopSizes } from '../../src/analysis/signal-sizes.js';
 import { column } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
-import { isTracked, nominalAt } from '../../src/problem/model/problem.js';
+import { hasPlant, isTracked, nominalAt } from '../../src/problem/model/problem.js';
 import { hasWhiteParameters } from '../../src/synthesis/lqg/core/full-order.js';
 import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
 import { channels, controllerOf, plantOf, sensitivities } from '../../src/systems/system.js';
@@ -183,7 +183,7 @@ export function verdictFor(plan: RunPlan, expectedCost: number): (size: number) 
   const expected = plan.scenario.noise < 1 ? plan.expectedCost(1) : expectedCost;
   const byCost = costVerdict(plan, expected + (plan.leavesNominal && !plan.endlessSteps ? eventCost(plan) : 0));
   const mayDrift = isUnlikeModel(plan) && (plan.run.nominal || plan.scenario.faults.some(({ offset }) => offset));
-  if (!plan.endlessSteps || !(plan.leavesNominal || mayDrift)) return () => byCost;
+  if (!plan.endlessSteps || !hasPlant(plan.run) || !(plan.leavesNominal || mayDrift)) return () => byCost;
   const tolerances = restTolerances(plan);
   return (size) => {
     const byRest = new RestVerdict(plan, size, tolerances);

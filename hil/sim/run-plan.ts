@@ -4,14 +4,14 @@ import { at, column, generate, maxAbs, scale, zeros } from '../../src/numerics/l
 import { multiply } from '../../src/numerics/linalg/product.js';
 import { eigenvalues } from '../../src/numerics/linalg/schur.js';
 import type { Design } from '../../src/problem/design.js';
-import { nominalAt, unrolled, type Problem } from '../../src/problem/model/problem.js';
+import { hasPlant, nominalAt, unrolled, type Problem } from '../../src/problem/model/problem.js';
 import type { Scenario } from '../../src/problem/model/scenario.js';
 import { variantOf, type Variant } from '../../src/problem/plant-variant.js';
 import { gainsOf, runForward, stageCost } from '../../src/synthesis/lqg/core/closed-loop.js';
 import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
 import { clamp } from '../../src/synthesis/lqg/core/search.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
-import { setpointTargets, toldTargets, withIntegrators, type Targets } from '../../src/synthesis/tracking/tracking.js';
+import { setpointTargets, withIntegrators, type Targets } from '../../src/synthesis/tracking/tracking.js';
 import { abscissaOf, controllerOf, lowerLft, plantOf } from '../../src/systems/system.js';
 import type { Centre } from './plant.js';
 
@@ -35,7 +35,8 @@ export function rateOf({ stages }: Problem): number {
 /** How long a loop that has to come to rest may need: by its own slowest pole and, at a limit, by the plant's. */
 function settlingSteps(design: Design, { events }: Scenario): number {
   const { problem, steps } = design.steady ?? design;
-  if (steps.length > 1 || !(events.length || problem.sensors.some(({ setpoint }) => setpoint))) return 0;
+  if (steps.length > 1 || !hasPlant(problem) || !(events.length || problem.sensors.some(({ setpoint }) => setpoint)))
+    return 0;
   const plant = plantOf(problem.stages[0]);
   const loop = lowerLft(plant, controllerOf(withIntegrators(design.steady ?? design).steps[0], 1));
   const [own, open] = [loop, plant].map(({ A }) => -1 / abscissaOf(eigenvalues(A), 1));
@@ -89,7 +90,7 @@ export class RunPlan {
         'With both feedthrough and plant.D, u and y depend on each other at one instant, which no board can do.';
       throw new MinloopError(
         'input',
-        `${loop} ${design.source ? 'Give the plant the lag of its sensor or its drive, in place of D.' : 'Set sampling.computationDelay, and design again.'}`,
+        `${loop} Give the plant the lag of its sensor or its drive in place of D or, for LQG, set sampling.computationDelay. Then design again.`,
       );
     }
     this.endlessSteps = endlessSteps(design, scenario, steps);
@@ -101,8 +102,7 @@ export class RunPlan {
       throw new MinloopError('input', `In ${scenario.name}, costFrom is after the run's ${this.duration} s.`);
     const counted = (this.times[this.steps] - this.times[this.costFrom]) / this.times[this.steps];
     this.span = problem.periodic ? this.run.span * counted : 1;
-    const targetsOf = design.source?.original.kind === 'bare' ? toldTargets : setpointTargets;
-    this.targets = this.endlessSteps ? targetsOf(problem.afterwards ?? problem) : undefined;
+    this.targets = this.endlessSteps ? setpointTargets(problem.afterwards ?? problem) : undefined;
   }
 
   get steps(): number {

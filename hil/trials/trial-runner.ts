@@ -1,11 +1,12 @@
 import { MinloopError } from '../../src/errors.js';
 import { Random } from '../../src/numerics/linalg/random.js';
 import type { Design } from '../../src/problem/design.js';
-import { unrolled } from '../../src/problem/model/problem.js';
+import { hasPlant, unrolled } from '../../src/problem/model/problem.js';
 import type { Variant } from '../../src/problem/plant-variant.js';
 import { scenarioFor, type ScenarioChoice } from '../../src/problem/scenario-choice.js';
 import { gainsOf, runForward, stageCost } from '../../src/synthesis/lqg/core/closed-loop.js';
 import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
+import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
 import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
 import { flawFinder } from '../checks/diagnosis.js';
 import { monitorsOf, plausibilityMonitor, type Check, type Monitor } from '../checks/monitors.js';
@@ -52,6 +53,7 @@ export function trialSeeds(seed: number, count: number, purpose = 0): number[] {
 function startSteps(given: Design): number {
   const design = withIntegrators(given);
   const { problem } = design;
+  const steadyCost = evaluateCost(problem, design);
   const cycle = problem.stages.length;
   for (let cycles = 64; ; cycles *= 2) {
     const run = unrolled(problem, cycles * cycle);
@@ -61,14 +63,14 @@ function startSteps(given: Design): number {
       gainsOf(problem, design),
       (i, signals) => void (costs[Math.floor(i / cycle)] += stageCost(stages[i], signals)),
     );
-    const last = 1 + costs.findLastIndex((cost) => Math.abs(cost / problem.span - design.cost) > SETTLED * design.cost);
+    const last = 1 + costs.findLastIndex((cost) => Math.abs(cost / problem.span - steadyCost) > SETTLED * steadyCost);
     if (2 * last <= cycles || cycles * cycle >= MAX_START_STEPS) return last * cycle;
   }
 }
 
 /** Where nothing happens to an infinite horizon, its cost is the steady one, so the start is left out of it. */
 export function planTrials(design: Design, { scenario: choice, steps }: TrialOptions): RunPlan {
-  if (design.source?.original.kind === 'bare')
+  if (!hasPlant(design.problem))
     throw new MinloopError('input', 'Trials need a plant. Import the controller with one.');
   const scenario = scenarioFor(design.problem, choice);
   if (scenario.expect.fault)
@@ -77,7 +79,7 @@ export function planTrials(design: Design, { scenario: choice, steps }: TrialOpt
   const isTimed = [steps, scenario.steps, scenario.duration, scenario.costFrom].some((value) => value !== undefined);
   if (
     !design.periodic ||
-    !design.cost ||
+    !evaluateCost(design.problem, design) ||
     isTimed ||
     plan.leavesNominal ||
     scenario.initial.length + scenario.faults.length

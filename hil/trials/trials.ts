@@ -1,4 +1,5 @@
-import type { Design } from '../../src/problem/design.js';
+import { boardDesign } from '../../src/design/released.js';
+import type { AnyDesign } from '../../src/problem/design.js';
 import { signalsOf } from '../../src/problem/fields/scenario-fields.js';
 import type { SignalRef } from '../../src/problem/model/scenario.js';
 import type { ScenarioDocument } from '../../src/problem/schemas/scenario-schema.js';
@@ -119,10 +120,10 @@ function summary(runner: TrialRunner, trials: Trial[], envelopes: Envelope[]): T
 }
 
 /** Seeded Monte Carlo over the noise and the parameters' spread, with the limits, the servo and the scenario's faults. */
-export async function runTrials(design: Design, options: TrialsOptions = {}): Promise<TrialsReport> {
+export async function runTrials(design: AnyDesign, options: TrialsOptions = {}): Promise<TrialsReport> {
   const { count = 1000, seed = 1, backend = 'wasm', onProgress } = options;
   const seeds = trialSeeds(seed, count);
-  const runner = new TrialRunner(planTrials(design, options));
+  const runner = new TrialRunner(planTrials(boardDesign(design), options));
   const tf = backend === 'float64' ? undefined : await loadTensorFlow();
   const [trials, envelopes]: [Trial[], Envelope[]] = [[], []];
   for (const draws of runner.batches(seeds)) {

@@ -1,8 +1,10 @@
 import { buildTable } from '../../codegen/table/build.js';
+import { boardController } from '../../src/design/design.js';
+import { boardDesign } from '../../src/design/released.js';
 import { MinloopError } from '../../src/errors.js';
 import { zeros } from '../../src/numerics/linalg/matrix.js';
 import { descend, type Objective } from '../../src/numerics/optimise/quasi-newton.js';
-import type { Design } from '../../src/problem/design.js';
+import type { AnyDesign, Design } from '../../src/problem/design.js';
 import { float64 } from '../sim/batch/float64.js';
 import { Draws } from '../sim/batch/rollout.js';
 import { loadTensorFlow } from '../sim/batch/tensorflow.js';
@@ -78,9 +80,10 @@ function shortcoming(before: readonly Trial[], after: readonly Trial[], costScal
 }
 
 /** Improves a design for what LQG ignores, such as limits and a spread of parameters, by gradients through trials. */
-export async function tune(given: Design, options: TuneOptions = {}): Promise<TuneReport> {
+export async function tune(source: AnyDesign, options: TuneOptions = {}): Promise<TuneReport> {
   const { seed = 1, count = 2000, rounds = 6, onProgress } = options;
-  if (given.source)
+  const given = boardDesign(source);
+  if (!boardController(given).judge.isStationary)
     throw new MinloopError('input', 'Tuning lowers an LQG cost, and would undo what this design was made for.');
   if (!(Number.isInteger(rounds) && rounds >= 1))
     throw new MinloopError('input', `There must be a round or more, not ${rounds}.`);

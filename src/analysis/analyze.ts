@@ -3,7 +3,7 @@ import { MinloopError } from '../errors.js';
 import { complexAbs, type Complex } from '../numerics/linalg/complex.js';
 import { maxAbs, type Matrix } from '../numerics/linalg/matrix.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
-import { originalOf, type AnyDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
+import { taggedDesign, type AnyDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
 import { nominalPart, uncertainSize, type Certificate } from '../problem/robust/goal.js';
 import { innerController } from '../synthesis/robust/result.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
@@ -228,15 +228,15 @@ function analyzeBare({ steps, time, document }: BareDesign): DesignAnalysis {
 
 /** Of a design that is time-invariant, or that hands over to one that is. */
 export function analyzeDesign(given: AnyDesign, options: AnalyzeOptions = {}): DesignAnalysis {
-  const design = originalOf(given);
-  const endless = ('steady' in design && design.steady) || design;
+  const design = taggedDesign(given);
+  const endless = (design.kind === 'lqg' && design.steady) || design;
   if (!endless.periodic || endless.steps.length > 1)
     throw new MinloopError(
       'input',
       'Poles and margins are for a time-invariant loop, and this one changes with time. Use minloop trials.',
     );
-  if (options.period !== undefined && !('kind' in design && design.time === 'continuous'))
+  if (options.period !== undefined && (design.kind === 'lqg' || design.time === 'discrete'))
     throw new MinloopError('input', 'A period is for a continuous design, and this one is discrete.');
-  if (!('kind' in design)) return analyzeLqg(design, options);
+  if (design.kind === 'lqg') return analyzeLqg(design, options);
   return design.kind === 'robust' ? analyzeRobust(design, options) : analyzeBare(design);
 }

@@ -4,6 +4,7 @@ import { complexAbs, divide, type Complex } from '../numerics/linalg/complex.js'
 import { at, identity, scale } from '../numerics/linalg/matrix.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
 import type { Design, RobustDesign } from '../problem/design.js';
+import { hasPlant } from '../problem/model/problem.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
 import { FrequencyResponse } from '../systems/frequency-response.js';
 import { innerOf } from '../systems/general-plant.js';
@@ -152,7 +153,7 @@ export function analyseSystems(plant: System, controller: System, names: readonl
 /** Of the part of a design that is time-invariant, with its integrators. Undefined if it has none, or no plant. */
 export function analyseLoop(design: Design): LoopAnalysis | undefined {
   const endless = design.steady ?? design;
-  if (!endless.periodic || endless.steps.length > 1 || design.source?.original.kind === 'bare') return undefined;
+  if (!endless.periodic || endless.steps.length > 1 || !hasPlant(design.problem)) return undefined;
   const { problem, steps } = withIntegrators(endless);
   const [stage] = problem.stages;
   const names = [

@@ -2,7 +2,7 @@ import { MinloopError, percent } from '../errors.js';
 import { range } from '../numerics/linalg/blocks.js';
 import { complexAbs } from '../numerics/linalg/complex.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
-import type { DesignSource, RobustDesign } from '../problem/design.js';
+import type { RobustDesign, Sampling } from '../problem/design.js';
 import { outcomeOf, type Outcome } from '../problem/robust/goal.js';
 import { innerController } from '../synthesis/robust/result.js';
 import { innerOf } from '../systems/general-plant.js';
@@ -129,7 +129,7 @@ export function sampledController(
   design: RobustDesign,
   options: SamplingOptions = {},
   warnings: string[] = [],
-): { controller: System; sampling?: DesignSource['sampling'] } {
+): { controller: System; sampling?: Sampling } {
   const { problem, steps, time } = design;
   if (time === 'continuous') {
     const { controller, period, way, loss } = sampleContinuous(design, options, warnings);

@@ -2,7 +2,14 @@ import { MinloopError } from '../errors.js';
 import type { NamedArray } from '../formats/variables.js';
 import { range } from '../numerics/linalg/blocks.js';
 import { column, transpose, zeros, type Matrix } from '../numerics/linalg/matrix.js';
-import { originalOf, type AnyDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
+import {
+  designPeriod,
+  taggedDesign,
+  type AnyDesign,
+  type BareDesign,
+  type Design,
+  type RobustDesign,
+} from '../problem/design.js';
 import type { Stage } from '../problem/model/problem.js';
 import { nominalPlant } from '../synthesis/robust/floor.js';
 import { ordersOf, type Compensator } from '../systems/compensator.js';
@@ -71,7 +78,7 @@ function addCompensator(arrays: Arrays, design: Compensator): void {
 
 /** The generalised plant is the first one, with its weights. For loop shaping, its controller is the one named shaped. */
 function addOther(arrays: Arrays, design: RobustDesign | BareDesign): void {
-  const period = design.kind === 'bare' ? design.document.sampling?.period : design.problem.period;
+  const period = designPeriod(design);
   addCompensator(arrays, design);
   arrays.numbers('periodic', Number(design.periodic));
   arrays.numbers('Ts', design.time === 'discrete' ? (period ?? -1) : 0);
@@ -142,8 +149,8 @@ function addDesign(arrays: Arrays, design: Design, firstIndex: number): void {
 
 /** All that it takes to run a design and to work out its cost again. `stage` counts from `firstIndex`. */
 export function designArrays(given: AnyDesign, firstIndex: 0 | 1): NamedArray[] {
-  const [arrays, design] = [new Arrays(), originalOf(given)];
-  if ('kind' in design) {
+  const [arrays, design] = [new Arrays(), taggedDesign(given)];
+  if (design.kind !== 'lqg') {
     addOther(arrays, design);
     return arrays.all;
   }

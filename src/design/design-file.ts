@@ -1,9 +1,15 @@
 import { z } from 'zod';
-import type { SamplingOptions } from '../analysis/sampled-design.js';
 import { badKey, counted, MinloopError, type KeyPath } from '../errors.js';
 import { checkShape, finiteNumber, flag, keys, oneOf, positiveNumber, quoted, wholeNumber } from '../formats/schema.js';
 import { fromRows, toRows, type Matrix } from '../numerics/linalg/matrix.js';
-import { originalOf, type AnyDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
+import {
+  taggedDesign,
+  type AnyDesign,
+  type BareDesign,
+  type ControllerDesign,
+  type LqgDesign,
+  type RobustDesign,
+} from '../problem/design.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
 import type { Stage } from '../problem/model/problem.js';
 import { readRobustProblem } from '../problem/robust-problem.js';
@@ -12,8 +18,6 @@ import { bareSchema } from '../problem/schemas/problem-schema.js';
 import { OBJECTIVES } from '../problem/schemas/robust-schema.js';
 import { restated } from '../synthesis/robust/result.js';
 import { ordersOf, type Compensator, type CompensatorStep } from '../systems/compensator.js';
-import { bareToDesign } from './bare-design.js';
-import { sampleDesign } from './sampled-robust.js';
 
 const FORMAT = 'minloop-design-1';
 
@@ -55,8 +59,8 @@ export function jsonWithSteps(fields: object, steps: readonly object[]): string 
   return `{\n${lines.join('')}  "steps": [\n${steps.map((step) => `    ${JSON.stringify(step)}`).join(',\n')}\n  ]\n}\n`;
 }
 
-function fieldsOf(design: AnyDesign): object {
-  if (!('kind' in design)) {
+function fieldsOf(design: ControllerDesign): object {
+  if (design.kind === 'lqg') {
     const { cost, fullOrderCost, problem } = design;
     return { time: 'discrete', cost, fullOrderCost, problem: problem.document };
   }
@@ -78,8 +82,8 @@ function fieldsOf(design: AnyDesign): object {
 
 /** The text of a design file. */
 export function formatDesign(given: AnyDesign): string {
-  const design = originalOf(given);
-  const own = 'steady' in design ? design.steady : undefined;
+  const design = taggedDesign(given);
+  const own = design.kind === 'lqg' ? design.steady : undefined;
   const steady = own && { cost: own.cost, fullOrderCost: own.fullOrderCost, step: stepRows(own.steps[0]) };
   const fields = {
     format: FORMAT,
@@ -150,12 +154,18 @@ function statedCost({ cost }: DesignFile): number {
   return cost;
 }
 
-function readLqg(file: DesignFile): Design {
+function readLqg(file: DesignFile): LqgDesign {
   if (file.time !== 'discrete') throw badKey(['time'], 'must be discrete, as an LQG design is of the sampled plant.');
   const problem = embedded(() => readLqgProblem(file.problem));
   const sizesOf = ({ B, C }: Stage): Sizes => [B.cols, C.rows];
   const compensator = readSteps(file, problem.stages.map(sizesOf), problem.periodic);
-  const design = { problem, cost: statedCost(file), fullOrderCost: file.fullOrderCost, ...compensator };
+  const design = {
+    kind: 'lqg' as const,
+    problem,
+    cost: statedCost(file),
+    fullOrderCost: file.fullOrderCost,
+    ...compensator,
+  };
   const { afterwards } = problem;
   if (!file.steady !== !afterwards) throw badKey(['steady'], 'must be there if, and only if, board.end is steady.');
   if (!file.steady || !afterwards) return design;
@@ -202,24 +212,15 @@ function readBare(file: DesignFile): BareDesign {
   return { kind: 'bare', time, document: embedded(() => checkShape(bareSchema, file.problem)), ...compensator };
 }
 
-/** Checks the content of a design file, and gives the design as it was made. */
-export function parseAnyDesign(content: unknown): AnyDesign {
+/**
+ * Checks the content of a design file, and gives the design as it was made.
+ * @throws MinloopError that names the key at fault.
+ */
+export function readDesign(content: unknown): ControllerDesign {
   const format = (content as { format?: unknown } | null)?.format;
   if (format === undefined) throw badKey([], 'is not a design file. Make one with: minloop design PROBLEM -o DESIGN');
   if (format !== FORMAT)
     throw badKey(['format'], `is ${quoted(format)}, but this minloop reads "${FORMAT}". Upgrade it.`);
   const file = checkShape(designSchema, content);
   return file.objective === undefined ? readLqg(file) : file.objective === 'none' ? readBare(file) : readRobust(file);
-}
-
-/** The design that a board runs. A continuous one is sampled, and refused if the period is too long for its loop. */
-export function boardDesign(design: AnyDesign, options: SamplingOptions = {}): Design {
-  if ('kind' in design) return design.kind === 'bare' ? bareToDesign(design, options) : sampleDesign(design, options);
-  if (options.period === undefined || options.period === design.problem.stages[0].duration) return design;
-  throw new MinloopError('input', 'An LQG design is for its own sampling.period. For another, design it again.');
-}
-
-/** Checks the content of a design file, and gives what a board runs of it. */
-export function parseDesign(content: unknown): Design {
-  return boardDesign(parseAnyDesign(content));
 }

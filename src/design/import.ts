@@ -26,7 +26,7 @@ import { planPath } from '../synthesis/trajectory/planner.js';
 import type { Compensator } from '../systems/compensator.js';
 import { partsOf } from '../systems/general-plant.js';
 import { controllerOf, modelOf, negated, stepOf, zoh } from '../systems/system.js';
-import { bareToDesign } from './bare-design.js';
+import { bareController } from './board/bare.js';
 
 export interface ImportOptions {
   /** `negative`: u = -K y. `positive`: u = K y. */
@@ -207,7 +207,7 @@ export function importFor(
       periodic,
       document: checkShape(bareSchema, content),
     };
-    if (time === 'discrete' || period) bareToDesign(design);
+    if (time === 'discrete' || period) bareController(design);
     return design;
   }
   if (!robustKeyIn(content) && (steps.length > 1 || statesCost(checkShape(problemSchema, content))))

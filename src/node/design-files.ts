@@ -1,10 +1,18 @@
 // Designs in files.
 import { dirname } from 'node:path';
-import { boardDesign, formatDesign, parseAnyDesign } from '../design/design-file.js';
+import { formatDesign, readDesign } from '../design/design-file.js';
 import { importFor, type ImportOptions } from '../design/import.js';
+import { boardDesign } from '../design/released.js';
 import { MinloopError } from '../errors.js';
 import { interpretText } from '../formats/document.js';
-import type { AnyDesign, BareDesign, Design, RobustDesign } from '../problem/design.js';
+import {
+  untaggedDesign,
+  type AnyDesign,
+  type BareDesign,
+  type ControllerDesign,
+  type Design,
+  type RobustDesign,
+} from '../problem/design.js';
 import { readController, withFeedbackSign } from '../problem/models/controller-file.js';
 import { readBytes, readText, writeWhole } from './files.js';
 import { loadModel, openModelFile } from './model-files.js';
@@ -16,12 +24,21 @@ export function isDesignFile(path: string): boolean {
   return /"format"\s*:\s*"minloop-design/.test(Buffer.from(readBytes(path)).toString('latin1').replaceAll('\0', ''));
 }
 
+/**
+ * Reads a design file of any kind, and gives the design as it was made.
+ * @throws MinloopError that names the file, the line and the cause.
+ */
+export function openDesign(path: string): ControllerDesign {
+  return interpretText(readText(path), path, readDesign);
+}
+
+/** As `openDesign`, but an LQG design has no `kind`. */
 export function loadAnyDesign(path: string): AnyDesign {
-  return interpretText(readText(path), path, parseAnyDesign);
+  return untaggedDesign(openDesign(path));
 }
 
 export function loadDesign(path: string): Design {
-  return boardDesign(loadAnyDesign(path));
+  return boardDesign(openDesign(path));
 }
 
 export function saveDesign(path: string, design: AnyDesign): void {

@@ -1,3 +1,4 @@
+// Designs as types.
 import type { Compensator, CompensatorStep } from '../systems/compensator.js';
 import type { Problem } from './model/problem.js';
 import type { Certificate, Multipliers } from './robust/goal.js';
@@ -12,31 +13,6 @@ export interface BareDesign extends Compensator {
   readonly document: Omit<ProblemDocument, 'plant'>;
 }
 
-/**
- * What a design that is not LQG was made from. Tables and the bench need signals of a known size, so such a design gets a
- * stand-in LQG problem for those, and is still judged by its own objective.
- */
-export interface DesignSource {
-  readonly original: RobustDesign | BareDesign;
-  /** How a continuous controller was sampled, and what share of its cost or decay rate that lost. */
-  readonly sampling?: { readonly period: number; readonly way: string; readonly loss: number };
-  /** The factor on the stand-in's noise that gives signals within the sensors' ranges. */
-  readonly benchNoise: number;
-  readonly warnings: readonly string[];
-  /**
-   * The objective with a table's steps, and the share by which that is worse than with the design's.
-   * @param noise What the arithmetic adds to the stand-in's cost, as a share.
-   */
-  judge(compensator: Compensator, noise: number): { cost: number; loss: number; warnings?: string[] };
-}
-
-export type AnyDesign = Design | RobustDesign | BareDesign;
-
-/** The design as it was made, if this is what a board runs of it. */
-export function originalOf(design: AnyDesign): AnyDesign {
-  return ('source' in design && design.source?.original) || design;
-}
-
 /** A compensator, with the problem that it was made for. */
 export interface Design extends Compensator {
   readonly problem: Problem;
@@ -46,7 +22,7 @@ export interface Design extends Compensator {
   readonly fullOrderCost?: number;
   /** With `board.end: steady`: the compensator that takes over the state when the horizon ends. */
   readonly steady?: Design;
-  /** There if this is what a board runs of a design that is not LQG. `problem` and `cost` are then a stand-in's. */
+  /** There if this is what a board runs of a design that is not LQG. `problem` is then its plant as the board meets it. */
   readonly source?: DesignSource;
 }
 
@@ -67,4 +43,58 @@ export interface RobustDesign extends Compensator {
   readonly shaped?: CompensatorStep;
   readonly multipliers?: Multipliers;
   readonly certificate?: Certificate;
+}
+
+/** The optimal compensator of an LQG problem, or one of the user's that such a problem judges. */
+export interface LqgDesign extends Design {
+  readonly kind: 'lqg';
+}
+
+/** A design as it was made, and as its file holds it. `kind` tells what its cost is. */
+export type ControllerDesign = LqgDesign | RobustDesign | BareDesign;
+
+/** What any function that takes a design accepts: a `ControllerDesign`, an LQG one with no tag, or what a board runs. */
+export type AnyDesign = Design | RobustDesign | BareDesign;
+
+/** How a continuous controller was sampled, and what share of its cost or decay rate that lost. */
+export interface Sampling {
+  readonly period: number;
+  readonly way: string;
+  readonly loss: number;
+}
+
+/** What a board's controller was made from, if that is not an LQG design. */
+export interface DesignSource {
+  readonly original: RobustDesign | BareDesign;
+  readonly sampling?: Sampling;
+  /** Always 1: the problem's noise is the bench's. */
+  readonly benchNoise: number;
+  readonly warnings: readonly string[];
+  /**
+   * The objective with other steps, and the share by which that is worse than with the design's.
+   * @param noise A share to add for the arithmetic.
+   */
+  judge(compensator: Compensator, noise: number): { cost: number; loss: number; warnings?: string[] };
+}
+
+/** An LQG design's own fields, with no tag. */
+export function plainDesign({ problem, cost, fullOrderCost, initialState, steps, periodic, steady }: Design): Design {
+  return { initialState, steps, periodic, problem, cost, fullOrderCost, ...(steady && { steady }) };
+}
+
+/** The design as it was made, with its tag. */
+export function taggedDesign(design: AnyDesign | ControllerDesign): ControllerDesign {
+  if ('kind' in design) return design;
+  return design.source?.original ?? { kind: 'lqg', ...plainDesign(design) };
+}
+
+/** The form that the functions of the first release return, in which only a design that is not LQG has a `kind`. */
+export function untaggedDesign(design: ControllerDesign): AnyDesign {
+  return design.kind === 'lqg' ? plainDesign(design) : design;
+}
+
+/** In seconds, if the design's problem gives one. */
+export function designPeriod(design: ControllerDesign): number | undefined {
+  if (design.kind === 'bare') return design.document.sampling?.period;
+  return design.kind === 'robust' ? design.problem.period : design.problem.stages[0].duration || undefined;
 }

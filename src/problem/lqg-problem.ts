@@ -13,7 +13,7 @@ import { isSynchronous, sampleStages, sampleWithSequel } from './model/sampling.
 import type { Schedule } from './model/schedule.js';
 import type { Instant } from './model/varying.js';
 import { inlineModelFiles } from './models/inline.js';
-import { problemSchema } from './schemas/problem-schema.js';
+import { problemSchema, type ProblemDocument } from './schemas/problem-schema.js';
 import { robustKeyIn } from './schemas/robust-schema.js';
 import type { ProblemContext } from './values/context.js';
 import { readMatrix, readVector } from './values/matrix-field.js';
@@ -112,7 +112,22 @@ export function readLqgProblem(content: unknown, context: ProblemContext = {}): 
       robustKey,
       'is not a key of an LQG problem. Read this one with loadRobustProblem, and design it with designRobust.',
     );
-  const fields = readPlant(checkShape(problemSchema, inlineModelFiles(content, context.files)), context);
+  return problemOf(readPlant(checkShape(problemSchema, inlineModelFiles(content, context.files)), context));
+}
+
+/** Kept beside a problem, as they hold functions and a problem must be able to go to another thread. */
+const fieldsOf = new WeakMap<object, PlantFields>();
+
+/** What a problem was sampled from. */
+export function modelFieldsOf(problem: Problem): PlantFields {
+  const document = problem.document as ProblemDocument;
+  const fields = fieldsOf.get(document) ?? readPlant(document);
+  fieldsOf.set(document, fields);
+  return fields;
+}
+
+/** Samples a plant with its noise and its cost. */
+export function problemOf(fields: PlantFields): Problem {
   const { document, model, states, sensors, actuators, nominal } = fields;
   const { order = 'full', feedthrough = false, maxLoss, sampling, board } = document;
   const { schedule, stages, sequel } = sampleProblem(fields);
@@ -139,6 +154,7 @@ export function readLqgProblem(content: unknown, context: ProblemContext = {}): 
     board: { ...board, start: board?.start ?? 'signal', end: board?.end ?? 'safe' },
   };
   const whole = sequel ? { ...problem, afterwards: sequelOf(problem, sequel) } : problem;
+  fieldsOf.set(document, fields);
   checkServo(whole, document);
   scenariosOf(whole);
   return whole;

@@ -2,18 +2,17 @@
 import { badKey } from '../errors.js';
 import { padded } from '../numerics/linalg/blocks.js';
 import { at, generate, type Matrix } from '../numerics/linalg/matrix.js';
+import { Equations } from './fields/equation-fields.js';
+import type { PlantFields } from './fields/plant-fields.js';
+import { modelFieldsOf, sampleProblem, sequelOf } from './lqg-problem.js';
 import type { PlantModel } from './model/plant.js';
 import type { Problem } from './model/problem.js';
 import type { PlantChanges } from './model/scenario.js';
 import type { VaryingMatrix } from './model/varying.js';
 import type { Dynamics } from './nonlinear/dynamics.js';
 import { linearise } from './nonlinear/linearise.js';
-import { Equations } from './fields/equation-fields.js';
 import { readMatrix } from './values/matrix-field.js';
 import { Parameters } from './values/parameters.js';
-import { readPlant, type PlantFields } from './fields/plant-fields.js';
-import { sampleProblem, sequelOf } from './lqg-problem.js';
-import type { ProblemDocument } from './schemas/problem-schema.js';
 
 export interface Variant {
   readonly model: PlantModel;
@@ -27,13 +26,6 @@ export interface Variant {
 }
 
 const START = { step: 0, time: 0 };
-const fieldsOf = new WeakMap<object, PlantFields>();
-
-function modelFields(document: ProblemDocument): PlantFields {
-  const fields = fieldsOf.get(document) ?? readPlant(document);
-  fieldsOf.set(document, fields);
-  return fields;
-}
 
 /** The model with noise and weights of zero for more states, after its own. */
 function widened(model: PlantModel, states: number): PlantModel {
@@ -68,9 +60,9 @@ function changedModel(
     };
   }
   const names = new Parameters(changed.parameters, Boolean(problem.stages[0].duration));
+  const stated = fields.matricesWith(changed.parameters, names);
   const [A, B, C, D] = (['A', 'B', 'C', 'D'] as const).map((key) => {
-    const content = plant[key] ?? document.plant[key];
-    return content === undefined ? undefined : readMatrix(content, ['plant', key], names);
+    return plant[key] === undefined ? stated[key] : readMatrix(plant[key], ['plant', key], names);
   });
   const own = { ...model, A: A ?? model.A, B: B ?? model.B, C: C ?? model.C, D };
   const [states, least] = [own.A, model.A].map((matrix) => matrix.at(START).cols);
@@ -79,7 +71,7 @@ function changedModel(
 }
 
 export function variantOf(problem: Problem, changes: PlantChanges = {}): Variant {
-  const fields = modelFields(problem.document as ProblemDocument);
+  const fields = modelFieldsOf(problem);
   const reference = fields.dynamics;
   if (Object.values(changes).every((value) => value === undefined))
     return {

@@ -1,7 +1,7 @@
 // The candidates for a controller of lower order, each scored on the true loop.
 import { unlessFailed } from '../errors.js';
 import { identity, maxAbs, scale } from '../numerics/linalg/matrix.js';
-import type { AnyDesign } from '../problem/design.js';
+import type { ControllerDesign } from '../problem/design.js';
 import { BalancedSystem, type Cut } from '../systems/balanced-system.js';
 import { middleSpeed, speedsOf, withLoopSubtracted, type GeneralPlant } from '../systems/general-plant.js';
 import { LoopReducer } from '../systems/in-loop.js';
@@ -16,7 +16,7 @@ export interface ScoredCut {
   readonly name: string;
   readonly order: number;
   /** Undefined if its loop is not stable, or misses the decay rate. */
-  readonly design?: AnyDesign;
+  readonly design?: ControllerDesign;
   readonly cost?: number;
   /** The peak gain of the change in the sensitivity at the sensors. With no plant, that of the change in the controller. */
   readonly change: number;

@@ -2,7 +2,14 @@
 import { counted, MinloopError, short } from '../errors.js';
 import { range } from '../numerics/linalg/blocks.js';
 import { maxAbs } from '../numerics/linalg/matrix.js';
-import { originalOf, type AnyDesign, type Design } from '../problem/design.js';
+import {
+  plainDesign,
+  taggedDesign,
+  untaggedDesign,
+  type AnyDesign,
+  type ControllerDesign,
+  type Design,
+} from '../problem/design.js';
 import { compensatorOf, gainsOf, loopMoments } from '../synthesis/lqg/core/closed-loop.js';
 import type { Progress } from '../synthesis/lqg/core/search.js';
 import { attainableOrders, balanceInLoop, projectGains } from '../synthesis/lqg/core/truncation.js';
@@ -30,7 +37,7 @@ export interface ReduceOptions {
   readonly onProgress?: (progress: Progress) => void;
 }
 
-export interface DesignReduction extends Omit<ScoredCut, 'change'> {
+export interface DesignReduction extends Omit<ScoredCut, 'change' | 'design'> {
   readonly design: AnyDesign;
   /** Undefined for a controller that changes with time. */
   readonly change?: number;
@@ -84,13 +91,13 @@ function varyingCut(design: Design, order: number): Design | undefined {
 }
 
 function reduceVarying(
-  given: AnyDesign,
+  given: ControllerDesign,
   { order, level, maxLoss = Infinity, method = 'auto' }: ReduceOptions,
 ): DesignReduction {
-  if ('kind' in given || given.steady)
+  if (given.kind !== 'lqg' || given.steady)
     throw new MinloopError(
       'input',
-      'kind' in given
+      given.kind !== 'lqg'
         ? 'A controller that changes with time is reduced in its loop, so import it with its plant.'
         : 'This design hands over to a steady one. Design it again at the lower order.',
     );
@@ -102,7 +109,7 @@ function reduceVarying(
     if (design && !(design.cost > given.cost * (1 + maxLoss)))
       return {
         name: 'truncation at each step, balanced in the loop',
-        design,
+        design: plainDesign(design),
         order: largestOrder(design),
         cost: design.cost,
         from,
@@ -125,7 +132,7 @@ class Reduction {
   private readonly level?: number;
 
   constructor(
-    private readonly given: AnyDesign,
+    private readonly given: ControllerDesign,
     private readonly options: ReduceOptions,
   ) {
     const { method = 'auto', level, maxLoss, order } = options;
@@ -200,7 +207,7 @@ class Reduction {
     const near = stable
       .filter((cut) => cut.order <= order)
       .map((cut) => (this.level ? this.cuts.levelOf(cut) : (cut.cost ?? NaN)));
-    const canDesign = !('kind' in this.given && this.given.kind === 'bare');
+    const canDesign = this.given.kind !== 'bare';
     const advice = `Try a higher order${this.feedthrough ? '' : ' or --feedthrough'}${canDesign ? ', or minloop design, which searches at that order directly' : ''}.`;
     const cause = this.passing.length
       ? `No reduction to order ${order} could be proven for the whole uncertainty.`
@@ -209,18 +216,18 @@ class Reduction {
         : stable.length
           ? `The method ${method} stalled at order ${Math.min(...stable.map((cut) => cut.order))}, which does not prove that ${order} is too low.`
           : canDesign
-            ? `No reduction to order ${order} keeps the loop stable${'kind' in this.given && this.given.kind === 'robust' && this.given.problem.goal.decay ? ' at its decay rate' : ''}.`
+            ? `No reduction to order ${order} keeps the loop stable${this.given.kind === 'robust' && this.given.problem.goal.decay ? ' at its decay rate' : ''}.`
             : `The controller has more than ${counted(order, 'mode that is', 'modes that are')} not stable, and those are kept whole.`;
     return new MinloopError('failed', `${cause} ${advice}`);
   }
 }
 
-function warningsFor(design: AnyDesign, { change }: ScoredCut): string[] {
-  if ('kind' in design && design.kind === 'bare')
+function warningsFor(design: ControllerDesign, { change }: ScoredCut): string[] {
+  if (design.kind === 'bare')
     return [
       'There is no plant, so nothing shows that the loop stays stable. Import the controller with its plant to have that checked.',
     ];
-  const level = 'kind' in design ? design.problem.level : undefined;
+  const level = design.kind === 'robust' ? design.problem.level : undefined;
   return [
     ...(level && design.cost > level ? [`The norm is now above the problem's level, ${level}.`] : []),
     ...(change > 1
@@ -232,7 +239,7 @@ function warningsFor(design: AnyDesign, { change }: ScoredCut): string[] {
 /** The best of several reductions of a design's controller, each scored on the true loop. An unstable one is never returned. */
 export function reduceDesign(given: AnyDesign, options: ReduceOptions): DesignReduction {
   checkOptions(options);
-  const own = originalOf(given);
+  const own = taggedDesign(given);
   if (!own.periodic || own.steps.length > 1) return reduceVarying(own, options);
   const reduction = new Reduction(own, options);
   const { subject } = reduction.cuts;
@@ -240,7 +247,7 @@ export function reduceDesign(given: AnyDesign, options: ReduceOptions): DesignRe
   const unchanged = (warning: string): DesignReduction => ({
     ...from,
     name: 'unchanged',
-    design: own,
+    design: untaggedDesign(own),
     change: 0,
     from,
     variants: [],
@@ -260,7 +267,14 @@ export function reduceDesign(given: AnyDesign, options: ReduceOptions): DesignRe
         ? [`The controller's minimal order is ${cut.order}, below the ${options.order} asked for.`]
         : [];
     const cost = cut.cost !== undefined && 'cost' in design ? design.cost : undefined;
-    return { ...cut, design, cost, from, variants, warnings: [...minimal, ...warningsFor(design, cut)] };
+    return {
+      ...cut,
+      design: untaggedDesign(design),
+      cost,
+      from,
+      variants,
+      warnings: [...minimal, ...warningsFor(design, cut)],
+    };
   }
   if (options.order === undefined) return unchanged('No lower order was found that is within the limit.');
   throw reduction.refusal();

@@ -1,5 +1,5 @@
 import { MinloopError, unlessFailed } from '../errors.js';
-import type { AnyDesign } from '../problem/design.js';
+import { designPeriod, taggedDesign, type AnyDesign } from '../problem/design.js';
 import { CUTS, type Cut } from '../systems/balanced-system.js';
 import { isStable } from '../systems/gramians.js';
 import { LoopReducer } from '../systems/in-loop.js';
@@ -17,14 +17,15 @@ export interface PlantReduction {
 }
 
 /** The model of this order with which the design's loop changes least, of those that its controller stabilises. */
-export function reducePlant(design: AnyDesign, order: number, method: Cut | 'auto' = 'auto'): PlantReduction {
+export function reducePlant(given: AnyDesign, order: number, method: Cut | 'auto' = 'auto'): PlantReduction {
   if (!Number.isInteger(order) || order < 0)
     throw new MinloopError('input', 'Give the order of the plant, as a whole number.');
   if (method !== 'auto' && !CUTS.includes(method))
     throw new MinloopError('input', `For a plant in its loop, the method must be auto, ${CUTS.join(' or ')}.`);
+  const design = taggedDesign(given);
   const { plant, controller } = subjectOf(design, false).physical ?? {};
-  if (!plant || !controller || !('problem' in design)) throw new MinloopError('input', 'This design has no plant.');
-  const period = 'kind' in design ? design.problem.period : design.problem.stages[0].duration || undefined;
+  if (!plant || !controller) throw new MinloopError('input', 'This design has no plant.');
+  const period = designPeriod(design);
   const [best] = new LoopReducer(plant, controller)
     .variants(
       order,

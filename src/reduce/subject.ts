@@ -1,7 +1,7 @@
 // What controller reduction needs of a design, whatever its kind.
 import { MinloopError, unlessFailed } from '../errors.js';
 import { range } from '../numerics/linalg/blocks.js';
-import type { AnyDesign, Design, RobustDesign } from '../problem/design.js';
+import type { ControllerDesign, Design, LqgDesign, RobustDesign } from '../problem/design.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
 import { compensatorOf, gainsOf } from '../synthesis/lqg/core/closed-loop.js';
 import { evaluateCost } from '../synthesis/lqg/cost.js';
@@ -23,9 +23,9 @@ export interface Subject {
   /** The plant whose loop's H∞ norm the cost is, if it is one. */
   readonly weighted?: GeneralPlant;
   /** The design with another controller, unless its loop is unstable. */
-  with(controller: System): AnyDesign | undefined;
+  with(controller: System): ControllerDesign | undefined;
   /** The same, with any claim about an uncertainty proven anew. */
-  proven(design: AnyDesign): AnyDesign | undefined;
+  proven(design: ControllerDesign): ControllerDesign | undefined;
 }
 
 function compensatorWith(controller: System): Compensator {
@@ -47,12 +47,12 @@ function lqgSubject(design: Design, feedthrough: boolean): Subject {
       const own = compensatorWith(controller);
       const cost = unlessFailed(() => evaluateCost(problem, own)) ?? Infinity;
       return cost < Infinity
-        ? { ...own, problem, cost, fullOrderCost: problem === given ? design.fullOrderCost : undefined }
+        ? { kind: 'lqg', ...own, problem, cost, fullOrderCost: problem === given ? design.fullOrderCost : undefined }
         : undefined;
     },
     proven: (own) => {
       const compensator = started(own);
-      return { ...(own as Design), ...compensator, cost: evaluateCost(problem, compensator) };
+      return { ...(own as LqgDesign), ...compensator, cost: evaluateCost(problem, compensator) };
     },
   };
 }
@@ -80,10 +80,10 @@ function robustSubject(design: RobustDesign): Subject {
 }
 
 /** @param feedthrough Whether the new controller may have it. */
-export function subjectOf(design: AnyDesign, feedthrough: boolean): Subject {
+export function subjectOf(design: ControllerDesign, feedthrough: boolean): Subject {
   if (!design.periodic || design.steps.length > 1)
     throw new MinloopError('input', 'This takes a controller that does not change with time.');
-  if (!('kind' in design)) return lqgSubject(design, feedthrough);
+  if (design.kind === 'lqg') return lqgSubject(design, feedthrough);
   if (design.kind === 'robust') return robustSubject(design);
   return {
     controller: controllerOf(design.steps[0], Number(design.time === 'discrete')),

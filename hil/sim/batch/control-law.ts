@@ -1,11 +1,11 @@
-import { STEPS_AFTER_HANDOVER } from '../../../codegen/table/pack.js';
+import { STEPS_AFTER_HANDOVER } from '../../../src/design/board/controller.js';
 import { range } from '../../../src/numerics/linalg/blocks.js';
 import { column, scale, transpose, type Matrix } from '../../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../../src/numerics/linalg/product.js';
 import type { Design } from '../../../src/problem/design.js';
 import { nominalAt } from '../../../src/problem/model/problem.js';
 import { continued } from '../../../src/synthesis/lqg/handover.js';
-import { antiWindupGains, followingGains } from '../../../src/synthesis/tracking/anti-windup.js';
+import { servoGains } from '../../../src/synthesis/tracking/anti-windup.js';
 import { designIntegrators } from '../../../src/synthesis/tracking/tracking.js';
 import type { CompensatorStep } from '../../../src/systems/compensator.js';
 import type { PlannedStep, RunPlan } from '../run-plan.js';
@@ -27,14 +27,16 @@ export function storedSteps({ steps, steady }: Design): CompensatorStep[] {
 
 export function controlLawOf(design: Design): ControlLaw {
   const endless = design.steady ?? (design.periodic ? design : undefined);
-  const gainsOf = (part: Design): Matrix[] => antiWindupGains(part.problem, part, followingGains(part.problem, part));
-  const own = (): Matrix[] => gainsOf(continued(design, STEPS_AFTER_HANDOVER)).slice(0, design.steps.length);
-  const hasSetpoints = design.problem.sensors.some(({ setpoint }) => setpoint);
+  const { problem, steady } = design;
+  const checked = continued(design, STEPS_AFTER_HANDOVER);
+  const first = servoGains(problem, checked.problem, checked);
+  const after = steady && servoGains(problem, steady.problem, steady);
+  const hasSetpoints = problem.sensors.some(({ setpoint }) => setpoint);
   return {
     initialState: design.initialState,
     steps: storedSteps(design),
-    antiWindup: design.problem.antiWindup ? [...own(), ...(design.steady ? gainsOf(design.steady) : [])] : undefined,
-    following: endless && hasSetpoints ? followingGains(endless.problem, endless)[0] : undefined,
+    antiWindup: first.antiWindup && [...first.antiWindup.slice(0, design.steps.length), ...(after?.antiWindup ?? [])],
+    following: endless && hasSetpoints ? (after ?? first).following[0] : undefined,
     integral: endless && designIntegrators(endless)?.gain,
   };
 }

@@ -1,8 +1,9 @@
 import { badKey } from '../../errors.js';
 import { range } from '../../numerics/linalg/blocks.js';
+import type { Matrix } from '../../numerics/linalg/matrix.js';
 import { extentOf, sizedValue, type PlantModel } from '../model/plant.js';
 import type { Nominal } from '../model/problem.js';
-import type { VaryingMatrix } from '../model/varying.js';
+import { constant, type VaryingMatrix } from '../model/varying.js';
 import type { Dynamics } from '../nonlinear/dynamics.js';
 import { linearise } from '../nonlinear/linearise.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
@@ -14,7 +15,7 @@ import { Equations } from './equation-fields.js';
 import { completeWeights, type Channels } from './plain-weights.js';
 import { readTrajectory } from './trajectory-fields.js';
 
-type Matrices = Pick<PlantModel, 'A' | 'B' | 'C' | 'D'>;
+export type Matrices = Pick<PlantModel, 'A' | 'B' | 'C' | 'D'>;
 
 /** The plant, the noise and the cost of a problem file, before sampling. */
 export interface PlantFields extends Channels {
@@ -26,6 +27,8 @@ export interface PlantFields extends Channels {
   readonly changesSize: boolean;
   readonly nominal?: Nominal;
   readonly dynamics?: Dynamics;
+  /** For a plant that is not equations: its matrices with other values of the parameters. */
+  matricesWith(parameters: ProblemDocument['parameters'], names: Parameters): Matrices;
 }
 
 type Source = Pick<PlantFields, 'document' | 'nominal' | 'dynamics'> & { readonly matrices: Matrices };
@@ -46,7 +49,8 @@ function fromMatrices(document: ProblemDocument, names: Parameters): Source {
       'is missing. It must be a matrix, unless the plant is a file, a transfer function or equations.',
     );
   });
-  return { document, matrices: { A, B, C, D: optional(plant.D, ['plant', 'D'], names) } };
+  const direct = plant.D === undefined ? 'D22' : 'D';
+  return { document, matrices: { A, B, C, D: optional(plant[direct], ['plant', direct], names) } };
 }
 
 function fromEquations(given: ProblemDocument, context: ProblemContext): Source {
@@ -127,10 +131,18 @@ function readOffsets({ plant: { offsets } }: ProblemDocument, sensors: number, a
   return { inputs, outputs };
 }
 
-export function readPlant(given: ProblemDocument, context: ProblemContext = {}): PlantFields {
+/** What a problem for a norm implies, where an LQG problem would state it. */
+export interface Implied {
+  readonly matrices?: (parameters: ProblemDocument['parameters']) => Matrices;
+  readonly weights?: Partial<Record<'V' | 'W' | 'Y' | 'Q' | 'R' | 'M', Matrix>>;
+}
+
+export function readPlant(given: ProblemDocument, context: ProblemContext = {}, implied: Implied = {}): PlantFields {
   const { plant, noise = {}, cost = {}, sampling = {} } = given;
   const names = new Parameters(given.parameters ?? {}, Boolean(sampling.period ?? sampling.instants));
-  const { document, matrices, nominal, dynamics } = readSource(given, names, context);
+  const { document, matrices, nominal, dynamics }: Source = implied.matrices
+    ? { document: given, matrices: implied.matrices(given.parameters) }
+    : readSource(given, names, context);
   const white = (['A', 'B', 'C'] as const).flatMap((key) =>
     (plant.whiteParameters?.[key] ?? []).map((content, k) => ({
       key,
@@ -140,8 +152,16 @@ export function readPlant(given: ProblemDocument, context: ProblemContext = {}):
   if (white.length && plant.time === 'continuous') {
     throw badKey(['plant', 'whiteParameters'], 'are drawn afresh at each step, so they need a discrete plant.');
   }
-  const [V, W, Y] = (['V', 'W', 'Y'] as const).map((key) => optional(noise[key], ['noise', key], names));
-  const [Q, R, M] = (['Q', 'R', 'M'] as const).map((key) => optional(cost[key], ['cost', key], names));
+  const weightOf = (
+    section: string,
+    key: keyof NonNullable<Implied['weights']>,
+    content: unknown,
+  ): VaryingMatrix | undefined => {
+    const value = implied.weights?.[key];
+    return value ? constant(value, [section, key]) : optional(content, [section, key], names);
+  };
+  const [V, W, Y] = (['V', 'W', 'Y'] as const).map((key) => weightOf('noise', key, noise[key]));
+  const [Q, R, M] = (['Q', 'R', 'M'] as const).map((key) => weightOf('cost', key, cost[key]));
   const sizes = sizesOf(matrices);
   const channels = {
     states: readStates(document, sizes.states),
@@ -165,5 +185,6 @@ export function readPlant(given: ProblemDocument, context: ProblemContext = {}):
     changesSize: sizes.change,
     nominal: nominal ?? readOffsets(document, sizes.sensors, sizes.actuators),
     dynamics,
+    matricesWith: (parameters, changed) => implied.matrices?.(parameters) ?? fromMatrices(document, changed).matrices,
   };
 }

@@ -224,3 +224,13 @@ export function usesServo({ sensors, actuators, nominal, antiWindup }: Problem):
     actuators.some(({ rateLimit }) => rateLimit)
   );
 }
+
+/** False for the channels of a controller that came with no plant, whose readings are then only noise. */
+export function hasPlant({ states }: Pick<Problem, 'states'>): boolean {
+  return states.length > 0;
+}
+
+/** Whether the compensator reads just y - r, so that its state stands for no plant's. */
+export function actsOnError(problem: Problem): boolean {
+  return !hasPlant(problem) || (problem.tracking === 'error' && problem.sensors.some(({ setpoint }) => setpoint));
+}

@@ -24,3 +24,7 @@ export function whenText(instant: Instant, ...matrices: (VaryingMatrix | undefin
   if (matrices.some((matrix) => matrix?.varies === 'time')) return ` at t = ${Number(instant.time.toPrecision(6))}`;
   return matrices.some((matrix) => matrix?.varies === 'step') ? ` at step ${instant.step}` : '';
 }
+
+export function constant(value: Matrix, path: KeyPath): VaryingMatrix {
+  return { path, varies: 'never', usesClock: false, at: () => value };
+}

@@ -1,5 +1,5 @@
-import { solveRiccati } from '../../numerics/equations/riccati.js';
 import { MinloopError } from '../../errors.js';
+import { solveRiccati } from '../../numerics/equations/riccati.js';
 import { block, range } from '../../numerics/linalg/blocks.js';
 import {
   add,
@@ -14,11 +14,11 @@ import {
   type Matrix,
 } from '../../numerics/linalg/matrix.js';
 import { gram, multiply } from '../../numerics/linalg/product.js';
+import { spectralRadius } from '../../numerics/linalg/schur.js';
 import { pseudoInverse } from '../../numerics/linalg/svd.js';
 import { udRegression } from '../../numerics/linalg/ud.js';
+import { actsOnError, type LqgProblem, type Problem } from '../../problem/model/problem.js';
 import type { Compensator } from '../../systems/compensator.js';
-import type { LqgProblem } from '../../problem/model/problem.js';
-import { spectralRadius } from '../../numerics/linalg/schur.js';
 import { gainsOf, loopMoments } from '../lqg/core/closed-loop.js';
 import { steadyMoments } from '../lqg/steady/reduction.js';
 
@@ -89,4 +89,25 @@ function stabilised({ steps: [{ F, L }] }: Compensator, G: Matrix): Matrix {
     time: 'discrete',
   });
   return subtract(G, transpose(K));
+}
+
+export interface ServoGains {
+  /** For each step: how the state follows a known change in the plant's. */
+  readonly following: Matrix[];
+  readonly antiWindup?: Matrix[];
+}
+
+/**
+ * What tables and simulations alike put around a compensator.
+ * @param stages Those of the problem that the compensator's steps are for.
+ */
+export function servoGains(problem: Problem, stages: LqgProblem, compensator: Compensator): ServoGains {
+  const hasSetpoints = problem.sensors.some(({ setpoint }) => setpoint);
+  if (actsOnError(problem)) {
+    const following = compensator.steps.map(({ F }, i) => zeros(F.rows, stages.stages[i].A.rows));
+    return { following, antiWindup: problem.antiWindup ? conditioningGains(compensator) : undefined };
+  }
+  if (!problem.antiWindup && !(stages.periodic && hasSetpoints)) return { following: [] };
+  const following = followingGains(stages, compensator);
+  return { following, antiWindup: problem.antiWindup ? antiWindupGains(stages, compensator, following) : undefined };
 }

@@ -26,7 +26,7 @@ import { minNormSolution } from '../../numerics/linalg/min-norm.js';
 import { multiply } from '../../numerics/linalg/product.js';
 import { eigenvalues, spectralRadius } from '../../numerics/linalg/schur.js';
 import type { Design } from '../../problem/design.js';
-import { isTracked, type Problem } from '../../problem/model/problem.js';
+import { hasPlant, isTracked, type Problem } from '../../problem/model/problem.js';
 import type { Compensator } from '../../systems/compensator.js';
 import { gainsOf } from '../lqg/core/closed-loop.js';
 import { evaluateCost } from '../lqg/cost.js';
@@ -76,6 +76,7 @@ function exactSolution(A: Matrix, B: Matrix): Matrix | undefined {
 
 /** Solves x = A x + B u and y = C x + D u for the held outputs, in a constant single-rate problem. */
 export function setpointTargets(problem: Problem): Targets | undefined {
+  if (!hasPlant(problem)) return stillTargets(problem);
   const [{ A, B, C, D = zeros(C.rows, B.cols) }] = problem.stages;
   const held = range(C.rows).filter((k) => isTracked(problem.sensors[k]));
   const sensors = held.filter((k) => problem.sensors[k].setpoint);
@@ -93,7 +94,11 @@ export function setpointTargets(problem: Problem): Targets | undefined {
 
 /** What the compensator is told of each setpoint, besides its sensor's error. */
 export function toldTargets(problem: Problem): Targets | undefined {
-  if (problem.tracking !== 'error') return setpointTargets(problem);
+  return problem.tracking === 'error' ? stillTargets(problem) : setpointTargets(problem);
+}
+
+/** Setpoints that move nothing but their own sensors' offsets. */
+function stillTargets(problem: Problem): Targets | undefined {
   const [{ A, B, C }] = problem.stages;
   const sensors = range(C.rows).filter((k) => problem.sensors[k].setpoint);
   const [states, inputs, outputs] = [A.rows, B.cols, C.rows].map((rows) => zeros(rows, sensors.length));
@@ -140,6 +145,14 @@ export function designIntegrators(design: Design): Integrators | undefined {
   const { problem } = design;
   const sensors = range(problem.sensors.length).filter((k) => problem.sensors[k].integral);
   if (sensors.length === 0) return undefined;
+  const integrating = eigenvalues(design.steps[0].F).filter(({ re, im }) => Math.hypot(re - 1, im) < 1e-9).length;
+  if (!hasPlant(problem)) {
+    if (integrating >= sensors.length) return undefined;
+    throw new MinloopError(
+      'failed',
+      'With no plant, no integrator can be designed. Leave out integral, or import the controller with its plant.',
+    );
+  }
   const { Φ, Γ, Cy, Dy } = loopFromInput(design);
   const count = sensors.length;
   const settled = solve(subtract(identity(Φ.rows), Φ), Γ);
@@ -149,13 +162,12 @@ export function designIntegrators(design: Design): Integrators | undefined {
   const inverse = exactSolution(staticGain, identity(count));
   // A gain that is only what is left of terms that cancel is none.
   if (!inverse || maxAbs(Ct) * maxAbs(multiply(settled, inverse)) > 1e9) {
-    const integrators = eigenvalues(design.steps[0].F).filter(({ re, im }) => Math.hypot(re - 1, im) < 1e-9).length;
     // A compensator that integrates by itself leaves no error to trim.
-    if (integrators >= count && maxAbs(staticGain) <= 1e-7 * maxAbs(Ct) * maxAbs(settled)) return undefined;
+    if (integrating >= count && maxAbs(staticGain) <= 1e-7 * maxAbs(Ct) * maxAbs(settled)) return undefined;
     throw refusal(
       problem,
       sensors,
-      integrators
+      integrating
         ? 'against a load by a trim, as the controller has integrators of its own. Leave out integral where it has one'
         : 'against a load',
     );

@@ -1,0 +1,79 @@
+// How large the signals of a controller with no plant can get, from its sensors' ranges and its outputs' limits alone.
+import type { SignalSize } from '../../analysis/signal-sizes.js';
+import { MinloopError, unlessFailed } from '../../errors.js';
+import { beside } from '../../numerics/linalg/blocks.js';
+import { add, at, column, identity, scale, scaleColumns, zeros } from '../../numerics/linalg/matrix.js';
+import { multiply } from '../../numerics/linalg/product.js';
+import { spectralRadius } from '../../numerics/linalg/schur.js';
+import type { Problem } from '../../problem/model/problem.js';
+import { conditioningGains } from '../../synthesis/tracking/anti-windup.js';
+import type { Compensator } from '../../systems/compensator.js';
+import { ReachableSet } from '../../systems/worst-case.js';
+import type { SignalModel } from './controller.js';
+
+/** An integrator that nothing limits is given room for so many steps of a full-scale reading. */
+const LONGEST_MEMORY = 1e5;
+
+/** The largest error that each sensor can give the controller. */
+export function errorSizes({ sensors }: Pick<Problem, 'sensors'>): number[] {
+  return sensors.map(({ range: [low, high] = [-1, 1], setpoint, wrap }) =>
+    wrap ? wrap / 2 : setpoint ? Math.abs(high - low) : Math.max(Math.abs(low), Math.abs(high)),
+  );
+}
+
+export function limitSizes({ actuators }: Pick<Problem, 'actuators'>): number[] {
+  return actuators.map(({ limits = [Infinity] }) => Math.max(...limits.map(Math.abs)));
+}
+
+/**
+ * With anti-windup the state obeys x⁺ = (F + G L) x + (K + G D) y + G u, in which u is within its limits. That is stable
+ * though F is not, so an integrator gets the room that its limits need and no more.
+ */
+export function reachableStates(problem: Problem, compensator: Compensator): ReachableSet | undefined {
+  const [{ F, K, L, D = zeros(L.rows, K.cols) }] = compensator.steps;
+  const [errors, limits] = [errorSizes, limitSizes].map((sizesOf) => sizesOf(problem));
+  const start = column(compensator.initialState);
+  if (!problem.antiWindup || limits.includes(Infinity)) {
+    const radius = spectralRadius(F);
+    const leak = radius < 1 - 1e-9 ? 1 : (1 - 1 / LONGEST_MEMORY) / radius;
+    return ReachableSet.of(scale(F, leak), beside(scaleColumns(K, errors), start));
+  }
+  const [G] = conditioningGains(compensator);
+  const drive = beside(scaleColumns(add(K, multiply(G, D)), errors), scaleColumns(G, limits), start);
+  return ReachableSet.of(add(F, multiply(G, L)), drive);
+}
+
+function symmetric(peak: number): SignalSize {
+  return { typical: peak, peak, lowest: -peak, highest: peak };
+}
+
+/** For a time-invariant controller: bounds that hold for any readings within the ranges. */
+export function worstCaseSignals(problem: Problem): SignalModel {
+  const errors = errorSizes(problem);
+  return {
+    crest: 1,
+    isWorstCase: true,
+    sizes(compensator) {
+      const states = unlessFailed(() => reachableStates(problem, compensator));
+      if (!states)
+        throw new MinloopError(
+          'failed',
+          'This controller has a mode that is not stable and that no output shows, so nothing bounds its state. Take it out with minloop reduce.',
+        );
+      const [{ L, D }] = compensator.steps;
+      const direct = (j: number): number =>
+        errors.reduce((sum, size, k) => sum + (D ? Math.abs(at(D, j, k)) * size : 0), 0);
+      const { root } = states;
+      return {
+        sensors: errors.map(symmetric),
+        actuators: states.peaks(L).map((peak, j) => symmetric(peak + direct(j))),
+        stateRoot: () => root,
+      };
+    },
+    visit(compensator, visit) {
+      const states = unlessFailed(() => reachableStates(problem, compensator));
+      if (states) visit(0, [...errors, ...states.peaks(identity(compensator.initialState.length))]);
+      return states !== undefined;
+    },
+  };
+}

@@ -1,0 +1,53 @@
+import { shippedCost } from '../../analysis/rounding-cost.js';
+import { sampledController, samplingLoss, type SamplingOptions } from '../../analysis/sampled-design.js';
+import { sampledJudge } from '../../analysis/sampled-loop.js';
+import { MinloopError, short } from '../../errors.js';
+import type { RobustDesign } from '../../problem/design.js';
+import type { Problem } from '../../problem/model/problem.js';
+import { timeUnitOf } from '../../problem/robust/problem.js';
+import { evaluateCost } from '../../synthesis/lqg/cost.js';
+import { controllerOf, stepOf, type System } from '../../systems/system.js';
+import { loopSignalModel, lossOf, sourceOf, type BoardController, type Judge } from './controller.js';
+import { wiredPlant } from './wired-plant.js';
+
+/** The design's objective on the sampled loop, to which the arithmetic adds what it adds to the mean square of z. */
+function judgeOf(design: RobustDesign, controller: System, wired: Problem): Judge {
+  const { problem } = design;
+  const { norm, decay } = problem.goal;
+  const measure = sampledJudge(problem, controller.h);
+  const before = measure(controller);
+  return {
+    measure: problem.objective === 'stabilize' ? 'decay rate' : 'cost',
+    isStationary: false,
+    assess({ compensator, rounding }) {
+      const shipped = shippedCost(wired, compensator, rounding);
+      if (!(shipped < Infinity)) return { cost: Infinity, loss: Infinity };
+      const after = measure(controllerOf(compensator.steps[0], controller.h));
+      const rate = -after.abscissa / timeUnitOf(problem);
+      const slower = `The table's slowest pole decays at ${short(rate, 6)}, and not the ${short(decay / timeUnitOf(problem), 6)} asked for. Design with a margin.`;
+      return {
+        cost: norm === 'stabilize' && design.time === 'discrete' ? Math.exp(after.abscissa * controller.h) : after.cost,
+        loss: samplingLoss(design, after, before) + lossOf(shipped, evaluateCost(wired, compensator)),
+        warnings: after.abscissa > -decay ? [slower] : [],
+      };
+    },
+  };
+}
+
+/** A continuous design is sampled, and refused if the period is too long for its loop. */
+export function robustController(design: RobustDesign, options: SamplingOptions = {}): BoardController {
+  const warnings: string[] = [];
+  const { controller, sampling } = sampledController(design, options, warnings);
+  if (design.certificate && sampling)
+    warnings.push('The certificate is for the continuous loop. minloop analyze tests the sampled one.');
+  const problem = wiredPlant(design.problem, controller, sampling?.period ?? design.problem.period ?? options.period);
+  const compensator = { periodic: true, initialState: design.initialState, steps: [stepOf(controller)] };
+  if (!(evaluateCost(problem, compensator) < Infinity))
+    throw new MinloopError(
+      'failed',
+      'The sampled loop is too near instability to be verified in float64. Give it a decay rate.',
+    );
+  const parts = { sampling, warnings, signals: loopSignalModel(problem), judge: judgeOf(design, controller, problem) };
+  const { cost, fullOrderCost } = design;
+  return { ...compensator, ...parts, problem, cost, fullOrderCost, source: sourceOf(design, parts) };
+}
