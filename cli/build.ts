@@ -3,16 +3,20 @@ import { basename, dirname, join, parse, resolve } from 'node:path';
 import { Option } from 'commander';
 import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
 import { hasGuard } from '../runtime/wiring.js';
+import { boardsWith, profileNamed, wiringProfile } from '../targets/boards/registry.js';
+import { imageFor, timingWarnings } from '../targets/hardware/fit.js';
+import { hasParts } from '../targets/hardware/profile.js';
 import { loadController } from './controller-file.js';
 import { command, withBuildOptions } from './options.js';
 import { figure, grouped, printResult, progressLine, rise, warn, wiringRows, type Row } from './output.js';
 
-const TARGETS = ['c', 'arduino', 'sketch', 'uno'] as const;
+const IMAGE_BOARDS = boardsWith('images');
+const TARGETS = ['c', 'arduino', 'sketch', ...IMAGE_BOARDS.keys()];
 
 interface Flags extends BuildOptions {
   period?: number;
   output: string;
-  target?: (typeof TARGETS)[number];
+  target?: string;
   json?: boolean;
 }
 
@@ -25,44 +29,47 @@ async function filesFor(
   const within = (folder: string, files: Map<string, string>): Map<string, string> =>
     new Map(Array.from(files, ([file, text]) => [join(folder, file), text]));
   const { arduinoFiles, cFiles } = await import('../codegen/index.js');
-  const { unoImage } = await import('../targets/boards/uno/image.js');
   if (target === 'arduino') return within(output, arduinoFiles(table, basename(resolve(output))));
   if (target === 'sketch') {
     const { arduinoSketch } = await import('../targets/boards/arduino/sketch.js');
     return within(output, arduinoSketch(table.bytes, basename(resolve(output))));
   }
-  if (target !== 'c') return new Map([[output, target === 'uno' ? unoImage(table.bytes) : table.bytes]]);
+  const board = IMAGE_BOARDS.get(target ?? '');
+  if (target !== 'c') return new Map([[output, board ? imageFor(board, table.bytes) : table.bytes]]);
   const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
   return isFolder
     ? within(output, cFiles(table, parse(designPath).name))
     : within(dirname(output), cFiles(table, basename(output).replace(/\.[ch]$/, '')));
 }
 
-async function targetWarnings({ bytes, cycles, wiring }: BuiltTable, { target }: Flags): Promise<string[]> {
-  const { timingWarnings } = await import('../targets/boards/uno/fit.js');
-  const { unoFirmware } = await import('../targets/boards/uno/image.js');
+function targetWarnings({ bytes, cycles, wiring }: BuiltTable, { target }: Flags): string[] {
   if ((target === 'c' || target === 'arduino') && hasGuard(wiring))
     return ['Generated C does not check plausible or board.hostTimeout. --target sketch and --target uno do.'];
-  if (target !== 'uno') return [];
-  const isFixed = unoFirmware(bytes).variant === 'fixed';
-  const fixed = 'This table leaves no room for uploads, so push will have to flash the board each time.';
-  return [...timingWarnings(bytes, cycles), ...(isFixed ? [fixed] : [])];
+  const board = IMAGE_BOARDS.get(target ?? '');
+  if (!board) return [];
+  return [
+    ...(hasParts(board, 'pins', 'cycles') ? timingWarnings(board, bytes, cycles) : []),
+    ...(board.images.warnings?.(bytes) ?? []),
+  ];
 }
 
-function tableRows({
-  bytes,
-  denseBytes,
-  format,
-  form,
-  cost,
-  loss,
-  headroom,
-  operations,
-  cycles,
-  trades,
-  integrators,
-  controller,
-}: BuiltTable): (Row | false | undefined)[] {
+function tableRows(
+  {
+    bytes,
+    denseBytes,
+    format,
+    form,
+    cost,
+    loss,
+    headroom,
+    operations,
+    cycles,
+    trades,
+    integrators,
+    controller,
+  }: BuiltTable,
+  target?: string,
+): (Row | false | undefined)[] {
   const { sampling, judge } = controller;
   const isResponse = judge.measure === 'response';
   return [
@@ -77,7 +84,10 @@ function tableRows({
     isResponse
       ? ['Error', `${figure(100 * loss, 3)}% of the response, as packed`]
       : ['Cost', `${figure(cost)} as packed (${rise(1 + loss, 1)} against the ${sampling ? 'sampled ' : ''}design)`],
-    ['Step', `${grouped(operations)} multiplications, and at most about ${grouped(cycles)} cycles on an ATmega328P`],
+    [
+      'Step',
+      `${grouped(operations)} multiplications, and at most about ${grouped(cycles)} cycles on ${wiringProfile(target).chip}`,
+    ],
     ...(headroom
       ? [['Headroom', `values saturate at ${figure(headroom, 2)} times their predicted peaks`] as const]
       : []),
@@ -99,16 +109,17 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { output, target, json } = flags;
   const { checkOutputPath, writeTogether } = await import('../src/node/files.js');
   const { buildTable } = await import('../codegen/index.js');
-  if (!target || target === 'uno') checkOutputPath(output, path);
+  if (!target || IMAGE_BOARDS.has(target)) checkOutputPath(output, path);
   const progress = progressLine();
   const table = buildTable(await loadController(path, flags), {
     ...flags,
+    wiredFor: hasParts(profileNamed(target), 'pins', 'cycles') ? target : undefined,
     onProgress: (activity) => progress.show(() => `Building: ${activity}`),
   });
   progress.clear();
   const files = await filesFor(table, flags, path);
   writeTogether(files, path);
-  const warnings = [...table.warnings, ...(await targetWarnings(table, flags))];
+  const warnings = [...table.warnings, ...targetWarnings(table, flags)];
   warn(warnings);
   const written = [...files.keys()];
   printResult(
@@ -123,7 +134,7 @@ async function run(path: string, flags: Flags): Promise<void> {
       controller: undefined,
       design: undefined,
     },
-    [...tableRows(table), ...wiringRows(table.wiring), ['Wrote', written.join(', ')]],
+    [...tableRows(table, target), ...wiringRows(table.wiring, target), ['Wrote', written.join(', ')]],
   );
 }
 
@@ -142,7 +153,7 @@ export const buildCommand = withBuildOptions(
   .addOption(
     new Option(
       '--target <target>',
-      'c: a header and a source; arduino: a library; sketch: firmware on the Arduino API; uno: an Intel HEX image',
+      `c: a header and a source; arduino: a library; sketch: firmware on the Arduino API; ${[...IMAGE_BOARDS.keys()].join(', ')}: an Intel HEX image`,
     ).choices(TARGETS),
   )
   .action(run);

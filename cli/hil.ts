@@ -3,9 +3,10 @@ import { Option } from 'commander';
 import type { BuildOptions } from '../codegen/table/build.js';
 import type { BenchOptions, BenchReport } from '../hil/bench.js';
 import type { HilReport } from '../hil/bench-run.js';
-import { BOARD_NAMES, BOARDS, type EmulatedBoard } from '../hil/boards.js';
+import { BOARDS, boardTitle, pinLevelProfile, type EmulatedBoard } from '../hil/boards.js';
 import { MinloopError } from '../src/errors.js';
 import type { Design } from '../src/problem/design.js';
+import { DEFAULT_BOARD } from '../targets/boards/registry.js';
 import { onlyBoard, withBoards, withHostOptions, type HostFlags } from './connection.js';
 import { loadController } from './controller-file.js';
 import { interruptibly } from './interruption.js';
@@ -57,7 +58,7 @@ function runRows(run: BenchReport, place: string, isNamed: boolean): Row[] {
     ...checks
       .filter(({ name }) => name !== 'board' && name !== 'holds')
       .map((check): Row => [check.passed ? 'Met' : 'MISSED', check.message]),
-    run.board === 'uno' ? cyclesRow(run) : timeRow(run),
+    pinLevelProfile(run.board) ? cyclesRow(run) : timeRow(run),
     ...(latency ? [['Latency', `${figure(latency, 2)} s from a tick to its output`] as const] : []),
   ];
 }
@@ -99,7 +100,7 @@ async function test(design: Design, path: string, place: string, options: BenchO
     onProgress: (activity) =>
       progress.show(
         () =>
-          `Testing: ${activity}${place === BOARD_NAMES.uno && performance.now() > 10_000 ? ' (--board node is much quicker)' : ''}`,
+          `Testing: ${activity}${pinLevelProfile(options.board) && performance.now() > 10_000 ? ' (--board node is much quicker)' : ''}`,
       ),
   });
   progress.clear();
@@ -123,7 +124,10 @@ async function test(design: Design, path: string, place: string, options: BenchO
       bytes: bytes.length,
       scenarios: summaries.map((run) => ({ ...run, seconds: undefined })),
     },
-    [...runs.flatMap((run) => runRows(run, place, isNamed)), ...(options.board === 'uno' ? wiringRows(wiring) : [])],
+    [
+      ...runs.flatMap((run) => runRows(run, place, isNamed)),
+      ...(typeof options.board === 'string' && pinLevelProfile(options.board) ? wiringRows(wiring, options.board) : []),
+    ],
   );
   if (failure) process.stderr.write(printable(`${failure}\n`));
   if (!passed) process.exitCode = 1;
@@ -172,8 +176,8 @@ async function run(path: string, flags: Flags): Promise<void> {
     flags.replay
       ? replay(design, flags.replay, place, { ...options, ...own }, flags.json)
       : test(design, path, place, { ...options, ...own }, flags);
-  const { board = 'uno', port, mqtt } = flags;
-  if (port === undefined && mqtt === undefined) return on(BOARD_NAMES[board], { board });
+  const { board = DEFAULT_BOARD, port, mqtt } = flags;
+  if (port === undefined && mqtt === undefined) return on(boardTitle(board), { board });
   await withBoards(flags, (boards) =>
     interruptibly((signal) => on([...boards.keys()][0], { board: onlyBoard(boards), signal })),
   );

@@ -1,4 +1,5 @@
 import type { Wiring } from '../runtime/wiring.js';
+import { wiringProfile } from '../targets/boards/registry.js';
 
 const FIRST_PROGRESS_MS = 1000;
 
@@ -93,11 +94,12 @@ export function formatOrders(orders: readonly number[]): string {
   return (runs.length > 24 ? [...runs.slice(0, 12), '...', ...runs.slice(-12)] : runs).join(', ');
 }
 
-export function wiringRows({ sensors, actuators, startPin, pwmFrequency, hostTimeout }: Wiring): Row[] {
+export function wiringRows({ sensors, actuators, startPin, pwmFrequency, hostTimeout }: Wiring, board?: string): Row[] {
+  const { volts } = wiringProfile(board).pins.converter;
   const amount = (value: number, unit: string): string => `${figure(value, 6)}${unit && ` ${unit}`}`;
   return [
     ...sensors.flatMap(({ name, unit, range, pin, encoder, setpoint, plausible }): Row[] => {
-      const scale = range ? `, ${amount(range[0], unit)} at 0 V to ${amount(range[1], unit)} at 5 V` : '';
+      const scale = range ? `, ${amount(range[0], unit)} at 0 V to ${amount(range[1], unit)} at ${volts} V` : '';
       const analog = `${pin === undefined ? 'no pin' : `A${pin}`}${scale}`;
       const origin = encoder?.speed ? 'since the last reading' : `from ${amount(encoder?.atReset ?? 0, unit)} at reset`;
       const source = encoder

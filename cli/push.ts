@@ -1,5 +1,6 @@
 import { Option } from 'commander';
 import { counted, MinloopError } from '../src/errors.js';
+import { profileOfKind, serialFlasher } from '../targets/boards/registry.js';
 import type { DeviceResult, PushOptions, PushResult } from '../targets/index.js';
 import { chosenDevices, withFleet, withHostOptions, type HostFlags } from './connection.js';
 import { interruptibly } from './interruption.js';
@@ -38,8 +39,8 @@ async function list(flags: Flags): Promise<void> {
 }
 
 function resultRows({ tier, reasons, table, bytes, outcome, board, status, restarted }: PushResult): Row[] {
-  const place =
-    status.place === 'built in' ? 'in the image' : board.kind === 'uno' ? `EEPROM ${status.place}` : status.place;
+  const medium = profileOfKind(board.kind)?.slotMedium;
+  const place = status.place === 'built in' ? 'in the image' : medium ? `${medium} ${status.place}` : status.place;
   return [
     ['Table', `${table}, ${grouped(bytes)} bytes: ${OUTCOMES[outcome]}`],
     ['Tier', tier === 'slot' ? `slot (${place})` : tier],
@@ -65,7 +66,7 @@ async function run(path: string | undefined, flags: Flags): Promise<void> {
   if (flags.list) return list(flags);
   if (path === undefined) throw new MinloopError('input', 'Name the table to push, or pass --list.');
   const { loadOrBuildTable } = await import('./table-file.js');
-  const { avrdudeFlasher, pushTable, serialConnector } = await import('../targets/index.js');
+  const { pushTable, serialConnector } = await import('../targets/index.js');
   const { port, tier, start, stop, trial, confirm, retries, timeout, json } = flags;
   const table = await loadOrBuildTable(path);
   const progress = progressLine();
@@ -84,7 +85,7 @@ async function run(path: string | undefined, flags: Flags): Promise<void> {
     }
     const result = await pushTable(serialConnector(port, { baudRate: flags.baud }), table, {
       ...options,
-      flash: avrdudeFlasher(port),
+      flash: serialFlasher(port),
       onProgress: (activity) => progress.show(() => `Pushing: ${activity}`),
     });
     progress.clear();

@@ -1,17 +1,22 @@
 import { decodeTable, type DecodedTable } from '../codegen/table/decode.js';
-import { TableError } from '../runtime/format.js';
+import { MAGIC, TableError } from '../runtime/format.js';
+import { viewOf } from '../runtime/header.js';
 import { readBytes } from '../src/node/files.js';
-import { tableInImage } from '../targets/boards/uno/image.js';
+import { boardsWith } from '../targets/boards/registry.js';
 import { warn } from './output.js';
 
-/** The table within an image from `build --target uno`; any other bytes as they are. */
+/** The table within an image from `build --target` of any board; any other bytes as they are. */
 function withoutImage(bytes: Uint8Array): Uint8Array {
   if (bytes[0] !== ':'.charCodeAt(0)) return bytes;
-  try {
-    return tableInImage(new TextDecoder().decode(bytes));
-  } catch {
-    return bytes;
-  }
+  const text = new TextDecoder().decode(bytes);
+  const found = Array.from(boardsWith('images').values()).flatMap(({ images }) => {
+    try {
+      return [images.tableIn(text)];
+    } catch {
+      return [];
+    }
+  });
+  return found.find((table) => table.length >= 4 && viewOf(table).getUint32(0, true) === MAGIC) ?? found.at(0) ?? bytes;
 }
 
 /** Reads and verifies a table, or the table in an Uno image. An error names the file. */

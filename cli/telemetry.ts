@@ -47,7 +47,7 @@ export async function withSinks(
   flags: TelemetryFlags,
   use: (sinks: Sinks) => Promise<void>,
 ): Promise<void> {
-  const { openSink } = await import('../targets/telemetry-sinks.js');
+  const { openSink } = await import('../targets/sinks/telemetry-sinks.js');
   const unread = new AbortController();
   const options = {
     ...(await brokerOptions('', flags)),

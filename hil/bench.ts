@@ -3,12 +3,13 @@ import { MinloopError } from '../src/errors.js';
 import type { AnyDesign } from '../src/problem/design.js';
 import { scenariosOf } from '../src/problem/fields/scenario-fields.js';
 import type { ScenarioChoice } from '../src/problem/scenario-choice.js';
-import { UNO } from '../targets/boards/uno/board.js';
-import { unoFirmware, unoImage } from '../targets/boards/uno/image.js';
+import { DEFAULT_BOARD, profileNamed } from '../targets/boards/registry.js';
+import { unoImage } from '../targets/boards/uno/profile.js';
+import { imageFor } from '../targets/hardware/fit.js';
 import { NodeBoard } from '../targets/node/node-board.js';
 import type { Connector } from '../targets/protocol/link.js';
 import { BenchRun, type HilOptions, type HilReport } from './bench-run.js';
-import { BOARDS, type EmulatedBoard } from './boards.js';
+import { BOARDS, pinLevelProfile, type EmulatedBoard } from './boards.js';
 import { cortexConnector } from './emulators/emulated-cortex.js';
 import { EmulatedLine } from './emulators/emulated-line.js';
 import { EmulatedUno } from './emulators/emulated-uno.js';
@@ -67,13 +68,19 @@ export function runHil(design: AnyDesign, options: HilOptions = {}): HilReport {
   return run.report(rig);
 }
 
-export function checkBoard({ board = 'uno', image, stream, realTime }: BenchOptions): void {
+export function checkBoard({ board = DEFAULT_BOARD, image, stream, realTime }: BenchOptions): void {
   if (typeof board !== 'function' && !BOARDS.includes(board))
     throw new MinloopError('input', `The board must be one of ${BOARDS.join(', ')}, or a connector.`);
-  if (board !== 'uno' && (image !== undefined || stream))
+  if (!pinLevelProfile(board) && (image !== undefined || stream))
     throw new MinloopError('input', 'An image and a stream are for the emulated Uno alone.');
-  if (board === 'uno' && realTime)
+  if (pinLevelProfile(board) && realTime)
     throw new MinloopError('input', 'The emulated Uno always steps by its own clock, on emulated time.');
+}
+
+/** The options, with the table wired for the emulated board unless they name another. */
+export function wiredForBoard<Options extends BenchOptions>(options: Options): Options {
+  const { board, wiredFor } = options;
+  return typeof board === 'string' && pinLevelProfile(board) ? { ...options, wiredFor: wiredFor ?? board } : options;
 }
 
 /** Borrows a board by way of the wire protocol. `release` ends what was started for it. */
@@ -81,34 +88,42 @@ export async function openSession(
   table: BuiltTable,
   options: BenchOptions,
 ): Promise<{ session: BenchSession; release?: () => Promise<void> }> {
-  const { board = 'uno', image } = options;
+  const { board = DEFAULT_BOARD, image } = options;
   const { bytes, format } = table;
   if (typeof board === 'function') return { session: await BenchSession.open(board, options) };
   const open = (connector: Connector): Promise<BenchSession> =>
     BenchSession.open(connector, { timeout: EMULATOR_TIMEOUT, stop: true });
-  if (board === 'cortex-m4') return { session: await open(cortexConnector(format)) };
-  if (board === 'uno') {
-    const own = image ?? (bytes.length > UNO.tableCapacity ? unoFirmware(bytes, true).image : unoImage(bytes));
-    return { session: await open(new EmulatedLine(new EmulatedUno(own)).runningConnector) };
+  const chip = pinLevelProfile(board);
+  if (chip) {
+    const firmware =
+      image ?? (bytes.length > chip.capacity.tableBytes ? chip.images.forStream(bytes) : imageFor(chip, bytes));
+    return { session: await open(new EmulatedLine(new EmulatedUno(firmware)).runningConnector) };
   }
+  const profile = profileNamed(board);
+  if (profile?.emulator?.kind === 'qemu-arm') {
+    const { emulator, name } = profile;
+    return { session: await open(cortexConnector(name, emulator.machine, emulator.imagePath(format))) };
+  }
+  if (profile) throw new MinloopError('input', `The profile of the ${profile.name} lacks what its emulator needs.`);
   const node = await NodeBoard.open();
   return { session: await open(node.connector), release: () => node.close() };
 }
 
 async function rigFor(run: BenchRun, options: BenchOptions): Promise<Rig> {
-  const { board = 'uno', image, stream, realTime } = options;
+  const { board = DEFAULT_BOARD, image, stream, realTime } = options;
   const { bytes, plant, table, plan } = run;
-  if (board !== 'uno') {
+  const chip = pinLevelProfile(board);
+  if (!chip) {
     const { session, release } = await openSession(table, options);
     return new LinkRig(session, bytes, plant, { realTime, release, ranges: explicitRanges(plan.run) });
   }
-  if (stream ?? (!image && bytes.length > UNO.tableCapacity))
-    return new StreamedUnoRig(bytes, plant, everyOf(run), image);
-  return new UnoRig(bytes, image ?? unoImage(bytes), plant, everyOf(run));
+  if (stream ?? (!image && bytes.length > chip.capacity.tableBytes))
+    return new StreamedUnoRig(bytes, plant, everyOf(run), image ?? chip.images.forStream(bytes));
+  return new UnoRig(bytes, image ?? imageFor(chip, bytes), plant, everyOf(run));
 }
 
 async function carryOut(run: BenchRun, options: BenchOptions): Promise<BenchReport> {
-  const { board = 'uno', signal } = options;
+  const { board = DEFAULT_BOARD, signal } = options;
   const start = performance.now();
   const rig = await rigFor(run, options);
   try {
@@ -135,7 +150,7 @@ async function carryOut(run: BenchRun, options: BenchOptions): Promise<BenchRepo
 /** Runs one scenario on any board, with a table of any size. */
 export async function runBench(design: AnyDesign, options: BenchOptions = {}): Promise<BenchReport> {
   checkBoard(options);
-  return carryOut(new BenchRun(design, options), options);
+  return carryOut(new BenchRun(design, wiredForBoard(options)), options);
 }
 
 /** Runs each of several scenarios: by default, the model itself and then all that the problem file has. */
@@ -144,7 +159,7 @@ export async function runScenarios(
   options: Omit<BenchOptions, 'scenario'> & { readonly scenarios?: readonly ScenarioChoice[] } = {},
 ): Promise<SuiteReport> {
   checkBoard(options);
-  const table = buildTable(design, options);
+  const table = buildTable(design, wiredForBoard(options));
   // A fault in the last scenario should not wait for the others to run.
   const planned = (options.scenarios ?? scenariosOf(table.design.problem)).map(
     (scenario) => new BenchRun(design, { ...options, scenario }, table),

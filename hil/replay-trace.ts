@@ -2,7 +2,7 @@ import { replay } from '../codegen/replay.js';
 import { buildTable } from '../codegen/table/build.js';
 import { MinloopError } from '../src/errors.js';
 import type { AnyDesign } from '../src/problem/design.js';
-import { checkBoard, openSession, type BenchOptions } from './bench.js';
+import { checkBoard, openSession, wiredForBoard, type BenchOptions } from './bench.js';
 import { BoardFailure } from './rigs/failure.js';
 import { LinkRig } from './rigs/link-rig.js';
 import { readTrace, valueText } from './trace.js';
@@ -21,7 +21,7 @@ export async function replayTrace(
   options: BenchOptions & { readonly name?: string } = {},
 ): Promise<ReplayReport> {
   checkBoard(options);
-  const table = buildTable(design, options);
+  const table = buildTable(design, wiredForBoard(options));
   const { wiring, format, bytes } = table;
   const recorded = readTrace(text, options.name ?? 'trace', wiring);
   // This refuses a trace that lacks a reading, before any board is touched.

@@ -6,8 +6,8 @@ import { dirname, join, relative, sep } from 'node:path';
 const TOP = {
   runtime: [],
   src: [],
-  codegen: ['src', 'runtime'],
   targets: ['runtime'],
+  codegen: ['src', 'runtime', 'targets'],
   hil: ['src', 'runtime', 'codegen', 'targets'],
   dashboard: ['src', 'runtime', 'codegen', 'targets', 'hil'],
   cli: ['src', 'runtime', 'codegen', 'targets', 'hil', 'dashboard'],
@@ -23,7 +23,7 @@ const PARTS = {
   'src/synthesis/robust': 'inequalities .',
   'src/design': 'board .',
   codegen: 'table emit .',
-  targets: 'errors.ts target-file.ts intel-hex.ts protocol boards telemetry host serial mqtt node .',
+  targets: 'errors.ts protocol hardware boards telemetry host serial mqtt sinks node .',
   hil: 'sim checks emulators rigs trials .',
   'hil/sim': '. batch',
 };

@@ -18,9 +18,8 @@ export { framedLink, type Clock, type Connector, type Link } from './protocol/li
 export { tableId, type BoardInfo, type BoardStatus, type Sample } from './protocol/messages.js';
 export { listPorts, serialConnector, type PortInfo } from './serial/serial-link.js';
 export type { TelemetryFormat } from './telemetry/formats.js';
-export { openSink, type SinkOptions, type TelemetrySink } from './telemetry-sinks.js';
+export { openSink, type SinkOptions, type TelemetrySink } from './sinks/telemetry-sinks.js';
 export type { TelemetryRecord } from './telemetry/records.js';
 export { avrdudeFlasher } from './boards/uno/avrdude.js';
 export { UNO } from './boards/uno/board.js';
-export { fitToUno, type UnoWiring } from './boards/uno/fit.js';
-export { unoImage } from './boards/uno/image.js';
+export { fitToUno, unoImage, type UnoWiring } from './boards/uno/profile.js';

@@ -2,6 +2,7 @@ import { NUMBER_FORMATS, type NumberFormat } from '../../runtime/format.js';
 import type { BoardController } from '../../src/design/board/controller.js';
 import { MinloopError } from '../../src/errors.js';
 import { ordersOf } from '../../src/systems/compensator.js';
+import { wiringProfile } from '../../targets/boards/registry.js';
 import { leastCycles } from './cycles.js';
 import type { Packed } from './pack.js';
 import { TableSearch } from './table-search.js';
@@ -12,6 +13,7 @@ export interface Budget {
   readonly tolerance?: number;
   readonly maxBytes?: number;
   readonly maxCycles?: number;
+  readonly wiredFor?: string;
   readonly onProgress?: (activity: string) => void;
 }
 
@@ -41,9 +43,9 @@ function redesigned(
 function tablesOf(
   design: BoardController,
   formats: readonly NumberFormat[],
-  { maxBytes = Infinity, onProgress }: Budget,
+  { maxBytes = Infinity, wiredFor, onProgress }: Budget,
 ): Packed[] {
-  const search = new TableSearch(design, onProgress);
+  const search = new TableSearch(design, wiringProfile(wiredFor), onProgress);
   return formats.flatMap((format) => {
     const estimate = design.periodic ? 0 : search.estimatedBytes(format);
     const exact = estimate < 1.2 * maxBytes + 500 ? search.exact(format) : [];
@@ -72,6 +74,7 @@ export function fitBudget(given: BoardController, budget: Budget): Fitted {
   const { tolerance = Infinity, maxBytes = Infinity, maxCycles = Infinity } = budget;
   const { sensors, actuators } = given.problem;
   const top = ordersOf(given).reduce((a, b) => Math.max(a, b));
+  const { cycles } = wiringProfile(budget.wiredFor);
   const seen: Packed[] = [];
   let best: Fitted | undefined;
   for (let order = top; order >= (given.atOrder ? 0 : top) && !(best && best.table.loss < NEGLIGIBLE); order--) {
@@ -80,7 +83,7 @@ export function fitBudget(given: BoardController, budget: Budget): Fitted {
       ({ reads, writes }) => reads.length + writes.length === sensors.length + actuators.length,
     );
     const formats = (budget.format ? [budget.format] : NUMBER_FORMATS).filter(
-      (format) => !isPlain || leastCycles(format, order * (sensors.length + actuators.length)) <= maxCycles,
+      (format) => !isPlain || leastCycles(format, order * (sensors.length + actuators.length), cycles) <= maxCycles,
     );
     const design =
       formats.length === 0 ? undefined : order === top ? given : redesigned(given, order, budget.onProgress);

@@ -5,6 +5,7 @@ import { boardDesign } from '../../src/design/released.js';
 import { MinloopError, percent } from '../../src/errors.js';
 import type { AnyDesign, Design } from '../../src/problem/design.js';
 import { largestOrder } from '../../src/systems/compensator.js';
+import { boardsWith, wiringProfile } from '../../targets/boards/registry.js';
 import { fitBudget } from './budget.js';
 import { ASSUMED_PERIOD, type Packed } from './pack.js';
 import { TableSearch } from './table-search.js';
@@ -19,8 +20,10 @@ export interface BuildOptions {
   readonly tolerance?: number;
   /** A budget for the table's size. To meet it, the order may be lowered. */
   readonly maxBytes?: number;
-  /** A budget for the runtime's longest step on an ATmega328P. To meet it, the order may be lowered. */
+  /** A budget for the runtime's longest step on the board's chip. To meet it, the order may be lowered. */
   readonly maxCycles?: number;
+  /** The board whose default pins and cycle model the table gets. Default `uno`. */
+  readonly wiredFor?: string;
   readonly onProgress?: (activity: string) => void;
 }
 
@@ -46,7 +49,10 @@ function denseBytesOf(design: Design): number {
   return 4 * steps.length * (order * (order + l + m) + (steps.some((step) => step.D) ? l * m : 0));
 }
 
-function checkOptions({ format = 'f32', tolerance, maxBytes, maxCycles }: BuildOptions): void {
+function checkOptions({ format = 'f32', tolerance, maxBytes, maxCycles, wiredFor }: BuildOptions): void {
+  const boards = [...boardsWith('pins', 'cycles').keys()];
+  if (wiredFor !== undefined && !boards.includes(wiredFor))
+    throw new MinloopError('input', `wiredFor must be one of ${boards.join(', ')}.`);
   if (!NUMBER_FORMATS.includes(format))
     throw new MinloopError('input', `The format must be one of ${NUMBER_FORMATS.join(', ')}.`);
   for (const [name, value] of Object.entries({ tolerance, maxBytes, maxCycles })) {
@@ -59,8 +65,11 @@ function leastLoss(tables: readonly Packed[]): Packed | undefined {
   return tables.toSorted((a, b) => a.loss - b.loss).at(0);
 }
 
-function withinTolerance(design: BoardController, { format = 'f32', tolerance, onProgress }: BuildOptions): Packed {
-  const search = new TableSearch(design, onProgress);
+function withinTolerance(
+  design: BoardController,
+  { format = 'f32', tolerance, wiredFor, onProgress }: BuildOptions,
+): Packed {
+  const search = new TableSearch(design, wiringProfile(wiredFor), onProgress);
   const repeated = tolerance ? search.withinLoss(format, tolerance) : undefined;
   if (repeated) return repeated;
   const allowed = tolerance ?? DEFAULT_TOLERANCE;

@@ -8,6 +8,7 @@ import type { Design } from '../../src/problem/design.js';
 import { hasPlant, usesServo, type StepSchedule } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
 import type { Compensator } from '../../src/systems/compensator.js';
+import type { ProfileWith } from '../../targets/hardware/profile.js';
 import { roundingVariances, workPeak } from './check.js';
 import { worstCycles } from './cycles.js';
 import { decodeTable, type DecodedTable } from './decode.js';
@@ -39,7 +40,7 @@ export interface Packed {
   readonly loss: number;
   /** In fixed point: how many times its predicted peak any value may grow before it saturates. */
   readonly headroom?: number;
-  /** Multiplications in the longest step, and an upper estimate of its cycles on an ATmega328P. */
+  /** Multiplications in the longest step, and an upper estimate of its cycles on the board's chip. */
   readonly operations: number;
   readonly cycles: number;
   /** Each integrator's time constant in seconds, and the design's steady cost with them all. `cost` leaves them out. */
@@ -63,6 +64,7 @@ export class Packer {
   constructor(
     private readonly design: BoardController,
     plan: Plan,
+    private readonly profile: ProfileWith<'pins' | 'cycles'>,
   ) {
     const { steady } = design;
     this.checked = continued(design, STEPS_AFTER_HANDOVER);
@@ -70,7 +72,7 @@ export class Packer {
       ? { ...plan, pieces: [...plan.pieces, { steps: steady.steps, runs: STEPS_AFTER_HANDOVER }] }
       : plan;
     this.sizes = design.signals.sizes(expandPlan(this.plan));
-    this.wiring = deriveWiring(design.problem, this.sizes);
+    this.wiring = deriveWiring(design.problem, this.sizes, profile.pins);
     this.servo = usesServo(design.problem) ? new ServoPacker(design, this.checked.problem) : undefined;
   }
 
@@ -158,7 +160,7 @@ export class Packer {
       loss,
       headroom,
       operations: steps.reduce((most, step) => Math.max(most, multiplications(step)), 0),
-      cycles: worstCycles(pieces, format, header.sensors, header.actuators),
+      cycles: worstCycles(pieces, format, header.sensors, header.actuators, this.profile.cycles),
       integrators: integrators && { seconds: Object.fromEntries(seconds), cost: integrators.cost },
       wiring,
       warnings: [...warnings, ...(hasPlant(design.problem) ? rangeWarnings(design.problem, sizes) : [])],

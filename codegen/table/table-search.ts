@@ -2,6 +2,7 @@ import type { NumberFormat } from '../../runtime/format.js';
 import { STEPS_AFTER_HANDOVER, type BoardController } from '../../src/design/board/controller.js';
 import { hasPlant } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
+import type { ProfileWith } from '../../targets/hardware/profile.js';
 import { Packer, type Packed } from './pack.js';
 import { exactPlans, expandPlan, type Plan } from './plan.js';
 import { RepeatFinder, type ByteModel, type Run } from './repeats.js';
@@ -30,6 +31,7 @@ export class TableSearch {
 
   constructor(
     private readonly design: BoardController,
+    private readonly profile: ProfileWith<'pins' | 'cycles'>,
     private readonly onProgress?: (activity: string) => void,
   ) {
     this.plans = exactPlans(design);
@@ -38,7 +40,7 @@ export class TableSearch {
   /** The design with no lossy repeats, in each form that works; the cheapest first. */
   exact(format: NumberFormat): Packed[] {
     this.onProgress?.(`packing in ${format}`);
-    this.packers ??= this.plans.map((plan) => new Packer(this.design, plan));
+    this.packers ??= this.plans.map((plan) => new Packer(this.design, plan, this.profile));
     const tables = this.packers.flatMap((packer) => [...this.forms(packer, format)]);
     return tables.sort((a, b) => a.cycles - b.cycles || a.bytes.length - b.bytes.length);
   }
@@ -91,7 +93,7 @@ export class TableSearch {
 
   private withRuns(runs: readonly Run[], format: NumberFormat): Iterable<Packed> {
     this.onProgress?.(`checking ${runs.length} repeats in ${format}`);
-    return this.finder ? this.forms(new Packer(this.design, this.finder.planWith(runs)), format) : [];
+    return this.finder ? this.forms(new Packer(this.design, this.finder.planWith(runs), this.profile), format) : [];
   }
 
   private byteModel(format: NumberFormat): ByteModel {

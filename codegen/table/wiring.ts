@@ -1,18 +1,9 @@
 import type { ActuatorWiring, EncoderWiring, SensorWiring, Wiring } from '../../runtime/wiring.js';
-import type { SignalSize, LoopSizes } from '../../src/analysis/signal-sizes.js';
+import type { LoopSizes, SignalSize } from '../../src/analysis/signal-sizes.js';
 import { at, type Matrix } from '../../src/numerics/linalg/matrix.js';
-import { setpointTargets } from '../../src/synthesis/tracking/tracking.js';
 import { nominalAt, type Problem } from '../../src/problem/model/problem.js';
-
-// The default pins, in Arduino numbering. The PWM pins with the finer timer come first.
-const ANALOG_PINS = [0, 1, 2, 3, 4, 5];
-/** A0 is also digital pin 14. */
-const FIRST_ANALOG_PIN = 14;
-const PWM_PINS = [9, 10, 5, 6];
-const DIRECTION_PINS = [8, 11, 3, 2];
-const ENABLE_PIN = 7;
-const START_PIN = 4;
-const SPARE_PINS = [START_PIN, ENABLE_PIN, ...DIRECTION_PINS, 6, 5, 10, 9];
+import { setpointTargets } from '../../src/synthesis/tracking/tracking.js';
+import type { PinLayout } from '../../targets/hardware/profile.js';
 
 /** Up to two significant digits, so that a derived range is one that a person can wire. */
 function roundUp(peak: number): number {
@@ -49,23 +40,28 @@ function encoderOf(problem: Problem, k: number): EncoderWiring | undefined {
   };
 }
 
-/** The problem's own ranges and pins, and for the rest: ranges that cover the loop's peaks, and free pins. */
-export function deriveWiring(problem: Problem, sizes: LoopSizes): Wiring {
+/** The problem's own ranges and pins, and for the rest: ranges that cover the loop's peaks, and a board's free pins. */
+export function deriveWiring(problem: Problem, sizes: LoopSizes, layout: PinLayout): Wiring {
   const { sensors, actuators, board } = problem;
+  const { analog, defaults } = layout;
   const taken = new Set([
     board.startPin,
-    ...sensors.flatMap(({ pin, setpoint }) => [pin, setpoint?.pin].map((analog) => (analog ?? NaN) + FIRST_ANALOG_PIN)),
+    ...sensors.flatMap(({ pin, setpoint }) => [pin, setpoint?.pin].map((input) => analog[input ?? NaN])),
     ...sensors.flatMap(({ encoder }) => encoder?.pins ?? []),
     ...actuators.flatMap(({ pins }) => [pins?.pwm, pins?.direction, pins?.enable]),
   ]);
-  const take = (choices: readonly number[], offset = 0): number | undefined => {
-    const pin = choices.find((choice) => !taken.has(choice + offset));
-    if (pin !== undefined) taken.add(pin + offset);
+  const take = (choices: readonly number[]): number | undefined => {
+    const pin = choices.find((choice) => !taken.has(choice));
+    if (pin !== undefined) taken.add(pin);
     return pin;
   };
-  const pwms = actuators.map(({ pins }) => pins?.pwm ?? take(PWM_PINS));
-  const enable = actuators.every(({ pins }) => pins) ? undefined : take([ENABLE_PIN, ...SPARE_PINS]);
-  const startPin = board.startPin ?? (board.start === 'signal' ? take(SPARE_PINS) : undefined);
+  const takeAnalog = (): number | undefined => {
+    const pin = take(analog);
+    return pin === undefined ? undefined : analog.indexOf(pin);
+  };
+  const pwms = actuators.map(({ pins }) => pins?.pwm ?? take(defaults.pwm));
+  const enable = actuators.every(({ pins }) => pins) ? undefined : take([...defaults.enable, ...defaults.spare]);
+  const startPin = board.startPin ?? (board.start === 'signal' ? take(defaults.spare) : undefined);
   return {
     startPin,
     pwmFrequency: board.pwmFrequency,
@@ -76,7 +72,7 @@ export function deriveWiring(problem: Problem, sizes: LoopSizes): Wiring {
         name,
         unit,
         range: range ? [...range] : rangeOf(sizes.sensors[k], problem.nominal !== undefined),
-        ...(encoder ? { encoder } : { pin: pin ?? take(ANALOG_PINS, FIRST_ANALOG_PIN) }),
+        ...(encoder ? { encoder } : { pin: pin ?? takeAnalog() }),
         ...(setpoint && { setpoint: { pin: setpoint.pin } }),
         ...(plausible && { plausible: [...plausible] }),
       };
@@ -85,9 +81,9 @@ export function deriveWiring(problem: Problem, sizes: LoopSizes): Wiring {
       const limit = limits ? Math.max(-limits[0], limits[1]) : Infinity;
       const derived = Number.isFinite(limit) ? limit : roundUp(Math.max(reachOf(sizes.actuators[j]), Math.abs(safe)));
       const pwm = pwms[j];
-      const direction = pins || pwm === undefined ? undefined : take([...DIRECTION_PINS, ...SPARE_PINS]);
-      const defaults = pwm === undefined || direction === undefined ? undefined : { pwm, direction, enable };
-      return { name, unit, fullScale: fullScale ?? derived, pins: pins ?? defaults, deadBand };
+      const direction = pins || pwm === undefined ? undefined : take([...defaults.direction, ...defaults.spare]);
+      const assigned = pwm === undefined || direction === undefined ? undefined : { pwm, direction, enable };
+      return { name, unit, fullScale: fullScale ?? derived, pins: pins ?? assigned, deadBand };
     }),
   };
 }

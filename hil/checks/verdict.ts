@@ -8,7 +8,7 @@ import { hasWhiteParameters } from '../../src/synthesis/lqg/core/full-order.js';
 import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
 import { channels, controllerOf, plantOf, sensitivities } from '../../src/systems/system.js';
 import { staticGain } from '../../src/systems/weights.js';
-import { UNO } from '../../targets/boards/uno/board.js';
+import { DEFAULT_PROFILE } from '../../targets/boards/registry.js';
 import { Batch } from '../sim/batch/batch.js';
 import { BatchController, controlLawOf } from '../sim/batch/control-law.js';
 import { float64 } from '../sim/batch/float64.js';
@@ -58,11 +58,12 @@ function isUnlikeModel({ scenario: { faults, plant, spread } }: RunPlan): boolea
 function restTolerances({ design, scenario }: RunPlan): number[] {
   const endless = design.steady ?? design;
   const sizes = loopSizes(endless.problem, endless);
-  return deriveWiring(endless.problem, sizes).sensors.map(({ range = [0, 0], encoder }, k) => {
+  const { pins } = DEFAULT_PROFILE;
+  return deriveWiring(endless.problem, sizes, pins).sensors.map(({ range = [0, 0], encoder }, k) => {
     const noise = sizes.sensors[k].typical;
     return (
       DEVIATIONS * Math.max(1, scenario.noise) * noise +
-      Math.abs(encoder?.perCount ?? (range[1] - range[0]) / UNO.adcCodes)
+      Math.abs(encoder?.perCount ?? (range[1] - range[0]) / pins.converter.codes)
     );
   });
 }

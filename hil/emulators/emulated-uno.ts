@@ -1,9 +1,11 @@
 import * as avr from 'avr8js';
 import { FIRMWARE_STATES, PWM_OUTPUTS, UNO, type FirmwareState } from '../../targets/boards/uno/board.js';
-import { fromIntelHex } from '../../targets/intel-hex.js';
+import { fromIntelHex } from '../../targets/hardware/intel-hex.js';
 import { addPwmTimer } from './pwm-timer.js';
 
-const [GPIOR0, GPIOR1, GPIOR2] = [0x3e, 0x4a, 0x4b];
+const GPIOR0 = 0x3e;
+const GPIOR1 = 0x4a;
+const GPIOR2 = 0x4b;
 /** The registers and I/O space that come before RAM. */
 const RAM_START = 0x100;
 
@@ -75,7 +77,8 @@ export class EmulatedUno {
 
   /** Runs up to a cycle count, or until `stop` says so. Returns whether it did. */
   runUntil(cycles: number, stop?: () => boolean): boolean {
-    const [{ cpu }, { avrInstruction }] = [this, avr];
+    const { cpu } = this;
+    const { avrInstruction } = avr;
     while (cpu.cycles < cycles) {
       const wasEnabled = cpu.interruptsEnabled;
       avrInstruction(cpu);

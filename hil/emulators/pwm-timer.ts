@@ -7,7 +7,8 @@ interface TimerState extends Record<'tcnt' | 'ocrA' | 'ocrB' | 'divider' | 'last
   readonly tcntUpdated: boolean;
 }
 
-const [PHASE_CORRECT, PHASE_AND_FREQUENCY_CORRECT] = [1, 4];
+const PHASE_CORRECT = 1;
+const PHASE_AND_FREQUENCY_CORRECT = 4;
 
 /**
  * Adds a timer that, in a phase-correct mode, sleeps until its next match or turn. The plain one wakes at every count,

@@ -39,7 +39,8 @@ export class BenchSession {
   /** Makes the table the active one, afresh. In lock step a stream has all the time that it needs. */
   async load(table: Uint8Array, loop: Loop, isTimed: boolean): Promise<void> {
     const { board } = this;
-    const [id, status] = [tableId(table), await board.status()];
+    const id = tableId(table);
+    const status = await board.status();
     if (status.state === 'running' && status.mode === 'pins' && !this.options.stop)
       throw new DeployError('failed', `${board.name} is running its own loop. Pass --stop to end that for the test.`);
     const isBuiltIn = status.table === id && status.place === 'built in';

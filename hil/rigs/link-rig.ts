@@ -80,7 +80,8 @@ export class LinkRig implements Rig {
     const measured = this.plant.measure(Array.from(u, Math.fround));
     let clipped = false;
     const y = wiring.sensors.map((_, k) => {
-      const [value = 0, [low, high] = [-Infinity, Infinity]] = [measured.get(k), this.options.ranges?.[k]];
+      const value = measured.get(k) ?? 0;
+      const [low, high] = this.options.ranges?.[k] ?? [-Infinity, Infinity];
       clipped ||= measured.has(k) && (value < low || value > high);
       return asStored(referenceRuntime, Math.fround(Math.max(low, Math.min(high, value))), k);
     });

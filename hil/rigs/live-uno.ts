@@ -3,8 +3,8 @@ import type { BuiltTable } from '../../codegen/table/build.js';
 import { MinloopError } from '../../src/errors.js';
 import { parseScenario } from '../../src/problem/scenario-choice.js';
 import { cyclesOf, UNO } from '../../targets/boards/uno/board.js';
-import { fitToUno } from '../../targets/boards/uno/fit.js';
-import { unoImage } from '../../targets/boards/uno/image.js';
+import { fitToUno, unoImage } from '../../targets/boards/uno/profile.js';
+import { analogShare } from '../../targets/hardware/channels.js';
 import { framedLink, type Connector } from '../../targets/protocol/link.js';
 import { Bridge } from '../emulators/bridge.js';
 import { EmulatedUno } from '../emulators/emulated-uno.js';
@@ -42,8 +42,8 @@ export class LiveUno {
     if (startPin !== undefined) board.setInput(startPin, true);
     board.analogInput = (channel) => {
       const k = sensors.findIndex(({ pin }) => pin === channel);
-      const [low, high] = sensors[k]?.range ?? [0, 1];
-      return ((this.plant.measure(this.bridges.map(({ command }) => command)).get(k) ?? 0) - low) / (high - low);
+      const reading = this.plant.measure(this.bridges.map(({ command }) => command)).get(k) ?? 0;
+      return analogShare(reading, sensors[k]?.range ?? [0, 1]);
     };
     this.running = this.run();
   }
@@ -74,7 +74,9 @@ export class LiveUno {
     const period = cyclesOf(
       new RunPlan(this.table.design, parseScenario({ steps: 1 }, this.table.design.problem)).duration,
     );
-    let [isBusy, hasTicked, due] = [false, false, performance.now()];
+    let isBusy = false;
+    let hasTicked = false;
+    let due = performance.now();
     board.watchPins(() => {
       const wasBusy = isBusy;
       isBusy = board.level(UNO.busyPin) === 'high';

@@ -31,7 +31,8 @@ class FaultPath {
   }
 
   private pass(first: number, steps: (readonly number[])[]): { values: number[]; state: FaultState<Matrix> } {
-    let [state, values] = [this.state, [...steps[steps.length - 1]]];
+    let state = this.state;
+    let values = [...steps[steps.length - 1]];
     for (const [k, given] of state.length ? steps.entries() : []) {
       const passed = this.faults.apply(
         state,

@@ -2,7 +2,6 @@ import { Loop } from '../../runtime/loop.js';
 import { readWiring } from '../../runtime/wiring.js';
 import { MinloopError } from '../../src/errors.js';
 import { UNO } from '../../targets/boards/uno/board.js';
-import { unoFirmware } from '../../targets/boards/uno/image.js';
 import { BoardClient } from '../../targets/host/board-client.js';
 import { StreamFeeder } from '../../targets/host/stream-feeder.js';
 import { chooseTier, windowBytes } from '../../targets/host/tiers.js';
@@ -26,7 +25,7 @@ export class StreamedUnoRig implements Rig {
     private readonly table: Uint8Array,
     plant: PlantAtPins,
     every: readonly number[],
-    image = unoFirmware(table, true).image,
+    image: string,
   ) {
     this.rig = new UnoRig(table, image, plant, every);
     this.knobs = readWiring(table).sensors.map(({ setpoint }) => setpoint?.pin);

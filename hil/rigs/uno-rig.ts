@@ -1,7 +1,8 @@
 import { usesChannel } from '../../runtime/format.js';
 import { Loop } from '../../runtime/loop.js';
-import { cyclesOf, dutyOf, FIRMWARE_STATES, readingOf, UNO } from '../../targets/boards/uno/board.js';
-import { fitToUno, type UnoWiring } from '../../targets/boards/uno/fit.js';
+import { cyclesOf, FIRMWARE_STATES, UNO } from '../../targets/boards/uno/board.js';
+import { fitToUno, type UnoWiring } from '../../targets/boards/uno/profile.js';
+import { analogReading, analogShare, driveLevels } from '../../targets/hardware/channels.js';
 import { FAULTS } from '../../targets/protocol/codes.js';
 import { Bridge } from '../emulators/bridge.js';
 import { EmulatedUno } from '../emulators/emulated-uno.js';
@@ -92,14 +93,14 @@ export class UnoRig implements Rig {
       if (k < 0) return 0;
       const { pin, range } = wiring.sensors[k];
       const value = pin === channel ? (plant.measure(this.commands).get(k) ?? NaN) : setting.targets[k];
-      const share = (value - range[0]) / (range[1] - range[0]);
+      const share = analogShare(value, range);
       clipped ||= share < 0 || share > 1;
       return share;
     };
     board.onConversion = (channel, code) => {
       const k = sensorOn(channel);
       if (k < 0) return;
-      const reading = asStored(referenceRuntime, readingOf(code, wiring.sensors[k].range), k);
+      const reading = asStored(referenceRuntime, analogReading(code, wiring.sensors[k].range, UNO.adcCodes), k);
       if (wiring.sensors[k].pin === channel) readings[k] = reading;
       else referenceRuntime.setSetpoint(k, (targets[k] = setpoints[k] = reading));
     };
@@ -176,9 +177,11 @@ export class UnoRig implements Rig {
     return this.shafts.encoders.size ? ' The board may have lost count of an encoder that turns too fast.' : '';
   }
 
+  /** The registers, as the firmware's C set them, against the runtime and the drive in TypeScript. */
   private checkPins(when: string): void {
-    for (const [j, { actuator, top, signedDuty }] of this.bridges.entries()) {
-      const expected = Math.sign(this.u[j]) * dutyOf(this.u[j], actuator.fullScale, top, actuator.deadBand);
+    for (const [j, { actuator, drive, top, signedDuty }] of this.bridges.entries()) {
+      const { duty, reverse } = driveLevels(drive, this.u[j], top);
+      const expected = reverse ? -duty : duty;
       if (signedDuty === expected) continue;
       throw new BoardFailure(
         `${when}, the duty of ${actuator.name} is ${signedDuty}/${top}, but the TypeScript runtime gives ${expected}/${top}.${this.hint}`,

@@ -17,9 +17,9 @@ typedef struct {
 } slot_record;
 
 MINLOOP_OUTLINE uint8_t is_built_in(const uint32_t *id) {
-    uint32_t own;
-    read_table(PLACE_BUILT_IN, TABLE_ID_OFFSET, &own, sizeof own);
-    return is_same(&own, id);
+    uint32_t built_in;
+    read_table(PLACE_BUILT_IN, TABLE_ID_OFFSET, &built_in, sizeof built_in);
+    return is_same(&built_in, id);
 }
 
 /* Returns whether the record counts. */

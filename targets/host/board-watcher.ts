@@ -16,7 +16,8 @@ export interface WatchOptions extends ClientOptions {
   readonly onConnect?: (board: BoardClient) => void;
 }
 
-const [LOOK_MS, RECONNECT_MS] = [250, 1000];
+const LOOK_MS = 250;
+const RECONNECT_MS = 1000;
 const SAMPLES_PER_SECOND = 50;
 
 /** Follows a board for as long as it is wanted, through resets, unplugging and new tables. */

@@ -17,8 +17,8 @@ export interface PushOptions extends ClientOptions {
   readonly confirm?: boolean;
   /** How often to begin again after a lost link or a reset. Default 3. */
   readonly retries?: number;
-  /** Writes an Intel HEX image to an Uno, while the link is closed. Without it there is no flash tier. */
-  readonly flash?: (image: string) => Promise<void>;
+  /** Writes an Intel HEX image to a board of this kind, while the link is closed. Without it there is no flash tier. */
+  readonly flash?: (image: string, kind?: string) => Promise<void>;
   /** Gives up: the board is left with its old table, and a stream with safe outputs. */
   readonly signal?: AbortSignal;
   readonly onProgress?: (activity: string) => void;

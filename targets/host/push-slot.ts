@@ -9,7 +9,8 @@ import { stoppedFirst, wantsStart, type Delivered, type Delivery } from './push-
 import { provingSteps, warmUpSteps, wiringChanges } from './takeover.js';
 
 const POLL_MS = 25;
-const [TRIAL_SECONDS, UNCONFIRMED_SECONDS] = [1, 30];
+const TRIAL_SECONDS = 1;
+const UNCONFIRMED_SECONDS = 30;
 
 /** Sends the bytes a chunk at a time, each after the last is stored. */
 export async function upload(
@@ -129,7 +130,8 @@ export async function pushToSlot(board: BoardClient, delivery: Delivery): Promis
   if (options.confirm === false) return { outcome: 'on trial', status };
   options.onProgress?.('on trial');
   const end = clock.now() + 1000 * trialSeconds(delivery);
-  const [first, needed] = [status.steps, provingSteps(delivery.table)];
+  const first = status.steps;
+  const needed = provingSteps(delivery.table);
   status = await follow(
     board,
     delivery,

@@ -1,7 +1,9 @@
 import { Loop } from '../../runtime/loop.js';
 import { readWiring } from '../../runtime/wiring.js';
-import { unoImage } from '../boards/uno/image.js';
+import { DEFAULT_PROFILE, flashableBoards, profileOfKind } from '../boards/registry.js';
 import { DeployError, LinkError } from '../errors.js';
+import { imageFor } from '../hardware/fit.js';
+import { hasParts, type ProfileWith } from '../hardware/profile.js';
 import { Command } from '../protocol/codes.js';
 import { pause, type Clock, type Connector } from '../protocol/link.js';
 import { formatId, tableId, words } from '../protocol/messages.js';
@@ -25,7 +27,8 @@ const ON_TRIAL = 'Only a table that goes to a slot can be left on trial.';
 function checkOptions({ tier, timeout = 5, trial = 0, retries = 0, flash, confirm }: PushOptions): void {
   if (tier !== undefined && !TIERS.includes(tier))
     throw new DeployError('input', `The tier must be one of ${TIERS.join(', ')}.`);
-  if (tier === 'flash' && !flash) throw new DeployError('input', 'Only an Uno on a serial port can be flashed.');
+  if (tier === 'flash' && !flash)
+    throw new DeployError('input', `Only ${flashableBoards()} on a serial port can be flashed.`);
   if (tier && tier !== 'slot' && confirm === false) throw new DeployError('input', ON_TRIAL);
   if (!(timeout > 0)) throw new DeployError('input', `The timeout must be above 0, but it is ${timeout}.`);
   for (const [name, value] of Object.entries({ trial, retries }))
@@ -58,6 +61,8 @@ async function adoptBuiltIn(board: BoardClient, delivery: Delivery): Promise<Del
 /** One push, over as many links as it takes. */
 class Push {
   private choice?: TierChoice;
+  /** Whose image a flash writes. */
+  private profile: ProfileWith<'images'> = DEFAULT_PROFILE;
   private isFlashed = false;
   private restarted = false;
   /** Undefined until a board has answered. */
@@ -67,7 +72,7 @@ class Push {
     private readonly connector: Connector,
     private readonly delivery: Delivery,
   ) {
-    // A board with no firmware yet cannot be asked.
+    // A board with no firmware yet cannot be asked, so it is taken to be the default one.
     if (delivery.options.tier === 'flash') this.choice = { tier: 'flash', reasons: [] };
   }
 
@@ -75,7 +80,7 @@ class Push {
     const { options, table, id, warnings } = this.delivery;
     if (this.choice?.tier === 'flash' && !this.isFlashed) {
       options.onProgress?.('flashing');
-      await options.flash?.(unoImage(table));
+      await options.flash?.(imageFor(this.profile, table), this.profile.kind);
       this.isFlashed = true;
     }
     const board = await BoardClient.connect(this.connector, options);
@@ -120,6 +125,8 @@ class Push {
       );
     }
     if (choice.tier !== 'slot' && options.confirm === false) throw new DeployError('input', ON_TRIAL);
+    const profile = profileOfKind(board.info.kind);
+    if (hasParts(profile, 'images')) this.profile = profile;
     if (choice.tier === 'flash' && status.state === 'running') await board.stop();
     if (choice.tier === 'slot' && !board.info.persistent)
       warnings.add('The board keeps its table only until it loses power.');

@@ -23,7 +23,8 @@ export interface Reply {
 
 export function asReply({ type, sequence, body }: Message): Reply | undefined {
   if (type < REPLY || body.length < 5) return undefined;
-  const [tag, result] = [viewOf(body).getUint32(0, true), RESULTS.at(body[4]) ?? 'unknown'];
+  const tag = viewOf(body).getUint32(0, true);
+  const result = RESULTS.at(body[4]) ?? 'unknown';
   return { command: type - REPLY, tag, sequence, result, body: body.subarray(5) };
 }
 

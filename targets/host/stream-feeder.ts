@@ -102,7 +102,8 @@ export class StreamFeeder {
     const end = Math.min(this.limit, stream.length);
     if (this.sent === this.acknowledged) this.movedAt = board.clock.now();
     while (this.sent < end) {
-      const [offset, count] = [this.sent, Math.min(board.info.chunkBytes, end - this.sent)];
+      const offset = this.sent;
+      const count = Math.min(board.info.chunkBytes, end - this.sent);
       const bytes = this.ahead.subarray(offset - this.acknowledged).subarray(0, count);
       this.sent += count;
       board.requests.link.send(encodeMessage(Command.write, this.sequence, words(offset), bytes));

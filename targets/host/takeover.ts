@@ -3,7 +3,8 @@ import { Status } from '../../runtime/format.js';
 import { Loop } from '../../runtime/loop.js';
 import { readWiring, type Wiring } from '../../runtime/wiring.js';
 
-const [MAX_WARM_SECONDS, MAX_WARM_STEPS] = [2, 20_000];
+const MAX_WARM_SECONDS = 2;
+const MAX_WARM_STEPS = 20_000;
 /** The share of an old reading's effect that may be left when the warm-up ends. */
 const FORGOTTEN = 0.01;
 
@@ -12,14 +13,17 @@ const FORGOTTEN = 0.01;
  * it began. One that is unstable by itself would only run away, so it gets a single step.
  */
 export function warmUpSteps(table: Uint8Array): number {
-  const [calm, nudged] = [new Loop(table), new Loop(table)];
+  const calm = new Loop(table);
+  const nudged = new Loop(table);
   const { header, settings } = calm;
   const units = settings.exponents.map((exponent) => (header.format === 'f32' ? 1 : 2 ** -exponent));
   const rest = Array.from({ length: header.sensors }, (_, k) => (settings.servo?.setpoints[k] ?? 0) * units[k]);
   const nudge = readWiring(table).sensors.map(({ range = [0, 1] }, k) => rest[k] + 1e-3 * (range[1] - range[0]));
   const [calmU, nudgedU] = [calm, nudged].map(() => new Float64Array(header.actuators));
   const most = Math.max(1, Math.min(MAX_WARM_STEPS, Math.floor(MAX_WARM_SECONDS / header.period)));
-  let [peak, gap, unread] = [0, 0, -1 >>> (32 - Math.min(32, header.sensors))];
+  let peak = 0;
+  let gap = 0;
+  let unread = -1 >>> (32 - Math.min(32, header.sensors));
   for (let step = 1; step <= most; step++) {
     if (calm.step(rest, calmU) !== Status.ok || nudged.step(unread ? nudge : rest, nudgedU) !== Status.ok) return 1;
     unread &= ~calm.current.reads;
@@ -35,8 +39,10 @@ export function warmUpSteps(table: Uint8Array): number {
 /** How many steps it takes a table to read each of its sensors, and then to act on that. */
 export function provingSteps(table: Uint8Array): number {
   const loop = new Loop(table);
-  const [y, u] = [new Float64Array(loop.header.sensors), new Float64Array(loop.header.actuators)];
-  let [steps, unread] = [0, -1 >>> (32 - Math.min(32, y.length))];
+  const y = new Float64Array(loop.header.sensors);
+  const u = new Float64Array(loop.header.actuators);
+  let steps = 0;
+  let unread = -1 >>> (32 - Math.min(32, y.length));
   for (; unread && y.length && steps < MAX_WARM_STEPS && loop.step(y, u) === Status.ok; steps++)
     unread &= ~loop.current.reads;
   return steps + 1;

@@ -3,9 +3,10 @@ import { BLOCK_PREFIX, BLOCK_SUFFIX, HEADER_BYTES, TableError } from '../../runt
 import type { TableHeader } from '../../runtime/header.js';
 import type { Loop } from '../../runtime/loop.js';
 import { hasExtras, readWiring } from '../../runtime/wiring.js';
-import { UNO } from '../boards/uno/board.js';
-import { fitToUno } from '../boards/uno/fit.js';
+import { flashableBoards, profileOfKind } from '../boards/registry.js';
 import { DeployError } from '../errors.js';
+import { checkFit } from '../hardware/fit.js';
+import { hasParts } from '../hardware/profile.js';
 import type { BoardInfo } from '../protocol/messages.js';
 import { streamObstacle } from './table-stream.js';
 
@@ -14,8 +15,6 @@ export const TIERS = ['slot', 'stream', 'flash'] as const;
 export type Tier = (typeof TIERS)[number];
 
 const MAX_WINDOW_BYTES = 0x8000;
-/** To copy a byte and take its CRC, within the step that needs it. */
-const UNO_CYCLES_PER_STREAMED_BYTE = 160;
 
 /** The firmware's RAM for a table of which it holds `copied` bytes: those, the guard, and the runtime's values. */
 function memoryBytes({ sensors, actuators, workValues }: TableHeader, copied: number): number {
@@ -36,7 +35,7 @@ function firmwareObstacle(
   if (header.version > info.tableVersion) return `the firmware reads tables up to version ${info.tableVersion}`;
   if (!info.formats.includes(header.format))
     return `the firmware runs ${info.formats.join(' or ')}, and the table is in ${header.format}`;
-  if (!info.servo && (settings.servo || (info.kind === 'uno' && hasExtras(readWiring(table)))))
+  if (!info.servo && (settings.servo || (profileOfKind(info.kind)?.pins && hasExtras(readWiring(table)))))
     return 'the firmware is a lean one, with no setpoints, offsets, rate limits or encoders';
   const longest = Math.floor(2 ** 31 / info.ticksPerSecond);
   if (info.kind !== 'node' && intervals.longest >= longest) return `its clock times a step of less than ${longest} s`;
@@ -54,15 +53,19 @@ function slotObstacle(header: TableHeader, info: BoardInfo): string | undefined 
 
 function fetchObstacle({ header, intervals }: Loop, info: BoardInfo): string | undefined {
   if (!info.streams) return 'the firmware takes no streams';
-  const seconds = (UNO_CYCLES_PER_STREAMED_BYTE * header.largestBlock) / UNO.cyclesPerSecond;
-  if (info.kind !== 'uno' || seconds < intervals.shortest) return undefined;
-  return `checking a block takes the Uno ${(1000 * seconds).toFixed(1)} ms, which is more than a step`;
+  const profile = profileOfKind(info.kind);
+  if (!profile?.cycles) return undefined;
+  const seconds = (profile.cycles.streamedByte * header.largestBlock) / profile.cyclesPerSecond;
+  if (seconds < intervals.shortest) return undefined;
+  return `checking a block takes the ${profile.name} ${(1000 * seconds).toFixed(1)} ms, which is more than a step`;
 }
 
 function flashObstacle(table: Uint8Array, info: BoardInfo, canFlash: boolean): string | undefined {
-  if (info.kind !== 'uno' || !canFlash) return 'only an Uno on a serial port can be flashed';
+  const profile = profileOfKind(info.kind);
+  if (!hasParts(profile, 'images', 'flasher') || !canFlash)
+    return `only ${flashableBoards()} on a serial port can be flashed`;
   try {
-    return void fitToUno(table);
+    return void checkFit(profile, table);
   } catch (error) {
     if (!(error instanceof TableError)) throw error;
     return error.message.replace(/^T/, 't').replace(/\.$/, '');
@@ -87,7 +90,8 @@ export function chooseTier(
     readonly isTimed?: boolean;
   },
 ): TierChoice {
-  if (info.kind === 'uno') fitToUno(table, { streamed: true });
+  const profile = profileOfKind(info.kind);
+  if (profile) checkFit(profile, table, true);
   const firmware = firmwareObstacle(table, loop, info);
   const obstacles: Record<Tier, () => string | undefined> = {
     slot: () => firmware ?? slotObstacle(loop.header, info),

@@ -1,5 +1,5 @@
-import type { IClientOptions, MqttClient } from 'mqtt';
 import type { Socket } from 'node:net';
+import type { IClientOptions, MqttClient } from 'mqtt';
 import { DeployError, messageOf } from '../errors.js';
 
 export interface BrokerOptions {
@@ -17,7 +17,10 @@ export interface BrokerOptions {
   readonly onWarning?: (warning: string) => void;
 }
 
-const [RECONNECT_MS, CONNECT_MS, KEEP_ALIVE_SECONDS, FAREWELL_MS] = [1000, 10_000, 10, 2000];
+const RECONNECT_MS = 1000;
+const CONNECT_MS = 10_000;
+const KEEP_ALIVE_SECONDS = 10;
+const FAREWELL_MS = 2000;
 
 /** No message repeats the text given, as it may hold a password. */
 function parseBrokerUrl({ url, ca, cert, key }: BrokerOptions): URL {
@@ -46,7 +49,7 @@ function brokerName({ protocol, host }: URL): string {
  */
 export async function connectBroker(
   options: BrokerOptions,
-  own: Pick<IClientOptions, 'clientId' | 'will'> & { waits?: boolean },
+  role: Pick<IClientOptions, 'clientId' | 'will'> & { waits?: boolean },
   setUp: (client: MqttClient) => void,
 ): Promise<MqttClient> {
   const url = parseBrokerUrl(options);
@@ -62,7 +65,7 @@ export async function connectBroker(
   let client: MqttClient;
   try {
     client = connect(url.href, {
-      ...{ clientId: own.clientId, will: own.will, username, password, ca, cert, key },
+      ...{ clientId: role.clientId, will: role.will, username, password, ca, cert, key },
       ...{ reconnectPeriod: RECONNECT_MS, connectTimeout: CONNECT_MS, keepalive: KEEP_ALIVE_SECONDS },
       ...{ resubscribe: false, queueQoSZero: false, reconnectOnConnackError: true, rejectUnauthorized: true },
     });
@@ -83,7 +86,7 @@ export async function connectBroker(
     const fail = (cause: string, mayPass: boolean): void => {
       if (isSettled) return;
       isSettled = true;
-      if (own.waits && mayPass) return resolve(client);
+      if (role.waits && mayPass) return resolve(client);
       client.end(true);
       reject(new DeployError('failed', `Cannot connect to ${name}: ${cause}.`));
     };

@@ -1,10 +1,10 @@
-import type { MqttClient } from 'mqtt';
 import { randomBytes, type KeyObject } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { MqttClient } from 'mqtt';
 import { Loop } from '../../runtime/loop.js';
 import { DeployError, LinkError, messageOf } from '../errors.js';
-import type { PushOptions, PushResult } from '../host/push-options.js';
 import { pushTable } from '../host/push.js';
+import type { PushOptions, PushResult } from '../host/push-options.js';
 import type { Connector } from '../protocol/link.js';
 import { connectBroker, disconnect, type BrokerOptions } from './connection.js';
 import { DeviceLink, parseObject } from './device-link.js';
@@ -38,8 +38,8 @@ export class Fleet {
   ) {
     client.on('message', (topic, payload) => this.hear(topic, payload));
     client.on('connect', () => {
-      const own = Array.from(this.links).flatMap((link) => link.topics);
-      client.subscribe([topics.of('+', 'status'), ...new Set(own)], () => undefined);
+      const linkTopics = Array.from(this.links).flatMap((link) => link.topics);
+      client.subscribe([topics.of('+', 'status'), ...new Set(linkTopics)], () => undefined);
     });
   }
 

@@ -3,7 +3,9 @@ import { createPrivateKey, createPublicKey, randomBytes, sign, verify, type KeyO
 import { DeployError } from '../errors.js';
 
 const MARK = 0x53;
-const [SESSION_BYTES, COUNTER_BYTES, SIGNATURE_BYTES] = [16, 6, 64];
+const SESSION_BYTES = 16;
+const COUNTER_BYTES = 6;
+const SIGNATURE_BYTES = 64;
 const HEAD_BYTES = 1 + SESSION_BYTES + COUNTER_BYTES;
 /** A counter may skip lost envelopes, but not so far that a host could be lured into using up the rest. */
 const MAX_SKIP = 65_536;

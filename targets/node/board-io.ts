@@ -27,7 +27,8 @@ const TIMINGS = 7;
 /** The shortest period that the I/O can keep, in seconds. To time it, this writes `outputs` as if outside a run. */
 export function shortestPeriodOf(io: BoardIo, sensors: number, outputs: Float64Array): number {
   if (io.shortestPeriod !== undefined) return io.shortestPeriod;
-  const [y, setpoints] = [new Float64Array(sensors), new Float64Array(sensors)];
+  const y = new Float64Array(sensors);
+  const setpoints = new Float64Array(sensors);
   const timings = Array.from({ length: TIMINGS }, () => {
     const start = performance.now();
     const results: unknown[] = [io.read(y, setpoints), io.write(outputs, false)];

@@ -10,12 +10,14 @@ import {
   type RunMode,
 } from '../protocol/codes.js';
 import type { Clock, Link } from '../protocol/link.js';
-import * as wire from '../protocol/messages.js';
 import type { Runner } from './runner.js';
 import { SampleQueue } from './sample-queue.js';
 import { Misfit, type Updater } from './updater.js';
+import * as wire from '../protocol/messages.js';
 
-const [CHUNK_BYTES, READ_BYTES, SLOT_BYTES] = [16_384, 1024, 64 * 2 ** 20];
+const CHUNK_BYTES = 16_384;
+const READ_BYTES = 1024;
+const SLOT_BYTES = 64 * 2 ** 20;
 /** Requests beyond this many are dropped while one is being carried out. Their hosts ask again. */
 const MAX_WAITING = 32;
 
@@ -186,7 +188,8 @@ export class CommandServer {
     const { upload } = this;
     if (body.length <= 4) return 'argument';
     if (this.updater.phase !== 'receiving' || sequence !== upload.sequence) return 'no upload';
-    const [offset, chunk] = [wire.fieldsOf(body, 4).getUint32(0, true), body.subarray(4)];
+    const offset = wire.fieldsOf(body, 4).getUint32(0, true);
+    const chunk = body.subarray(4);
     if (offset !== upload.received) return offset > upload.received ? 'gap' : 'ok';
     const left = upload.bytes.length - offset;
     if (chunk.length > left || (chunk.length < left && chunk.length % 8)) return 'argument';

@@ -1,6 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ActuatorWiring, Wiring } from '../../runtime/wiring.js';
+import type { Wiring } from '../../runtime/wiring.js';
 import { DeployError } from '../errors.js';
+import {
+  analogReading,
+  driveLevels,
+  driveOf,
+  drivePins,
+  sensorOf,
+  type Drive,
+  type Sensor,
+} from '../hardware/channels.js';
 import type { BoardIo } from './board-io.js';
 import { boardOn, openFirmata, whenReady, type FiveBoard, type OpenedBoard } from './johnny-five-board.js';
 
@@ -14,9 +23,11 @@ export type JohnnyFiveSource =
 
 /** StandardFirmata reports no faster. */
 const SAMPLING_MS = 10;
-const [TIMING_MS, FIRST_REPORT_MS] = [400, 3000];
+const TIMING_MS = 400;
+const FIRST_REPORT_MS = 3000;
 /** A reading that is older than this many report intervals, and than the least, counts as lost. */
-const [STALE_REPORTS, LEAST_STALE_MS] = [10, 250];
+const STALE_REPORTS = 10;
+const LEAST_STALE_MS = 250;
 
 /** An analog input, which reports on a schedule of its own. */
 interface Input {
@@ -24,13 +35,14 @@ interface Input {
   reportedAt: number;
   reports: number;
 }
-type Drive = ActuatorWiring & Required<Pick<ActuatorWiring, 'pins' | 'fullScale'>>;
+
+const PIN_MODES = { analog: 'ANALOG', edges: 'INPUT', pwm: 'PWM', output: 'OUTPUT' } as const;
 
 class JohnnyFiveIo implements BoardIo {
   shortestPeriod = 0;
   private readonly board: FiveBoard;
   private readonly inputs = new Map<number, Input>();
-  private sensors: { reading: Input; knob?: Input; low: number; perCode: number }[] = [];
+  private sensors: { reading: Input; knob?: Input; range: readonly [number, number] }[] = [];
   private drives: Drive[] = [];
   /** What each pin was last given, as the line has no room for writes that change nothing. */
   private readonly written = new Map<number, number>();
@@ -46,20 +58,19 @@ class JohnnyFiveIo implements BoardIo {
 
   async configure(wiring: Wiring, start: () => void): Promise<void> {
     const { board } = this;
-    const drives = this.checked(wiring);
+    const { sensors, drives } = this.checked(wiring);
     this.write(new Float64Array(this.drives.length), false);
     this.written.clear();
     this.drives = drives;
-    for (const { pins } of drives) {
-      for (const pin of [pins.enable, pins.direction]) if (pin !== undefined) board.pinMode(pin, board.MODES.OUTPUT);
-      board.pinMode(pins.pwm, board.MODES.PWM);
-    }
+    // The enable pin goes low first.
+    for (const drive of drives)
+      for (const { pin, mode } of drivePins(drive).reverse()) board.pinMode(pin, board.MODES[PIN_MODES[mode]]);
     this.write(new Float64Array(drives.length), false);
     board.io.setSamplingInterval?.(SAMPLING_MS);
-    const codes = (board.RESOLUTION.ADC ?? 1023) + 1;
-    this.sensors = wiring.sensors.map(({ pin = 0, setpoint, range: [low, high] = [0, 1] }) => {
-      const knob = setpoint?.pin === undefined ? undefined : this.input(setpoint.pin);
-      return { reading: this.input(pin), knob, low, perCode: (high - low) / codes };
+    this.sensors = sensors.map(({ input, range }, k) => {
+      const knobInput = wiring.sensors[k].setpoint?.pin;
+      const knob = knobInput === undefined ? undefined : this.input(knobInput);
+      return { reading: this.input(input), knob, range };
     });
     this.button = wiring.startPin === undefined ? undefined : { pin: wiring.startPin, start };
     if (this.button) this.watchButton(this.button.pin);
@@ -68,10 +79,11 @@ class JohnnyFiveIo implements BoardIo {
 
   read(y: Float64Array, setpoints: Float64Array): void {
     const oldest = performance.now() - this.staleAfter;
+    const codes = (this.board.RESOLUTION.ADC ?? 1023) + 1;
     for (let k = 0; k < this.sensors.length; k++) {
-      const { reading, knob, low, perCode } = this.sensors[k];
-      y[k] = reading.reportedAt >= oldest ? low + reading.code * perCode : NaN;
-      if (knob) setpoints[k] = low + knob.code * perCode;
+      const { reading, knob, range } = this.sensors[k];
+      y[k] = reading.reportedAt >= oldest ? analogReading(reading.code, range, codes) : NaN;
+      if (knob) setpoints[k] = analogReading(knob.code, range, codes);
     }
   }
 
@@ -80,20 +92,17 @@ class JohnnyFiveIo implements BoardIo {
     const top = this.board.RESOLUTION.PWM ?? 255;
     let isEnabled = running;
     for (let j = 0; j < this.drives.length; j++) {
-      const { pins, fullScale, deadBand = 0 } = this.drives[j];
-      // Without a direction pin, a negative value would otherwise drive forward.
-      const size = u[j] === 0 || (u[j] < 0 && pins.direction === undefined) ? 0 : Math.abs(u[j]) + deadBand;
-      const duty = Math.min(top, Math.round((size / fullScale) * top));
+      const drive = this.drives[j];
+      const { duty, reverse } = driveLevels(drive, u[j], top);
       // The two writes arrive a millisecond apart, in which the old duty must not drive the wrong way.
-      if (duty && pins.direction !== undefined && this.written.get(pins.direction) !== Number(u[j] < 0)) {
-        this.set('analogWrite', pins.pwm, 0);
-        this.set('digitalWrite', pins.direction, Number(u[j] < 0));
+      if (duty && drive.kind === 'pwm with direction' && this.written.get(drive.direction) !== Number(reverse)) {
+        this.set('analogWrite', drive.pwm, 0);
+        this.set('digitalWrite', drive.direction, Number(reverse));
       }
-      this.set('analogWrite', pins.pwm, duty);
+      this.set('analogWrite', drive.pwm, duty);
       isEnabled ||= duty > 0;
     }
-    for (let j = 0; j < this.drives.length; j++)
-      this.set('digitalWrite', this.drives[j].pins.enable, Number(isEnabled));
+    for (let j = 0; j < this.drives.length; j++) this.set('digitalWrite', this.drives[j].enable, Number(isEnabled));
   }
 
   async close(): Promise<void> {
@@ -107,7 +116,10 @@ class JohnnyFiveIo implements BoardIo {
     this.board[how](pin, value);
   }
 
-  private checked({ sensors, actuators, startPin, pwmFrequency }: Wiring): Drive[] {
+  private checked({ sensors, actuators, startPin, pwmFrequency }: Wiring): {
+    sensors: Extract<Sensor, { kind: 'analog' }>[];
+    drives: Drive[];
+  } {
     const { io, MODES } = this.board;
     const need = (key: string, pin: number | undefined, mode: keyof typeof MODES): void => {
       if (pin !== undefined && !io.pins.at(pin)?.supportedModes.includes(MODES[mode]))
@@ -115,18 +127,24 @@ class JohnnyFiveIo implements BoardIo {
     };
     if (pwmFrequency) throw new Error('johnny-five cannot set board.pwmFrequency');
     need('board.startPin', startPin, 'INPUT');
-    for (const [k, { pin, range, encoder, setpoint }] of sensors.entries()) {
-      if (encoder) throw new Error(`outputs[${k}] is an encoder, whose edges johnny-five cannot count`);
-      if (pin === undefined || !range) throw new Error(`outputs[${k}] has no pin or no range`);
-      for (const channel of [pin, setpoint?.pin ?? pin])
-        if (channel >= io.analogPins.length) throw new Error(`outputs[${k}] needs A${channel}, which this board lacks`);
-    }
-    return actuators.map(({ pins, fullScale, ...actuator }, j) => {
-      if (!pins || !fullScale) throw new Error(`inputs[${j}] has no pins or no fullScale`);
-      need(`inputs[${j}].pins.pwm`, pins.pwm, 'PWM');
-      for (const role of ['direction', 'enable'] as const) need(`inputs[${j}].pins.${role}`, pins[role], 'OUTPUT');
-      return { ...actuator, pins, fullScale };
-    });
+    return {
+      sensors: sensors.map((wiring, k) => {
+        const sensor = sensorOf(wiring);
+        if (!sensor) throw new Error(`outputs[${k}] has no pin or no range`);
+        if (sensor.kind === 'encoder')
+          throw new Error(`outputs[${k}] is an encoder, whose edges johnny-five cannot count`);
+        for (const channel of [sensor.input, wiring.setpoint?.pin ?? sensor.input])
+          if (channel >= io.analogPins.length)
+            throw new Error(`outputs[${k}] needs A${channel}, which this board lacks`);
+        return sensor;
+      }),
+      drives: actuators.map((wiring, j) => {
+        const drive = driveOf(wiring);
+        if (!drive) throw new Error(`inputs[${j}] has no pins or no fullScale`);
+        for (const { key, pin, mode } of drivePins(drive)) need(`inputs[${j}].${key}`, pin, PIN_MODES[mode]);
+        return drive;
+      }),
+    };
   }
 
   private input(channel: number): Input {
@@ -161,7 +179,8 @@ class JohnnyFiveIo implements BoardIo {
     const inputs = [...this.inputs.values()];
     for (const start = performance.now(); inputs.some(({ reports }) => !reports); await sleep(SAMPLING_MS))
       if (performance.now() - start > FIRST_REPORT_MS) throw new Error('its analog inputs do not report');
-    const [start, before] = [performance.now(), inputs.map(({ reports }) => reports)];
+    const start = performance.now();
+    const before = inputs.map(({ reports }) => reports);
     await sleep(TIMING_MS);
     const fewest = Math.min(...inputs.map(({ reports }, k) => reports - before[k]));
     const interval = (performance.now() - start) / Math.max(1, fewest);

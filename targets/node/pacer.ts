@@ -3,7 +3,8 @@ import type { Runner } from './runner.js';
 /** A timer fires a millisecond or so off its time, so it is set to wake this much early. */
 const TIMER_MARGIN_MS = 2;
 /** A nap ends a little late too, so the last of a wait is spent spinning. Its length is fixed, as another would be boxed. */
-const [NAP_MS, SPIN_MS] = [0.2, 0.35];
+const NAP_MS = 0.2;
+const SPIN_MS = 0.35;
 /** With direct I/O, how long a fast loop keeps the event loop waiting. */
 const HOLD_MS = 10;
 

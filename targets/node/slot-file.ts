@@ -6,7 +6,8 @@ import { viewOf } from '../../runtime/header.js';
 import { DeployError, messageOf } from '../errors.js';
 import { tableId, words } from '../protocol/messages.js';
 
-const [RECORD_BYTES, RECORD_LAYOUT] = [16, 1];
+const RECORD_BYTES = 16;
+const RECORD_LAYOUT = 1;
 
 /** The table that was saved beside this built-in one: undefined if there is none, and empty if the record is damaged. */
 export async function loadSlot(path: string, builtIn: number): Promise<Uint8Array | undefined> {

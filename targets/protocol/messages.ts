@@ -15,7 +15,8 @@ import {
   type RunMode,
 } from './codes.js';
 
-const [HEAD_BYTES, CRC_BYTES] = [4, 4];
+const HEAD_BYTES = 4;
+const CRC_BYTES = 4;
 export const PROGRESS_BYTES = 6;
 const STATUS_BYTES = 28;
 

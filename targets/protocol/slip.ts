@@ -1,6 +1,9 @@
 // SLIP (RFC 1055), which marks where a message ends on a serial line.
 
-const [END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE] = [0xc0, 0xdb, 0xdc, 0xdd];
+const END = 0xc0;
+const ESCAPE = 0xdb;
+const ESCAPED_END = 0xdc;
+const ESCAPED_ESCAPE = 0xdd;
 /** No message is longer, so whatever is must be noise. */
 const MAX_MESSAGE_BYTES = 66_000;
 

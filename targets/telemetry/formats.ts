@@ -46,15 +46,16 @@ export function formatter(format: TelemetryFormat, device: string, isStream = fa
   if (format === 'json') {
     const keysOf = keysBy((names) => names.map((name) => JSON.stringify(name)));
     return (record) => {
-      const own = fields(keysOf(record).keys, record, (key, value) => `,${key}:${value}`);
-      return `{"timestamp":${record.timestamp.toFixed(6)},"step":${record.step}${own.join('')}}`;
+      const pairs = fields(keysOf(record).keys, record, (key, value) => `,${key}:${value}`);
+      return `{"timestamp":${record.timestamp.toFixed(6)},"step":${record.step}${pairs.join('')}}`;
     };
   }
   if (format === 'influx') {
-    const [keysOf, [tag]] = [keysBy(influxText), influxText([device])];
+    const keysOf = keysBy(influxText);
+    const [tag] = influxText([device]);
     return (record) => {
-      const own = fields(keysOf(record).keys, record, (key, value) => `,${key}=${value}`);
-      return `minloop,device=${tag} step=${record.step}i${own.join('')} ${Math.round(1e6 * record.timestamp)}000`;
+      const pairs = fields(keysOf(record).keys, record, (key, value) => `,${key}=${value}`);
+      return `minloop,device=${tag} step=${record.step}i${pairs.join('')} ${Math.round(1e6 * record.timestamp)}000`;
     };
   }
   if (format === 'teleplot') {

@@ -29,7 +29,8 @@ export function recorder(table?: TableDescription): (sample: Sample) => Telemetr
   const { sensors = [], actuators = [] } = table?.wiring ?? {};
   const period = Number((table?.header.period ?? 0).toPrecision(7));
   let names = distinctNames([...sensors, ...actuators].map(({ name }) => name));
-  let [origin, last] = [-Infinity, -Infinity];
+  let origin = -Infinity;
+  let last = -Infinity;
   return ({ step, y, u }) => {
     const now = Date.now() / 1000;
     if (names.length !== y.length + u.length) names = [...y.map((_, k) => `y${k}`), ...u.map((_, j) => `u${j}`)];

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
 import { qemuArguments } from '../../hil/emulators/emulated-cortex.js';
-import { addToIntelHex } from '../../targets/intel-hex.js';
+import { addToIntelHex } from '../../targets/hardware/intel-hex.js';
 import { root } from './workspace.js';
 
 /** Waits for something that other processes bring about. */
@@ -45,7 +45,13 @@ export async function plugIn(machine, path) {
 
 /** Starts the Cortex-M4 firmware on QEMU, and gives the path of its terminal. */
 export async function startCortex(format, ...more) {
-  const qemu = spawn('qemu-system-arm', [...qemuArguments(format), '-serial', 'pty', ...more]);
+  const { emulator } = CORTEX_M4_PROFILE;
+  const qemu = spawn('qemu-system-arm', [
+    ...qemuArguments(emulator.machine, emulator.imagePath(format)),
+    '-serial',
+    'pty',
+    ...more,
+  ]);
   let printed = '';
   ending(qemu);
   for (const stream of [qemu.stdout, qemu.stderr]) stream.on('data', (text) => (printed += text));

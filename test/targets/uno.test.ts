@@ -7,8 +7,8 @@ import { EmulatedUno } from '../../hil/emulators/emulated-uno.js';
 import { runHil } from '../../hil/index.js';
 import { design, parseProblem } from '../../src/index.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
+import { addToIntelHex, fromIntelHex } from '../../targets/hardware/intel-hex.js';
 import { UNO, unoImage } from '../../targets/index.js';
-import { addToIntelHex, fromIntelHex } from '../../targets/intel-hex.js';
 import { root, spring, workspace } from '../support/workspace.js';
 
 const { folder, path, read, write } = workspace();

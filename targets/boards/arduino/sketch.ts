@@ -3,10 +3,11 @@ import { dirname, join } from 'node:path';
 import { Loop } from '../../../runtime/loop.js';
 import { readWiring } from '../../../runtime/wiring.js';
 import { DeployError } from '../../errors.js';
-import { targetFile } from '../../target-file.js';
-import { UNO } from '../uno/board.js';
+import { targetFile } from '../../hardware/target-file.js';
 
 const BYTES_PER_LINE = 24;
+/** In seconds. The sketch's clock wraps after 268 s, and can tell early from late within half of that. */
+const LONGEST_INTERVAL = 130;
 
 function filesIn(folder: string): [string, string][] {
   return readdirSync(folder)
@@ -43,10 +44,10 @@ export function arduinoSketch(table: Uint8Array, name: string): Map<string, stri
   const { sensors, actuators, pwmFrequency } = readWiring(table);
   if (!/^\w[\w.-]{0,62}$/.test(name))
     throw new DeployError('input', `Arduino cannot name a sketch ${JSON.stringify(name)}. Use letters, digits and _.`);
-  if (intervals.longest > UNO.longestInterval)
+  if (intervals.longest > LONGEST_INTERVAL)
     throw new DeployError(
       'input',
-      `A step lasts ${intervals.longest} s, but the sketch's clock counts up to ${UNO.longestInterval} s.`,
+      `A step lasts ${intervals.longest} s, but the sketch's clock counts up to ${LONGEST_INTERVAL} s.`,
     );
   const hasKnobOrEncoder = sensors.some(({ encoder, setpoint }) => encoder ?? setpoint?.pin !== undefined);
   if (pwmFrequency || hasKnobOrEncoder || actuators.some(({ deadBand }) => deadBand))

@@ -49,22 +49,11 @@ export type FirmwareState = (typeof FIRMWARE_STATES)[number];
 
 const { fround } = Math;
 
-/** The firmware's reading for a converter code, to the bit. */
-export function readingOf(code: number, [low, high]: readonly [number, number]): number {
-  return fround(low + fround(code * fround(fround(high - low) / UNO.adcCodes)));
-}
-
 /** The count at full duty on a PWM pin. */
 export function topOf(pin: number, frequency?: number): number {
   return frequency
     ? Math.floor(fround(fround(UNO.cyclesPerSecond / 2 / frequency) + 0.5))
     : (PWM_OUTPUTS.get(pin)?.top ?? NaN);
-}
-
-/** The firmware's compare value for an output, to the count. */
-export function dutyOf(value: number, fullScale: number, top: number, deadBand = 0): number {
-  const size = value && fround(fround(Math.abs(value)) + deadBand);
-  return Math.min(top, Math.floor(fround(fround(size * fround(top / fullScale)) + 0.5)));
 }
 
 /** The firmware's length of a step, to the cycle. */

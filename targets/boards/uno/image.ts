@@ -3,10 +3,10 @@ import { HEADER_BYTES, MAGIC } from '../../../runtime/format.js';
 import { viewOf } from '../../../runtime/header.js';
 import { Loop } from '../../../runtime/loop.js';
 import { hasExtras, readWiring } from '../../../runtime/wiring.js';
-import { addToIntelHex, fromIntelHex } from '../../intel-hex.js';
-import { targetFile } from '../../target-file.js';
+import { addToIntelHex, fromIntelHex } from '../../hardware/intel-hex.js';
+import type { Images } from '../../hardware/profile.js';
+import { targetFile } from '../../hardware/target-file.js';
 import { UNO } from './board.js';
-import { fitToUno } from './fit.js';
 
 /** The builds of the firmware, as firmware/minloop_port.h lays them out. */
 const VARIANTS = {
@@ -37,13 +37,6 @@ export function unoFirmware(
   return { variant, image, ...VARIANTS[variant] };
 }
 
-/** The prebuilt firmware with the table merged in, as Intel HEX for avrdude. No compiler is needed. */
-export function unoImage(table: Uint8Array): string {
-  fitToUno(table);
-  const { image, tableAddress } = unoFirmware(table);
-  return addToIntelHex(image, tableAddress, table.subarray(0, new Loop(table).header.length));
-}
-
 /** The table within an image. It throws if the text is not Intel HEX. */
 export function tableInImage(image: string): Uint8Array {
   const flash = fromIntelHex(image, UNO.flashBytes);
@@ -51,3 +44,16 @@ export function tableInImage(image: string): Uint8Array {
   const slot = flash.slice([UNO.tableAddress, VARIANTS.full.tableAddress].find(isTableAt) ?? UNO.tableAddress);
   return slot.subarray(0, Math.max(HEADER_BYTES, viewOf(slot).getUint32(8, true)));
 }
+
+export const UNO_IMAGES: Images = {
+  withTable(table) {
+    const { image, tableAddress } = unoFirmware(table);
+    return addToIntelHex(image, tableAddress, table.subarray(0, new Loop(table).header.length));
+  },
+  forStream: (table) => unoFirmware(table, true).image,
+  tableIn: tableInImage,
+  warnings: (table) =>
+    unoFirmware(table).variant === 'fixed'
+      ? ['This table leaves no room for uploads, so push will have to flash the board each time.']
+      : [],
+};

@@ -2,6 +2,7 @@
 // Put a pull-down resistor on each enable and PWM pin. For other hardware, change the four functions that touch pins.
 #include <Arduino.h>
 
+#include "src/minloop_channels.h"
 #include "src/minloop_device.h"
 
 #if defined(__AVR__)
@@ -25,12 +26,11 @@ const uint8_t ANALOG_PINS[] = {A0, A0 + 1, A0 + 2, A0 + 3, A0 + 4, A0 + 5};
 
 // The table's pins section: the start pin, each sensor's analog input, then each actuator's PWM, direction and enable.
 uint8_t pins[1 + MINLOOP_MAX_SENSORS + 3 * MINLOOP_MAX_ACTUATORS] = {MINLOOP_NO_PIN};
-// Its scales section: each sensor's readings at 0 V and at the reference, then each actuator's value at full duty.
-float scales[2 * MINLOOP_MAX_SENSORS + MINLOOP_MAX_ACTUATORS];
-int duties[MINLOOP_MAX_ACTUATORS];
+minloop_analog analogs[MINLOOP_MAX_SENSORS];
+minloop_drive drives[MINLOOP_MAX_ACTUATORS];
 uint8_t sensors, actuators;
 bool isArmed;
-#define BRIDGE(j) (pins + 1 + sensors + 3 * (j))
+#define BRIDGE(j) (pins + 1 + sensors + MINLOOP_PINS_PER_DRIVE * (j))
 
 void writePin(uint8_t pin, bool high) {
   if (pin != MINLOOP_NO_PIN) digitalWrite(pin, high);
@@ -56,6 +56,8 @@ bool needsMore(minloop *loop) {
 
 uint8_t minloop_board_configure(minloop *loop) {
   const uint8_t l = loop->sensors, m = loop->actuators;
+  // The scales section: each sensor's readings at 0 V and at the reference, then each actuator's value at full duty.
+  float scales[2 * MINLOOP_MAX_SENSORS + MINLOOP_MAX_ACTUATORS];
   setUpBridges(INPUT);
   sensors = actuators = 0;
   isArmed = false;
@@ -73,6 +75,8 @@ uint8_t minloop_board_configure(minloop *loop) {
   if (!fits) return 0;
   sensors = l;
   actuators = m;
+  for (uint8_t k = 0; k < l; k++) analogs[k] = minloop_analog_over(scales + 2 * k, ADC_CODES);
+  for (uint8_t j = 0; j < m; j++) minloop_drive_begin(drives + j, BRIDGE(j), scales[2 * l + j], FULL_DUTY);
   setUpBridges(OUTPUT);
   if (pins[0] != MINLOOP_NO_PIN) pinMode(pins[0], INPUT_PULLUP);
   return 1;
@@ -80,28 +84,22 @@ uint8_t minloop_board_configure(minloop *loop) {
 
 void minloop_board_read(minloop_mask wanted, float *y) {
   for (uint8_t k = 0; k < sensors; k++, wanted >>= 1) {
-    const float *range = scales + 2 * k;
-    if (wanted & 1) y[k] = range[0] + analogRead(ANALOG_PINS[pins[1 + k]]) * ((range[1] - range[0]) / ADC_CODES);
+    if (wanted & 1) y[k] = minloop_analog_reading(analogs + k, analogRead(ANALOG_PINS[pins[1 + k]]));
   }
 }
 
 void minloop_board_stage(const float *u) {
-  for (uint8_t j = 0; j < actuators; j++) {
-    const float size = fabs(u[j]) / scales[2 * sensors + j] * FULL_DUTY + 0.5f;
-    const int duty = size < FULL_DUTY ? (int)size : FULL_DUTY;
-    // Without a direction pin, a negative value would otherwise drive forward.
-    duties[j] = u[j] >= 0 ? duty : BRIDGE(j)[1] == MINLOOP_NO_PIN ? 0 : -duty;
-  }
+  for (uint8_t j = 0; j < actuators; j++) minloop_drive_stage(drives + j, u[j], NULL);
 }
 
 void minloop_board_drive(uint8_t running) {
   bool isEnabled = running;
   for (uint8_t j = 0; j < actuators; j++) {
-    analogWrite(BRIDGE(j)[0], abs(duties[j]));
-    writePin(BRIDGE(j)[1], duties[j] < 0);
-    isEnabled = isEnabled || duties[j];
+    analogWrite(BRIDGE(j)[MINLOOP_PWM_PIN], drives[j].duty);
+    writePin(BRIDGE(j)[MINLOOP_DIRECTION_PIN], drives[j].reverse);
+    isEnabled = isEnabled || drives[j].duty;
   }
-  for (uint8_t j = 0; j < actuators; j++) writePin(BRIDGE(j)[2], isEnabled);
+  for (uint8_t j = 0; j < actuators; j++) writePin(BRIDGE(j)[MINLOOP_ENABLE_PIN], isEnabled);
 }
 
 uint32_t minloop_board_now() {

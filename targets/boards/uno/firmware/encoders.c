@@ -76,7 +76,7 @@ void encoders_begin_run(void) {
     for (encoder *it = encoders; it != last; it++) it->count_before = it->count;
 }
 
-float encoder_reading(uint8_t sensor, const sensor_extras *extras) {
+float encoder_reading(uint8_t sensor, const minloop_sensor_extras *extras) {
     encoder *it = of_sensor[sensor];
     const int32_t turn = extras->counts_per_turn;
     if (turn > 0 && (it->count >= turn || it->count <= -turn)) it->count %= turn;

@@ -6,13 +6,6 @@
 
 enum { SENSOR_SPEED = 1, SENSOR_SETPOINT = 2 };
 
-/* A sensor's entry in the table's hardware section. */
-typedef struct {
-    uint8_t encoder_pins[2], knob, flags;
-    float per_count, at_reset;
-    int32_t counts_per_turn;
-} sensor_extras;
-
 /* Starts counting an encoder's edges. Its pins get their pull-ups. */
 void encoder_start(uint8_t sensor, pin a, pin b);
 
@@ -23,7 +16,7 @@ void encoders_release(void);
 void encoders_latch(void);
 
 /* The reading for the latched count: a position within a turn of `at_reset`, or the change since the last reading. */
-float encoder_reading(uint8_t sensor, const sensor_extras *extras);
+float encoder_reading(uint8_t sensor, const minloop_sensor_extras *extras);
 
 /* Makes the next speed readings count from now. */
 void encoders_begin_run(void);

@@ -1,6 +1,5 @@
 #include "io.h"
 
-#include <math.h>
 #include <string.h>
 
 #include "extras.h"
@@ -17,14 +16,13 @@
 
 typedef struct {
     uint8_t channel;
-    float low, per_code;
+    minloop_analog analog;
 } sensor;
 
 typedef struct {
-    uint8_t pwm, reverse;
+    uint8_t pwm;
     pin direction, enable;
-    uint16_t top, duty;
-    float counts_per_unit;
+    minloop_drive drive;
 } actuator;
 
 static sensor sensors[MAX_SENSORS];
@@ -36,17 +34,18 @@ static uint8_t was_released;
 /* The table's hardware section, at its largest. */
 typedef struct {
     float pwm_frequency;
-    sensor_extras sensors[MAX_SENSORS];
+    minloop_sensor_extras sensors[MAX_SENSORS];
     float dead_bands[MAX_ACTUATORS];
 } hardware_section;
-#define HARDWARE_BYTES(l, m) (4 + sizeof(sensor_extras) * (l) + 4 * (m))
+#define HARDWARE_BYTES(l, m) (4 + sizeof(minloop_sensor_extras) * (l) + 4 * (m))
 
 #ifdef MINLOOP_SERVO
 static hardware_section hardware;
-#define HAS_ENCODER(k) (hardware.sensors[k].encoder_pins[0] != MINLOOP_NO_PIN)
-#define DEAD_BAND(j) hardware.dead_bands[j]
+#define HAS_ENCODER(k) (minloop_sensor_kind(hardware.sensors + (k)) == MINLOOP_SENSOR_ENCODER)
+#define DEAD_BAND(j) (hardware.dead_bands + (j))
 #else
 #define HAS_ENCODER(k) 0
+#define DEAD_BAND(j) NULL
 #endif
 
 static pin pin_numbered(uint8_t number) {
@@ -92,7 +91,7 @@ static uint16_t read_hardware(minloop *loop) {
         for (uint8_t k = 0; k < l; k++) hardware.sensors[k].encoder_pins[0] = hardware.sensors[k].knob = MINLOOP_NO_PIN;
     }
     for (uint8_t k = 0; k < l; k++) {
-        const sensor_extras *it = hardware.sensors + k;
+        const minloop_sensor_extras *it = hardware.sensors + k;
         if (it->knob >= ANALOG_INPUTS && it->knob != MINLOOP_NO_PIN) return 0;
         if (HAS_ENCODER(k) && !(is_usable(it->encoder_pins[0]) && is_usable(it->encoder_pins[1]))) return 0;
     }
@@ -151,22 +150,25 @@ __attribute__((noinline)) uint8_t minloop_board_configure(minloop *loop) {
     start = pin_numbered(pins[0]);
     write_pin(start, 1);
     for (uint8_t k = 0; k < l; k++) {
-        sensors[k] = (sensor){pins[1 + k], scales[2 * k], (scales[2 * k + 1] - scales[2 * k]) / ADC_CODES};
+        sensors[k] = (sensor){pins[1 + k], minloop_analog_over(scales + 2 * k, ADC_CODES)};
         if (!HAS_ENCODER(k)) DIDR0 |= _BV(sensors[k].channel);
 #ifdef MINLOOP_SERVO
-        const uint8_t *own = hardware.sensors[k].encoder_pins;
-        if (HAS_ENCODER(k)) encoder_start(k, pin_numbered(own[0]), pin_numbered(own[1]));
+        const uint8_t *pair = hardware.sensors[k].encoder_pins;
+        if (HAS_ENCODER(k)) encoder_start(k, pin_numbered(pair[0]), pin_numbered(pair[1]));
 #endif
     }
     sensor_count = l;
     actuator_count = m;
     for (uint8_t j = 0; j < m; j++) {
-        const uint8_t *own = pins + 1 + l + 3 * j;
-        const uint16_t top = own[0] >= 9 ? timer1_top : TIMER0_TOP;
-        actuators[j] = (actuator){own[0], 0, pin_numbered(own[1]), pin_numbered(own[2]), top, 0, top / scales[2 * l + j]};
-        make_low_output(actuators[j].enable);
-        make_low_output(actuators[j].direction);
-        start_pwm(own[0], top);
+        const uint8_t *drive_pins = pins + 1 + l + MINLOOP_PINS_PER_DRIVE * j;
+        actuator *it = actuators + j;
+        it->pwm = drive_pins[MINLOOP_PWM_PIN];
+        it->direction = pin_numbered(drive_pins[MINLOOP_DIRECTION_PIN]);
+        it->enable = pin_numbered(drive_pins[MINLOOP_ENABLE_PIN]);
+        minloop_drive_begin(&it->drive, drive_pins, scales[2 * l + j], it->pwm >= 9 ? timer1_top : TIMER0_TOP);
+        make_low_output(it->enable);
+        make_low_output(it->direction);
+        start_pwm(it->pwm, it->drive.top);
     }
     /* The first conversion takes twice as long as the rest, so it is spent here. */
     if (l) convert(HAS_ENCODER(0) ? 0 : sensors[0].channel);
@@ -174,7 +176,7 @@ __attribute__((noinline)) uint8_t minloop_board_configure(minloop *loop) {
 }
 
 static float reading_of(uint8_t k, uint16_t code) {
-    return sensors[k].low + code * sensors[k].per_code;
+    return minloop_analog_reading(&sensors[k].analog, code);
 }
 
 void minloop_board_read(minloop_mask wanted, float *y) {
@@ -190,7 +192,7 @@ void minloop_board_read(minloop_mask wanted, float *y) {
     for (uint8_t k = 0; wanted; k++, wanted >>= 1) {
         if (!(wanted & 1)) continue;
 #ifdef MINLOOP_SERVO
-        const sensor_extras *extras = hardware.sensors + k;
+        const minloop_sensor_extras *extras = hardware.sensors + k;
         y[k] = HAS_ENCODER(k) ? encoder_reading(k, extras) : reading_of(k, codes[k]);
         if (extras->knob != MINLOOP_NO_PIN) minloop_device_setpoint(k, reading_of(k, convert(extras->knob)));
 #else
@@ -200,17 +202,7 @@ void minloop_board_read(minloop_mask wanted, float *y) {
 }
 
 void minloop_board_stage(const float *u) {
-    for (actuator *it = actuators; it < actuators + actuator_count; it++, u++) {
-        float size = fabsf(*u);
-#ifdef MINLOOP_SERVO
-        if (size > 0) size += DEAD_BAND(it - actuators);
-#endif
-        const float counts = size * it->counts_per_unit + 0.5f;
-        it->duty = counts < it->top ? (uint16_t)counts : it->top;
-        it->reverse = *u < 0;
-        /* Without a direction pin, a negative value would otherwise drive forward. */
-        if (it->reverse && !it->direction.bit) it->duty = 0;
-    }
+    for (uint8_t j = 0; j < actuator_count; j++) minloop_drive_stage(&actuators[j].drive, u[j], DEAD_BAND(j));
 }
 
 void minloop_board_drive(uint8_t running) {
@@ -218,12 +210,12 @@ void minloop_board_drive(uint8_t running) {
     uint8_t is_enabled = running;
     if (running) PORTB |= BUSY_BIT;
     for (const actuator *it = actuators; it < actuators + actuator_count; it++) {
-        if (it->pwm == 9) OCR1A = it->duty;
-        else if (it->pwm == 10) OCR1B = it->duty;
-        else if (it->pwm == 6) OCR0A = (uint8_t)it->duty;
-        else OCR0B = (uint8_t)it->duty;
-        write_pin(it->direction, it->reverse);
-        if (it->duty) is_enabled = 1;
+        if (it->pwm == 9) OCR1A = it->drive.duty;
+        else if (it->pwm == 10) OCR1B = it->drive.duty;
+        else if (it->pwm == 6) OCR0A = (uint8_t)it->drive.duty;
+        else OCR0B = (uint8_t)it->drive.duty;
+        write_pin(it->direction, it->drive.reverse);
+        if (it->drive.duty) is_enabled = 1;
     }
     if (running && was_running) return;
     was_running = running;

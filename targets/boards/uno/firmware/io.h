@@ -4,7 +4,7 @@
 
 #include <avr/io.h>
 
-#include "minloop_device.h"
+#include "minloop_channels.h"
 
 #define MAX_SENSORS MINLOOP_MAX_SENSORS
 #define MAX_ACTUATORS MINLOOP_MAX_ACTUATORS

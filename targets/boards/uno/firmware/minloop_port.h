@@ -1,4 +1,4 @@
-/* The Arduino Uno, for the firmware core. ../board.ts holds the same constants for the host. */
+/* The Arduino Uno, for the firmware core. ../board.ts and ../image.ts hold the same constants for the host. */
 #ifndef MINLOOP_PORT_H
 #define MINLOOP_PORT_H
 

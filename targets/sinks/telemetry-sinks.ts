@@ -5,12 +5,12 @@ import { createWriteStream, fstatSync } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WebSocket } from 'ws';
-import { DeployError, messageOf } from './errors.js';
-import { connectBroker, disconnect, type BrokerOptions } from './mqtt/connection.js';
-import { Outbox } from './mqtt/outbox.js';
-import { checkDeviceName, Topics } from './mqtt/topics.js';
-import { formatter, TELEMETRY_FORMATS, type TelemetryFormat } from './telemetry/formats.js';
-import type { TelemetryRecord } from './telemetry/records.js';
+import { DeployError, messageOf } from '../errors.js';
+import { connectBroker, disconnect, type BrokerOptions } from '../mqtt/connection.js';
+import { Outbox } from '../mqtt/outbox.js';
+import { checkDeviceName, Topics } from '../mqtt/topics.js';
+import { formatter, TELEMETRY_FORMATS, type TelemetryFormat } from '../telemetry/formats.js';
+import type { TelemetryRecord } from '../telemetry/records.js';
 
 export interface TelemetrySink {
   write(record: TelemetryRecord): void;
@@ -36,8 +36,11 @@ interface Outlet {
   close(): Promise<unknown>;
 }
 
-const [MAX_UNSENT_BYTES, MAX_UNSENT_DATAGRAMS, MAX_QUEUED_MESSAGES] = [2 ** 18, 1000, 200];
-const [RECONNECT_MS, DRAIN_MS] = [1000, 1000];
+const MAX_UNSENT_BYTES = 2 ** 18;
+const MAX_UNSENT_DATAGRAMS = 1000;
+const MAX_QUEUED_MESSAGES = 200;
+const RECONNECT_MS = 1000;
+const DRAIN_MS = 1000;
 
 /** Waits a little for what is on its way. */
 async function drained(isEmpty: () => boolean): Promise<void> {
@@ -69,7 +72,8 @@ async function datagrams(url: URL): Promise<Outlet> {
     socket.close();
     throw new DeployError('failed', `Cannot reach ${url.host}: ${messageOf(error)}.`);
   });
-  let [unsent, lost] = [0, 0];
+  let unsent = 0;
+  let lost = 0;
   const sent = (error: Error | null): void => void (unsent--, (lost += error ? 1 : 0));
   // The system reports, a datagram later, that nothing listens there.
   socket.on('error', () => lost++);
@@ -88,17 +92,18 @@ async function datagrams(url: URL): Promise<Outlet> {
 /** A client, as PlotJuggler expects. It keeps trying a server that is away. */
 async function webSocket(url: URL, { ca, onWarning }: SinkOptions): Promise<Outlet> {
   const { WebSocket: Client } = await import('ws');
-  let [isClosed, hasWarned] = [false, false];
+  let isClosed = false;
+  let hasWarned = false;
   let [socket, timer]: [WebSocket?, NodeJS.Timeout?] = [];
   const connect = (): Promise<unknown> => {
-    const own = (socket = new Client(url, { ca, handshakeTimeout: 3 * RECONNECT_MS, maxPayload: 1024 }));
-    own.on(
+    const opened = (socket = new Client(url, { ca, handshakeTimeout: 3 * RECONNECT_MS, maxPayload: 1024 }));
+    opened.on(
       'error',
       (error) =>
         void (hasWarned || isClosed || ((hasWarned = true), onWarning?.(`${url.host} is away: ${error.message}.`))),
     );
-    own.on('close', () => void (isClosed || (timer = setTimeout(() => void connect(), RECONNECT_MS))));
-    return once(own, 'open').catch(() => undefined);
+    opened.on('close', () => void (isClosed || (timer = setTimeout(() => void connect(), RECONNECT_MS))));
+    return once(opened, 'open').catch(() => undefined);
   };
   await connect();
   return {

@@ -1,0 +1,76 @@
+import { fittedWiring, imageFor, type FittedWiring } from '../../hardware/fit.js';
+import type { CycleModel, PinLayout, ProfileWith } from '../../hardware/profile.js';
+import { avrdudeFlasher } from './avrdude.js';
+import { PWM_OUTPUTS, UNO } from './board.js';
+import { UNO_IMAGES } from './image.js';
+
+const ANALOG_PINS = Array.from({ length: UNO.maxSensors }, (_, input) => UNO.firstAnalogPin + input);
+
+const PINS: PinLayout = {
+  // 0 and 1 are the serial port, and 12 and 13 are the firmware's own.
+  free: [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, ...ANALOG_PINS],
+  analog: ANALOG_PINS,
+  converter: { codes: UNO.adcCodes, volts: 5 },
+  pwm: PWM_OUTPUTS,
+  adjustablePwm: { pins: [9, 10], hertz: UNO.pwmFrequencies },
+  // The PWM pins with the finer timer come first.
+  defaults: { pwm: [9, 10, 5, 6], direction: [8, 11, 3, 2], enable: [7], spare: [4, 7, 8, 11, 3, 2, 6, 5, 10, 9] },
+};
+
+/** At -Os, measured on avr8js and rounded up. A test holds them to that. */
+const CYCLES: CycleModel = {
+  kernel: {
+    f32: { step: 450, product: 300, vector: 170, shiftedBit: 0, blockRow: 190, sensor: 45, actuator: 180 },
+    q31: { step: 450, product: 490, vector: 250, shiftedBit: 56, blockRow: 130, sensor: 45, actuator: 110 },
+    q15: { step: 330, product: 76, vector: 125, shiftedBit: 8, blockRow: 120, sensor: 45, actuator: 100 },
+  },
+  // A servo section needs the portable kernel, which in q15 is the slower one.
+  withServo: {
+    f32: { step: 600, sensor: 800, actuator: 1100 },
+    q31: { step: 1100, sensor: 1100, actuator: 900 },
+    q15: { step: 900, sensor: 900, actuator: 900, product: 245, vector: 250, shiftedBit: 56 },
+  },
+  pivot: 80,
+  tableBlock: 100,
+  fields: 330,
+  namedChannel: 160,
+  repeat: 260,
+  firmware: 2500,
+  // 13 ticks of a clock that is divided by 128.
+  conversion: 1664,
+  streamedByte: 160,
+};
+
+export const UNO_PROFILE: ProfileWith<'pins' | 'capacity' | 'cycles' | 'images' | 'flasher' | 'emulator'> = {
+  kind: 'uno',
+  name: 'Uno',
+  article: 'an',
+  chip: 'an ATmega328P',
+  cyclesPerSecond: UNO.cyclesPerSecond,
+  slotMedium: 'EEPROM',
+  pins: PINS,
+  capacity: {
+    sensors: UNO.maxSensors,
+    actuators: UNO.maxActuators,
+    tableBytes: UNO.tableCapacity,
+    memoryValues: UNO.memoryValues,
+    longestInterval: UNO.longestInterval,
+  },
+  cycles: CYCLES,
+  images: UNO_IMAGES,
+  flasher: avrdudeFlasher,
+  emulator: { kind: 'atmega328p' },
+};
+
+/** A table's wiring, known to be complete and possible on an Uno. */
+export type UnoWiring = Readonly<FittedWiring>;
+
+/** Verifies a table and checks that an Uno can run it, from flash unless `streamed`. A `TableError` says why not. */
+export function fitToUno(table: Uint8Array, { streamed = false }: { streamed?: boolean } = {}): UnoWiring {
+  return fittedWiring(UNO_PROFILE, table, streamed);
+}
+
+/** The prebuilt firmware with the table merged in, as Intel HEX for avrdude. No compiler is needed. */
+export function unoImage(table: Uint8Array): string {
+  return imageFor(UNO_PROFILE, table);
+}
