@@ -7,6 +7,7 @@ import type { DesignOptions } from '../src/synthesis/lqg/design.js';
 import type { RobustOptions } from '../src/synthesis/robust/designer.js';
 import { buildTable, type BuiltTable } from './table/build.js';
 
+/** One order of a sweep: the best design found within it, and its table. */
 export interface SweepRow<Own = Design> {
   readonly order: number;
   /** Undefined if no stabilising compensator was found. */
@@ -36,13 +37,20 @@ export function* sweepDesigns(
     yield { order, design, table: design && tableFor(design) };
 }
 
-/** As `sweepDesigns`, for an LQG problem. Its designs have no `kind`. */
+/**
+ * As `sweepDesigns`, for an LQG problem. Its designs have no `kind`.
+ * @throws {MinloopError} as `designEachOrder` does, once the first row is asked for.
+ */
 export function* sweepOrders(problem: Problem, options: DesignOptions = {}): Generator<SweepRow> {
   for (const row of sweepDesigns(problem, options))
     yield { ...row, design: row.design && plainDesign(row.design as Design) };
 }
 
-/** As `sweepDesigns`, for a norm or for stability. */
+/**
+ * The design for a norm or for stability and its table at each order, from the lowest that the structure allows up to
+ * full.
+ * @throws {MinloopError} as `designRobustEachOrder` does.
+ */
 export function sweepRobustOrders(
   problem: RobustProblem,
   options: RobustOptions = {},

@@ -2,6 +2,7 @@ import { Status, usesChannel } from '../runtime/format.js';
 import { Loop } from '../runtime/loop.js';
 import { MinloopError } from '../src/errors.js';
 
+/** What a table gave for a list of measurements. */
 export interface Replay {
   /** Every actuator's value after each row of measurements. */
   readonly outputs: number[][];
@@ -11,6 +12,7 @@ export interface Replay {
   readonly overflows: number;
 }
 
+/** The setpoints of a replay, and how its rows came from a file. */
 export interface ReplayOptions {
   /** Names a row in an error. */
   readonly placeOf?: (row: number) => string;
@@ -20,7 +22,12 @@ export interface ReplayOptions {
   readonly setpoints?: readonly (readonly (number | undefined)[])[];
 }
 
-/** Runs the TypeScript runtime on one row of measurements per step. A sensor that a step does not read may be undefined. */
+/**
+ * Runs the TypeScript runtime on one row of measurements per step. A sensor that a step does not read may be undefined.
+ * @throws {TableError} if the table is not whole.
+ * @throws {MinloopError} of kind `input` if a measurement that a step reads is missing or beyond float32, or a setpoint
+ * cannot be set; of kind `failed` if the runtime stops on a fault.
+ */
 export function replay(
   table: Uint8Array,
   rows: readonly (readonly (number | undefined)[])[],

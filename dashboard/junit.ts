@@ -1,7 +1,7 @@
 import type { BenchReport } from '../hil/bench.js';
 import { markup } from './markup.js';
 
-/** JUnit XML: a suite for each scenario, and a case for each of its checks. */
+/** JUnit XML: a suite for each scenario, and a case for each of its checks. Throws nothing. */
 export function junitXml(runs: readonly BenchReport[], title: string): string {
   const counts = (list: readonly BenchReport[]): ReturnType<typeof markup> => {
     const checks = list.flatMap((run) => run.checks);

@@ -10,6 +10,7 @@ export interface ByteSource {
   readonly streamed?: boolean;
 }
 
+/** A table's bytes, whole in memory or read piece by piece. */
 export type TableSource = Uint8Array | ByteSource;
 
 /** Reads a table's payload forward, item by item, with one mark to rewind to. No item spans two blocks. */

@@ -2,6 +2,7 @@
 
 /** "MLTB", read as a little-endian word. */
 export const MAGIC = 0x42544c4d;
+/** The version of the table format that this minloop writes and reads. */
 export const FORMAT_VERSION = 1;
 export const HEADER_BYTES = 36;
 /** A block's number and length come before its payload, and its checksum after. */
@@ -21,6 +22,7 @@ export const NUMBER_FORMATS = ['f32', 'q31', 'q15'] as const;
 export const END_ACTIONS = ['safe', 'hold', 'restart'] as const;
 export const START_MODES = ['signal', 'immediate'] as const;
 
+/** How a table stores its coefficients: as float32, or in fixed point with 32 or 16 bits. */
 export type NumberFormat = (typeof NUMBER_FORMATS)[number];
 
 export const Section = {
@@ -77,7 +79,10 @@ export const Status = {
 } as const;
 export type Status = (typeof Status)[keyof typeof Status];
 
-/** A table that cannot be run, here or on the board that it is meant for. */
+/**
+ * A table that cannot be run, here or on the board that it is meant for. `status` is the code that the C runtime gives
+ * for the same fault. Making one throws nothing.
+ */
 export class TableError extends Error {
   override readonly name = 'TableError';
 
@@ -97,7 +102,7 @@ export function unsupported(what: string): TableError {
   return new TableError(Status.unsupported, `The table uses ${what}, which this minloop does not know. Upgrade it.`);
 }
 
-/** Whether a step uses a channel. The mask of a step that uses them all is -1. */
+/** Whether a step uses a channel. The mask of a step that uses them all is -1. Throws nothing. */
 export function usesChannel(mask: number, channel: number): boolean {
   return ((mask >>> channel) & 1) === 1;
 }

@@ -12,6 +12,7 @@ import {
   type NumberFormat,
 } from './format.js';
 
+/** What the first bytes of a table say of it. */
 export interface TableHeader {
   readonly version: number;
   readonly format: NumberFormat;
@@ -36,6 +37,11 @@ export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+/**
+ * Reads and checks a table's header. The rest of the table need not be there, and is not checked.
+ * @throws {TableError} if the bytes are no table, are cut short or damaged, or are of a version or number format that
+ * is not known.
+ */
 export function readHeader(bytes: Uint8Array): TableHeader {
   const view = viewOf(bytes);
   if (bytes.length >= 4 && view.getUint32(0, true) !== MAGIC) {

@@ -12,7 +12,9 @@ export type Channels = { [channel: number]: number; readonly length: number };
 const Phase = { ready: 0, prepared: 1, measured: 2, stopped: 3 } as const;
 const MAX_OVERFLOWS = 0xffff;
 
-/** How many values of memory a loop needs: the state with the measurements, and a sum for each output. */
+/**
+ * How many values of memory a loop needs: the state with the measurements, and a sum for each output. Throws nothing.
+ */
 export function memoryValues({ workValues, actuators }: TableHeader): number {
   return workValues + actuators;
 }
@@ -32,7 +34,12 @@ function arithmeticFor(reader: BlockReader, given?: Float32Array | Int32Array): 
   );
 }
 
-/** Runs a table in place, straight from its bytes, bit for bit like the C runtime. A step allocates nothing. */
+/**
+ * Runs a table in place, straight from its bytes, bit for bit like the C runtime. A step allocates nothing.
+ * @throws {TableError} from the constructor, if the table is not whole or the memory does not fit it. `setSetpoint`
+ * throws a `RangeError` for a sensor with no setpoint, or a value out of range. A step throws nothing: it returns a
+ * negative `Status`, and `fault` says why.
+ */
 export class Loop {
   readonly header: TableHeader;
   readonly settings: Readonly<RunSettings>;
@@ -53,7 +60,7 @@ export class Loop {
   private readonly factors: Float64Array;
   private phase: number = Phase.ready;
 
-  /** Opens a table, and throws a `TableError` unless it is whole. The caller may supply the memory. */
+  /** Opens and verifies a table. The caller may supply the memory. */
   constructor(table: TableSource, memory?: Float32Array | Int32Array) {
     this.reader = new BlockReader(table);
     this.header = this.reader.header;

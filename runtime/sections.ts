@@ -11,6 +11,7 @@ import {
   unsupported,
 } from './format.js';
 
+/** What a table with setpoints, offsets or rate limits holds beside its compensator. */
 export interface ServoSettings {
   /** For each sensor: the period at which it wraps, or 0. */
   wraps: number[];

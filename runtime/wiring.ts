@@ -13,6 +13,7 @@ export interface EncoderWiring {
   countsPerTurn: number;
 }
 
+/** How a sensor is named, scaled and connected. */
 export interface SensorWiring {
   name: string;
   unit: string;
@@ -27,6 +28,7 @@ export interface SensorWiring {
   plausible?: [number, number];
 }
 
+/** How an actuator is named, scaled and connected. */
 export interface ActuatorWiring {
   name: string;
   unit: string;
@@ -92,6 +94,10 @@ function readHardware(reader: BlockReader, start: number, length: number, wiring
   }
 }
 
+/**
+ * The names, scales and pins that a table holds. A channel with no name is called `y0` or `u0`, and so on.
+ * @throws {TableError} if the table's header or sections are damaged.
+ */
 export function readWiring(table: TableSource): Wiring {
   const reader = new BlockReader(table);
   const { sensors: l, actuators: m } = reader.header;

@@ -3,11 +3,14 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
 
-const isOurs = (symbol) =>
+export const isOurs = (symbol) =>
   (symbol?.declarations ?? []).some((node) => !node.getSourceFile().fileName.includes('node_modules'));
-const isPublic = ({ valueDeclaration: node, name }) =>
+export const isPublic = ({ valueDeclaration: node, name }) =>
   name !== 'prototype' &&
   !(node && ts.getCombinedModifierFlags(node) & ts.ModifierFlags.NonPublicAccessibilityModifier);
+
+export const resolved = (checker, symbol) =>
+  symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
 
 class Describer {
   /** An object type with no name is spelt out where it is first met. */
@@ -65,7 +68,7 @@ class Describer {
 
   exported(name, alias) {
     const { checker } = this;
-    const symbol = alias.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(alias) : alias;
+    const symbol = resolved(checker, alias);
     const declared = symbol.flags & ts.SymbolFlags.Type ? checker.getDeclaredTypeOfSymbol(symbol) : undefined;
     const value = symbol.flags & ts.SymbolFlags.Value ? checker.getTypeOfSymbol(symbol) : undefined;
     const items = value && checker.isTupleType(value) ? checker.getTypeArguments(value) : [];
@@ -79,19 +82,29 @@ class Describer {
   }
 }
 
-/** Of the built package in the folder `root`. */
-export function exportLines(root) {
+/**
+ * The entry points of the package in the folder `root`, each with its name and its exports' symbols.
+ * @param fileOf From the path of an entry point's declarations to the file that is read.
+ */
+export function entryPoints(root, fileOf = (types) => types) {
   const { exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-  const entries = Object.entries(exports).filter(([, { types }]) => types);
+  const files = Object.entries(exports)
+    .filter(([, { types }]) => types)
+    .map(([entry, { types }]) => ({ name: `minloop${entry.slice(1)}`, file: join(root, fileOf(types)) }));
   const program = ts.createProgram(
-    entries.map(([, { types }]) => join(root, types)),
+    files.map(({ file }) => file),
     { strict: true, stableTypeOrdering: true, module: ts.ModuleKind.NodeNext, types: [] },
   );
   const checker = program.getTypeChecker();
+  const exportsOf = (file) => checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)));
+  return { checker, entries: files.map(({ name, file }) => ({ name, symbols: exportsOf(file) })) };
+}
+
+/** Of the built package in the folder `root`. */
+export function exportLines(root) {
+  const { checker, entries } = entryPoints(root);
   const describer = new Describer(checker);
-  return entries.flatMap(([entry, { types }]) =>
-    checker
-      .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(join(root, types))))
-      .flatMap((alias) => describer.exported(`minloop${entry.slice(1)} ${alias.name}`, alias)),
+  return entries.flatMap(({ name, symbols }) =>
+    symbols.flatMap((alias) => describer.exported(`${name} ${alias.name}`, alias)),
   );
 }

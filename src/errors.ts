@@ -4,7 +4,7 @@ export type KeyPath = readonly (string | number)[];
 /** `input`: what was given is wrong (exit code 2). `failed`: the job or a check failed (exit code 1). */
 export type ErrorKind = 'input' | 'failed';
 
-/** Every error that the synthesizer, the builder and the bench raise on purpose. */
+/** Every error that the synthesizer, the builder and the bench raise on purpose. Making one throws nothing. */
 export class MinloopError extends Error {
   override readonly name = 'MinloopError';
 

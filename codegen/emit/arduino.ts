@@ -117,7 +117,11 @@ void loop() {
 `;
 }
 
-/** An Arduino library with an example sketch, by path within its folder. PlatformIO reads the same layout. */
+/**
+ * An Arduino library with an example sketch, by path within its folder. PlatformIO reads the same layout.
+ * @throws {MinloopError} of kind `input` if the table has encoders, knobs, dead bands or a PWM frequency, or more
+ * channels without pins than there are default pins.
+ */
 export function arduinoFiles(table: BuiltTable, libraryName: string): Map<string, string> {
   const names = cNames(table, libraryName);
   const { name } = names;

@@ -225,7 +225,7 @@ ${settable.length ? setter : ''}`;
 
 /**
  * A self-contained C99 header and source for a table, by file name. `stem` names the two files and, made into an
- * identifier, everything in them.
+ * identifier, everything in them. Throws nothing.
  */
 export function cFiles(table: BuiltTable, stem: string): Map<string, string> {
   const names = cNames(table, stem);

@@ -13,11 +13,13 @@ import { DeviceFeed } from './device-feed.js';
 import type { FromPage, Row, TokenRefused, ToPage } from './messages.js';
 import { Prediction } from './prediction.js';
 
+/** Where the live page is served, and what it shows. */
 export interface DashboardOptions {
   /** Default 127.0.0.1. Any address beyond loopback needs a token. */
   readonly host?: string;
   /** Default 8484; 0 takes any that is free. */
   readonly port?: number;
+  /** A secret that each browser must present. */
   readonly token?: string;
   /** A device that runs one of these gets its design's predicted bands. */
   readonly tables?: readonly BuiltTable[];
@@ -44,7 +46,11 @@ const MAX_UNSENT_BYTES = 2 ** 20;
 const [MAX_PAGES, MAX_COMMANDS, MAX_MESSAGE_BYTES] = [64, 8, 4096];
 const TOKEN_REFUSED: TokenRefused = 4401;
 
-/** The live page's server. It counts as the host that a table with `board.hostTimeout` needs. */
+/**
+ * The live page's server. It counts as the host that a table with `board.hostTimeout` needs.
+ * @throws {MinloopError} from `start`: of kind `input` if the port is out of range, or an address beyond loopback has
+ * no token; of kind `failed` if it cannot listen there.
+ */
 export class Dashboard {
   private readonly feeds = new Map<string, DeviceFeed>();
   private readonly pages = new Set<Page>();

@@ -58,7 +58,10 @@ function runSection(run: BenchReport): Markup {
   ]}`;
 }
 
-/** A page about runs of one design on the bench. `place` says which board they were on, and whether it was emulated. */
+/**
+ * A page about runs of one design on the bench. `place` says which board they were on, and whether it was emulated. The
+ * result is self-contained HTML. There must be at least one run. Throws nothing.
+ */
 export function benchReport(runs: readonly BenchReport[], title: string, place: string): string {
   const [{ table: built }] = runs;
   const failed = runs.filter(({ passed }) => !passed).length;

@@ -120,7 +120,10 @@ function stepResponses(design: BoardController, steps?: number): Markup[] {
     .map(({ title, event }) => stepResponse(design, title, { steps, events: [{ at: 0, ...event }] }));
 }
 
-/** A page about a design. For the cost against the order it designs the other orders too, with these options. */
+/**
+ * A page about a design. For the cost against the order it designs the other orders too, with these options. The result
+ * is self-contained HTML. A part that cannot be computed is left out. Throws nothing.
+ */
 export function designReport(given: AnyDesign, title: string, options: ControllerOptions = {}): string {
   const design = boardController(given);
   const { problem, periodic, cost, fullOrderCost } = design;

@@ -63,7 +63,10 @@ function againstParameters({ trials }: TrialsReport): Markup[] {
   });
 }
 
-/** A page about Monte Carlo trials. Its responses need them to have been run with `envelopes`. */
+/**
+ * A page about Monte Carlo trials. Its responses need them to have been run with `envelopes`. The result is
+ * self-contained HTML. Throws nothing.
+ */
 export function trialsReport(given: AnyDesign, report: TrialsReport, title: string): string {
   const design = boardDesign(given);
   const {

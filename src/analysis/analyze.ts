@@ -44,6 +44,7 @@ export interface Norms {
   readonly peakFrequency: number;
 }
 
+/** The poles, norms and Hankel singular values of one system. */
 export interface ModelAnalysis extends Norms {
   readonly time: Model['time'];
   readonly isStable: boolean;
@@ -62,6 +63,7 @@ export interface ClosedLoopAnalysis {
   readonly sensitivityPeak: number;
 }
 
+/** What `analyzeDesign` finds. A part that does not apply to the design is left out. */
 export interface DesignAnalysis {
   readonly cost?: number;
   /** The controller alone. */
@@ -76,6 +78,7 @@ export interface DesignAnalysis {
   readonly warnings: string[];
 }
 
+/** What `analyzeDesign` takes in place of the problem's own settings. */
 export interface AnalyzeOptions {
   /** In seconds, for a continuous design. Default: its problem's. */
   readonly period?: number;
@@ -115,6 +118,11 @@ function analyzeSystem(system: System, seconds: number): ModelAnalysis {
   };
 }
 
+/**
+ * The poles, H2 and H∞ norms, minimal order and Hankel singular values of a model, which may be unstable.
+ * @throws {MinloopError} of kind `input` if the matrices' sizes do not fit; of kind `failed` if an eigenvalue or
+ * singular value iteration does not converge.
+ */
 export function analyzeModel(model: Model): ModelAnalysis {
   return analyzeSystem(systemOf(model), (model.time === 'discrete' && model.period) || 1);
 }
@@ -226,7 +234,11 @@ function analyzeBare({ steps, time, document }: BareDesign): DesignAnalysis {
   };
 }
 
-/** Of a design that is time-invariant, or that hands over to one that is. */
+/**
+ * The poles, margins, norms and certificates of a design that is time-invariant, or that hands over to one that is.
+ * @throws {MinloopError} of kind `input` if the loop changes with time, or a period is given for a discrete design; of
+ * kind `failed` if the controller does not stabilise the plant.
+ */
 export function analyzeDesign(given: AnyDesign, options: AnalyzeOptions = {}): DesignAnalysis {
   const design = taggedDesign(given);
   const endless = (design.kind === 'lqg' && design.steady) || design;

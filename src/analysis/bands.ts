@@ -52,14 +52,17 @@ function collect(design: Design, run: LqgProblem, isSteady: boolean): Bands {
 
 /**
  * The linear loop's exact moments from its initial state: over the horizon, and then `steps` of whatever runs forever.
- * Limits, setpoints and loads are left out, and so are integrators after a handover.
+ * Limits, setpoints and loads are left out, and so are integrators after a handover. Throws nothing.
  */
 export function predictedBands(given: Design, steps: number): Bands {
   const design = given.periodic ? withIntegrators(given) : continued(given, steps);
   return collect(design, given.periodic ? unrolled(design.problem, steps) : design.problem, false);
 }
 
-/** The same over one cycle of the steady state, if the design has one. */
+/**
+ * The mean and standard deviation of each state, output and input over one cycle of the steady state. Undefined if the
+ * design has no part that runs forever. Throws nothing.
+ */
 export function steadyBands(given: Design): Bands | undefined {
   const endless = given.steady ?? (given.periodic ? given : undefined);
   if (!endless) return undefined;

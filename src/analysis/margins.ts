@@ -19,6 +19,7 @@ import {
   type System,
 } from '../systems/system.js';
 
+/** The stability margins of a loop that is broken at one channel, with the others closed. */
 export interface ChannelMargins {
   readonly name: string;
   readonly side: 'input' | 'output';
@@ -33,6 +34,7 @@ export interface ChannelMargins {
   readonly disk: number;
 }
 
+/** The poles, margins and loop gain of a time-invariant loop. */
 export interface LoopAnalysis {
   /** In the z-plane or, for a continuous loop, the s-plane. */
   readonly poles: { readonly plant: Complex[]; readonly loop: Complex[] };
@@ -150,7 +152,11 @@ export function analyseSystems(plant: System, controller: System, names: readonl
   };
 }
 
-/** Of the part of a design that is time-invariant, with its integrators. Undefined if it has none, or no plant. */
+/**
+ * The poles, margins and loop gain of the time-invariant part of a design, with its integrators. Undefined if it has no
+ * such part, or no plant.
+ * @throws {MinloopError} of kind `failed` if an eigenvalue iteration does not converge.
+ */
 export function analyseLoop(design: Design): LoopAnalysis | undefined {
   const endless = design.steady ?? design;
   if (!endless.periodic || endless.steps.length > 1 || !hasPlant(design.problem)) return undefined;
@@ -181,6 +187,10 @@ export function marginRatio(margins: ChannelMargins): number {
   return Math.min(gainDecibels(margins) / LEAST_GAIN_DECIBELS, margins.phase / LEAST_PHASE_DEGREES);
 }
 
+/**
+ * One warning, which ends in `advice`, for the channel with the thinnest margin if that is below  dB or °. Otherwise
+ * none. Throws nothing.
+ */
 export function marginWarnings(margins: readonly ChannelMargins[] = [], advice = LQG_ADVICE): string[] {
   const [worst] = margins.filter((channel) => marginRatio(channel) < 1).sort((a, b) => marginRatio(a) - marginRatio(b));
   if (!worst) return [];

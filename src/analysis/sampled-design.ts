@@ -11,6 +11,7 @@ import { channels, controllerOf, lowerLft, series, type System } from '../system
 import { fourBlock } from '../systems/weights.js';
 import { sampledJudge, samplingsOf } from './sampled-loop.js';
 
+/** How a continuous controller is sampled for a board. */
 export interface SamplingOptions {
   /** In seconds, for a continuous controller. Default: the problem's, or else the longest round one that loses 2%. */
   readonly period?: number;

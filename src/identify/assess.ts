@@ -33,6 +33,7 @@ export interface OutputFit {
   readonly error: number;
 }
 
+/** How well a log determines the effect of one input. */
 export interface InputEffect {
   readonly name: string;
   /** The likely error of the response to a pulse in this input, as a share of that response. */

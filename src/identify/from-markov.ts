@@ -39,7 +39,12 @@ function noModel(maxDegree: number): string {
   return `No model of degree up to ${maxDegree} has these Markov parameters. Raise the degree or, if they are noisy, the tolerance.`;
 }
 
-/** Algorithm 7.2: the model (E, F) of lowest degree, with E₀ = I, that has the Markov parameters H₀, H₁, ... */
+/**
+ * Algorithm 7.2: the model (E, F) of lowest degree, with E₀ = I, that has the Markov parameters H₀, H₁, ... It needs 2
+ * `maxDegree` + 1 of them.
+ * @throws {MinloopError} of kind `input` if there are too few parameters or their sizes differ; of kind `failed` if no
+ * model of up to that degree fits.
+ */
 export function modelFromMarkov(H: Polynomial, maxDegree: number, options: RankOptions = {}): PolynomialModel {
   checkParameters(H, maxDegree);
   const tolerance = toleranceOf(options);
@@ -61,7 +66,12 @@ export function modelFromMarkov(H: Polynomial, maxDegree: number, options: RankO
   }
 }
 
-/** Algorithm 7.4: the model of lowest degree with a scalar denominator that has the Markov parameters H₀, H₁, ... */
+/**
+ * Algorithm 7.4: the model of lowest degree with a scalar denominator that has the Markov parameters H₀, H₁, ... It
+ * needs 2 `maxDegree` + 1 of them.
+ * @throws {MinloopError} of kind `input` if there are too few parameters or their sizes differ; of kind `failed` if no
+ * model of up to that degree fits.
+ */
 export function scalarModelFromMarkov(H: Polynomial, maxDegree: number, options: RankOptions = {}): ScalarModel {
   checkParameters(H, maxDegree);
   const tolerance = toleranceOf(options);

@@ -13,6 +13,7 @@ import { segment, type Samples } from './predictor.js';
 import { hankelRealiser } from './realise.js';
 import { complete, refine } from './refine.js';
 
+/** What to assume of the model that `identify` fits. */
 export interface IdentifyOptions {
   /** The number of states. Default: the order that the log suggests. */
   readonly order?: number;
@@ -40,8 +41,10 @@ function orderLimit({ rows, cols, inputs }: Samples): number {
 }
 
 /**
- * A discrete model with its noise, from the first four fifths of a log, and its fit on the last. See
- * docs/identify.md.
+ * Fits x⁺ = A x + B u + v, y = C x + D u + w, with the covariances of the noises v and w, to the first four fifths of a
+ * log, and tests it on the last fifth. Doubts about the fit are in `identification.warnings`.
+ * @throws {MinloopError} of kind `input` if the log is too short for the order, has a value that is not finite, or has
+ * inputs that do not excite the plant.
  */
 export function identify(log: Log, { order, feedthrough }: IdentifyOptions = {}): IdentifiedModel {
   if (order !== undefined && !(Number.isInteger(order) && order >= 1 && order <= MAX_ORDER))

@@ -17,6 +17,7 @@ export interface LogColumns {
   readonly period?: number;
 }
 
+/** A log, and how it was read from its file. */
 export interface ParsedLog extends Log {
   /** Where the period came from, in words. */
   readonly periodNote: string;
@@ -81,7 +82,11 @@ function chooseColumns(
   return { inputs, outputs, time };
 }
 
-/** Reads a log from CSV text. `name` is what messages call the file. */
+/**
+ * Reads a log from CSV text. `name` is what messages call the file.
+ * @throws {MinloopError} of kind `input` if a column is missing or ambiguous, a cell is empty or no number, or the
+ * period cannot be found. A fault in a cell names its line.
+ */
 export function parseLog(text: string, name: string, columns: LogColumns = {}): ParsedLog {
   const heading = headingOf(text, name);
   const { named, names } = heading;

@@ -6,6 +6,7 @@ import { at, generate, type Matrix } from '../numerics/linalg/matrix.js';
 import { Random } from '../numerics/linalg/random.js';
 import type { Samples } from './predictor.js';
 
+/** One signal of a log, with a value for each sample. */
 export interface Channel {
   readonly name: string;
   readonly values: ArrayLike<number>;

@@ -21,6 +21,7 @@ import { fittedRows, type ScaledLog } from './log.js';
 import { innovationForm, predict, segment, type Predictor } from './predictor.js';
 import type { Estimate, Frame } from './refine.js';
 
+/** How an identified model was chosen, and how well it fits. */
 export interface IdentificationReport extends Assessment {
   readonly order: number;
   readonly suggestedOrder: number;
@@ -37,6 +38,7 @@ export interface IdentifiedPlant extends Readonly<Record<'A' | 'B' | 'C' | 'V' |
   readonly offsets: { readonly inputs: number[]; readonly outputs: number[] };
 }
 
+/** A discrete model with its noise, its period in seconds and its channels' names, as `identify` gives it. */
 export interface IdentifiedModel extends IdentifiedPlant {
   readonly period: number;
   readonly inputs: string[];
@@ -90,7 +92,7 @@ export function plantOf(
   };
 }
 
-/** The text of a model file. */
+/** The JSON text of a model file, which a problem's `plant.file` can name. Throws nothing. */
 export function formatModel(model: IdentifiedModel): string {
   const { period, inputs, outputs, offsets, identification } = model;
   const matrices = (['A', 'B', 'C', 'D', 'V', 'W', 'Y'] as const).flatMap((key) =>

@@ -20,6 +20,7 @@ export interface ScalarModel {
   readonly numerator: Polynomial;
 }
 
+/** How the polynomial algorithms decide a matrix's rank. */
 export interface RankOptions {
   /** A singular value below this share of the largest counts as zero. Default 1e-10. */
   readonly tolerance?: number;

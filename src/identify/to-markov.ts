@@ -39,7 +39,11 @@ export interface ComonicModel extends PolynomialModel {
   readonly lead: number;
 }
 
-/** Algorithm 6.2: a multiple of (C, D) whose lowest denominator coefficient is I. C₀ may be singular. */
+/**
+ * Algorithm 6.2: a multiple of (C, D) whose lowest denominator coefficient is I. C₀ may be singular.
+ * @throws {MinloopError} of kind `input` if the coefficients' sizes disagree; of kind `failed` if the denominator is
+ * singular everywhere.
+ */
 export function comonicMultiple(model: PolynomialModel, options: RankOptions = {}): ComonicModel {
   const { denominator: C, numerator: D } = model;
   const tolerance = toleranceOf(options);
@@ -59,7 +63,11 @@ export function comonicMultiple(model: PolynomialModel, options: RankOptions = {
   }
 }
 
-/** Algorithm 6.4: the model of lowest degree with a scalar denominator, from γ D = C F. */
+/**
+ * Algorithm 6.4: the model of lowest degree with a scalar denominator, from γ D = C F.
+ * @throws {MinloopError} of kind `input` if the coefficients' sizes disagree; of kind `failed` if the denominator is
+ * singular everywhere, or no scalar one fits within the tolerance.
+ */
 export function scalarMultiple(model: PolynomialModel, options: RankOptions = {}): ScalarModel {
   // A singular denominator would give null vectors that describe no system.
   comonicMultiple(model, options);
@@ -88,7 +96,11 @@ function withMatrixDenominator(model: PolynomialModel | ScalarModel): Polynomial
   return { denominator: gamma.map((value) => scale(identity(numerator[0].rows), value)), numerator };
 }
 
-/** The first `count` Markov parameters, by equation (5): Hᵢ = F(ℓ+i) - Σⱼ E(ℓ+j) H(i-j), on a comonic multiple. */
+/**
+ * The first `count` Markov parameters, by equation (5): Hᵢ = F(ℓ+i) - Σⱼ E(ℓ+j) H(i-j), on a comonic multiple.
+ * @throws {MinloopError} of kind `input` if the count is out of range, or the model is malformed or not causal; of kind
+ * `failed` if its denominator is singular or a parameter overflows.
+ */
 export function markovParameters(
   model: PolynomialModel | ScalarModel,
   count: number,

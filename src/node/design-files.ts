@@ -32,20 +32,35 @@ export function openDesign(path: string): ControllerDesign {
   return interpretText(readText(path), path, readDesign);
 }
 
-/** As `openDesign`, but an LQG design has no `kind`. */
+/**
+ * As `openDesign`, but an LQG design has no `kind`.
+ * @throws {MinloopError} of kind `input` if the file cannot be read, or is no whole design file of a known format.
+ */
 export function loadAnyDesign(path: string): AnyDesign {
   return untaggedDesign(openDesign(path));
 }
 
+/**
+ * Reads a design file, and gives what a board runs of it: `boardDesign(loadAnyDesign(path))`.
+ * @throws {MinloopError} as those two do.
+ */
 export function loadDesign(path: string): Design {
   return boardDesign(openDesign(path));
 }
 
+/**
+ * Writes `formatDesign(design)` to a file, whole or not at all.
+ * @throws {MinloopError} of kind `input` if the file cannot be written.
+ */
 export function saveDesign(path: string, design: AnyDesign): void {
   writeWhole(path, formatDesign(design));
 }
 
-/** Reads a controller from a model file, and checks it on the problem's plant if there is one. */
+/**
+ * Reads a controller from a model file, and checks it on the problem's plant if there is one.
+ * @throws {MinloopError} of kind `input` if the feedback's sign is not given, or the controller or the problem is
+ * malformed or does not fit the other; of kind `failed` if the controller does not stabilise the plant.
+ */
 export function importController(path: string, options: ImportOptions): Design | RobustDesign | BareDesign {
   const { feedback, problem, time } = options;
   if (feedback !== 'negative' && feedback !== 'positive')

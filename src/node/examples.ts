@@ -4,6 +4,7 @@ import { MinloopError } from '../errors.js';
 import { writeTogether } from './files.js';
 import { packageFile } from './package-file.js';
 
+/** The names of the example problems that come with the package. */
 export const EXAMPLES = [
   'motor',
   'swing-up',
@@ -16,6 +17,7 @@ export const EXAMPLES = [
   'flexible-arm',
   'estimator',
 ] as const;
+/** One of `EXAMPLES`. */
 export type ExampleName = (typeof EXAMPLES)[number];
 
 const SCHEMA = 'minloop.schema.json';
@@ -35,7 +37,10 @@ const GUIDE = `# yaml-language-server: $schema=./${SCHEMA}
 
 `;
 
-/** Writes a commented copy of an example to a new file, with the JSON Schema beside it, whose path it returns. */
+/**
+ * Writes a commented copy of an example to a new file, with the JSON Schema beside it, whose path it returns.
+ * @throws {MinloopError} of kind `input` if the example is not known, or the file exists or cannot be written.
+ */
 export function writeExample(example: ExampleName, path: string): string {
   const schema = join(dirname(path), SCHEMA);
   if (!EXAMPLES.includes(example))

@@ -46,6 +46,8 @@ function plantOfProblem(path: string): Model {
 /**
  * A model file of any kind that a plant may be read from, or the plant of a problem file.
  * @param usual The time base of a file that does not say, if none is `given`.
+ * @throws {MinloopError} of kind `input` if the file cannot be read or holds no whole model, or if nothing says whether
+ * it is continuous or discrete.
  */
 export function loadModel(path: string, given?: Model['time'], usual?: Model['time']): Model {
   const file = openModelFile(path);
@@ -74,7 +76,10 @@ export function lossesInFile({ channels }: Model, path: string): string[] {
   ];
 }
 
-/** As a .mat, .npz or YAML file by the path's ending, and otherwise as JSON. */
+/**
+ * The content of a file that `loadModel` reads: .mat, .npz or YAML by the ending of `path`, and otherwise JSON. It
+ * writes no file. Throws nothing.
+ */
 export function formatModelFile(model: Model, path: string): string | Uint8Array {
   const kind = extname(path).toLowerCase();
   const extras = Object.entries(model.channels ?? {}).filter(([, value]) => value);

@@ -9,7 +9,11 @@ import { robustKeys } from '../problem/schemas/robust-schema.js';
 import { innerOf } from '../systems/general-plant.js';
 import { readText } from './files.js';
 
-/** Reads a file whose one key is `uncertainty`, as directions of the design's continuous plant. */
+/**
+ * Reads a file whose one key is `uncertainty`, as directions of the design's continuous plant.
+ * @throws {MinloopError} of kind `input` if the file cannot be read or does not fit the plant, or the design has no
+ * continuous plant in a loop.
+ */
 export function loadUncertainty(path: string, given: AnyDesign): NonNullable<AnalyzeOptions['uncertainty']> {
   return interpretText(readText(path), path, (content) => {
     const { uncertainty } = checkShape(keys({ uncertainty: robustKeys.uncertainty.unwrap().min(1) }), content);

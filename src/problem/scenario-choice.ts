@@ -17,7 +17,11 @@ function checked(scenario: Scenario, problem: Problem, path: KeyPath): Scenario 
   }
 }
 
-/** Checks one scenario, given as plain objects and lists, against the problem whose names it uses. */
+/**
+ * Checks one scenario, given as plain objects and lists, against the problem whose names it uses.
+ * @throws {MinloopError} of kind `input` if a key is unknown or wrong, or names a signal or parameter that the problem
+ * lacks.
+ */
 export function parseScenario(content: unknown, problem: Problem, name = 'scenario'): Scenario {
   return checked(readScenario(checkShape(scenarioSchema, content), problem, [], name), problem, []);
 }
@@ -50,6 +54,7 @@ export function parseScenarios(content: unknown, problem: Problem, name: string)
   return readScenarios(list, problem, base).map((scenario, k) => checked(scenario, problem, [...base, k]));
 }
 
+/** The YAML text of a file with this one scenario, which `loadScenarios` reads. Throws nothing. */
 export function formatScenario(document: ScenarioDocument): string {
   return stringify({ scenarios: [document] }, { aliasDuplicateObjects: false });
 }

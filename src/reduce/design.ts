@@ -24,7 +24,9 @@ import { subjectOf } from './subject.js';
 
 const DESIGN_METHODS = ['auto', ...CUTS, ...ROUTES] as const;
 
+/** How far `reduceDesign` cuts, and by which method. Give `order`, `level` or `maxLoss`. */
 export interface ReduceOptions {
+  /** The most states that the controller may keep. */
   readonly order?: number;
   /** Takes the lowest order whose H∞ norm is below this. For another objective, it bounds `change`. */
   readonly level?: number;
@@ -34,9 +36,11 @@ export interface ReduceOptions {
   readonly method?: (typeof DESIGN_METHODS)[number];
   /** Lets the result have feedthrough, even if the design has none. Some methods always give it. */
   readonly feedthrough?: boolean;
+  /** Told what is being tried. */
   readonly onProgress?: (progress: Progress) => void;
 }
 
+/** The design that `reduceDesign` chose, and what it gave up. */
 export interface DesignReduction extends Omit<ScoredCut, 'change' | 'design'> {
   readonly design: AnyDesign;
   /** Undefined for a controller that changes with time. */
@@ -236,7 +240,13 @@ function warningsFor(design: ControllerDesign, { change }: ScoredCut): string[] 
   ];
 }
 
-/** The best of several reductions of a design's controller, each scored on the true loop. An unstable one is never returned. */
+/**
+ * The best of several reductions of a design's controller, each scored on the true loop. An unstable one is never
+ * returned. If there is nothing to cut, or no lower order is within the limit, the design comes back unchanged with a
+ * warning.
+ * @throws {MinloopError} of kind `input` if the options are wrong, or do not suit the design; of kind `failed` if no
+ * controller of the order asked for passes.
+ */
 export function reduceDesign(given: AnyDesign, options: ReduceOptions): DesignReduction {
   checkOptions(options);
   const own = taggedDesign(given);

@@ -18,6 +18,7 @@ export interface H2Options {
   readonly seed?: number;
   /** How many there are. Default: more for a smaller model. */
   readonly starts?: number;
+  /** Told what an H2 method is doing. */
   readonly onProgress?: (activity: string) => void;
 }
 

@@ -27,6 +27,7 @@ import { shapedPasses, type ShapedPass } from '../systems/in-loop.js';
 const MODEL_METHODS = [...CUTS, 'minimal', ...H2_METHODS] as const;
 export type ModelMethod = (typeof MODEL_METHODS)[number];
 
+/** How far `reduceModel` cuts, by which method, and which error counts. */
 export interface ModelOptions extends H2Options {
   /** With neither this nor a budget, the order is the minimal one. */
   readonly order?: number;
@@ -36,11 +37,13 @@ export interface ModelOptions extends H2Options {
   readonly method?: ModelMethod;
   /** The error that counts is outputWeight (G - Gr) inputWeight. One with a single channel acts on each. */
   readonly inputWeight?: Model;
+  /** See `inputWeight`. */
   readonly outputWeight?: Model;
   /** In rad/s: weights the error for a loop that is to cross over there. */
   readonly crossover?: number;
 }
 
+/** A reduced model, and how far it is from the one given. */
 export interface ModelReduction {
   readonly model: Model;
   readonly order: number;
@@ -220,7 +223,11 @@ function refusalFor(
     : undefined;
 }
 
-/** A model with fewer states, and how far it is from the one given. */
+/**
+ * A model Gr with fewer states than G, and the peak gain of the error G - Gr. Modes that are not stable are kept whole.
+ * @throws {MinloopError} of kind `input` if the options or the weights are wrong; of kind `failed` if the method cannot
+ * reach the order.
+ */
 export function reduceModel(model: Model, options: ModelOptions = {}): ModelReduction {
   checkOptions(model, options);
   const { method = 'truncation', maxError, crossover } = options;

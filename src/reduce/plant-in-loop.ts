@@ -7,6 +7,7 @@ import { lowerLft, modelOf, type Model } from '../systems/system.js';
 import { loopChange } from './controller-cuts.js';
 import { subjectOf } from './subject.js';
 
+/** A reduced plant, and how much its loop has changed. */
 export interface PlantReduction {
   readonly model: Model;
   readonly order: number;
@@ -16,7 +17,11 @@ export interface PlantReduction {
   readonly change: number;
 }
 
-/** The model of this order with which the design's loop changes least, of those that its controller stabilises. */
+/**
+ * The model of this order with which the design's loop changes least, of those that its controller stabilises.
+ * @throws {MinloopError} of kind `input` if the order or the method is wrong, or the design has no plant; of kind
+ * `failed` if the controller stabilises no reduction of that order.
+ */
 export function reducePlant(given: AnyDesign, order: number, method: Cut | 'auto' = 'auto'): PlantReduction {
   if (!Number.isInteger(order) || order < 0)
     throw new MinloopError('input', 'Give the order of the plant, as a whole number.');

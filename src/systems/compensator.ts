@@ -32,7 +32,7 @@ export interface Compensator {
   readonly periodic?: boolean;
 }
 
-/** The size of the state before each step and, unless the steps repeat, after the last. */
+/** The size of the state before each step and, unless the steps repeat, after the last. Throws nothing. */
 export function ordersOf({ initialState, steps, periodic }: Compensator): number[] {
   return [initialState.length, ...steps.map((step) => step.F.rows)].slice(0, periodic ? -1 : undefined);
 }

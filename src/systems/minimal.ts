@@ -62,9 +62,10 @@ function gramianRanges(firstRoot: Matrix, steps: readonly { F: Matrix; K: Matrix
 }
 
 /**
- * The same finite-horizon compensator with the fewest states at every step: what the modified reachability Gramian
- * (11) and the observability Gramian (10) of Van Willigenburg 2002 both have room for. A step that is already minimal
- * keeps its coordinates.
+ * The same finite-horizon compensator with the fewest states at every step: what the modified reachability Gramian (11)
+ * and the observability Gramian (10) of Van Willigenburg 2002 both have room for. A step that is already minimal keeps
+ * its coordinates.
+ * @throws {MinloopError} of kind `input` if the steps' sizes do not fit each other.
  */
 export function minimalRealisation(compensator: Compensator, tolerance = 1e-11): Compensator {
   const reachable = changeBasis(

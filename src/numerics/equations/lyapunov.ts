@@ -40,7 +40,10 @@ const MAX_REFINEMENTS = 10;
 
 /**
  * The X with Aᵀ X + X A + Q = 0 (continuous), Aᵀ X A - X + Q = 0 (discrete), or Aᵀ X + X A + h Aᵀ X A + Q = 0 (delta).
- * A must be strictly stable. The answer is refined on a residual in extended precision, and refused unless that settles.
+ * A must be strictly stable. The answer is refined on a residual in extended precision, and refused unless that
+ * settles.
+ * @throws {MinloopError} of kind `input` unless A and Q are finite, square and of one size, and Q is symmetric; of kind
+ * `failed` if A is not strictly stable, or the equation is too ill-conditioned.
  */
 export function solveLyapunov(A: Matrix, Q: Matrix, time: TimeBase): Matrix {
   checkMatrix('A', A, A.rows, A.rows);

@@ -40,6 +40,7 @@ export interface RiccatiProblem {
   readonly time: TimeBase;
 }
 
+/** The stabilising solution X of a Riccati equation, and the regulator that it gives. */
 export interface RiccatiSolution {
   readonly X: Matrix;
   /** For u = -K x. */
@@ -219,6 +220,11 @@ export function tryRiccati(problem: RiccatiProblem): { solution?: RiccatiSolutio
 /**
  * The stabilising solution of an algebraic Riccati equation, by ordered QZ on the balanced extended pencil and Newton
  * refinement. For a Kalman predictor, pass Aᵀ, Cᵀ, V, W and Y; its gain is Kᵀ.
+ *
+ * - Continuous: Aᵀ X + X A - (X B + S) K + Q = 0, with K = R⁻¹ (X B + S)ᵀ.
+ * - Discrete: Aᵀ X A - X - (Aᵀ X B + S) K + Q = 0, with K = (R + Bᵀ X B)⁻¹ (Aᵀ X B + S)ᵀ.
+ * @throws {MinloopError} of kind `input` if a matrix has the wrong size or is not finite, or Q or R is not symmetric;
+ * of kind `failed` if there is no stabilising solution. The message names the mode at fault, if there is one.
  */
 export function solveRiccati(problem: RiccatiProblem): RiccatiSolution {
   const { solution, obstacle } = tryRiccati(problem);

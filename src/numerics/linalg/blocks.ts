@@ -69,7 +69,10 @@ export function quadrants(a: Matrix, b: Matrix, c: Matrix, d: Matrix): Matrix {
   return stack(beside(a, b), beside(c, d));
 }
 
-/** [a cross; crossᵀ d] */
+/**
+ * The block matrix [a cross; crossᵀ d], which is symmetric if a and d are.
+ * @throws {MinloopError} of kind `input` if the blocks' sizes do not fit.
+ */
 export function symmetricBlocks(a: Matrix, cross: Matrix, d: Matrix): Matrix {
   return quadrants(a, cross, transpose(cross), d);
 }
@@ -92,7 +95,10 @@ export function pickColumns(a: Matrix, cols: readonly number[]): Matrix {
   return generate(a.rows, cols.length, (i, j) => at(a, i, cols[j]));
 }
 
-/** The matrix with these rows of blocks. */
+/**
+ * The matrix with these rows of blocks: `blocks([A, B], [C, D])` is [A B; C D].
+ * @throws {MinloopError} of kind `input` if the blocks of a row differ in height, or the rows in width.
+ */
 export function blocks(...rows: Matrix[][]): Matrix {
   return stack(...rows.map((row) => beside(...row)));
 }

@@ -2,6 +2,7 @@ import { quadrants } from './blocks.js';
 import { add, at, scale, subtract, transpose, zeros, type Matrix } from './matrix.js';
 import { multiply } from './product.js';
 
+/** The complex number re + i im. */
 export interface Complex {
   readonly re: number;
   readonly im: number;

@@ -56,7 +56,10 @@ function seriesExponential(X: Matrix): Matrix {
   return add(identity(X.rows), E);
 }
 
-/** exp(A t). Uncoupled blocks of one or two states, such as the modes of a structure, take their closed forms. */
+/**
+ * exp(A t). Uncoupled blocks of one or two states, such as the modes of a structure, take their closed forms.
+ * @throws {MinloopError} of kind `input` unless A is square; of kind `failed` if A t is not finite.
+ */
 export function exponential(A: Matrix, t = 1): Matrix {
   if (A.rows !== A.cols) throw new MinloopError('input', `A ${shapeOf(A)} matrix has no exponential.`);
   const X = requireFinite(scale(A, t), 'A matrix to exponentiate');

@@ -72,6 +72,7 @@ function allocate(rows: number, cols: number): Matrix {
   return { rows, cols, data: new Float64Array(rows * cols) };
 }
 
+/** A matrix of zeros. It may have no rows, or no columns. Throws nothing. */
 export function zeros(rows: number, cols: number): Matrix {
   return activePool ? activePool.take(rows, cols) : allocate(rows, cols);
 }
@@ -95,6 +96,7 @@ export function diagonal(entries: ArrayLike<number>): Matrix {
   return result;
 }
 
+/** The identity matrix with `size` rows. Throws nothing. */
 export function identity(size: number): Matrix {
   const result = zeros(size, size);
   for (let i = 0; i < size; i++) result.data[i * (size + 1)] = 1;
@@ -107,7 +109,10 @@ export function column(entries: ArrayLike<number>): Matrix {
   return result;
 }
 
-/** A matrix from a list of rows. An empty list cannot tell its width, so `cols` gives it. */
+/**
+ * A matrix from a list of rows. An empty list cannot tell its width, so `cols` gives it.
+ * @throws {MinloopError} if the rows differ in length, or an entry is not finite.
+ */
 export function fromRows(rows: readonly (readonly number[])[], cols: number = rows[0]?.length ?? 0): Matrix {
   const ragged = rows.findIndex((row) => row.length !== cols);
   if (ragged >= 0) throw new MinloopError('input', `Row ${ragged} has ${rows[ragged].length} entries, not ${cols}.`);
@@ -117,6 +122,7 @@ export function fromRows(rows: readonly (readonly number[])[], cols: number = ro
   );
 }
 
+/** A copy of a matrix as a list of rows. Throws nothing. */
 export function toRows(a: Matrix): number[][] {
   return Array.from({ length: a.rows }, (_, i) => Array.from(a.data.subarray(i * a.cols, (i + 1) * a.cols)));
 }
@@ -153,7 +159,10 @@ export function requireFinite(a: Matrix, what: string): Matrix {
   return a;
 }
 
-/** a + factor b */
+/**
+ * The sum a + factor b, as a new matrix.
+ * @throws {MinloopError} of kind `input` if the sizes differ.
+ */
 export function add(a: Matrix, b: Matrix, factor = 1): Matrix {
   if (a.rows !== b.rows || a.cols !== b.cols) throw shapeMismatch('add', a, b);
   const result = zeros(a.rows, a.cols);
@@ -161,10 +170,15 @@ export function add(a: Matrix, b: Matrix, factor = 1): Matrix {
   return result;
 }
 
+/**
+ * The difference a - b, as a new matrix.
+ * @throws {MinloopError} of kind `input` if the sizes differ.
+ */
 export function subtract(a: Matrix, b: Matrix): Matrix {
   return add(a, b, -1);
 }
 
+/** The product factor a, as a new matrix. Throws nothing. */
 export function scale(a: Matrix, factor: number): Matrix {
   const result = zeros(a.rows, a.cols);
   for (let k = 0; k < a.data.length; k++) result.data[k] = factor * a.data[k];
@@ -185,6 +199,7 @@ export function scaleRows(a: Matrix, factors: ArrayLike<number>): Matrix {
   return generate(a.rows, a.cols, (i, j) => at(a, i, j) * factors[i]);
 }
 
+/** The transpose aᵀ, as a new matrix. Throws nothing. */
 export function transpose(a: Matrix): Matrix {
   const { rows, cols, data } = a;
   const result = zeros(cols, rows);
@@ -226,6 +241,7 @@ export function oneNorm(a: Matrix): number {
   return largest;
 }
 
+/** The sum of the entries on the diagonal. Throws nothing. */
 export function trace(a: Matrix): number {
   return diagonalOf(a).reduce((sum, entry) => sum + entry, 0);
 }
@@ -238,7 +254,10 @@ export function divideRows(a: Matrix, factors: readonly number[]): Matrix {
   );
 }
 
-/** a + aᵀ */
+/**
+ * The symmetric matrix a + aᵀ.
+ * @throws {MinloopError} of kind `input` unless a is square.
+ */
 export function plusTranspose(a: Matrix): Matrix {
   return add(a, transpose(a));
 }

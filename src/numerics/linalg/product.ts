@@ -1,7 +1,11 @@
 import { shapeMismatch, transpose, zeros, type Matrix } from './matrix.js';
 import { multiplyBySimd } from './simd-product.js';
 
-/** a b. Each entry is summed in index order, so the result does not depend on how the loops are blocked. */
+/**
+ * The matrix product a b. Each entry is summed in index order, so the result does not depend on how the loops are
+ * blocked.
+ * @throws {MinloopError} of kind `input` unless a has as many columns as b has rows.
+ */
 export function multiply(a: Matrix, b: Matrix): Matrix {
   if (a.cols !== b.rows) throw shapeMismatch('multiply', a, b);
   const result = zeros(a.rows, b.cols);

@@ -114,6 +114,10 @@ export function shiftedForm(form: BalancedSchur, factor: number, shift: number):
   return { ...form, T, values: form.values.map(({ re, im }) => ({ re: factor * re + shift, im: factor * im })) };
 }
 
+/**
+ * The λ with det(λ I - A) = 0 for a square A, in no set order, by balancing and the QR iteration.
+ * @throws {MinloopError} of kind `failed` if A is not finite, or the iteration does not converge.
+ */
 export function eigenvalues(A: Matrix): Complex[] {
   return realSchur(rescaled(A, balancingScales(A))).values;
 }

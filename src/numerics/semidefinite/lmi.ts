@@ -25,6 +25,7 @@ export interface Unknown {
   readonly cols: number;
 }
 
+/** The shapes that the unknowns of an `Lmi` can have: `new Lmi({ P: unknown.symmetric(2) })`. */
 export const unknown = {
   symmetric: (size: number): Unknown => ({ kind: 'symmetric', rows: size, cols: size }),
   diagonal: (size: number): Unknown => ({ kind: 'diagonal', rows: size, cols: size }),
@@ -34,6 +35,7 @@ export const unknown = {
 
 export type Values<Name extends string> = Record<Name, Matrix>;
 
+/** What the solver came to. `values` has each unknown by its name. */
 export interface LmiSolution<Name extends string> extends ProgramSolution {
   readonly values: Values<Name>;
 }
@@ -61,6 +63,12 @@ export function checkSize(unknowns: readonly Unknown[], advice = ''): void {
     );
 }
 
+/**
+ * Linear matrix inequalities in named unknowns, and a semidefinite solver for them. State each with `positive` or
+ * `negative`, then call `minimise`. That there is no solution shows in the result's `status`, and is no error.
+ * @throws {MinloopError} of kind `input` if there are more than 1,300 scalar unknowns, or an inequality is not
+ * symmetric and affine in them.
+ */
 export class Lmi<Name extends string> {
   private readonly entries: { name: Name; row: number; col: number }[];
   private readonly blocks: Block[] = [];
@@ -100,6 +108,7 @@ export class Lmi<Name extends string> {
     return { c: column(changes.map(({ data }) => data[0])), blocks: this.blocks };
   }
 
+  /** Minimises a linear function of the unknowns within the inequalities. With none, finds a point well inside them. */
   minimise(objective?: (values: Values<Name>) => number, tolerance?: number): LmiSolution<Name> {
     return this.withValues(solveInteriorPoint(this.program(objective), tolerance));
   }
@@ -113,6 +122,7 @@ export class Lmi<Name extends string> {
     return this.withValues(solveInteriorPoint({ c, P: diagonal(weights), blocks: this.blocks }));
   }
 
+  /** The unknowns' matrices, from the solver's column of their free entries. */
   valuesOf({ data }: Matrix): Values<Name> {
     const values = Object.fromEntries(
       Object.entries<Unknown>(this.unknowns).map(([name, { rows, cols }]) => [name, zeros(rows, cols)]),
@@ -125,6 +135,7 @@ export class Lmi<Name extends string> {
     return values;
   }
 
+  /** The inverse of `valuesOf`. */
   vectorOf(values: Values<Name>): Matrix {
     return column(this.entries.map(({ name, row, col }) => at(values[name], row, col)));
   }

@@ -90,6 +90,7 @@ export interface Encoder {
   readonly speed: boolean;
 }
 
+/** One output of the plant, and what measures it. */
 export interface Sensor extends Signal, ChannelTiming {
   readonly maxError?: number;
   /** The standard deviation of one reading. */
@@ -114,6 +115,7 @@ export function isTracked({ setpoint, integral }: Sensor): boolean {
   return setpoint !== undefined || integral !== undefined;
 }
 
+/** One input of the plant, and what drives it. */
 export interface Actuator extends Signal, ChannelTiming {
   readonly maxEffort?: number;
   /** The standard deviation of an error in its value that is new at each step. */

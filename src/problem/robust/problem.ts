@@ -8,6 +8,11 @@ import type { Goal } from './goal.js';
 import type { LoopShape, Pattern } from './pattern.js';
 
 export const ROBUST_METHODS = ['auto', 'ccl', 'admm', 'spectral', 'shaping', 'exact'] as const;
+/**
+ * How `designRobust` searches. `auto` descends from many starts. The others are one published method each: cone
+ * complementarity linearisation, alternating directions, the spectral augmented Lagrangian, loop shaping by
+ * inequalities, and exact removal of states.
+ */
 export type RobustMethod = (typeof ROBUST_METHODS)[number];
 
 export interface Structure extends Limits {

@@ -4,6 +4,10 @@ import { keys, oneOf, positiveNumber, wholeNumber } from '../../formats/schema.j
 import { channelList, formulas, matrix, namedNumbers } from './field-schemas.js';
 
 export const OBJECTIVES = ['stabilize', 'h2', 'hinf', 'loopshaping', 'estimate'] as const;
+/**
+ * What a robust design seeks: stability alone, the least H2 or H∞ norm, the best loop-shaping margin, or the best H∞
+ * estimator.
+ */
 export type Objective = (typeof OBJECTIVES)[number];
 
 export const FORMS = ['free', 'pi', 'pid', 'rolloff'] as const;

@@ -6,6 +6,7 @@ import { SteadyLoop } from './steady/steady-loop.js';
 /**
  * The exact expected cost of a compensator in the loop with the problem's plant. For an infinite horizon it is the
  * average per second or per step, and Infinity unless the loop is mean-square stable.
+ * @throws {MinloopError} of kind `input` if the compensator's sizes do not fit the problem.
  */
 export function evaluateCost(problem: LqgProblem, compensator: Compensator): number {
   const design = gainsOf(problem, compensator);

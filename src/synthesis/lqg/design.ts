@@ -13,9 +13,11 @@ import { SteadySolver } from './steady/solver.js';
 
 /** Each of these replaces the problem's own setting. */
 export interface DesignOptions extends SearchOptions {
+  /** The most states that the compensator may have: a number, a list with one for each step, `full` or `auto`. */
   readonly order?: Order;
   /** With the order `auto`: how far the cost may lie above that of full order, as a share. Default 0.01. */
   readonly maxLoss?: number;
+  /** Whether u may depend on the same step's y, through D. */
   readonly feedthrough?: boolean;
 }
 
@@ -112,18 +114,32 @@ export function fullOrderCostOf(problem: Problem): number | undefined {
   return unlessFailed(() => solverFor(problem, {}, true).fullOrderCost);
 }
 
+/** The best design that was found within one order. */
 export interface OrderResult {
   readonly order: number;
   /** Undefined if no stabilising compensator was found. */
   readonly design?: Design;
 }
 
-/** The best design within each order from 0 up to full. Each starts from the one before, so the cost never rises. */
+/**
+ * The best design within each order from 0 up to full. Each starts from the one before, so the cost never rises. An
+ * order at which none is stable has no `design`.
+ * @throws {MinloopError} of kind `input` if an option is wrong; of kind `failed` if not even the full order can
+ * stabilise the plant.
+ */
 export function designEachOrder(problem: Problem, options: DesignOptions = {}): Generator<OrderResult> {
   return new Designer(problem, options).eachOrder(0);
 }
 
-/** Designs the best minimal compensator that the search finds within the ceilings on its order. */
+/**
+ * Designs the best minimal compensator that the search finds within the ceilings on its order.
+ *
+ * The compensator is u = -L x - D y, x⁺ = F x + K y, and the cost is the expected sum or, on an infinite horizon, the
+ * average of xᵀ Q x + 2 xᵀ M u + uᵀ R u over the plant's states and inputs. The cost is exact, but below full order it
+ * may be a local optimum: `fullOrderCost` bounds what any order can reach.
+ * @throws {MinloopError} of kind `input` if an option is wrong; of kind `failed` if no compensator of the order
+ * stabilises the plant, and the message then names an order that does, or the mode that none can reach or see.
+ */
 export function design(problem: Problem, options: DesignOptions = {}): Design {
   const order = options.order ?? (options.maxLoss === undefined ? problem.order : 'auto');
   const maxLoss = options.maxLoss ?? problem.maxLoss ?? DEFAULT_MAX_LOSS;

@@ -65,7 +65,12 @@ function lowestOrder(designer: RobustDesigner): RobustDesign | undefined {
   return best;
 }
 
-/** The best design at each order from the lowest up. Each starts from the one before, so the cost never rises. */
+/**
+ * The best design at each order from the lowest up. Each starts from the one before, so the cost never rises. An order
+ * at which none is stable has no `design`.
+ * @throws {MinloopError} of kind `input` once the first is asked for, if the method is not `auto` or the structure sets
+ * the order.
+ */
 export function* designRobustEachOrder(
   given: RobustProblem,
   options: RobustOptions = {},
@@ -97,7 +102,12 @@ export function* designRobustEachOrder(
   }
 }
 
-/** Designs the best controller of an order or a structure that the search finds, for a norm or for stability. */
+/**
+ * Designs the best controller of an order or a structure that the search finds, for a norm or for stability. `cost` is
+ * measured on the closed loop of the result, whichever method found it.
+ * @throws {MinloopError} of kind `input` if the order or the method does not suit the problem, or its H2 norm is
+ * infinite; of kind `failed` if no controller is found that stabilises the plant or meets the level.
+ */
 export function designRobust(given: RobustProblem, options: RobustOptions = {}): RobustDesign {
   const problem = withFeedthrough(given, options);
   const { level, goal, document } = problem;

@@ -19,12 +19,15 @@ import { checkedDesign, innerController } from './result.js';
 import { multistart } from './search.js';
 import { grown, startsFrom } from './starts.js';
 
+/** The order and the method of a robust design. Each replaces the problem's own setting. */
 export interface RobustOptions extends Omit<SearchOptions, 'method'> {
   /** `auto` is the lowest that stabilises, that meets the level, or that comes within `maxLoss` of the full order's cost. */
   readonly order?: number | 'full' | 'auto';
   /** Default `auto`: descent from many starts. Any other is one published method alone, whose controller has feedthrough. */
   readonly method?: RobustMethod;
+  /** With the order `auto`: how far the cost may lie above that of full order, as a share. Default 0.01. */
   readonly maxLoss?: number;
+  /** Whether u may depend directly on y. A static gain, a PI and a PID always do. */
   readonly feedthrough?: boolean;
 }
 

@@ -17,7 +17,10 @@ export interface PidGains {
   readonly lag?: number;
 }
 
-/** Empty unless every loop is a PI or a PID, and the controller still has that form. */
+/**
+ * The gains of u = -(kp + ki / s + kd s / (lag s + 1)) y, for each pair of an input and an output in a loop. Empty
+ * unless every loop is a PI or a PID, and the controller still has that form. Throws nothing.
+ */
 export function pidGains(design: RobustDesign): PidGains[] {
   const { structure, goal, actuators, sensors } = design.problem;
   const controller = innerController(design);
@@ -43,7 +46,9 @@ export function pidGains(design: RobustDesign): PidGains[] {
   });
 }
 
-/** The values of the names in a pattern that was written out. */
+/**
+ * The value of each name in a structure whose matrices were written out. Empty for any other design. Throws nothing.
+ */
 export function namedGains(design: RobustDesign): Record<string, number> {
   const { pattern } = design.problem.structure;
   const controller = innerController(design);

@@ -2,8 +2,13 @@ import type { Matrix } from '../../../numerics/linalg/matrix.js';
 import type { Gains } from './closed-loop.js';
 
 export const METHODS = ['auto', 'lyapunov', 'projection', 'homotopy'] as const;
+/**
+ * How `design` searches on an infinite horizon. `auto` descends from many starts. Each of the others is one published
+ * iteration alone.
+ */
 export type Method = (typeof METHODS)[number];
 
+/** What a search tells `onProgress`. */
 export interface Progress {
   /** What the solver is doing, such as `random start 2, sweep 14`. */
   readonly activity: string;
@@ -20,6 +25,7 @@ export interface SearchOptions {
   readonly starts?: number;
   /** The most threads to use. The result does not depend on it. Default: the processors, up to 8, for a large problem. */
   readonly threads?: number;
+  /** Told what the search is doing, on the calling thread. */
   readonly onProgress?: (progress: Progress) => void;
 }
 

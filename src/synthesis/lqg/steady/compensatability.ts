@@ -9,6 +9,7 @@ import { iterateToFixedPoint } from './fixed-point.js';
 import { ProjectionIteration } from './projection.js';
 import { closeLoop } from './steady-loop.js';
 
+/** The results of the two tests of `compensatability`. */
 export interface Compensatability {
   /** Test 1: whether the optimal projection equations converge with unit weights and noise on the state alone. */
   readonly converges: boolean;
@@ -16,10 +17,13 @@ export interface Compensatability {
   readonly radius: number;
 }
 
+/** The compensators that `compensatability` asks about. */
 export interface CompensatabilityOptions {
   /** Default: the plant's own. */
   readonly order?: number;
+  /** Whether u may depend on the same step's y. Default false. */
   readonly feedthrough?: boolean;
+  /** Seeds the random start. Default 1. */
   readonly seed?: number;
 }
 
@@ -28,6 +32,7 @@ const MAX_ITERATIONS = 5000;
 /**
  * The two tests of Van Willigenburg and De Koning 2014, 4.1 and 4.2, of whether a compensator can make a time-invariant
  * plant mean-square stable. At full order they are necessary and sufficient; below it, a failure proves nothing.
+ * @throws {MinloopError} of kind `input` unless the plant is time-invariant and the horizon infinite.
  */
 export function compensatability(problem: LqgProblem, options: CompensatabilityOptions = {}): Compensatability {
   if (!problem.periodic || problem.stages.length > 1) {
