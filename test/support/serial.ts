@@ -7,6 +7,7 @@ import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished } from 'vitest';
 import { qemuArguments } from '../../hil/emulators/emulated-cortex.js';
 import { addToIntelHex } from '../../targets/hardware/intel-hex.js';
+import { CORTEX_M4_PROFILE } from '../../targets/boards/cortex-m4/profile.js';
 import { root } from './workspace.js';
 
 /** Waits for something that other processes bring about. */

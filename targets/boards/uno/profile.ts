@@ -63,7 +63,8 @@ export const UNO_PROFILE: ProfileWith<'pins' | 'capacity' | 'cycles' | 'images' 
 };
 
 /** A table's wiring, known to be complete and possible on an Uno. */
-export type UnoWiring = Readonly<FittedWiring>;
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- An alias would lose its public name.
+export interface UnoWiring extends FittedWiring {}
 
 /** Verifies a table and checks that an Uno can run it, from flash unless `streamed`. A `TableError` says why not. */
 export function fitToUno(table: Uint8Array, { streamed = false }: { streamed?: boolean } = {}): UnoWiring {
