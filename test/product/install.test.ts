@@ -71,12 +71,23 @@ it('the packed package ships no benchmark data, reaches the emulated Uno, and su
     'packed/main.ts',
     `${imports.join('')}// @ts-expect-error The types are there, and are not any.\nexport const wrong: string = entry0.design;\n`,
   );
+  write(
+    'packed/toolbox.ts',
+    `import { c2d, lqr, ss, step } from 'minloop/control';
+const gain: number = lqr(ss([[0]], [[1]], [[1]]), 4, 1).K[0][0];
+const rise: number = step(c2d(ss(0, 1, 1), 0.5), 3).y[6];
+console.log(gain.toFixed(6), rise.toFixed(6));
+// @ts-expect-error There is no such method.
+export const wrong = () => c2d(ss(0, 1, 1), 0.5, 'hold');
+`,
+  );
   write('packed/tsconfig.json', {
     compilerOptions: { strict: true, module: 'nodenext', target: 'es2022', types: ['node'] },
-    files: ['main.ts'],
+    files: ['main.ts', 'toolbox.ts'],
   });
   expect(bare(path('packed'), 'node', join(root, 'node_modules/typescript/bin/tsc'))).toBe('');
   expect(bare(path('packed'), 'node', 'main.js')).toBe('true\n'.repeat(entries.length));
+  expect(bare(path('packed'), 'node', 'toolbox.js')).toBe('2.000000 3.000000\n');
 });
 
 it('the package installs from a git URL, and reaches the emulated Uno', () => {
