@@ -64,16 +64,20 @@ function candidates(system: System, level?: number): number[] {
   return frequenciesOf(pencilValues(rescaled(M, scales), rescaled(N, scales)), h).map((found) => found * speed);
 }
 
-/** The frequencies, rising, with one between each two and a run of decades at both ends. */
+/**
+ * The frequencies and points between them, rising. The middle of a wide gap may lie where the response is all rounding,
+ * so there are also points at growing distances from each end.
+ */
 function probesAround(frequencies: readonly number[]): number[] {
   const sorted = [...new Set(frequencies)].sort((a, b) => a - b);
-  const decades = range(OUTER_DECADES, 1).map((k) => 10 ** k);
-  const all = [
-    ...decades.map((factor) => sorted[0] / factor).reverse(),
-    ...sorted,
-    ...decades.map((factor) => sorted[sorted.length - 1] * factor),
-  ];
-  return all.flatMap((frequency, k) => (k ? [Math.sqrt(frequency) * Math.sqrt(all[k - 1]), frequency] : [frequency]));
+  const factors = [1.001, 1.1, 2, ...range(OUTER_DECADES, 1).map((k) => 10 ** k)];
+  return sorted.flatMap((frequency, k) => {
+    const from = k ? Math.sqrt(frequency) * Math.sqrt(sorted[k - 1]) : 0;
+    const to = Math.sqrt(frequency) * Math.sqrt(sorted.at(k + 1) ?? Infinity);
+    const below = factors.map((factor) => frequency / factor).filter((probe) => probe > from);
+    const above = factors.map((factor) => frequency * factor).filter((probe) => probe < to);
+    return [...(k ? [from] : []), ...below.reverse(), frequency, ...above];
+  });
 }
 
 /** The system with every entry changed in its last digits. A discrete one was stored as I + h A, and rounded as that. */
@@ -174,7 +178,7 @@ export function certifiedPeak(given: System): Peak {
   let best = curve.surePeak();
   for (let level = 0; level < MAX_LEVELS && best.gain > 0 && best.gain < Infinity; level++) {
     const edges = candidates(system, best.gain * (1 + 1e-10));
-    const tops = (edges.length ? probesAround(edges) : []).map((frequency) => curve.at(frequency));
+    const tops = probesAround(edges).map((frequency) => curve.at(frequency));
     const top = tops.reduce((highest, peak) => (peak.gain > highest.gain ? peak : highest), best);
     if (!(top.gain > best.gain * (1 + 1e-10))) break;
     best = top;
