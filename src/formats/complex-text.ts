@@ -1,5 +1,5 @@
 import type { Complex } from '../numerics/linalg/complex.js';
-import { plainNumber } from './csv.js';
+import { plainNumber } from './decimal.js';
 
 const MAGNITUDE = String.raw`(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?`;
 const COMPLEX = new RegExp(String.raw`^(?:([+-]?${MAGNITUDE})(?=[+-]))?([+-]?${MAGNITUDE})[ij]$`, 'i');

@@ -1,5 +1,6 @@
 import { parse } from 'csv-parse/sync';
 import { counted, MinloopError } from '../errors.js';
+import { plainNumber } from './decimal.js';
 import { MAX_MATRIX_SIDE, sizeComplaint } from './limits.js';
 import { quoted } from './schema.js';
 
@@ -23,7 +24,6 @@ interface Line {
 
 /** Empty lines and comments included. */
 const MAX_MATRIX_LINES = 5 * MAX_MATRIX_SIDE;
-const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?$/i;
 /** A cell that is meant as a value, even if it is not a valid one, and so cannot be a column's name. */
 const VALUE_LIKE = /^([+\u2212-]?[.,]?\d|[+-]?(nan|inf|infinity)$|#[a-z/0]+[!?]?$)/i;
 
@@ -58,12 +58,7 @@ function holdsValues({ cells }: Line): boolean {
 }
 
 function hasPoints(lines: readonly Line[]): boolean {
-  return lines.some(({ cells }) => cells.some((cell) => cell.includes('.') && NUMBER.test(cell)));
-}
-
-/** A decimal number, whose exponent may be Fortran's `D`. NaN for any other text. */
-export function plainNumber(text: string): number {
-  return NUMBER.test(text) ? Number(text.replace(/d/i, 'e')) : NaN;
+  return lines.some(({ cells }) => cells.some((cell) => cell.includes('.') && !Number.isNaN(plainNumber(cell))));
 }
 
 /** A comma is a decimal mark only in a semicolon file with no decimal points, or where it cannot group thousands. */

@@ -1,9 +1,9 @@
 import { counted, MinloopError } from '../errors.js';
 import type { Complex } from '../numerics/linalg/complex.js';
 import { at, generate, shapeOf } from '../numerics/linalg/matrix.js';
-import { plainNumber } from './csv.js';
-import { quoted } from './schema.js';
 import { complexFromText } from './complex-text.js';
+import { plainNumber } from './decimal.js';
+import { quoted } from './schema.js';
 import { evaluateLiteral } from './script-reader.js';
 import {
   fileFault,

@@ -1,6 +1,6 @@
 import { range } from '../numerics/linalg/blocks.js';
 import type { Matrix } from '../numerics/linalg/matrix.js';
-import { plainNumber } from './csv.js';
+import { plainNumber } from './decimal.js';
 import { quoted } from './schema.js';
 import {
   checkVariableCount,

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { parseNumberTable } from '../formats/csv.js';
 import { MAX_MODEL_BYTES } from '../formats/limits.js';
 import { parseModelFile, type ModelFile } from '../formats/model-file.js';
 import type { ProblemFiles } from '../problem/values/context.js';
@@ -9,7 +10,7 @@ import { zlib } from './zlib.js';
 export function filesIn(folder: string): ProblemFiles {
   const models = new Map<string, ModelFile>();
   return {
-    text: (name) => readText(resolve(folder, name)),
+    table: (name, columns) => parseNumberTable(readText(resolve(folder, name)), name, columns),
     model(name) {
       const file = models.get(name) ?? parseModelFile(readBytes(resolve(folder, name), MAX_MODEL_BYTES), name, zlib);
       models.set(name, file);

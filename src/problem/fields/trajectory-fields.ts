@@ -1,5 +1,4 @@
 import { badKey, counted, MinloopError } from '../../errors.js';
-import { parseNumberTable } from '../../formats/csv.js';
 import { range } from '../../numerics/linalg/blocks.js';
 import type { Actuator, Bounds } from '../model/problem.js';
 import type { PathPlanner } from '../nonlinear/path.js';
@@ -75,7 +74,7 @@ function planned(equations: Equations, fields: Fields, actuators: readonly Actua
 function fromFile({ dynamics, period }: Equations, file: string, files: ProblemFiles | undefined): Rows {
   if (files === undefined) throw badKey([...PATH, 'file'], 'can be read only for a problem that is itself a file.');
   const columns = ['t', ...dynamics.states, ...dynamics.inputs];
-  const lines = parseNumberTable(files.text(file), file, columns).rows.filter(({ spacing }) => !spacing);
+  const lines = files.table(file, columns).rows.filter(({ spacing }) => !spacing);
   const rows = lines.map(({ line, values }, k) => {
     const complain = (complaint: string): Error =>
       new MinloopError('input', `${file}:${line}: ${complaint}`, [...PATH, 'file']);

@@ -1,12 +1,12 @@
 import { badKey, counted, MinloopError, type KeyPath } from '../../errors.js';
-import { clone, zeros } from '../../numerics/linalg/matrix.js';
+import { plainNumber } from '../../formats/decimal.js';
 import { evaluate, parseExpression } from '../../formats/expression.js';
-import { whenText, type VaryingMatrix } from '../model/varying.js';
-import { plainNumber } from '../../formats/csv.js';
 import { sizeComplaint } from '../../formats/limits.js';
 import { splitLiteral } from '../../formats/literal.js';
-import { fastestOf, type Formula, type Parameters } from './parameters.js';
 import { quoted } from '../../formats/schema.js';
+import { clone, zeros } from '../../numerics/linalg/matrix.js';
+import { whenText, type VaryingMatrix } from '../model/varying.js';
+import { fastestOf, type Formula, type Parameters } from './parameters.js';
 
 /** Of all the diagonal matrices in one list of steps, which take far more memory than text. */
 const MAX_DIAGONAL_ENTRIES = 100_000_000;
