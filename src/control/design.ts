@@ -1,14 +1,14 @@
 // Design from a problem value, with the result as systems of the toolbox.
 import { designController, problemFrom, type ControllerOptions } from '../design/design.js';
 import { MinloopError } from '../errors.js';
-import { checkOptions, isRecord, wrongKind } from '../numerics/linalg/arguments.js';
+import { isRecord, wrongKind } from '../numerics/linalg/arguments.js';
 import { zeros } from '../numerics/linalg/matrix.js';
 import type { ProblemInput } from '../problem/problem-input.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
 import type { CompensatorStep } from '../systems/compensator.js';
 import { innerOf } from '../systems/general-plant.js';
 import { modelOf } from '../systems/system.js';
-import { refuseExtra } from './arguments.js';
+import { readOptions, refuseExtra } from './arguments.js';
 import { clockOf, plainSystem, type Clock, type LinearSystem } from './linear-system.js';
 
 export interface DesignedLoop {
@@ -27,6 +27,24 @@ const OPTION_KEYS = ['order', 'maxLoss', 'feedthrough', 'method', 'seed', 'start
 /** Each replaces the problem's own setting. */
 export type DesignOptions = Pick<ControllerOptions, (typeof OPTION_KEYS)[number]>;
 
+/** The designers check which orders and methods suit the problem. */
+function checkDesignOptions(options: unknown): void {
+  const given = readOptions(options, OPTION_KEYS, 'options');
+  const check = (key: string, wanted: string, fits: (value: unknown) => boolean): void => {
+    if (given[key] !== undefined && !fits(given[key])) throw wrongKind(['options', key], wanted, given[key]);
+  };
+  check(
+    'order',
+    'a whole number, full or auto',
+    (value) => Number.isInteger(value) || value === 'full' || value === 'auto',
+  );
+  check('seed', 'a whole number', Number.isInteger);
+  check('starts', 'a whole number from 0', (value) => Number.isInteger(value) && Number(value) >= 0);
+  check('maxLoss', 'a share from 0', (value) => typeof value === 'number' && value >= 0);
+  check('feedthrough', 'true or false', (value) => typeof value === 'boolean');
+  check('onProgress', 'a function', (value) => typeof value === 'function');
+}
+
 function controllerSystem({ F, K, L, D = zeros(L.rows, K.cols) }: CompensatorStep, clock: Clock): LinearSystem {
   return plainSystem({ A: F, B: K, C: L, D }, clock);
 }
@@ -42,7 +60,7 @@ export function design(problem: ProblemInput, options?: DesignOptions): Designed
 export function design(content: unknown, options: unknown = {}, ...extra: unknown[]): DesignedLoop {
   refuseExtra(extra, 'design(problem, options)');
   if (!isRecord(content)) throw wrongKind(['problem'], 'an object with the keys of a problem file', content);
-  checkOptions(options, OPTION_KEYS);
+  checkDesignOptions(options);
   const problem = problemFrom(content);
   if ('stages' in problem && !(problem.periodic && problem.stages.length === 1)) {
     const cause = problem.periodic ? 'The rates or the plant change from step to step' : 'The horizon is finite';

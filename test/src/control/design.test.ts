@@ -45,7 +45,7 @@ it('an LQG loop has the poles of the regulator and of the estimator', () => {
 });
 
 it('the controller has the integrators that the problem asks for', () => {
-  const outputs = [{ ...motor.outputs[0], setpoint: true, integral: true }];
+  const outputs = [{ ...motor.outputs[0], range: [-1, 1], setpoint: true, integral: true }];
   const { controller, plant } = design({ ...motor, plant: tf(2, [1, 1]), outputs });
   expect(step(feedback(series(controller, plant)), [1000]).y[0]).toBeCloseTo(1, 8);
 });
@@ -76,6 +76,8 @@ it.each([
   [[motor, { ordr: 1 }], /^options.ordr/],
   [[motor, null], /^options/],
   [[motor, { order: 'x' }], /order/],
+  [[motor, { order: {} }], /order/],
+  [[motor, { method: 'x' }], /method/],
   [[motor, { onProgress: 1 }], /onProgress/],
   [[motor, { starts: 'x' }], /starts/],
   [[{ ...motor, horizon: 5 }], /vary in time/],
