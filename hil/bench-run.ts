@@ -16,6 +16,7 @@ import type { Rig, StepOutcome } from './rigs/rig.js';
 import { ScenarioPlant } from './rigs/scenario-plant.js';
 import { RunPlan, type StepSetting } from './sim/run-plan.js';
 
+/** What one run on the bench tests, and how its table is built. */
 export interface HilOptions extends BuildOptions {
   /** The name of one of the problem's, or one written out as in a file. Default: the model, under the key `scenario`. */
   readonly scenario?: ScenarioChoice;
@@ -29,6 +30,7 @@ export interface HilOptions extends BuildOptions {
   readonly feedback?: boolean;
 }
 
+/** One step of a run on the bench. `time` is in seconds. */
 export interface TraceRow {
   readonly time: number;
   readonly states: number[];
@@ -41,6 +43,7 @@ export interface TraceRow {
   readonly drives: number[];
 }
 
+/** The verdict, the measurements and the trace of one run on the bench. */
 export interface HilReport {
   readonly scenario: string;
   readonly seed: number;

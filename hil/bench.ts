@@ -20,6 +20,7 @@ import { StreamedUnoRig } from './rigs/streamed-uno-rig.js';
 import { UnoRig } from './rigs/uno-rig.js';
 import { explicitRanges } from './sim/frame.js';
 
+/** A run on the bench, and the board that it is on. */
 export interface BenchOptions extends HilOptions, SessionOptions {
   /** One that the bench brings along, or a link to one of yours. Default `uno`. */
   readonly board?: EmulatedBoard | Connector;
@@ -31,6 +32,7 @@ export interface BenchOptions extends HilOptions, SessionOptions {
   readonly signal?: AbortSignal;
 }
 
+/** The report of one run, with the board that it was on. */
 export interface BenchReport extends HilReport {
   /** The name of an emulated board, or the kind of one on a link. */
   readonly board: string;
@@ -39,6 +41,7 @@ export interface BenchReport extends HilReport {
   readonly seconds: number;
 }
 
+/** The runs of several scenarios. It has passed if they all have. */
 export interface SuiteReport {
   readonly passed: boolean;
   readonly runs: BenchReport[];
@@ -53,7 +56,10 @@ function everyOf({ plan }: BenchRun): number[] {
 
 /**
  * Runs the Uno firmware on an emulated ATmega328P against one random run of the design's plant. It fails on a missed
- * deadline, on any difference from the TypeScript runtime, and if the loop does not hold the plant.
+ * deadline, on any difference from the TypeScript runtime, and if the loop does not hold the plant. Such a failure is
+ * in the report, and is no error.
+ * @throws {MinloopError} if the scenario is wrong, or as `buildTable` does.
+ * @throws {TableError} if the Uno cannot run the table.
  */
 export function runHil(design: AnyDesign, options: HilOptions = {}): HilReport {
   const run = new BenchRun(design, options);
@@ -147,13 +153,21 @@ async function carryOut(run: BenchRun, options: BenchOptions): Promise<BenchRepo
   };
 }
 
-/** Runs one scenario on any board, with a table of any size. */
+/**
+ * Runs one scenario on any board, with a table of any size. A check that fails is in the report, and is no error.
+ * @throws {MinloopError} if the board or the scenario is wrong, or as `buildTable` does.
+ * @throws {TableError} or `DeployError` if the board cannot be reached, or cannot take the table.
+ */
 export async function runBench(design: AnyDesign, options: BenchOptions = {}): Promise<BenchReport> {
   checkBoard(options);
   return carryOut(new BenchRun(design, wiredForBoard(options)), options);
 }
 
-/** Runs each of several scenarios: by default, the model itself and then all that the problem file has. */
+/**
+ * Runs each of several scenarios: by default, the model itself and then all that the problem file has.
+ * @throws {MinloopError} if the list is empty, and otherwise whatever `runBench` does. Every scenario is checked before
+ * the first one runs.
+ */
 export async function runScenarios(
   design: AnyDesign,
   options: Omit<BenchOptions, 'scenario'> & { readonly scenarios?: readonly ScenarioChoice[] } = {},

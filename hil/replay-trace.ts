@@ -7,6 +7,7 @@ import { BoardFailure } from './rigs/failure.js';
 import { LinkRig } from './rigs/link-rig.js';
 import { readTrace, valueText } from './trace.js';
 
+/** Whether a board gave a trace's outputs and, if not, where it first differed. */
 export interface ReplayReport {
   readonly passed: boolean;
   readonly failure?: string;
@@ -14,7 +15,12 @@ export interface ReplayReport {
   readonly steps: number;
 }
 
-/** Gives a board a trace's readings and setpoints in lock step, and checks that its outputs are the trace's, to the bit. */
+/**
+ * Gives a board a trace's readings and setpoints in lock step, and checks that its outputs are the trace's, to the bit.
+ * A difference is in the report, and is no error.
+ * @throws {MinloopError} of kind `input` if the trace is malformed, lacks a reading or outlasts the horizon, and
+ * otherwise whatever `runBench` does.
+ */
 export async function replayTrace(
   design: AnyDesign,
   text: string,

@@ -42,6 +42,10 @@ function columnsOf(
   };
 }
 
+/**
+ * A run's trace as CSV, with a row for each step. Readings, outputs and setpoints are exact, so that `replayTrace` can
+ * repeat them. Throws nothing.
+ */
 export function traceText({ trace, table }: Pick<HilReport, 'trace' | 'table'>): string {
   const { wiring, format, design } = table;
   const names = columnsOf(

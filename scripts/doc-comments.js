@@ -7,6 +7,7 @@ const FORMAT =
   ts.TypeFormatFlags.NoTruncation |
   ts.TypeFormatFlags.UseAliasDefinedOutsideCurrentScope |
   ts.TypeFormatFlags.UseSingleQuotesForStringLiteralType;
+const LONGEST_TYPE = 160;
 const WRAPPERS = '/src/node/library/';
 
 function descendants(node) {
@@ -28,6 +29,22 @@ function written(node) {
 }
 
 const genericsOf = (node) => (node?.typeParameters ? `<${node.typeParameters.map(written).join(', ')}>` : '');
+
+/** A type that is too long to read has each of its objects cut down to the keys. */
+function abridged(text) {
+  const plain = text.replace(/\breadonly (?=\w+\??:|\[x:)| \| undefined(?=;)/g, '').replaceAll('; }', ' }');
+  if (plain.length <= LONGEST_TYPE) return plain;
+  const source = ts.createSourceFile('type.ts', `type T = ${plain}`, ts.ScriptTarget.Latest, true);
+  const keysOf = ({ members }) =>
+    members.map(({ name, questionToken }) => (name ? name.getText() + (questionToken ? '?' : '') : '[key]'));
+  const outermost = descendants(source).filter(
+    (node) => ts.isTypeLiteralNode(node) && !ts.findAncestor(node.parent, ts.isTypeLiteralNode),
+  );
+  return outermost.reduce(
+    (short, node) => short.replace(node.getText(), () => `{ ${keysOf(node).join(', ')} }`),
+    plain,
+  );
+}
 
 /** The text and the tags of a declaration's last doc comment. */
 function commentOn(node) {
@@ -72,7 +89,7 @@ class Reader {
     );
   }
 
-  /** A wrapper's comment adds to that of the function within. */
+  /** What a wrapper's comment leaves out comes from the function within. */
   comment(symbol) {
     const comments = (symbol.declarations ?? []).map(commentOn);
     const outer = comments.find(({ text }) => text) ?? comments[0] ?? commentOn();
@@ -83,7 +100,7 @@ class Reader {
       key,
       outer[key].length ? outer[key] : inner[key],
     ]);
-    return { text: [...new Set([inner.text, outer.text])].filter(Boolean).join('\n\n'), ...Object.fromEntries(tags) };
+    return { text: outer.text || inner.text, ...Object.fromEntries(tags) };
   }
 
   typeText(type, node) {
@@ -100,7 +117,7 @@ class Reader {
       this.checker.getTypeOfSymbol(symbol),
       isGeneric || (node && ts.isMethodSignature(node)) ? undefined : node?.type,
     );
-    return isOptional ? text.replace(/^\((.*)\) \| undefined$/, '$1').replace(/ \| undefined$/, '') : text;
+    return abridged(isOptional ? text.replace(/^\((.*)\) \| undefined$/, '$1').replace(/ \| undefined$/, '') : text);
   }
 
   signature(name, signature) {

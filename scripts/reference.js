@@ -17,6 +17,8 @@ const cell = (text) => oneLine(text).replaceAll('|', '\\|');
 const code = (text) => `\`${text}\``;
 const codeBlock = (language, text) => `\`\`\`${language}\n${text}\n\`\`\``;
 
+const withManualLinks = (text) => text.replace(/\bdocs\/([\w-]+\.md)/g, '[$1](../$1)');
+
 function signatureText({ head, parameters, result }, width = LINE_WIDTH) {
   const tail = result && `: ${result}`;
   const line = `${head}(${parameters.join(', ')})${tail}`;
@@ -54,7 +56,7 @@ function entryText({ name, comment, signatures, definition, members }, linkTo) {
   return [
     `### ${name}`,
     declaration && codeBlock('ts', declaration),
-    comment.text,
+    withManualLinks(comment.text),
     ...tagParagraphs(comment),
     members.length && memberTable(members),
     ...comment.examples.map((text) => (text.startsWith('```') ? text : codeBlock('js', text))),

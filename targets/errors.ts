@@ -1,4 +1,4 @@
-/** Whatever keeps a table from reaching a board, or a board from running it. */
+/** Whatever keeps a table from reaching a board, or a board from running it. Making one throws nothing. */
 export class DeployError extends Error {
   override readonly name: string = 'DeployError';
 
@@ -11,7 +11,7 @@ export class DeployError extends Error {
   }
 }
 
-/** The link was lost, or the board did not answer. Another try may work. */
+/** The link was lost, or the board did not answer. Another try may work. Making one throws nothing. */
 export class LinkError extends DeployError {
   override readonly name = 'LinkError';
 

@@ -10,6 +10,7 @@ import { fitBudget } from './budget.js';
 import { ASSUMED_PERIOD, type Packed } from './pack.js';
 import { TableSearch } from './table-search.js';
 
+/** The number format of a table, and what may be given up for size or speed. */
 export interface BuildOptions {
   /** Default f32; with a budget, whichever costs least. */
   readonly format?: NumberFormat;
@@ -24,9 +25,11 @@ export interface BuildOptions {
   readonly maxCycles?: number;
   /** The board whose default pins and cycle model the table gets. Default `uno`. */
   readonly wiredFor?: string;
+  /** Told what is being tried. */
   readonly onProgress?: (activity: string) => void;
 }
 
+/** A table's bytes, and what was measured by decoding them. */
 export interface BuiltTable extends Packed {
   /** What the table holds: the design given or, to meet a budget, one of a lower order. */
   readonly controller: BoardController;
@@ -103,7 +106,11 @@ function tradesOf(given: Design, design: Design, { format, storedSteps }: Packed
   ];
 }
 
-/** Packs a design into a table, decodes that, and checks the cost of what was packed. */
+/**
+ * Packs a design into a table, decodes that, and checks the cost of what was packed.
+ * @throws {MinloopError} of kind `input` if an option is wrong, or the design does not have the cost that it states or
+ * lacks a range that the format needs; of kind `failed` if no table is within the tolerance or the budget.
+ */
 export function buildTable(source: AnyDesign, options: BuildOptions = {}): BuiltTable {
   checkOptions(options);
   const given = boardController(source);

@@ -7,11 +7,13 @@ import { multiply } from '../../src/numerics/linalg/product.js';
 import type { Compensator, CompensatorStep } from '../../src/systems/compensator.js';
 import { expandStep, placesAfter, type BlockStep, type CanonicalStep } from './stored-step.js';
 
+/** A compensator in the basis where each step's [K F] has an identity among its columns, which need not be stored. */
 export interface CanonicalCompensator {
   readonly initialState: readonly number[];
   readonly steps: readonly CanonicalStep[];
 }
 
+/** The sizes of the signals, by which `canonicalForm` weighs the columns that it chooses from. */
 export interface CanonicalOptions {
   /** The typical size of each measurement of a step, without which its units would decide the search. Default 1. */
   readonly measurementSizes?: (step: number) => readonly number[];
@@ -91,7 +93,10 @@ export class CanonicalWalk {
   }
 }
 
-/** A minimal finite-horizon compensator in the modified reachability canonical form, by the largest-volume search. */
+/**
+ * A minimal finite-horizon compensator in the modified reachability canonical form, by the largest-volume search.
+ * @throws {MinloopError} if the compensator is not minimal, which `minimalRealisation` mends.
+ */
 export function canonicalForm(compensator: Compensator, options: CanonicalOptions = {}): CanonicalCompensator {
   const walk = new CanonicalWalk(firstBasis(compensator));
   const initialState = new Array<number>(walk.basis.cols).fill(1);
@@ -103,7 +108,7 @@ export function canonicalForm(compensator: Compensator, options: CanonicalOption
   return { initialState, steps };
 }
 
-/** The dense matrices of a canonical compensator. */
+/** The dense matrices of a canonical compensator. Throws nothing. */
 export function expandCanonical({ initialState, steps }: CanonicalCompensator): Compensator {
   return { initialState, steps: steps.map(expandStep) };
 }

@@ -7,8 +7,8 @@ import { forEachSection, type RunSettings } from '../../runtime/sections.js';
 import { readWiring } from '../../runtime/wiring.js';
 import { place, range } from '../../src/numerics/linalg/blocks.js';
 import { fromRows, scale, transpose, zeros, type Matrix } from '../../src/numerics/linalg/matrix.js';
-import type { Compensator, CompensatorStep } from '../../src/systems/compensator.js';
 import type { StepSchedule } from '../../src/problem/model/problem.js';
+import type { Compensator, CompensatorStep } from '../../src/systems/compensator.js';
 import type { TableContent } from './encode.js';
 import { expandPlan, type Plan } from './plan.js';
 import type { TableStep } from './realise.js';
@@ -17,6 +17,7 @@ import { decodeServoItems } from './servo-items.js';
 import { blockOf, expandStep } from './stored-step.js';
 import { decodeVector } from './vectors.js';
 
+/** All that a table holds, with its steps as dense matrices. */
 export interface DecodedTable extends TableContent {
   readonly header: TableHeader;
   /** The dense matrices of the rounded coefficients, in the plant's units, piece by piece. */
@@ -76,7 +77,10 @@ function readPieces(table: Uint8Array, { initialState, servo }: RunSettings): Ta
   return pieces;
 }
 
-/** Verifies a table and reads all of it back, with the runtime's own reader. */
+/**
+ * Verifies a table and reads all of it back, with the runtime's own reader.
+ * @throws {TableError} if the table is damaged, of an unknown version, or followed by more bytes.
+ */
 export function decodeTable(table: Uint8Array): DecodedTable {
   const { header, settings } = new Loop(table);
   if (table.length > header.length) {

@@ -29,7 +29,11 @@ function splitStep(whole: Matrix, L: Matrix): CompensatorStep {
   return { F: columnBlock(whole, measurements), K: columnBlock(whole, 0, measurements), L };
 }
 
-/** Algorithm 1 with the search of Theorem 3: the first independent columns of [K, F P], from left to right. */
+/**
+ * Algorithm 1 with the search of Theorem 3: the first independent columns of [K, F P], from left to right. Both are
+ * from Van Willigenburg 2002. The result is the same compensator, in the basis that `toNumberArray` needs.
+ * @throws {MinloopError} if the compensator is not minimal, which `minimalRealisation` mends.
+ */
 export function leftToRightForm(compensator: Compensator, tolerance = 1e-12): Compensator {
   let basis = firstBasis(compensator);
   const initialState = basis.cols ? [1] : [];
@@ -63,7 +67,12 @@ function freeColumns({ F, K }: CompensatorStep, step: number): { indices: number
   return { indices, entries };
 }
 
-/** Algorithm 2: N, x₀, then m, l, n⁺, Q and C for each step, and only m and C for the last. */
+/**
+ * Algorithm 2: N, x₀, then m, l, n⁺, Q and C for each step, and only m and C for the last. The layout is that of Van
+ * Willigenburg 2002. This flat list is what `fromNumberArray` reads.
+ * @throws {MinloopError} unless the compensator is minimal, has no feedthrough, and is in the form that
+ * `leftToRightForm` gives.
+ */
 export function toNumberArray({ initialState, steps }: Compensator): number[] {
   if (initialState.length > 1 || initialState[0] === 0 || steps.at(-1)?.F.rows !== 0 || steps.some((step) => step.D)) {
     throw new MinloopError('input', 'The number array holds only a minimal compensator without feedthrough.');
@@ -79,7 +88,9 @@ export function toNumberArray({ initialState, steps }: Compensator): number[] {
 
 /**
  * Algorithm 3: recovers the matrices forward in time. The array leaves out how many measurements the last step has, as
- * it uses none; by default it gets as many as the step before.
+ * it uses none; by default it gets as many as the step before. The algorithm is from Van Willigenburg 2002. It is the
+ * inverse of `toNumberArray`.
+ * @throws {MinloopError} of kind `input` if the array ends early, goes on too long, or has an impossible size or index.
  */
 export function fromNumberArray(numbers: readonly number[], lastMeasurements?: number): Compensator {
   let position = 0;

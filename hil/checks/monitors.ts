@@ -5,6 +5,7 @@ import type { Expectations, SignalRef, Window } from '../../src/problem/model/sc
 import { widthOf, type Frame } from '../sim/frame.js';
 import type { RunPlan } from '../sim/run-plan.js';
 
+/** The outcome of one expectation in one run. */
 export interface Check {
   /** The key of the expectation, and its signal if it has one: `overshoot speed`. */
   readonly name: string;

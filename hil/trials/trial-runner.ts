@@ -25,9 +25,11 @@ export interface TrialOptions {
   readonly seed?: number;
   /** How many steps of an infinite horizon to run, all of which count. */
   readonly steps?: number;
+  /** Told how far the work has come. */
   readonly onProgress?: (activity: string) => void;
 }
 
+/** One random run: its seed, the parameters that it drew, its cost, and the checks that it failed. */
 export interface Trial {
   readonly seed: number;
   readonly parameters: Record<string, number>;

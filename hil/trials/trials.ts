@@ -11,6 +11,7 @@ import type { RunPlan } from '../sim/run-plan.js';
 import { estimate, failureBound, quantile } from './statistics.js';
 import { planTrials, TrialRunner, trialSeeds, type Trial, type TrialOptions } from './trial-runner.js';
 
+/** How many trials to run, of which scenario, and in which arithmetic. */
 export interface TrialsOptions extends TrialOptions {
   /** Default 1,000. */
   readonly count?: number;
@@ -27,6 +28,7 @@ export interface Envelope {
   readonly percentiles: [low: number[], median: number[], high: number[]];
 }
 
+/** The statistics of many random runs, and the worst of them. */
 export interface TrialsReport {
   readonly scenario: string;
   readonly count: number;
@@ -119,7 +121,11 @@ function summary(runner: TrialRunner, trials: Trial[], envelopes: Envelope[]): T
   };
 }
 
-/** Seeded Monte Carlo over the noise and the parameters' spread, with the limits, the servo and the scenario's faults. */
+/**
+ * Seeded Monte Carlo over the noise and the parameters' spread, with the limits, the servo and the scenario's faults.
+ * Trials that fail are counted in the report, and are no error.
+ * @throws {MinloopError} of kind `input` if the count, the seed or the scenario is wrong.
+ */
 export async function runTrials(design: AnyDesign, options: TrialsOptions = {}): Promise<TrialsReport> {
   const { count = 1000, seed = 1, backend = 'wasm', onProgress } = options;
   const seeds = trialSeeds(seed, count);

@@ -14,6 +14,7 @@ import { planTrials, TrialRunner, trialSeeds, type Trial, type TrialOptions } fr
 import { softened, tuningObjective } from './tuning-objective.js';
 import { TuningSpace } from './tuning-space.js';
 
+/** The scenario that `tune` works on, and how much effort it spends. */
 export interface TuneOptions extends TrialOptions {
   /** How many fresh trials judge the result. Default 2,000. */
   readonly count?: number;
@@ -21,6 +22,7 @@ export interface TuneOptions extends TrialOptions {
   readonly rounds?: number;
 }
 
+/** How a design did over a set of trials. */
 export interface Score {
   readonly meanCost: number;
   readonly standardError: number;
@@ -29,6 +31,7 @@ export interface Score {
   readonly linearCost: number;
 }
 
+/** The design that `tune` kept, and the evidence for it. */
 export interface TuneReport {
   /** Whether the tuned design is better, beyond what chance explains. */
   readonly improved: boolean;
@@ -79,7 +82,11 @@ function shortcoming(before: readonly Trial[], after: readonly Trial[], costScal
   return harm.mean > 2 * harm.standardError ? 'it costs less, but fails more trials.' : undefined;
 }
 
-/** Improves a design for what LQG ignores, such as limits and a spread of parameters, by gradients through trials. */
+/**
+ * Improves a design for what LQG ignores, such as limits and a spread of parameters, by gradients through trials.
+ * @throws {MinloopError} of kind `input` if an option is wrong, or the design is not an LQG design; of kind `failed` if
+ * the trials have no finite cost above zero.
+ */
 export async function tune(source: AnyDesign, options: TuneOptions = {}): Promise<TuneReport> {
   const { seed = 1, count = 2000, rounds = 6, onProgress } = options;
   const given = boardDesign(source);

@@ -80,7 +80,9 @@ function fieldsOf(design: ControllerDesign): object {
   };
 }
 
-/** The text of a design file. */
+/**
+ * The JSON text of a design file, which holds the problem too. `parseAnyDesign` reads its content back. Throws nothing.
+ */
 export function formatDesign(given: AnyDesign): string {
   const design = taggedDesign(given);
   const own = design.kind === 'lqg' ? design.steady : undefined;

@@ -30,6 +30,7 @@ export type AnyProblem = Problem | RobustProblem;
 
 /** Each replaces the problem's own setting. A method or an order that is for the other kind of problem is refused. */
 export interface ControllerOptions extends Omit<DesignOptions, 'method'> {
+  /** Default `auto`. The others must suit the problem's kind: see `Method` and `RobustMethod`. */
   readonly method?: Method | RobustMethod;
 }
 
@@ -52,6 +53,7 @@ export function designController(problem: AnyProblem, options: ControllerOptions
     : { kind: 'lqg', ...design(problem, options as DesignOptions) };
 }
 
+/** The best design of any kind that was found within one order. */
 export interface OrderDesign {
   readonly order: number;
   /** Undefined if no stabilising controller was found. */

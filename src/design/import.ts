@@ -28,6 +28,7 @@ import { partsOf } from '../systems/general-plant.js';
 import { controllerOf, modelOf, negated, stepOf, zoh } from '../systems/system.js';
 import { bareController } from './board/bare.js';
 
+/** How to read a controller that was designed elsewhere, and what to check it on. */
 export interface ImportOptions {
   /** `negative`: u = -K y. `positive`: u = K y. */
   readonly feedback: 'negative' | 'positive';
@@ -35,6 +36,7 @@ export interface ImportOptions {
   readonly problem?: string;
   /** If the controller's file does not say. */
   readonly time?: 'continuous' | 'discrete';
+  /** In seconds. It must agree with any that the controller or the problem has. */
   readonly period?: number;
 }
 

@@ -40,7 +40,7 @@ function noModel(maxDegree: number): string {
 }
 
 /**
- * Algorithm 7.2: the model (E, F) of lowest degree, with E₀ = I, that has the Markov parameters H₀, H₁, ... It needs 2
+ * Holzel and Bernstein 2012, Algorithm 7.2: the model (E, F) of lowest degree, with E₀ = I, that has the Markov parameters H₀, H₁, ... It needs 2
  * `maxDegree` + 1 of them.
  * @throws {MinloopError} of kind `input` if there are too few parameters or their sizes differ; of kind `failed` if no
  * model of up to that degree fits.
@@ -67,7 +67,7 @@ export function modelFromMarkov(H: Polynomial, maxDegree: number, options: RankO
 }
 
 /**
- * Algorithm 7.4: the model of lowest degree with a scalar denominator that has the Markov parameters H₀, H₁, ... It
+ * Holzel and Bernstein 2012, Algorithm 7.4: the model of lowest degree with a scalar denominator that has the Markov parameters H₀, H₁, ... It
  * needs 2 `maxDegree` + 1 of them.
  * @throws {MinloopError} of kind `input` if there are too few parameters or their sizes differ; of kind `failed` if no
  * model of up to that degree fits.

@@ -40,7 +40,7 @@ export interface ComonicModel extends PolynomialModel {
 }
 
 /**
- * Algorithm 6.2: a multiple of (C, D) whose lowest denominator coefficient is I. C₀ may be singular.
+ * Holzel and Bernstein 2012, Algorithm 6.2: a multiple of (C, D) whose lowest denominator coefficient is I. C₀ may be singular.
  * @throws {MinloopError} of kind `input` if the coefficients' sizes disagree; of kind `failed` if the denominator is
  * singular everywhere.
  */
@@ -64,7 +64,7 @@ export function comonicMultiple(model: PolynomialModel, options: RankOptions = {
 }
 
 /**
- * Algorithm 6.4: the model of lowest degree with a scalar denominator, from γ D = C F.
+ * Holzel and Bernstein 2012, Algorithm 6.4: the model of lowest degree with a scalar denominator, from γ D = C F.
  * @throws {MinloopError} of kind `input` if the coefficients' sizes disagree; of kind `failed` if the denominator is
  * singular everywhere, or no scalar one fits within the tolerance.
  */
@@ -97,7 +97,7 @@ function withMatrixDenominator(model: PolynomialModel | ScalarModel): Polynomial
 }
 
 /**
- * The first `count` Markov parameters, by equation (5): Hᵢ = F(ℓ+i) - Σⱼ E(ℓ+j) H(i-j), on a comonic multiple.
+ * The first `count` Markov parameters, by Holzel and Bernstein 2012, (5): Hᵢ = F(ℓ+i) - Σⱼ E(ℓ+j) H(i-j), on a comonic multiple.
  * @throws {MinloopError} of kind `input` if the count is out of range, or the model is malformed or not causal; of kind
  * `failed` if its denominator is singular or a parameter overflows.
  */

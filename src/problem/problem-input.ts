@@ -80,7 +80,7 @@ type ScenarioInput = Omit<ItemOf<Section<'scenarios'>>, 'plant'> & {
 type Restated =
   'plant' | 'noise' | 'cost' | 'initial' | 'weights' | 'structure' | 'plants' | 'uncertainty' | 'scenarios';
 
-/** A problem of any kind as a value, with the keys of a problem file. */
+/** A problem of any kind as a value, with the keys of a problem file. docs/problem-file.md and docs/robust.md explain each. */
 export interface ProblemInput extends Omit<Stated, Restated> {
   readonly plant: PlantInput | AnyModel;
   /** The covariances, or in continuous time the intensities: V of the process, W of the sensors, and Y between them. */

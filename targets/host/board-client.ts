@@ -21,12 +21,13 @@ import { REFUSALS } from '../protocol/wording.js';
 import { floatText } from '../telemetry/records.js';
 import { Requests, type Reply } from './requests.js';
 
+/** How patient a host is with a board. */
 export interface ClientOptions {
   /** Seconds to wait for each reply, which covers a board that resets as its port opens. Default 5. */
   readonly timeout?: number;
 }
 
-/** The board understood a command, and would not carry it out. */
+/** The board understood a command, and would not carry it out. Making one throws nothing. */
 export class Refusal extends DeployError {
   override readonly name = 'Refusal';
 
@@ -38,7 +39,11 @@ export class Refusal extends DeployError {
   }
 }
 
-/** A conversation with one board, over any link. */
+/**
+ * A conversation with one board, over any link.
+ * @throws {LinkError} from any request, if the link is lost or the board does not answer in time.
+ * @throws {Refusal} if the board will not carry out a command, and `DeployError` for an argument that is wrong.
+ */
 export class BoardClient {
   /** Whether the board has reset since the link began to open. */
   restarted = false;

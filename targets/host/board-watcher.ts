@@ -5,14 +5,17 @@ import type { BoardStatus, TableDescription } from '../protocol/messages.js';
 import { recorder, type TelemetryRecord } from '../telemetry/records.js';
 import { BoardClient, type ClientOptions } from './board-client.js';
 
+/** What a `BoardWatcher` asks of a board, and whom it tells. */
 export interface WatchOptions extends ClientOptions {
   /** A sample of every so many steps, or with 0 none. Default: about 50 a second. */
   readonly every?: number;
   /** Whether this is the host that a table with `board.hostTimeout` needs. */
   readonly isHost?: boolean;
+  /** Told of each sample. */
   readonly onRecord?: (record: TelemetryRecord) => void;
   /** Told after each look at the board, and when it is lost. */
   readonly onLook?: (watcher: BoardWatcher) => void;
+  /** Told each time that the board is reached. */
   readonly onConnect?: (board: BoardClient) => void;
 }
 
@@ -20,7 +23,10 @@ const LOOK_MS = 250;
 const RECONNECT_MS = 1000;
 const SAMPLES_PER_SECOND = 50;
 
-/** Follows a board for as long as it is wanted, through resets, unplugging and new tables. */
+/**
+ * Follows a board for as long as it is wanted, through resets, unplugging and new tables.
+ * @throws {DeployError} from `open`, if the board cannot be reached the first time. A later loss shows in `failure`.
+ */
 export class BoardWatcher {
   /** Undefined while the board is lost, and then `failure` says why. */
   board?: BoardClient;

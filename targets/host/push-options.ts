@@ -4,6 +4,7 @@ import type { BoardInfo, BoardStatus } from '../protocol/messages.js';
 import type { ClientOptions } from './board-client.js';
 import type { Tier } from './tiers.js';
 
+/** How a table is delivered, tried and kept. */
 export interface PushOptions extends ClientOptions {
   /** Default: the first that fits. */
   readonly tier?: Tier;
@@ -21,9 +22,11 @@ export interface PushOptions extends ClientOptions {
   readonly flash?: (image: string, kind?: string) => Promise<void>;
   /** Gives up: the board is left with its old table, and a stream with safe outputs. */
   readonly signal?: AbortSignal;
+  /** Told what the push is doing. */
   readonly onProgress?: (activity: string) => void;
 }
 
+/** How a table was delivered, and the board's state afterwards. */
 export interface PushResult {
   readonly tier: Tier;
   /** Why each earlier tier would not do. */

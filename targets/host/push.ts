@@ -141,6 +141,9 @@ class Push {
 /**
  * Puts a table on a board. Whatever fails on the way, the board is left with its old table or the new one, whole, and
  * the link is closed. A streamed table resolves when its run is over.
+ * @throws {TableError} if the table is not whole.
+ * @throws {DeployError} if an option is wrong, no tier fits, the board refuses the table, the link stays lost, or the
+ * push is interrupted.
  */
 export async function pushTable(
   connector: Connector,

@@ -12,6 +12,7 @@ import { streamObstacle } from './table-stream.js';
 
 /** In the order in which `push` tries them. */
 export const TIERS = ['slot', 'stream', 'flash'] as const;
+/** How a table reaches a board: into a spare slot, as a stream while it runs, or flashed with the firmware. */
 export type Tier = (typeof TIERS)[number];
 
 const MAX_WINDOW_BYTES = 0x8000;

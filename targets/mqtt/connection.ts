@@ -2,16 +2,21 @@ import type { Socket } from 'node:net';
 import type { IClientOptions, MqttClient } from 'mqtt';
 import { DeployError, messageOf } from '../errors.js';
 
+/** Where an MQTT broker is, and how to log in to it. */
 export interface BrokerOptions {
   /** With mqtt, mqtts, ws or wss, and no password. */
   readonly url: string;
   /** The first levels of every topic. Default `minloop`. */
   readonly prefix?: string;
+  /** The account on the broker, if it needs one. */
   readonly username?: string;
+  /** That account's password. */
   readonly password?: string;
   /** For TLS, in PEM: the authority to trust in place of the system's, and a client's certificate with its key. */
   readonly ca?: string;
+  /** The client's certificate, in PEM. */
   readonly cert?: string;
+  /** That certificate's private key, in PEM. */
   readonly key?: string;
   /** Told when the broker is lost and found again, and of other things that pass. */
   readonly onWarning?: (warning: string) => void;

@@ -1,12 +1,16 @@
 import { createServer, type AddressInfo } from 'node:net';
 import { DeployError, messageOf } from '../errors.js';
 
+/** An MQTT broker that runs in this process until it is closed. */
 export interface EmbeddedBroker {
   readonly url: string;
   close(): Promise<void>;
 }
 
-/** Starts aedes on loopback, where only this machine can reach it. Port 0 takes any that is free. */
+/**
+ * Starts aedes on loopback, where only this machine can reach it. Port 0 takes any that is free.
+ * @throws {DeployError} if the port is out of range, or cannot be listened on.
+ */
 export async function startBroker(port = 1883): Promise<EmbeddedBroker> {
   if (!(Number.isInteger(port) && port >= 0 && port <= 0xffff))
     throw new DeployError('input', `The broker's port must be from 0 to 65535, but it is ${port}.`);

@@ -12,11 +12,13 @@ import type { DeviceStatus } from './gateway.js';
 import { readKey } from './signing.js';
 import { checkDeviceName, isDeviceName, Topics } from './topics.js';
 
+/** The broker of a fleet, and the key that signs its commands. */
 export interface FleetOptions extends BrokerOptions {
   /** An Ed25519 private key in PEM, for devices that obey only signed commands. */
   readonly signingKey?: string;
 }
 
+/** The outcome of a push to one device of a fleet. */
 export type DeviceResult = { readonly device: string } & (
   ({ readonly ok: true } & PushResult) | { readonly ok: false; readonly error: string }
 );
@@ -25,7 +27,11 @@ export type DeviceResult = { readonly device: string } & (
 const QUIET_MS = 200;
 const MAX_PUSHES_AT_ONCE = 256;
 
-/** The devices under one prefix of a broker, over one connection. */
+/**
+ * The devices under one prefix of a broker, over one connection.
+ * @throws {DeployError} if an option or a device's name is wrong, the broker cannot be reached, or a name stands for no
+ * device. A push that fails on one device is in its `DeviceResult`.
+ */
 export class Fleet {
   /** By name, as their retained messages have it. */
   readonly devices = new Map<string, DeviceStatus>();

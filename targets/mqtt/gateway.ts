@@ -11,7 +11,9 @@ import { hasRoom, Outbox } from './outbox.js';
 import { readKey, Verifier } from './signing.js';
 import { checkDeviceName, Topics, type Leaf } from './topics.js';
 
+/** The broker and the name under which a board appears, and the telemetry that it publishes. */
 export interface GatewayOptions extends BrokerOptions {
+  /** The board's name in its topics. */
   readonly device: string;
   /** An Ed25519 public key in PEM. With it, the device obeys only what the private key has signed, and that once. */
   readonly publicKey?: string;
@@ -47,7 +49,10 @@ const REFRESH_MS = 5000;
 /** How many requests are remembered until their replies come. */
 const MAX_FORWARDED = 256;
 
-/** Puts a board on a broker: a Node board in this process, or one on a serial port. */
+/**
+ * Puts a board on a broker: a Node board in this process, or one on a serial port.
+ * @throws {DeployError} from `open`, if an option is wrong or the board cannot be reached.
+ */
 export class Gateway {
   private readonly topics: Topics;
   private readonly verifier?: Verifier;

@@ -13,6 +13,10 @@ import {
 import type { BoardIo } from './board-io.js';
 import { boardOn, openFirmata, whenReady, type FiveBoard, type OpenedBoard } from './johnny-five-board.js';
 
+/**
+ * Where johnny-five finds its pins: on a Firmata board at a serial port, through an I/O plug-in, or on a board that you
+ * have made.
+ */
 export type JohnnyFiveSource =
   /** A board with StandardFirmata. The default baud rate is its 57,600. */
   | { readonly port: string; readonly baudRate?: number }
@@ -189,7 +193,10 @@ class JohnnyFiveIo implements BoardIo {
   }
 }
 
-/** Analog sensors and H-bridges through johnny-five, on the pins that the table names. */
+/**
+ * Analog sensors and H-bridges through johnny-five, on the pins that the table names.
+ * @throws {DeployError} if johnny-five is not installed, or the board cannot be opened or does not become ready.
+ */
 export async function johnnyFiveIo(source: JohnnyFiveSource): Promise<BoardIo> {
   if ('port' in source) return new JohnnyFiveIo(await openFirmata(source.port, source.baudRate));
   const board = 'board' in source ? (source.board as FiveBoard) : source.plugin && boardOn(source.plugin);

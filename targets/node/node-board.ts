@@ -12,6 +12,7 @@ import { Runner } from './runner.js';
 import { loadSlot, saveSlot } from './slot-file.js';
 import { Misfit, Updater } from './updater.js';
 
+/** The I/O, the table and the clock of a `NodeBoard`. */
 export interface NodeBoardOptions {
   /** Default: none, so that the board runs only on a host's readings. */
   readonly io?: BoardIo;
@@ -25,10 +26,15 @@ export interface NodeBoardOptions {
   readonly clock?: Clock;
   /** Told when a run starts or ends, and why a pushed table was refused. */
   readonly onChange?: (status: BoardStatus) => void;
+  /** Told of an error that has no caller to be thrown to. */
   readonly onWarning?: (warning: string) => void;
 }
 
-/** A board whose loop runs in this process. It speaks the same protocol as the firmware. */
+/**
+ * A board whose loop runs in this process. It speaks the same protocol as the firmware.
+ * @throws {DeployError} from `open`, if an option is wrong or the I/O does not suit the table, and from a command that
+ * the board refuses. A fault in a run shows in `status`.
+ */
 export class NodeBoard {
   private readonly runner: Runner;
   private readonly updater: Updater;

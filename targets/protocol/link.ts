@@ -40,7 +40,7 @@ export interface Link {
 /** Opens a link, afresh each time. */
 export type Connector = () => Promise<Link>;
 
-/** A link over a line of bytes. Give `receive` whatever arrives. */
+/** A link over a line of bytes. Give `receive` whatever arrives. Messages are framed by SLIP. Throws nothing. */
 export function framedLink(
   line: Omit<Link, 'send'> & { write(bytes: Uint8Array): void },
 ): Link & { receive(bytes: Iterable<number>): void } {

@@ -130,6 +130,7 @@ export interface Progress {
   readonly room: number;
 }
 
+/** What a board says of its run, its table and any update. */
 export interface BoardStatus extends Progress {
   readonly state: (typeof STATES)[number];
   readonly fault: Fault;
@@ -198,7 +199,10 @@ export function decodeSample(body: Uint8Array): Sample {
   return { step: view.getUint32(0, true), y: values.slice(0, l), u: values.slice(l) };
 }
 
-/** A table's id is its header's CRC, which depends on every byte of it. */
+/**
+ * A table's id is its header's CRC, which depends on every byte of it.
+ * @throws {RangeError} if there are fewer bytes than a header has.
+ */
 export function tableId(table: Uint8Array): number {
   return viewOf(table).getUint32(32, true);
 }

@@ -9,6 +9,7 @@ const BITS_PER_BYTE = 10;
 /** A port that has stalled takes no more than this. The rest is dropped, and asked again later. */
 const MAX_QUEUED_BYTES = 16_384;
 
+/** A serial port of this machine. */
 export interface PortInfo {
   readonly path: string;
   readonly manufacturer?: string;
@@ -43,7 +44,10 @@ export function closePort(port: SerialPort): Promise<void> {
   return new Promise((resolve) => (port.isOpen ? port.close(() => resolve()) : resolve()));
 }
 
-/** A board on a serial port. */
+/**
+ * A board on a serial port. The port is opened each time that the connector is called.
+ * @throws {DeployError} from the connector, if the port cannot be opened.
+ */
 export function serialConnector(path: string, { baudRate = DEFAULT_BAUD_RATE }: { baudRate?: number } = {}): Connector {
   return async () => {
     // Leaving DTR high on closing keeps the next opening from resetting an Uno, and with it the running loop.
@@ -61,6 +65,11 @@ export function serialConnector(path: string, { baudRate = DEFAULT_BAUD_RATE }: 
   };
 }
 
+/**
+ * The serial ports of this machine. On Linux without udevadm, it gives just the paths of the usual USB and UART
+ * devices.
+ * @throws {DeployError} if another system cannot list them.
+ */
 export async function listPorts(): Promise<PortInfo[]> {
   const { SerialPort } = await import('serialport');
   try {

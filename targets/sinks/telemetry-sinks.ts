@@ -12,12 +12,14 @@ import { checkDeviceName, Topics } from '../mqtt/topics.js';
 import { formatter, TELEMETRY_FORMATS, type TelemetryFormat } from '../telemetry/formats.js';
 import type { TelemetryRecord } from '../telemetry/records.js';
 
+/** Where samples go. One that is not ready drops a sample and counts it, so `write` never waits. */
 export interface TelemetrySink {
   write(record: TelemetryRecord): void;
   readonly dropped: number;
   close(): Promise<void>;
 }
 
+/** The format of a telemetry sink and, for MQTT, how to log in. */
 export interface SinkOptions extends Omit<BrokerOptions, 'url'> {
   /** Default `json`. */
   readonly format?: TelemetryFormat;
@@ -148,7 +150,11 @@ function outletFor(destination: string, options: SinkOptions): Outlet | Promise<
   throw new DeployError('input', 'Telemetry goes to stdout, udp://HOST:PORT, ws://HOST:PORT or mqtt://HOST.');
 }
 
-/** @param destination `stdout`, or a URL with udp, ws, wss, mqtt or mqtts. */
+/**
+ * Opens a destination for telemetry.
+ * @param destination `stdout`, or a URL with udp, ws, wss, mqtt or mqtts.
+ * @throws {DeployError} if the format or the destination is wrong, or the destination cannot be opened.
+ */
 export async function openSink(destination: string, options: SinkOptions = {}): Promise<TelemetrySink> {
   const { format = 'json', device = 'board' } = options;
   if (!TELEMETRY_FORMATS.includes(format))

@@ -2,6 +2,7 @@
 import { distinctNames, floatText, type TelemetryRecord } from './records.js';
 
 export const TELEMETRY_FORMATS = ['json', 'influx', 'teleplot', 'csv'] as const;
+/** How a sample is written: as a line of JSON, in InfluxDB's line protocol, for Teleplot, or as a row of CSV. */
 export type TelemetryFormat = (typeof TELEMETRY_FORMATS)[number];
 
 /** Gives one line or several, without the last line break. */

@@ -38,7 +38,12 @@ ${lines.map((line) => `    ${line},\n`).join('')}};
   ];
 }
 
-/** A sketch that runs the table and takes pushes, by path within its folder, which must be called `name`. */
+/**
+ * A sketch that runs the table and takes pushes, by path within its folder, which must be called `name`.
+ * @throws {TableError} if the table is not whole.
+ * @throws {DeployError} if Arduino does not allow the name, a step is too long for its clock, or the table has
+ * encoders, knobs, dead bands or a PWM frequency.
+ */
 export function arduinoSketch(table: Uint8Array, name: string): Map<string, string> {
   const { header, intervals } = new Loop(table);
   const { sensors, actuators, pwmFrequency } = readWiring(table);

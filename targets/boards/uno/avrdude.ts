@@ -7,7 +7,10 @@ import { DeployError } from '../../errors.js';
 
 const TIMEOUT_MS = 120_000;
 
-/** For the option `flash` of a push: writes an image through the bootloader of the Uno on this port, and verifies it. */
+/**
+ * For the option `flash` of a push: writes an image through the bootloader of the Uno on this port, and verifies it.
+ * @throws {DeployError} from the function that it returns, if avrdude is missing or fails.
+ */
 export function avrdudeFlasher(port: string): (image: string) => Promise<void> {
   return async (image) => {
     const folder = await mkdtemp(join(tmpdir(), 'minloop-flash-'));

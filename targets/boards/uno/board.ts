@@ -1,5 +1,6 @@
 // The Arduino Uno as firmware/ uses it.
 
+/** The clock, memories, limits and fixed pins of the Arduino Uno, as its firmware uses them. */
 export const UNO = {
   cyclesPerSecond: 16_000_000,
   flashBytes: 32_768,

@@ -66,12 +66,18 @@ export const UNO_PROFILE: ProfileWith<'pins' | 'capacity' | 'cycles' | 'images' 
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- An alias would lose its public name.
 export interface UnoWiring extends FittedWiring {}
 
-/** Verifies a table and checks that an Uno can run it, from flash unless `streamed`. A `TableError` says why not. */
+/**
+ * Verifies a table, checks that an Uno can run it, from flash unless `streamed`, and gives its wiring.
+ * @throws {TableError} if the table is damaged or too large, or its pins are missing or do not suit the board.
+ */
 export function fitToUno(table: Uint8Array, { streamed = false }: { streamed?: boolean } = {}): UnoWiring {
   return fittedWiring(UNO_PROFILE, table, streamed);
 }
 
-/** The prebuilt firmware with the table merged in, as Intel HEX for avrdude. No compiler is needed. */
+/**
+ * The prebuilt firmware with the table merged in, as Intel HEX for avrdude. No compiler is needed.
+ * @throws {TableError} as `fitToUno` does.
+ */
 export function unoImage(table: Uint8Array): string {
   return imageFor(UNO_PROFILE, table);
 }

@@ -200,3 +200,8 @@ describe('a Monte Carlo run confirms the cost', () => {
     expect(Math.abs(mean - result.cost)).toBeLessThan(3.5 * error);
   });
 });
+
+it('refuses to cost a compensator with more steps than the horizon', () => {
+  const [long, short] = [5, 3].map((horizon) => parseProblem({ ...spiral(horizon), order: 'full' }));
+  expect(() => evaluateCost(short, design(long))).toThrow('The compensator has 5 steps, but the problem has 3.');
+});
