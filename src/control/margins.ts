@@ -4,6 +4,7 @@ import { wrongKind } from '../numerics/linalg/arguments.js';
 import { range } from '../numerics/linalg/blocks.js';
 import { complexAbs } from '../numerics/linalg/complex.js';
 import { diagonal, shifted } from '../numerics/linalg/matrix.js';
+import { minimalSystem } from '../systems/balanced-system.js';
 import { certifiedPeak, CrossingFinder, type Crossing } from '../systems/crossings.js';
 import { poleVerdict } from '../systems/natural-units.js';
 import { trueFrequency } from '../systems/peak-gain.js';
@@ -95,7 +96,9 @@ export function margins(loop: unknown, options: unknown = {}, ...extra: unknown[
   const phase = least(gainCrossovers, ({ pm }) => Math.abs(pm));
   // With D = -1 the loop has no solution, and so no margin.
   const sensitivity = inverted({ ...L, D: shifted(L.D, 1) });
-  const peak = sensitivity && certifiedPeak(sensitivity);
+  const verdict = sensitivity && poleVerdict(sensitivity);
+  // A pole on the edge that a zero cancels is no part of the Nyquist curve.
+  const peak = sensitivity && certifiedPeak(verdict?.isOnEdge ? minimalSystem(sensitivity) : sensitivity);
   return {
     gm: gain?.gm ?? Infinity,
     pm: phase?.pm ?? Infinity,
@@ -103,7 +106,7 @@ export function margins(loop: unknown, options: unknown = {}, ...extra: unknown[
     wpc: gain?.omega ?? NaN,
     wgc: phase?.omega ?? NaN,
     wms: peak ? omegaOf(peak.frequency) : Infinity,
-    stable: sensitivity !== undefined && poleVerdict(sensitivity).isStable,
+    stable: verdict?.isStable ?? false,
     phaseCrossovers,
     gainCrossovers,
   };

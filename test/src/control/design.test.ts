@@ -46,7 +46,8 @@ it('an LQG loop has the poles of the regulator and of the estimator', () => {
 
 it('the controller has the integrators that the problem asks for', () => {
   const outputs = [{ ...motor.outputs[0], range: [-1, 1], setpoint: true, integral: true }];
-  const { controller, plant } = design({ ...motor, plant: tf(2, [1, 1]), outputs });
+  const inputs = [{ ...motor.inputs[0], limits: [-5, 5] }];
+  const { controller, plant } = design({ ...motor, plant: tf(2, [1, 1]), inputs, outputs });
   expect(step(feedback(series(controller, plant)), [1000]).y[0]).toBeCloseTo(1, 8);
 });
 

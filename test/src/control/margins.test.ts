@@ -88,6 +88,14 @@ describe('margins', () => {
     expect(margins(0.5)).toMatchObject({ gm: Infinity, pm: Infinity, wpc: NaN, wgc: NaN, sm: 1.5, stable: true });
   });
 
+  it('sees through an integrator that a zero cancels, but does not call that loop stable', () => {
+    for (const loop of inEachBasis(series(tf(1, [1, 0]), tf([-0.5, 0], [1, 1])))) {
+      const { gm, sm, stable } = margins(loop);
+      near([gm, sm], [2, 0.5], 1e-6);
+      expect(stable).toBe(false);
+    }
+  });
+
   it('breaks one channel with the others closed', () => {
     // With the second channel closed, the first sees (2 s + 3) / (s (s + 2)).
     const loop = ss(eye(2, 0), eye(2), [
