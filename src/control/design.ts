@@ -11,6 +11,7 @@ import { modelOf } from '../systems/system.js';
 import { readOptions, refuseExtra } from './arguments.js';
 import { clockOf, plainSystem, type Clock, type LinearSystem } from './linear-system.js';
 
+/** A controller that was designed from a problem value, as systems of the toolbox. */
 export interface DesignedLoop {
   /** `lqg` for the expected quadratic cost, and `robust` for a norm or for stability. */
   kind: 'lqg' | 'robust';

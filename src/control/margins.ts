@@ -40,6 +40,7 @@ export interface Margins {
   gainCrossovers: { omega: number; pm: number }[];
 }
 
+/** Where a loop of several channels is broken. */
 export interface MarginOptions {
   /** For a loop of several channels: the one to break, counted from 0. The others stay closed. */
   readonly channel?: number;

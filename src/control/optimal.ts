@@ -11,6 +11,7 @@ import { readNumber, readShaped, readSquare, refuseExtra, type MatrixLike } from
 import { finiteRows, isSystemValue, readSystem, type SystemLike } from './linear-system.js';
 import { sortedRoots } from './roots.js';
 
+/** The state-feedback gain that `lqr` finds, with its Riccati solution and its poles. */
 export interface Regulator {
   /** For u = -K x. */
   K: number[][];
@@ -20,6 +21,7 @@ export interface Regulator {
   E: Complex[];
 }
 
+/** The Kalman gain that `lqe` finds, with its Riccati solution and its poles. */
 export interface Estimator {
   /** The gain on the innovation y - C x̂ - D u. */
   L: number[][];

@@ -18,6 +18,7 @@ const METHODS = ['zoh', 'tustin', 'bilinear', 'matched'] as const;
 /** `bilinear` is another name for `tustin`. */
 export type SamplingMethod = (typeof METHODS)[number];
 
+/** How `c2d` samples. */
 export interface SamplingOptions {
   /** `zoh` by default. */
   readonly method?: SamplingMethod;
