@@ -1,7 +1,6 @@
-import { rowNorms } from '../../src/analysis/signal-sizes.js';
 import { beside, block, quadrants } from '../../src/numerics/linalg/blocks.js';
 import { inverse } from '../../src/numerics/linalg/lu.js';
-import { add, column, diagonal, transpose, zeros, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import { add, column, diagonal, rowNorms, transpose, zeros, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import { product } from '../../src/numerics/linalg/product.js';
 import { udFromRoot, udRoot } from '../../src/numerics/linalg/ud.js';
 import type { Design } from '../../src/problem/design.js';

@@ -1,5 +1,5 @@
 import { range, rowBlock } from '../numerics/linalg/blocks.js';
-import { add, type Matrix } from '../numerics/linalg/matrix.js';
+import { add, rowNorms, type Matrix } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import type { Design } from '../problem/design.js';
 import { nominalAt, unrolled, type LqgProblem } from '../problem/model/problem.js';
@@ -8,7 +8,6 @@ import { continued } from '../synthesis/lqg/handover.js';
 import { steadyMoments } from '../synthesis/lqg/steady/reduction.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
 import { loopMeans } from './loop-means.js';
-import { rowNorms } from './signal-sizes.js';
 
 /** A signal's mean and standard deviation at each step, in the plant's units. A channel holds them while it is not used. */
 export interface Band {

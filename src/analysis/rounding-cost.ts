@@ -1,4 +1,4 @@
-import { MatrixPool, transpose, type Matrix } from '../numerics/linalg/matrix.js';
+import { MatrixPool, rowNorms, transpose, type Matrix } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import type { LqgProblem } from '../problem/model/problem.js';
 import { gainsOf, loopMoments, loopSignals } from '../synthesis/lqg/core/closed-loop.js';
@@ -6,7 +6,6 @@ import { factoredStages } from '../synthesis/lqg/core/factored-stage.js';
 import { evaluateCost } from '../synthesis/lqg/cost.js';
 import { steadyMoments } from '../synthesis/lqg/steady/reduction.js';
 import type { Compensator } from '../systems/compensator.js';
-import { rowNorms } from './signal-sizes.js';
 
 /**
  * The variance of the rounding in each measurement of a step, and in each of its results [u; x⁺].

@@ -1,12 +1,12 @@
 import { MinloopError } from '../errors.js';
 import { rowBlock } from '../numerics/linalg/blocks.js';
-import { add, clone, columnNorms, maxAbs, transpose, zeros, type Matrix } from '../numerics/linalg/matrix.js';
+import { add, clone, maxAbs, rowNorms, zeros, type Matrix } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
+import { udFromRoot, udRoot } from '../numerics/linalg/ud.js';
+import { nominalAt, unrolled, type LqgProblem, type Problem } from '../problem/model/problem.js';
 import { gainsOf, runForward, type Gains, type Signals } from '../synthesis/lqg/core/closed-loop.js';
 import { steadyMoments } from '../synthesis/lqg/steady/reduction.js';
 import type { Compensator } from '../systems/compensator.js';
-import { nominalAt, unrolled, type LqgProblem, type Problem } from '../problem/model/problem.js';
-import { udFromRoot, udRoot } from '../numerics/linalg/ud.js';
 import { loopMeans } from './loop-means.js';
 
 export interface SignalSize {
@@ -50,10 +50,6 @@ class Tally implements SignalSize {
     this.squares += rms ** 2;
     this.count++;
   }
-}
-
-export function rowNorms(signal: Matrix): number[] {
-  return columnNorms(transpose(signal));
 }
 
 /**

@@ -1,4 +1,5 @@
 // Designs as types.
+import type { Matrix } from '../numerics/linalg/matrix.js';
 import type { Compensator, CompensatorStep } from '../systems/compensator.js';
 import type { Problem } from './model/problem.js';
 import type { Certificate, Multipliers } from './robust/goal.js';
@@ -22,6 +23,8 @@ export interface Design extends Compensator {
   readonly fullOrderCost?: number;
   /** With `board.end: steady`: the compensator that takes over the state when the horizon ends. */
   readonly steady?: Design;
+  /** Only for a time-invariant compensator that acts on the error. */
+  readonly feedforward?: Feedforward;
   /** There if this is what a board runs of a design that is not LQG. `problem` is then its plant as the board meets it. */
   readonly source?: DesignSource;
 }
@@ -43,6 +46,15 @@ export interface RobustDesign extends Compensator {
   readonly shaped?: CompensatorStep;
   readonly multipliers?: Multipliers;
   readonly certificate?: Certificate;
+}
+
+/**
+ * What a setpoint does besides shifting its sensor's error, as a PID's setpoint weights ask. There is a column for each
+ * sensor: what a change of its setpoint by 1 adds to the state, and for good to the outputs.
+ */
+export interface Feedforward {
+  readonly states: Matrix;
+  readonly inputs: Matrix;
 }
 
 /** The optimal compensator of an LQG problem, or one of the user's that such a problem judges. */
@@ -78,8 +90,26 @@ export interface DesignSource {
 }
 
 /** An LQG design's own fields, with no tag. */
-export function plainDesign({ problem, cost, fullOrderCost, initialState, steps, periodic, steady }: Design): Design {
-  return { initialState, steps, periodic, problem, cost, fullOrderCost, ...(steady && { steady }) };
+export function plainDesign({
+  problem,
+  cost,
+  fullOrderCost,
+  initialState,
+  steps,
+  periodic,
+  steady,
+  feedforward,
+}: Design): Design {
+  return {
+    initialState,
+    steps,
+    periodic,
+    problem,
+    cost,
+    fullOrderCost,
+    ...(steady && { steady }),
+    ...(feedforward && { feedforward }),
+  };
 }
 
 /** The design as it was made, with its tag. */

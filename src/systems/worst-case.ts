@@ -1,6 +1,6 @@
 // How far bounded inputs can drive a discrete system: the ℓ1 norm of its response to an impulse.
 import { beside, columnBlock, range } from '../numerics/linalg/blocks.js';
-import { columnNorms, isFiniteMatrix, scale, transpose, zeros, type Matrix } from '../numerics/linalg/matrix.js';
+import { isFiniteMatrix, rowNorms, scale, zeros, type Matrix } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import { udFromRoot, udRoot } from '../numerics/linalg/ud.js';
 
@@ -19,9 +19,8 @@ function impulseRoots(A: Matrix, b: Matrix): Matrix[] | undefined {
     const later = multiply(leap, sofar);
     if (!isFiniteMatrix(later)) return undefined;
     roots.push(scale(later, 2 ** (doubling / 2)));
-    const sizes = columnNorms(transpose(sofar));
-    if (doubling >= Math.log2(A.rows) && columnNorms(transpose(later)).every((size, k) => size <= 1e-12 * sizes[k]))
-      return roots;
+    const sizes = rowNorms(sofar);
+    if (doubling >= Math.log2(A.rows) && rowNorms(later).every((size, k) => size <= 1e-12 * sizes[k])) return roots;
     sofar = udRoot(udFromRoot(beside(sofar, later)));
     leap = multiply(leap, leap);
   }
@@ -42,7 +41,7 @@ export class ReachableSet {
 
   /** A bound on each entry of C x. It is near the true peak unless the response changes sign often. */
   peaks(C: Matrix): number[] {
-    const norms = this.roots.map((root) => columnNorms(transpose(multiply(C, root))));
+    const norms = this.roots.map((root) => rowNorms(multiply(C, root)));
     return range(C.rows).map((row) => norms.reduce((sum, list) => sum + list[row], 0));
   }
 

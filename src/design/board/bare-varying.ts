@@ -1,9 +1,16 @@
 // A controller with no plant that changes with time. It is judged by its response to readings that fill their ranges.
 import { shippedCost } from '../../analysis/rounding-cost.js';
-import { rowNorms } from '../../analysis/signal-sizes.js';
 import { MinloopError } from '../../errors.js';
 import { range, stack } from '../../numerics/linalg/blocks.js';
-import { column, diagonal, identity, subtract, transpose, type Matrix } from '../../numerics/linalg/matrix.js';
+import {
+  column,
+  diagonal,
+  identity,
+  rowNorms,
+  subtract,
+  transpose,
+  type Matrix,
+} from '../../numerics/linalg/matrix.js';
 import { multiply } from '../../numerics/linalg/product.js';
 import { Random } from '../../numerics/linalg/random.js';
 import { spectralRadius } from '../../numerics/linalg/schur.js';

@@ -13,6 +13,7 @@ import { constant, type VaryingMatrix } from '../../problem/model/varying.js';
 import type { ProblemDocument } from '../../problem/schemas/problem-schema.js';
 import { Parameters } from '../../problem/values/parameters.js';
 import type { Compensator } from '../../systems/compensator.js';
+import { withExactIntegrators } from '../../systems/integrators.js';
 import { controllerOf, stepOf } from '../../systems/system.js';
 import { responseJudge } from './bare-judge.js';
 import { errorSizes, limitSizes, worstCaseSignals } from './bare-signals.js';
@@ -74,7 +75,8 @@ function channelsOf({ document }: BareDesign, { steps, periodic }: Compensator, 
   });
 }
 
-function steadyChecks(problem: Problem, compensator: Compensator): Pick<BoardController, 'signals' | 'judge'> {
+function steadyChecks(problem: Problem, given: Compensator): Pick<BoardController, 'signals' | 'judge'> {
+  const compensator = withExactIntegrators(given);
   const signals = worstCaseSignals(problem);
   return { signals, judge: responseJudge(problem, compensator, signals) };
 }

@@ -1,6 +1,7 @@
 // What a board runs. Packing, the bench and the trials take this alone, whatever kind of design it came from.
 import type { Rounding } from '../../analysis/rounding-cost.js';
-import { loopSizes, rowNorms, visitSignals, type LoopSizes } from '../../analysis/signal-sizes.js';
+import { loopSizes, visitSignals, type LoopSizes } from '../../analysis/signal-sizes.js';
+import { rowNorms } from '../../numerics/linalg/matrix.js';
 import type { Design, DesignSource, Sampling } from '../../problem/design.js';
 import type { Problem } from '../../problem/model/problem.js';
 import { gainsOf } from '../../synthesis/lqg/core/closed-loop.js';
@@ -33,6 +34,8 @@ export interface Judgement {
   /** The share by which that, with the noise of the arithmetic, is worse than the design's. */
   readonly loss: number;
   readonly warnings?: string[];
+  /** Why it will not do, however small the loss: words that follow "Rounding to q15". */
+  readonly flaw?: string;
 }
 
 export interface Judge {

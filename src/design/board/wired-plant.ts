@@ -1,7 +1,16 @@
 // A robust design's plant as a board meets it: sampled, with white noise for w, and the mean square of z as its cost.
-import { rowNorms } from '../../analysis/signal-sizes.js';
 import { beside, padded, stack } from '../../numerics/linalg/blocks.js';
-import { add, diagonal, identity, maxAbs, scale, transpose, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
+import {
+  add,
+  diagonal,
+  identity,
+  maxAbs,
+  rowNorms,
+  scale,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../../numerics/linalg/matrix.js';
 import { gram, multiply } from '../../numerics/linalg/product.js';
 import { readStatedPlant } from '../../problem/fields/general-plant-fields.js';
 import { readPlant, type Implied, type Matrices } from '../../problem/fields/plant-fields.js';

@@ -266,3 +266,7 @@ export function plusTranspose(a: Matrix): Matrix {
 export function shifted(a: Matrix, shift: number): Matrix {
   return add(a, identity(a.rows), shift);
 }
+
+export function rowNorms(signal: Matrix): number[] {
+  return columnNorms(transpose(signal));
+}
