@@ -7,7 +7,7 @@ import { boardsWith, profileNamed, wiringProfile } from '../targets/boards/regis
 import { imageFor, timingWarnings } from '../targets/hardware/fit.js';
 import { hasParts } from '../targets/hardware/profile.js';
 import { loadController } from './controller-file.js';
-import { command, withBuildOptions } from './options.js';
+import { command, picked, withBuildOptions } from './options.js';
 import { figure, grouped, printResult, progressLine, rise, warn, wiringRows, type Row } from './output.js';
 
 const IMAGE_BOARDS = boardsWith('images');
@@ -112,7 +112,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   if (!target || IMAGE_BOARDS.has(target)) checkOutputPath(output, path);
   const progress = progressLine();
   const table = buildTable(await loadController(path, flags), {
-    ...flags,
+    ...picked(flags, 'format', 'tolerance', 'maxBytes', 'maxCycles'),
     wiredFor: hasParts(profileNamed(target), 'pins', 'cycles') ? target : undefined,
     onProgress: (activity) => progress.show(() => `Building: ${activity}`),
   });

@@ -4,7 +4,7 @@ import { MinloopError } from '../src/errors.js';
 import type { AnyDesign } from '../src/problem/design.js';
 import type { ReduceOptions } from '../src/reduce/design.js';
 import type { ModelOptions } from '../src/reduce/model.js';
-import { command, fraction, positiveNumber, timeOption, wholeNumber } from './options.js';
+import { command, fraction, picked, positiveNumber, timeOption, wholeNumber } from './options.js';
 import { figure, figureList, printResult, progressLine, rise, warn, type Row } from './output.js';
 
 const METHODS = [
@@ -54,7 +54,7 @@ async function reduceModelFile(path: string, flags: Flags): Promise<void> {
     own === undefined ? undefined : loadModel(own, undefined, given.time),
   );
   const { model, ...result } = reduceModel(given, {
-    ...flags,
+    ...picked(flags, 'order', 'maxError', 'crossover', 'seed', 'starts'),
     method: method === 'auto' ? undefined : (method as ModelOptions['method']),
     inputWeight,
     outputWeight,
@@ -103,7 +103,7 @@ async function reduceController(given: AnyDesign, flags: Flags): Promise<void> {
   const { reduceDesign, saveDesign } = await import('../src/index.js');
   const progress = progressLine();
   const { design, ...result } = reduceDesign(given, {
-    ...flags,
+    ...picked(flags, 'order', 'level', 'maxLoss', 'feedthrough'),
     method: flags.method as ReduceOptions['method'],
     onProgress: ({ activity }) => progress.show(() => `Reducing: ${activity}`),
   });

@@ -1,10 +1,10 @@
 import '../src/node/threads.js';
 
 export type { HilOptions, HilReport, TraceRow } from './bench-run.js';
-export { runBench, runHil, runScenarios, type BenchOptions, type BenchReport, type SuiteReport } from './bench.js';
+export type { BenchOptions, BenchReport, SuiteReport } from './bench.js';
 export type { Check } from './checks/monitors.js';
-export { replayTrace, type ReplayReport } from './replay-trace.js';
-export { traceText } from './trace.js';
+export { replayTrace, runBench, runHil, runScenarios, runTrials, traceText, tune } from './library.js';
+export type { ReplayReport } from './replay-trace.js';
 export type { Trial } from './trials/trial-runner.js';
-export { runTrials, type Envelope, type TrialsOptions, type TrialsReport } from './trials/trials.js';
-export { tune, type Score, type TuneOptions, type TuneReport } from './trials/tune.js';
+export type { Envelope, TrialsOptions, TrialsReport } from './trials/trials.js';
+export type { Score, TuneOptions, TuneReport } from './trials/tune.js';

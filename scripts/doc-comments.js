@@ -8,7 +8,7 @@ const FORMAT =
   ts.TypeFormatFlags.UseAliasDefinedOutsideCurrentScope |
   ts.TypeFormatFlags.UseSingleQuotesForStringLiteralType;
 const LONGEST_TYPE = 160;
-const WRAPPERS = '/src/node/library/';
+const WRAPPERS = /\/library(\/\w+)?\.ts$/;
 
 function descendants(node) {
   const found = [];
@@ -70,7 +70,7 @@ class Reader {
   /** The function that a checked wrapper stands for: the one of the same name, or else the first that it is given. */
   wrapped(symbol) {
     const node = symbol.valueDeclaration;
-    if (!node?.getSourceFile().fileName.includes(WRAPPERS)) return undefined;
+    if (!node || !WRAPPERS.test(node.getSourceFile().fileName)) return undefined;
     const targetOf = (name) => {
       const found = name && this.checker.getSymbolAtLocation(name);
       return found && resolved(this.checker, found);

@@ -2,8 +2,10 @@ import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { WebSocket } from 'ws';
+import { aBuiltTable } from '../../codegen/library.js';
 import type { BuiltTable } from '../../codegen/table/build.js';
 import { MinloopError } from '../../src/errors.js';
+import { aFunction, aNumber, aText, listOf, optionsOf } from '../../src/node/library/checked.js';
 import { messageOf } from '../../targets/errors.js';
 import type { Connector } from '../../targets/protocol/link.js';
 import { tableId } from '../../targets/protocol/messages.js';
@@ -28,6 +30,15 @@ export interface DashboardOptions {
   /** Seconds to wait for each of a board's replies. */
   readonly timeout?: number;
 }
+
+const dashboardOptions = optionsOf<DashboardOptions>({
+  host: aText,
+  port: aNumber,
+  token: aText,
+  tables: listOf(aBuiltTable),
+  every: aNumber,
+  timeout: aNumber,
+});
 
 interface Page {
   readonly socket: WebSocket;
@@ -66,6 +77,7 @@ export class Dashboard {
   }
 
   static async start(options: DashboardOptions = {}): Promise<Dashboard> {
+    dashboardOptions(options, ['options']);
     const { host = '127.0.0.1', port = 8484, token } = options;
     if (!(Number.isInteger(port) && port >= 0 && port <= 0xffff))
       throw new MinloopError('input', `The port must be from 0 to 65535, but it is ${port}.`);
@@ -108,6 +120,8 @@ export class Dashboard {
 
   /** Shows a device from now on, and keeps trying one that is away. */
   add(name: string, connector: Connector): void {
+    aText(name, ['name']);
+    aFunction(connector, ['connector']);
     const { every, timeout } = this.options;
     if (!this.feeds.has(name))
       this.feeds.set(name, new DeviceFeed(name, connector, this.predictions, { every, timeout }));

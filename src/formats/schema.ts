@@ -1,11 +1,13 @@
 import { z } from 'zod';
-import { badKey, formatPath, MinloopError, type KeyPath } from '../errors.js';
+import { badKey, formatPath, type KeyPath, type MinloopError } from '../errors.js';
+import { describeValue, suggestion } from '../numerics/linalg/arguments.js';
 
 /** A value as an error message quotes it. */
 export function quoted(value: unknown): string {
   if (value === null || value === undefined) return 'empty';
   if (typeof value === 'number') return String(value);
   if (typeof value === 'object') return Array.isArray(value) ? `a list of ${value.length}` : 'a set of keys';
+  if (typeof value !== 'string') return describeValue(value);
   const text = JSON.stringify(value);
   return text.length > 80 ? `${text.slice(0, 76)}..."` : text;
 }
@@ -19,7 +21,8 @@ function explain(issue: z.core.$ZodIssue, parent: KeyPath): MinloopError {
   const path = [...parent, ...(issue.path as KeyPath)];
   if (issue.code === 'unrecognized_keys') {
     const owner = formatPath(path) || 'the file';
-    return badKey([...path, issue.keys[0]], `is not a known key. The keys of ${owner} are: ${issue.message}.`);
+    const advice = suggestion(issue.keys[0], issue.message.split(', '));
+    return badKey([...path, issue.keys[0]], `is not a known key. The keys of ${owner} are: ${issue.message}.${advice}`);
   }
   if (issue.code === 'invalid_union') {
     // The choice that got past the value's type is the one that the user meant.

@@ -5,6 +5,9 @@ import { importFor, type ImportOptions } from '../design/import.js';
 import { boardDesign } from '../design/released.js';
 import { MinloopError } from '../errors.js';
 import { interpretText } from '../formats/document.js';
+import { variablesOfDocument, type Keys } from '../formats/json-reader.js';
+import { ModelFile } from '../formats/model-file.js';
+import { checkOptions } from '../numerics/linalg/arguments.js';
 import {
   untaggedDesign,
   type AnyDesign,
@@ -13,9 +16,13 @@ import {
   type Design,
   type RobustDesign,
 } from '../problem/design.js';
-import { readController, withFeedbackSign } from '../problem/models/controller-file.js';
+import { CONTROLLER_KEYS, readController, withFeedbackSign } from '../problem/models/controller-file.js';
+import { timeOf } from '../problem/models/file-timing.js';
+import { modelKeys, plainContent, without } from '../problem/models/model-values.js';
+import type { AnyModel, MatrixField, ProblemInput, SystemInput } from '../problem/problem-input.js';
+import type { Model } from '../systems/system.js';
 import { readBytes, readText, writeWhole } from './files.js';
-import { loadModel, openModelFile } from './model-files.js';
+import { loadModel, modelIn, openModelFile } from './model-files.js';
 import { filesIn } from './named-files.js';
 
 /** Whether a file says that it is a design, and so is not a model. */
@@ -56,20 +63,44 @@ export function saveDesign(path: string, design: AnyDesign): void {
   writeWhole(path, formatDesign(design));
 }
 
+/** The keys of a controller file: A, B, C and D or F, K, L and D; a transfer function; or D alone, for a gain. */
+export interface ControllerInput extends SystemInput, Partial<Readonly<Record<'F' | 'K' | 'L', MatrixField>>> {
+  readonly num?: readonly number[];
+  readonly den?: readonly number[];
+  /** The state at the first step. Default zero. */
+  readonly x0?: readonly number[];
+  /** Whether a sequence of steps repeats. */
+  readonly periodic?: boolean;
+}
+
+/** A controller's keys, read as its file's would be. */
+function controllerFile(given: object): ModelFile {
+  const content = without(modelKeys(plainContent(given) as Keys), ['channels', 'noise']);
+  checkOptions(content, CONTROLLER_KEYS, ['controller']);
+  return new ModelFile('controller', variablesOfDocument(content, 'controller'));
+}
+
 /**
- * Reads a controller from a model file, and checks it on the problem's plant if there is one.
- * @throws {MinloopError} of kind `input` if the feedback's sign is not given, or the controller or the problem is
- * malformed or does not fit the other; of kind `failed` if the controller does not stabilise the plant.
+ * A design from a controller that you already have, checked on the problem's plant if there is one.
+ * @param source The path of a model file, the keys of one, or a model that a function returned.
+ * @param options Its `problem` is a path, the keys of a problem file, or a problem that has been parsed.
+ * @throws {MinloopError} of kind `failed` if the controller does not stabilise the plant or has the wrong sign, and `input` if it does not fit.
  */
-export function importController(path: string, options: ImportOptions): Design | RobustDesign | BareDesign {
-  const { feedback, problem, time } = options;
+export function importController(
+  source: string | ControllerInput | AnyModel | object,
+  {
+    problem = {},
+    ...options
+  }: Omit<ImportOptions, 'problem'> & { readonly problem?: string | Partial<ProblemInput> | object },
+): Design | RobustDesign | BareDesign {
+  const { feedback, time } = options;
   if (feedback !== 'negative' && feedback !== 'positive')
     throw new MinloopError('input', 'Say whether the feedback is negative, u = -K y, or positive, u = K y.');
-  const controller = withFeedbackSign(
-    readController(openModelFile(path), time, () => loadModel(path, time)),
-    feedback,
-  );
-  if (problem === undefined) return importFor(controller, {}, options);
+  const file = typeof source === 'string' ? openModelFile(source) : controllerFile(source);
+  const model = (): Model => (typeof source === 'string' ? loadModel(source, time) : modelIn(file, timeOf(file, time)));
+  const controller = withFeedbackSign(readController(file, time, model), feedback);
+  if (typeof problem !== 'string')
+    return importFor(controller, 'document' in problem ? problem.document : problem, options);
   return interpretText(readText(problem), problem, (content) =>
     importFor(controller, content, options, filesIn(dirname(problem))),
   );

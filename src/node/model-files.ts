@@ -3,7 +3,7 @@ import { dirname, extname } from 'node:path';
 import { stringify } from 'yaml';
 import { MinloopError } from '../errors.js';
 import { interpretText } from '../formats/document.js';
-import { isKeys } from '../formats/json-reader.js';
+import { isKeys, type Keys } from '../formats/json-reader.js';
 import { MAX_MODEL_BYTES } from '../formats/limits.js';
 import { formatMat } from '../formats/mat-writer.js';
 import { parseModelFile, type ModelFile } from '../formats/model-file.js';
@@ -16,6 +16,7 @@ import { readFilePlant } from '../problem/models/file-plant.js';
 import { readTiming, timeOf } from '../problem/models/file-timing.js';
 import { identifiedDefaults, MODEL_FORMAT } from '../problem/models/identified.js';
 import { inlineModelFiles } from '../problem/models/inline.js';
+import { plainContent } from '../problem/models/model-values.js';
 import { problemSchema } from '../problem/schemas/problem-schema.js';
 import { innerOf } from '../systems/general-plant.js';
 import { modelOf, type Model } from '../systems/system.js';
@@ -52,25 +53,36 @@ function plantOfProblem(path: string): Model {
 export function loadModel(path: string, given?: Model['time'], usual?: Model['time']): Model {
   const file = openModelFile(path);
   if (isKeys(file.document?.plant)) return plantOfProblem(path);
-  const time = timeOf(file, given, usual);
+  return modelIn(file, timeOf(file, given, usual));
+}
+
+/** The model that a file holds, with the names, offsets and noise of one that was identified. */
+export function modelIn(file: ModelFile, time: Model['time']): Model {
   const { A = zeros(0, 0), B = zeros(0, 0), C = zeros(0, 0), D } = readFilePlant(file, {}, time);
   const {
-    problem: { inputs, outputs },
+    problem: { inputs, outputs, noise },
     plant: { offsets },
   } = identifiedDefaults(file);
   const channels = (inputs ?? outputs ?? offsets) ? { inputs, outputs, offsets } : undefined;
   try {
     const model = readModel(modelFields({ time, A, B, C, D }), [], {});
-    return { ...model, period: time === 'discrete' ? readTiming(file).period : undefined, channels };
+    const covariances = Object.keys(noise ?? {}).map((name) => [name, file.matrix(name)] as const);
+    return {
+      ...model,
+      period: time === 'discrete' ? readTiming(file).period : undefined,
+      channels,
+      ...(covariances.length > 0 && { noise: Object.fromEntries(covariances) }),
+    };
   } catch (error) {
-    throw error instanceof MinloopError ? new MinloopError(error.kind, `${path}: ${error.message}`) : error;
+    throw error instanceof MinloopError ? new MinloopError(error.kind, `${file.name}: ${error.message}`) : error;
   }
 }
 
 /** What a file at this path would not hold of a model that was identified. */
-export function lossesInFile({ channels }: Model, path: string): string[] {
+export function lossesInFile({ channels, noise }: Model, path: string): string[] {
   if (!channels) return [];
   const isBinary = /\.(mat|npz)$/i.test(path);
+  if (noise && !isBinary) return [];
   return [
     `The result has no noise model${isBinary ? ', names or offsets. A .json file keeps the last two' : ', so a problem that uses it must state the noise'}.`,
   ];
@@ -82,7 +94,9 @@ export function lossesInFile({ channels }: Model, path: string): string[] {
  */
 export function formatModelFile(model: Model, path: string): string | Uint8Array {
   const kind = extname(path).toLowerCase();
-  const extras = Object.entries(model.channels ?? {}).filter(([, value]) => value);
+  const extras = Object.entries(plainContent({ ...model.noise, ...model.channels }) as Keys).filter(
+    ([, value]) => value,
+  );
   const fields = {
     ...(extras.length && { format: MODEL_FORMAT }),
     ...modelFields(model),

@@ -4,6 +4,7 @@ import { isKeys, type Keys } from '../../formats/json-reader.js';
 import { checkShape, keys, positiveNumber, quoted } from '../../formats/schema.js';
 import { fromRows, maxAbs, shapeOf, toRows, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
 import { appended, bilinear, gainSystem, modelOf, systemOf, type Model, type System } from '../../systems/system.js';
+import { samePeriod } from '../models/file-timing.js';
 import { inlineModelFiles } from '../models/inline.js';
 import type { ProblemFiles } from '../values/context.js';
 import { readMatrix } from '../values/matrix-field.js';
@@ -131,6 +132,8 @@ function readOne(content: unknown, path: KeyPath, context: FieldContext): Weight
   const model = content.crossover === undefined ? readModel(content, path, context) : slopeOf(content, path);
   const system = systemOf(model);
   const written = content.file === undefined ? content : { ...modelFields(model), period: undefined };
+  if (content.period && model.period && context.period && !samePeriod(model.period, context.period))
+    throw badKey(path, `has a period of ${model.period}, but the problem has ${context.period}.`);
   if (model.time === context.time) return { system, content: written };
   const sampled = h && context.period ? bilinear(system, context.period) : undefined;
   if (!sampled)

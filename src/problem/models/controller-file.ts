@@ -6,8 +6,8 @@ import { range } from '../../numerics/linalg/blocks.js';
 import { maxAbs, scale, shapeOf, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
 import type { Compensator } from '../../systems/compensator.js';
 import type { Model } from '../../systems/system.js';
-import { turnedToFit } from './file-plant.js';
-import { readTiming, timeOf } from './file-timing.js';
+import { TRANSFER_NAMES, turnedToFit } from './file-plant.js';
+import { PERIOD_NAMES, readTiming, timeOf } from './file-timing.js';
 
 /** From y to C x + D y, whatever sign the loop gives that. The steps hold C as L. */
 export interface FileController extends Compensator {
@@ -21,6 +21,11 @@ const NAMES = [
   ['a', 'b', 'c', 'd'],
   ['Ak', 'Bk', 'Ck', 'Dk'],
   ['Ac', 'Bc', 'Cc', 'Dc'],
+];
+
+/** Every name that a controller is read by. A file may hold others too, but a value has no cause to. */
+export const CONTROLLER_KEYS = [
+  ...new Set([...NAMES.flat(), ...TRANSFER_NAMES.flat(), 'time', ...PERIOD_NAMES, 'x0', 'initialState', 'periodic']),
 ];
 
 function readSequence(file: ModelFile, names: readonly string[]): Compensator {

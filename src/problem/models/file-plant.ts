@@ -7,7 +7,7 @@ import type { StateSpace, TimeDomain } from '../../systems/system.js';
 import { realisePolynomials, realiseRoots } from '../../systems/transfer-function.js';
 import { realised } from './transfer-fields.js';
 
-const TRANSFER_NAMES = [
+export const TRANSFER_NAMES = [
   ['num', 'den'],
   ['numerator', 'denominator'],
   ['zeros', 'poles', 'gain'],

@@ -3,7 +3,7 @@ import { quoted } from '../../formats/schema.js';
 import { fileFault } from '../../formats/variables.js';
 import type { Model, TimeDomain } from '../../systems/system.js';
 
-const PERIOD_NAMES = ['period', 'dt', 'Ts'];
+export const PERIOD_NAMES = ['period', 'dt', 'Ts'];
 
 export interface FileTiming {
   /** What the file states in words. */
