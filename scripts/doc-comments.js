@@ -17,11 +17,12 @@ function descendants(node) {
   return found;
 }
 
-/** A type as it is written, on one line and without its comments. */
+/** A type as it is written, on one line, without its comments or the names of modules. */
 function written(node) {
   return node
     .getText()
     .replace(/\/\*[^]*?\*\/|\breadonly (?=\w+\??:)/g, '')
+    .replace(/\b[a-z]\w*\.(?=[A-Z])/g, '')
     .replace(/\s+/g, ' ')
     .replace(/[;,] ([})\]])/g, ' $1')
     .replace(/([([<]) | (?=[)\]])/g, '$1')
@@ -219,6 +220,7 @@ class Reader {
 
 /** A name for a parameter that is destructured: `options` for a `DesignOptions`. */
 function nameAfter(type) {
+  if (/Options\b|^\{/.test(type)) return 'options';
   return /^\w*?([A-Z][a-z]*)\b/.exec(type)?.[1].toLowerCase() ?? 'options';
 }
 

@@ -103,7 +103,7 @@ function pageText(entryPoint, all) {
     `# ${entryPoint.name}`,
     `What ${code(`import { … } from '${entryPoint.name}'`)} offers. The other entry points are ${others.join(', ')}.`,
     'A member marked `?` is optional. A [`MinloopError`](minloop.md#minlooperror) is of kind `input` if what was given is wrong, and `failed` if the job could not be done. ' +
-      'The entries say what is thrown for arguments of the types shown. A function that returns a promise rejects it instead.',
+      'The entries say what is thrown for arguments of the types shown: [the library](../library.md) says how others are refused. A function that returns a promise rejects it instead.',
     sections
       .map(
         ({ title, entries }) => `- **${title}:** ${entries.map(({ name }) => `[${name}](${linkTo(name)})`).join(', ')}`,

@@ -141,7 +141,7 @@ export function exponential(A: MatrixInput, t = 1): Matrix {
 
 /**
  * The λ with det(λ I - A) = 0 for a square A, in no set order, by balancing and the QR iteration.
- * @throws {MinloopError} of kind `failed` if A is not finite, or the iteration does not converge.
+ * @throws {MinloopError} of kind `input` unless A is square and finite; of kind `failed` if the iteration does not converge.
  */
 export function eigenvalues(A: MatrixInput): Complex[] {
   return schur.eigenvalues(aSquareMatrix(A, ['A']));

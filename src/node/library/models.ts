@@ -119,7 +119,7 @@ const aScalarModel = objectWith('a model { gamma, numerator }', { gamma: someNum
 const options = optionsOf<RankOptions>({ tolerance: aNumber });
 
 /**
- * Algorithm 7.2: the model (E, F) of lowest degree, with E₀ = I, that has the Markov parameters H₀, H₁, ... It needs 2
+ * Holzel and Bernstein 2012, Algorithm 7.2: the model (E, F) of lowest degree, with E₀ = I, that has the Markov parameters H₀, H₁, ... It needs 2
  * `maxDegree` + 1 of them.
  * @throws {MinloopError} of kind `input` if there are too few parameters or their sizes differ; of kind `failed` if no
  * model of up to that degree fits.
@@ -131,7 +131,7 @@ export const modelFromMarkov = checked(identification.modelFromMarkov, {
 }) as (H: PolynomialInput, maxDegree: number, options?: RankOptions) => PolynomialModel;
 
 /**
- * Algorithm 7.4: the model of lowest degree with a scalar denominator that has the Markov parameters H₀, H₁, ... It
+ * Holzel and Bernstein 2012, Algorithm 7.4: the model of lowest degree with a scalar denominator that has the Markov parameters H₀, H₁, ... It
  * needs 2 `maxDegree` + 1 of them.
  * @throws {MinloopError} of kind `input` if there are too few parameters or their sizes differ; of kind `failed` if no
  * model of up to that degree fits.
@@ -143,7 +143,7 @@ export const scalarModelFromMarkov = checked(identification.scalarModelFromMarko
 }) as (H: PolynomialInput, maxDegree: number, options?: RankOptions) => ScalarModel;
 
 /**
- * Algorithm 6.2: a multiple of (C, D) whose lowest denominator coefficient is I. C₀ may be singular.
+ * Holzel and Bernstein 2012, Algorithm 6.2: a multiple of (C, D) whose lowest denominator coefficient is I. C₀ may be singular.
  * @throws {MinloopError} of kind `input` if the coefficients' sizes disagree; of kind `failed` if the denominator is
  * singular everywhere.
  */
@@ -153,7 +153,7 @@ export const comonicMultiple = checked(identification.comonicMultiple, { model: 
 ) => ComonicModel;
 
 /**
- * Algorithm 6.4: the model of lowest degree with a scalar denominator, from γ D = C F.
+ * Holzel and Bernstein 2012, Algorithm 6.4: the model of lowest degree with a scalar denominator, from γ D = C F.
  * @throws {MinloopError} of kind `input` if the coefficients' sizes disagree; of kind `failed` if the denominator is
  * singular everywhere, or no scalar one fits within the tolerance.
  */
@@ -163,7 +163,7 @@ export const scalarMultiple = checked(identification.scalarMultiple, { model: aP
 ) => ScalarModel;
 
 /**
- * The first `count` Markov parameters, by equation (5): Hᵢ = F(ℓ+i) - Σⱼ E(ℓ+j) H(i-j), on a comonic multiple.
+ * The first `count` Markov parameters, by Holzel and Bernstein 2012, (5): Hᵢ = F(ℓ+i) - Σⱼ E(ℓ+j) H(i-j), on a comonic multiple.
  * @throws {MinloopError} of kind `input` if the count is out of range, or the model is malformed or not causal; of kind
  * `failed` if its denominator is singular or a parameter overflows.
  */
