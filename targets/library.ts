@@ -3,11 +3,11 @@ import * as sketch from './boards/arduino/sketch.js';
 import * as avrdude from './boards/uno/avrdude.js';
 import * as uno from './boards/uno/profile.js';
 import { DeployError } from './errors.js';
+import type { PushOptions } from './host/push-options.js';
+import type { BrokerOptions } from './mqtt/connection.js';
 import * as client from './host/board-client.js';
 import * as watcher from './host/board-watcher.js';
-import type { PushOptions } from './host/push-options.js';
 import * as push from './host/push.js';
-import type { BrokerOptions } from './mqtt/connection.js';
 import * as broker from './mqtt/embedded-broker.js';
 import * as fleet from './mqtt/fleet.js';
 import * as gateway from './mqtt/gateway.js';
@@ -27,7 +27,7 @@ function must(wanted: string, accepts: (value: unknown) => boolean): Check {
     const found =
       value === undefined || value === null || Number.isNaN(value)
         ? String(value)
-        : `of type ${Object(value).constructor?.name ?? 'Object'}`;
+        : `of type ${(value as { constructor?: { name: string } }).constructor?.name ?? 'Object'}`;
     throw new DeployError('input', `${name} must be ${wanted}, but it is ${found}.`);
   };
 }
