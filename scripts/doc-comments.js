@@ -221,6 +221,7 @@ class Reader {
 /** A name for a parameter that is destructured: `options` for a `DesignOptions`. */
 function nameAfter(type) {
   if (/Options\b|^\{/.test(type)) return 'options';
+  if (/^(Pick|Omit|Partial|Readonly)</.test(type)) return nameAfter(type.slice(type.indexOf('<') + 1));
   return /^\w*?([A-Z][a-z]*)\b/.exec(type)?.[1].toLowerCase() ?? 'options';
 }
 
