@@ -8,17 +8,17 @@ import { nominalPart, uncertainSize, type Certificate } from '../problem/robust/
 import { innerController } from '../synthesis/robust/result.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
 import { BalancedSystem } from '../systems/balanced-system.js';
+import { certifiedPeak } from '../systems/crossings.js';
 import { innerOf } from '../systems/general-plant.js';
 import { isStable, squaredH2 } from '../systems/gramians.js';
-import { peakGain, trueFrequency } from '../systems/peak-gain.js';
+import { unitlessSensitivities } from '../systems/natural-units.js';
+import { trueFrequency } from '../systems/peak-gain.js';
 import {
-  channels,
   controllerOf,
   lowerLft,
   modelOf,
   plantOf,
   rateOf,
-  sensitivities,
   systemOf,
   zoh,
   type Model,
@@ -59,7 +59,7 @@ export interface ClosedLoopAnalysis {
   readonly period?: number;
   readonly poles: Pole[];
   readonly margins: ChannelMargins[];
-  /** The peak gain of the sensitivity at the sensors. */
+  /** The highest peak of any one sensor's sensitivity, with the other channels closed. It has no unit. */
   readonly sensitivityPeak: number;
 }
 
@@ -101,7 +101,7 @@ function polesOf({ A, h }: System, seconds: number): Pole[] {
 
 function normsOf(system: System, seconds: number): Norms {
   if (!isStable(system)) return { h2: Infinity, hinf: Infinity, peakFrequency: NaN };
-  const { gain, frequency } = peakGain(system);
+  const { gain, frequency } = certifiedPeak(system);
   return { h2: Math.sqrt(squaredH2(system)), hinf: gain, peakFrequency: trueFrequency(frequency, system.h) / seconds };
 }
 
@@ -129,12 +129,15 @@ export function analyzeModel(model: Model): ModelAnalysis {
 
 /** A discrete loop's time is counted in steps of `period`. */
 function analyzeLoop(plant: System, controller: System, names: readonly string[], period?: number): ClosedLoopAnalysis {
-  const [loop, { rows: l, cols: m }] = [sensitivities(plant, controller), plant.D];
+  const loop = unitlessSensitivities(plant, controller);
   if (!isStable(loop)) throw new MinloopError('failed', 'The controller does not stabilise the plant.');
+  const { margins } = analyseSystems(plant, controller, names, period);
   return {
-    ...{ time: modelOf(plant).time, period, poles: polesOf(loop, period ?? 1) },
-    margins: analyseSystems(plant, controller, names, period).margins,
-    sensitivityPeak: peakGain(channels(loop, m, m, l, l)).gain,
+    time: modelOf(plant).time,
+    period,
+    poles: polesOf(loop, period ?? 1),
+    margins,
+    sensitivityPeak: Math.max(0, ...margins.filter(({ side }) => side === 'output').map(({ modulus }) => 1 / modulus)),
   };
 }
 

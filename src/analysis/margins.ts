@@ -1,23 +1,17 @@
 // Stability margins of a time-invariant sampled loop, broken at one channel at a time with the others closed.
 import { MinloopError } from '../errors.js';
 import { complexAbs, divide, type Complex } from '../numerics/linalg/complex.js';
-import { at, identity, scale } from '../numerics/linalg/matrix.js';
+import { at } from '../numerics/linalg/matrix.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
 import type { Design, RobustDesign } from '../problem/design.js';
 import { hasPlant } from '../problem/model/problem.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
+import { CrossingFinder } from '../systems/crossings.js';
 import { FrequencyResponse } from '../systems/frequency-response.js';
 import { innerOf } from '../systems/general-plant.js';
-import { peakGain, pointAt } from '../systems/peak-gain.js';
-import {
-  channels,
-  controllerOf,
-  difference,
-  gainSystem,
-  plantOf,
-  sensitivities,
-  type System,
-} from '../systems/system.js';
+import { unitlessSensitivities } from '../systems/natural-units.js';
+import { pointAt, trueFrequency } from '../systems/peak-gain.js';
+import { channels, controllerOf, plantOf, type System } from '../systems/system.js';
 
 /** The stability margins of a loop that is broken at one channel, with the others closed. */
 export interface ChannelMargins {
@@ -51,7 +45,7 @@ const POINTS_PER_DECADE = 60;
 const LQG_ADVICE = 'Check the model, or try more noise at the inputs (disturbance) or a larger R.';
 export const ROBUST_ADVICE = 'Check the model, weight the inputs more, or use the objective loopshaping.';
 
-/** Even in the logarithm, and closer around every pole and zero that lies near the unit circle. */
+/** For plots: even in the logarithm, and closer around every pole and zero that lies near the unit circle. */
 function gridFor(roots: readonly Complex[]): number[] {
   const distances = roots.map(({ re, im }) => Math.hypot(1 - re, im)).filter((distance) => distance > 1e-7);
   const decades = Math.log10((300 * Math.PI) / Math.min(1, ...distances));
@@ -64,42 +58,30 @@ function gridFor(roots: readonly Complex[]): number[] {
   return [...new Set([...even, ...near.filter((angle) => angle > 0 && angle < Math.PI)])].sort((a, b) => a - b);
 }
 
-function rootsOf(f: (frequency: number) => number, grid: readonly number[], values: readonly number[]): number[] {
-  return grid.slice(1).flatMap((end, k) => {
-    if (values[k] > 0 === values[k + 1] > 0) return [];
-    let [low, high] = [grid[k], end];
-    for (let halving = 0; halving < 40; halving++) {
-      const middle = (low + high) / 2;
-      [low, high] = f(middle) > 0 === values[k] > 0 ? [middle, high] : [low, middle];
-    }
-    return [low];
-  });
-}
-
-/** From the sensitivity S = 1 / (1 + L), which is stable and so finite even where L is not. */
-function marginsOf(
-  S: (frequency: number) => Complex,
-  grid: readonly number[],
-  perSecond: (frequency: number) => number,
-): Omit<ChannelMargins, 'name' | 'side' | 'disk'> {
-  const values = grid.map(S);
-  const roots = (f: (value: Complex) => number): number[] =>
-    rootsOf((frequency) => f(S(frequency)), grid, values.map(f));
-  // With the gain times k, the loop has a pole on the circle where S + k (1 - S) = 0.
-  const factors = [0, Math.PI, ...roots(({ im }) => im)].map((frequency) => S(frequency).re).map((s) => s / (s - 1));
+/**
+ * From the sensitivity S = 1 / (1 + L), which is stable and so finite even where L is not.
+ * @param period The seconds in a step of a discrete loop.
+ */
+function marginsOf(S: System, period: number): Omit<ChannelMargins, 'name' | 'side'> {
+  const finder = new CrossingFinder(S);
+  // With the gain times k, the loop has a pole on the edge where S + k (1 - S) = 0.
+  const factors = finder.realCrossings().map(({ value }) => value.re / (value.re - 1));
   // |L| = 1 where S is as far from 1 as from 0.
-  const lags = roots(({ re }) => re - 0.5).map((frequency) => ({
-    frequency,
-    lag: Math.PI + angleOf(gainOf(S(frequency))),
+  const lags = finder.realPartCrossings(0.5).map(({ frequency, value }) => ({
+    perSecond: S.h ? trueFrequency(frequency * S.h, 1) / period : frequency,
+    lag: Math.PI + angleOf(gainOf(value)),
   }));
+  // Any delay undoes a continuous loop whose gain never falls below 1.
+  const takesDelay = S.h > 0 || at(S.D, 0, 0) > 0.5;
   return {
     gain: [
       Math.max(0, ...factors.filter((k) => k > 1e-9 && k < 1)),
       Math.min(...factors.filter((k) => k > 1 && k < 1e9)),
     ],
     phase: (180 / Math.PI) * Math.min(...lags.map(({ lag }) => Math.min(lag, 2 * Math.PI - lag))),
-    delay: Math.min(...lags.map(({ lag, frequency }) => lag / perSecond(frequency))),
-    modulus: 1 / values.reduce((most, value) => Math.max(most, complexAbs(value)), 0),
+    delay: takesDelay ? Math.min(...lags.map(({ lag, perSecond }) => lag / perSecond)) : 0,
+    modulus: 1 / finder.farthestFrom(0).gain,
+    disk: 1 / finder.farthestFrom(0.5).gain,
   };
 }
 
@@ -112,13 +94,15 @@ function gainOf(S: Complex): Complex {
 }
 
 /**
- * @param names Of the actuators and then the sensors.
+ * Every crossover and peak is an eigenvalue of a pencil, so none is missed between two frequencies.
+ * @param names Of the actuators and then the sensors. With the actuators' alone, only their margins are found.
  * @param period The seconds in a step of a discrete loop.
  */
 export function analyseSystems(plant: System, controller: System, names: readonly string[], period = 1): LoopAnalysis {
-  const loop = sensitivities(plant, controller);
+  const loop = unitlessSensitivities(plant, controller);
   const response = new FrequencyResponse(loop);
-  const [own, poles] = [eigenvalues(plant.A), response.form.values];
+  const plantPoles = eigenvalues(plant.A);
+  const poles = response.form.values;
   // A continuous loop is swept over the half circle too, by Tustin's map about its middle frequency.
   const middle = Math.exp(
     poles.reduce((total, pole) => total + Math.log(complexAbs(pole) || 1), 0) / (poles.length || 1),
@@ -127,25 +111,19 @@ export function analyseSystems(plant: System, controller: System, names: readonl
     loop.h ? { re: re + 1, im } : divide({ re: middle + re, im }, { re: middle - re, im: -im });
   const warped = (angle: number): number => (angle < Math.PI ? (loop.h ? 2 : middle) * Math.tan(angle / 2) : Infinity);
   const grid = gridFor(
-    [...poles, ...own, ...eigenvalues(controller.A)].map(inZ).filter(({ re }) => Number.isFinite(re)),
+    [...poles, ...plantPoles, ...eigenvalues(controller.A)].map(inZ).filter(({ re }) => Number.isFinite(re)),
   );
   const sensitivity = (channel: number, frequency: number): Complex =>
     frequency === Infinity && !loop.h
       ? { re: at(loop.D, channel, channel), im: 0 }
       : response.at(pointAt(frequency, loop.h), channel, channel);
-  const margins = names.map((name, k): ChannelMargins => {
-    const found = marginsOf(
-      (angle) => sensitivity(k, warped(angle)),
-      grid,
-      loop.h ? (angle) => angle / period : warped,
-    );
-    const off = difference(channels(loop, k, k, 1, 1), gainSystem(scale(identity(1), 0.5), loop.h));
-    // Any delay undoes a continuous loop whose gain never falls below 1.
-    const delay = loop.h || at(loop.D, k, k) > 0.5 ? found.delay : 0;
-    return { name, side: k < plant.B.cols ? 'input' : 'output', ...found, delay, disk: 1 / peakGain(off).gain };
-  });
+  const margins = names.map((name, k): ChannelMargins => ({
+    name,
+    side: k < plant.B.cols ? 'input' : 'output',
+    ...marginsOf(channels(loop, k, k, 1, 1), period),
+  }));
   return {
-    poles: loop.h ? { plant: own.map(inZ), loop: poles.map(inZ) } : { plant: own, loop: poles },
+    poles: loop.h ? { plant: plantPoles.map(inZ), loop: poles.map(inZ) } : { plant: plantPoles, loop: poles },
     margins,
     frequencies: loop.h ? grid : grid.slice(0, -1).map(warped),
     loopGain: (channel, frequency) => gainOf(sensitivity(channel, loop.h ? warped(frequency) : frequency)),
@@ -158,13 +136,22 @@ export function analyseSystems(plant: System, controller: System, names: readonl
  * @throws {MinloopError} of kind `failed` if an eigenvalue iteration does not converge.
  */
 export function analyseLoop(design: Design): LoopAnalysis | undefined {
+  return analyseSteadyLoop(design, true);
+}
+
+/** The margins of `analyseLoop` at the actuators alone, which is quicker. */
+export function inputMargins(design: Design): ChannelMargins[] | undefined {
+  return analyseSteadyLoop(design, false)?.margins;
+}
+
+function analyseSteadyLoop(design: Design, withSensors: boolean): LoopAnalysis | undefined {
   const endless = design.steady ?? design;
   if (!endless.periodic || endless.steps.length > 1 || !hasPlant(design.problem)) return undefined;
   const { problem, steps } = withIntegrators(endless);
   const [stage] = problem.stages;
   const names = [
     ...stage.writes.map((j) => problem.actuators[j].name),
-    ...stage.reads.map((k) => problem.sensors[k].name),
+    ...(withSensors ? stage.reads.map((k) => problem.sensors[k].name) : []),
   ];
   return analyseSystems(plantOf(stage), controllerOf(steps[0], 1), names, stage.duration || 1);
 }
@@ -188,7 +175,7 @@ export function marginRatio(margins: ChannelMargins): number {
 }
 
 /**
- * One warning, which ends in `advice`, for the channel with the thinnest margin if that is below  dB or °. Otherwise
+ * One warning, which ends in `advice`, for the channel with the thinnest margin if that is below 6 dB or 30°. Otherwise
  * none. Throws nothing.
  */
 export function marginWarnings(margins: readonly ChannelMargins[] = [], advice = LQG_ADVICE): string[] {

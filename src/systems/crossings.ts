@@ -8,7 +8,7 @@ import {
   generate,
   identity,
   scale,
-  subtract,
+  shifted,
   transpose,
   zeros,
   type Matrix,
@@ -42,12 +42,13 @@ function frequenciesOf(roots: readonly Complex[], h: number): number[] {
 }
 
 /**
- * Frequencies that include all at which a singular value of G equals `level` or, with no level, at which G is real.
+ * Frequencies that include all at which a singular value of G equals a level, or at which G is real or imaginary.
  * On the edge of stability the conjugate of δ is -δ / (1 + h δ), so the state p of Gᴴ, with input v, obeys
  * -(Aᵀ p + Cᵀ v) = δ (p + h (Aᵀ p + Cᵀ v)). The pencil is on [x; p; u], and inverts nothing.
  */
-function candidates(system: System, level?: number): number[] {
-  const speed = powerOfTwo(typicalSpeed(system));
+function candidates(system: System, typical: number, condition: number | 'real' | 'imaginary'): number[] {
+  const level = typeof condition === 'number' ? condition : undefined;
+  const speed = powerOfTwo(typical);
   const slow = slowed(system, speed);
   const { A, B, h } = slow;
   const [C, D] = [slow.C, slow.D].map((part) => scale(part, 1 / (level ?? 1)));
@@ -55,9 +56,13 @@ function candidates(system: System, level?: number): number[] {
   const v = level ? beside(C, zeros(C.rows, n), D) : beside(zeros(m, 2 * n), identity(m));
   const p = beside(zeros(n, n), identity(n), zeros(n, m));
   const rate = add(multiply(transpose(A), p), multiply(transpose(C), v));
-  // Gᴴ G u = u, or Gᴴ u = G u.
+  // Gᴴ G u = u, or Gᴴ u = ±G u.
   const wanted = level ? beside(zeros(m, 2 * n), identity(m)) : beside(C, zeros(m, n), D);
-  const mismatch = subtract(add(multiply(transpose(B), p), multiply(transpose(D), v)), wanted);
+  const mismatch = add(
+    add(multiply(transpose(B), p), multiply(transpose(D), v)),
+    wanted,
+    condition === 'imaginary' ? 1 : -1,
+  );
   const M = stack(beside(A, zeros(n, n), B), scale(rate, -1), mismatch);
   const N = stack(padded(identity(n), n, M.cols), add(p, rate, h), zeros(m, M.cols));
   const scales = couplingScales(M);
@@ -108,7 +113,7 @@ export class CrossingFinder {
 
   /** Where the gain passes through `level`, rising in frequency. */
   gainCrossings(level = 1): Crossing[] {
-    return this.signChanges(candidates(this.system, level), (value) => complexAbs(value) - level);
+    return this.signChanges(candidates(this.system, this.speed, level), (value) => complexAbs(value) - level);
   }
 
   /**
@@ -117,10 +122,23 @@ export class CrossingFinder {
    */
   realCrossings(): Crossing[] {
     const unitGain = inSignalUnits(this.system, signalUnits(this.system, 1.1 * this.speed));
-    const inner = this.signChanges(candidates(unitGain), ({ im }) => im).filter(
+    const inner = this.signChanges(candidates(unitGain, this.speed, 'real'), ({ im }) => im).filter(
       ({ frequency, value }) => this.isSure(frequency) && Math.abs(value.im) < 1e-3 * Math.abs(value.re),
     );
     return [...this.end(0, 1e-7 * this.speed), ...inner, ...this.end(Infinity, 1e7 * this.speed)];
+  }
+
+  /** Where the real part of the response passes through `level`. */
+  realPartCrossings(level: number): Crossing[] {
+    const moved = { ...this.system, D: shifted(this.system.D, -level) };
+    return this.signChanges(candidates(moved, this.speed, 'imaginary'), ({ re }) => re - level);
+  }
+
+  /** The largest distance of the response from a point on the real axis. */
+  farthestFrom(centre: number): Peak {
+    const moved = { ...this.system, D: shifted(this.system.D, -centre) };
+    const curve = new GainCurve(moved, this.responses[0].form);
+    return raisedToTop(moved, this.speed, curve, curve.sweptPeak());
   }
 
   private valueAt(frequency: number, response = this.responses[0]): Complex {
@@ -171,17 +189,28 @@ export class CrossingFinder {
 
 const MAX_LEVELS = 40;
 
-/** The largest gain over all frequencies. The level rises until the pencil shows no frequency with a gain above it. */
-export function certifiedPeak(given: System): Peak {
-  const system = inNaturalStates(given);
-  const curve = new GainCurve(system);
-  let best = curve.surePeak();
+/** The level rises from `start` until the pencil shows no frequency with a gain above it. */
+function raisedToTop(system: System, speed: number, curve: GainCurve, start: Peak): Peak {
+  let best = start;
   for (let level = 0; level < MAX_LEVELS && best.gain > 0 && best.gain < Infinity; level++) {
-    const edges = candidates(system, best.gain * (1 + 1e-10));
+    const edges = candidates(system, speed, best.gain * (1 + 1e-10));
     const tops = probesAround(edges).map((frequency) => curve.at(frequency));
     const top = tops.reduce((highest, peak) => (peak.gain > highest.gain ? peak : highest), best);
     if (!(top.gain > best.gain * (1 + 1e-10))) break;
     best = top;
   }
   return best;
+}
+
+/** The pencil takes several times as long as the Hamiltonian, and with more states than this that is seconds. */
+const MAX_PENCIL_STATES = 60;
+
+/** The largest gain over all frequencies, for a figure that is stated. Eigenvalues show that no frequency has a higher. */
+export function certifiedPeak(given: System): Peak {
+  const system = inNaturalStates(given);
+  const curve = new GainCurve(system);
+  const best = curve.confirmed(curve.sweptPeak());
+  // Next to the gain at infinity the Hamiltonian is ill-conditioned.
+  const isSettled = system.A.rows > MAX_PENCIL_STATES && best.gain > 1.01 * curve.at(Infinity).gain;
+  return isSettled ? best : raisedToTop(system, typicalSpeed(system), curve, best);
 }

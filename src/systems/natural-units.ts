@@ -19,7 +19,7 @@ import {
 import { balancedSchur, balancingScales, eigenvalues, rescaled } from '../numerics/linalg/schur.js';
 import { signalUnits } from './general-plant.js';
 import { marginalFlags } from './split.js';
-import { between, type System } from './system.js';
+import { between, sensitivities, type System } from './system.js';
 
 /** The geometric mean of the sizes of the poles that are not zero but for rounding. */
 export function typicalSpeed({ A, h }: System): number {
@@ -62,6 +62,17 @@ export function inNaturalStates(system: System): System {
     B: divideRows(system.B, scales),
     C: scaleColumns(system.C, scales),
   };
+}
+
+/** `sensitivities`, with signals and states in units of the loop's choosing. That changes nothing on its diagonal. */
+export function unitlessSensitivities(plant: System, controller: System): System {
+  const { inputs, outputs } = signalUnits(plant, 1.1 * typicalSpeed(plant));
+  return inNaturalStates(
+    sensitivities(
+      inSignalUnits(plant, { inputs, outputs }),
+      inSignalUnits(controller, { inputs: outputs, outputs: inputs }),
+    ),
+  );
 }
 
 /** x⁺ = A x cannot hold a pole nearer to the unit circle than this. */

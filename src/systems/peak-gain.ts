@@ -18,8 +18,6 @@ const GOLDEN = (3 - Math.sqrt(5)) / 2;
 const MAX_LEVELS = 12;
 const MAX_REFINED_PEAKS = 8;
 const POINTS_PER_DECADE = 40;
-/** Above this many states, the eigenvalues of the Hamiltonian take longer than a sweep that is as sure. */
-const MAX_HAMILTONIAN_STATES = 120;
 
 /** The point of the edge of stability at this frequency. */
 export function pointAt(frequency: number, h: number): Complex {
@@ -70,10 +68,9 @@ export class GainCurve {
     );
   }
 
-  /** By a dense sweep as well, so that neither a sharp peak nor a nearly flat gain can hide it. */
-  surePeak(): Peak {
-    const best = [this.at(0), this.at(Infinity), this.swept()].reduce(higher);
-    return this.poles.length > MAX_HAMILTONIAN_STATES ? best : this.confirmed(best);
+  /** By a dense sweep and the two ends alone, and so a lower bound. */
+  sweptPeak(): Peak {
+    return [this.at(0), this.at(Infinity), this.swept()].reduce(higher);
   }
 
   /** The highest of the hills that a grid shows. It is even in the logarithm, and closer around each resonance. */
@@ -100,7 +97,8 @@ export class GainCurve {
       .reduce(higher);
   }
 
-  private confirmed(start: Peak): Peak {
+  /** Raises `start` until the Hamiltonian shows no frequency with a gain above it. */
+  confirmed(start: Peak): Peak {
     let best = start;
     const continuous = best.gain > 0 && best.gain < Infinity ? bilinear(this.system, 0) : undefined;
     for (let level = 0; continuous && level < MAX_LEVELS; level++) {
@@ -167,5 +165,6 @@ function crossingsOf({ A, B, C, D }: System, level: number): number[] {
 
 /** The H∞ norm of a stable system, and the L∞ norm of any other. */
 export function peakGain(system: System): Peak {
-  return new GainCurve(system).surePeak();
+  const curve = new GainCurve(system);
+  return curve.confirmed(curve.sweptPeak());
 }
