@@ -3,11 +3,10 @@ import { beside, columnBlock, pickColumns, pickRows } from '../numerics/linalg/b
 import { largestVolumeColumns } from '../numerics/linalg/column-choice.js';
 import { solve } from '../numerics/linalg/lu.js';
 import {
-  at,
   column,
   columnNorms,
-  generate,
   identity,
+  magnitudes,
   scaleColumns,
   scaleRows,
   transpose,
@@ -17,10 +16,6 @@ import {
 import { multiply } from '../numerics/linalg/product.js';
 import { svd } from '../numerics/linalg/svd.js';
 import { changeBasis, type Compensator } from './compensator.js';
-
-function magnitudes(a: Matrix): Matrix {
-  return generate(a.rows, a.cols, (i, j) => Math.abs(at(a, i, j)));
-}
 
 function reciprocals(values: readonly number[]): number[] {
   return values.map((value) => (value > 0 ? 1 / value : 1));

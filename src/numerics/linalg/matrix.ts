@@ -270,3 +270,8 @@ export function shifted(a: Matrix, shift: number): Matrix {
 export function rowNorms(signal: Matrix): number[] {
   return columnNorms(transpose(signal));
 }
+
+/** The absolute value of each entry. */
+export function magnitudes(a: Matrix): Matrix {
+  return generate(a.rows, a.cols, (i, j) => Math.abs(at(a, i, j)));
+}

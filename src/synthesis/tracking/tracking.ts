@@ -10,15 +10,23 @@ import {
   rowBlock,
   stack,
 } from '../../numerics/linalg/blocks.js';
+import { equilibratingScales } from '../../numerics/linalg/equilibrate.js';
 import { solve } from '../../numerics/linalg/lu.js';
 import {
   add,
   at,
+  columnNorms,
+  divideRows,
   generate,
   identity,
+  magnitudes,
   maxAbs,
   scale,
+  scaleColumns,
+  scaleRows,
+  shifted,
   subtract,
+  transpose,
   zeros,
   type Matrix,
 } from '../../numerics/linalg/matrix.js';
@@ -62,16 +70,20 @@ function refusal({ sensors }: Problem, held: readonly number[], cause: string): 
   );
 }
 
-/** X with A X = B, if there is one. Each equation is judged by the size of its own terms. */
+/** X with A X = B, if there is one. Each equation is judged by the size of its own terms, in units that A chooses. */
 function exactSolution(A: Matrix, B: Matrix): Matrix | undefined {
-  const X = minNormSolution(A, B);
-  const magnitudes = (M: Matrix): Matrix => generate(M.rows, M.cols, (i, j) => Math.abs(at(M, i, j)));
-  const residual = subtract(multiply(A, X), B);
-  const terms = multiply(magnitudes(A), magnitudes(X));
-  const floor = 1e-9 * maxAbs(terms);
-  return residual.data.every((value, k) => Math.abs(value) <= 1e-6 * terms.data[k] + floor) && maxAbs(terms) < 1e9
-    ? X
-    : undefined;
+  const { rows, cols } = equilibratingScales(A);
+  const left = scaleColumns(scaleRows(A, rows), cols);
+  const sizes = columnNorms(scaleRows(B, rows)).map((size) => 1 / (size || 1));
+  const right = scaleColumns(scaleRows(B, rows), sizes);
+  const isSolution = (X: Matrix): boolean => {
+    const scaled = scaleColumns(divideRows(X, cols), sizes);
+    const residual = subtract(multiply(left, scaled), right);
+    const terms = multiply(magnitudes(left), magnitudes(scaled));
+    const floor = 1e-9 * Math.min(maxAbs(terms), 1e3);
+    return residual.data.every((value, k) => Math.abs(value) <= 1e-6 * terms.data[k] + floor) && maxAbs(terms) < 1e9;
+  };
+  return [minNormSolution(A, B), scaleRows(minNormSolution(left, scaleRows(B, rows)), cols)].find(isSolution);
 }
 
 /** Solves x = A x + B u and y = C x + D u for the held outputs, in a constant single-rate problem. */
@@ -160,10 +172,15 @@ export function designIntegrators(design: Design): Integrators | undefined {
   const Dt = pickRows(Dy, sensors);
   const staticGain = add(multiply(Ct, settled), Dt);
   const inverse = exactSolution(staticGain, identity(count));
+  // Changing each entry of the loop by a share ε changes each static gain by at most ε times these.
+  const pushes = add(magnitudes(Γ), multiply(shifted(magnitudes(Φ), 1), magnitudes(settled)));
+  const influence = transpose(solve(transpose(subtract(identity(Φ.rows), Φ)), transpose(Ct)));
+  const terms = add(multiply(magnitudes(influence), pushes), magnitudes(Dt));
   // A gain that is only what is left of terms that cancel is none.
-  if (!inverse || maxAbs(Ct) * maxAbs(multiply(settled, inverse)) > 1e9) {
+  if (!inverse || spectralRadius(multiply(terms, magnitudes(inverse))) > (integrating ? 1e10 : 1e13)) {
     // A compensator that integrates by itself leaves no error to trim.
-    if (integrating >= count && maxAbs(staticGain) <= 1e-7 * maxAbs(Ct) * maxAbs(settled)) return undefined;
+    const isTrimmed = staticGain.data.every((gain, k) => Math.abs(gain) <= 1e-7 * terms.data[k]);
+    if (integrating >= count && isTrimmed) return undefined;
     throw refusal(
       problem,
       sensors,
