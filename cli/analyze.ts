@@ -1,9 +1,9 @@
 import type { ClosedLoopAnalysis, DesignAnalysis, ModelAnalysis, Norms, Pole } from '../src/analysis/analyze.js';
-import type { ChannelMargins } from '../src/analysis/margins.js';
 import type { SampledCertificate } from '../src/analysis/sampled-certificate.js';
 import { MinloopError } from '../src/errors.js';
 import { toRows } from '../src/numerics/linalg/matrix.js';
 import { designPeriod } from '../src/problem/design.js';
+import type { ChannelMargins } from '../src/systems/channel-margins.js';
 import type { Model } from '../src/systems/system.js';
 import { certificateRow } from './design-rows.js';
 import { command, periodOption, timeOption } from './options.js';

@@ -1,7 +1,7 @@
 // What design and import print of the design that they wrote.
-import type { ChannelMargins } from '../src/analysis/margins.js';
 import { taggedDesign, type AnyDesign, type Design, type RobustDesign } from '../src/problem/design.js';
 import type { Certificate } from '../src/problem/robust/goal.js';
+import type { ChannelMargins } from '../src/systems/channel-margins.js';
 import { ordersOf } from '../src/systems/compensator.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
 

@@ -3,7 +3,7 @@ import { MinloopError } from '../src/errors.js';
 import { plainDesign, type AnyDesign, type Design, type LqgDesign, type RobustDesign } from '../src/problem/design.js';
 import type { Problem } from '../src/problem/model/problem.js';
 import type { RobustProblem } from '../src/problem/robust/problem.js';
-import type { DesignOptions } from '../src/synthesis/lqg/design.js';
+import type { DesignOptions } from '../src/synthesis/lqg-design.js';
 import type { RobustOptions } from '../src/synthesis/robust/designer.js';
 import { buildTable, type BuiltTable } from './table/build.js';
 

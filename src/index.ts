@@ -12,7 +12,8 @@ export * from './node/library/problems.js';
 
 export type { AnalyzeOptions, DesignAnalysis, ModelAnalysis } from './analysis/analyze.js';
 export type { Band, Bands } from './analysis/bands.js';
-export type { ChannelMargins, LoopAnalysis } from './analysis/margins.js';
+export type { LoopAnalysis } from './analysis/margins.js';
+export type { ChannelMargins } from './systems/channel-margins.js';
 export type { SamplingOptions } from './analysis/sampled-design.js';
 export type { BoardController } from './design/board/controller.js';
 export type { AnyProblem, ControllerOptions, OrderDesign } from './design/design.js';
@@ -56,7 +57,7 @@ export type { DesignReduction, ReduceOptions } from './reduce/design.js';
 export type { ModelOptions, ModelReduction } from './reduce/model.js';
 export type { PlantReduction } from './reduce/plant-in-loop.js';
 export type { Method, Progress } from './synthesis/lqg/core/search.js';
-export type { DesignOptions, OrderResult } from './synthesis/lqg/design.js';
+export type { DesignOptions, OrderResult } from './synthesis/lqg-design.js';
 export type { Compensatability, CompensatabilityOptions } from './synthesis/lqg/steady/compensatability.js';
 export type { RobustOptions } from './synthesis/robust/designer.js';
 export type { PidGains } from './synthesis/robust/named-gains.js';

@@ -1,16 +1,10 @@
-import {
-  analyseLoop,
-  angleOf,
-  marginRatio,
-  marginWarnings,
-  type ChannelMargins,
-  type LoopAnalysis,
-} from '../../src/analysis/margins.js';
+import { analyseLoop, marginRatio, marginWarnings, type LoopAnalysis } from '../../src/analysis/margins.js';
 import { marginAdvice } from '../../src/design/design.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { complexAbs, type Complex } from '../../src/numerics/linalg/complex.js';
 import type { Design } from '../../src/problem/design.js';
 import { hasPlant } from '../../src/problem/model/problem.js';
+import { angleOf, type ChannelMargins } from '../../src/systems/channel-margins.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart, type Series } from './chart.js';

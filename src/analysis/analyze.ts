@@ -8,6 +8,7 @@ import { nominalPart, uncertainSize, type Certificate } from '../problem/robust/
 import { innerController } from '../synthesis/robust/result.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
 import { BalancedSystem } from '../systems/balanced-system.js';
+import type { ChannelMargins } from '../systems/channel-margins.js';
 import { certifiedPeak } from '../systems/crossings.js';
 import { innerOf } from '../systems/general-plant.js';
 import { isStable, squaredH2 } from '../systems/gramians.js';
@@ -24,7 +25,7 @@ import {
   type Model,
   type System,
 } from '../systems/system.js';
-import { analyseSystems, marginWarnings, ROBUST_ADVICE, type ChannelMargins } from './margins.js';
+import { analyseSystems, marginWarnings, ROBUST_ADVICE } from './margins.js';
 import { SampledLoop, type SampledCertificate } from './sampled-certificate.js';
 import { sampledController } from './sampled-design.js';
 import { sampledJudge } from './sampled-loop.js';

@@ -6,27 +6,12 @@ import { eigenvalues } from '../numerics/linalg/schur.js';
 import type { Design, RobustDesign } from '../problem/design.js';
 import { hasPlant } from '../problem/model/problem.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
-import { CrossingFinder } from '../systems/crossings.js';
+import { loopGainOf, marginsOf, type ChannelMargins } from '../systems/channel-margins.js';
 import { FrequencyResponse } from '../systems/frequency-response.js';
 import { innerOf } from '../systems/general-plant.js';
 import { unitlessSensitivities } from '../systems/natural-units.js';
-import { pointAt, trueFrequency } from '../systems/peak-gain.js';
+import { pointAt } from '../systems/peak-gain.js';
 import { channels, controllerOf, plantOf, type System } from '../systems/system.js';
-
-/** The stability margins of a loop that is broken at one channel, with the others closed. */
-export interface ChannelMargins {
-  readonly name: string;
-  readonly side: 'input' | 'output';
-  /** The loop stays stable while this channel's gain is multiplied by anything between these. */
-  readonly gain: readonly [least: number, most: number];
-  /** The phase shift, in degrees, and the delay, in seconds or in steps, that it takes to make the loop unstable. */
-  readonly phase: number;
-  readonly delay: number;
-  /** The least distance from the Nyquist curve to -1. */
-  readonly modulus: number;
-  /** The balanced disk margin α. Gain and phase may change together, by up to (2 + α) / (2 - α) and 2 atan(α / 2). */
-  readonly disk: number;
-}
 
 /** The poles, margins and loop gain of a time-invariant loop. */
 export interface LoopAnalysis {
@@ -56,41 +41,6 @@ function gridFor(roots: readonly Complex[]): number[] {
     return width < 0.2 * angle ? [-8, -4, -2, -1, -0.5, -0.2, 0.2, 0.5, 1, 2, 4, 8].map((k) => angle + k * width) : [];
   });
   return [...new Set([...even, ...near.filter((angle) => angle > 0 && angle < Math.PI)])].sort((a, b) => a - b);
-}
-
-/**
- * From the sensitivity S = 1 / (1 + L), which is stable and so finite even where L is not.
- * @param period The seconds in a step of a discrete loop.
- */
-function marginsOf(S: System, period: number): Omit<ChannelMargins, 'name' | 'side'> {
-  const finder = new CrossingFinder(S);
-  // With the gain times k, the loop has a pole on the edge where S + k (1 - S) = 0.
-  const factors = finder.realCrossings().map(({ value }) => value.re / (value.re - 1));
-  // |L| = 1 where S is as far from 1 as from 0.
-  const lags = finder.realPartCrossings(0.5).map(({ frequency, value }) => ({
-    perSecond: S.h ? trueFrequency(frequency * S.h, 1) / period : frequency,
-    lag: Math.PI + angleOf(gainOf(value)),
-  }));
-  // Any delay undoes a continuous loop whose gain never falls below 1.
-  const takesDelay = S.h > 0 || at(S.D, 0, 0) > 0.5;
-  return {
-    gain: [
-      Math.max(0, ...factors.filter((k) => k > 1e-9 && k < 1)),
-      Math.min(...factors.filter((k) => k > 1 && k < 1e9)),
-    ],
-    phase: (180 / Math.PI) * Math.min(...lags.map(({ lag }) => Math.min(lag, 2 * Math.PI - lag))),
-    delay: takesDelay ? Math.min(...lags.map(({ lag, perSecond }) => lag / perSecond)) : 0,
-    modulus: 1 / finder.farthestFrom(0).gain,
-    disk: 1 / finder.farthestFrom(0.5).gain,
-  };
-}
-
-export function angleOf({ re, im }: Complex): number {
-  return Math.atan2(im, re);
-}
-
-function gainOf(S: Complex): Complex {
-  return divide({ re: 1 - S.re, im: -S.im }, S);
 }
 
 /**
@@ -126,7 +76,7 @@ export function analyseSystems(plant: System, controller: System, names: readonl
     poles: loop.h ? { plant: plantPoles.map(inZ), loop: poles.map(inZ) } : { plant: plantPoles, loop: poles },
     margins,
     frequencies: loop.h ? grid : grid.slice(0, -1).map(warped),
-    loopGain: (channel, frequency) => gainOf(sensitivity(channel, loop.h ? warped(frequency) : frequency)),
+    loopGain: (channel, frequency) => loopGainOf(sensitivity(channel, loop.h ? warped(frequency) : frequency)),
   };
 }
 

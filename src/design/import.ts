@@ -18,7 +18,7 @@ import { bareSchema, problemSchema } from '../problem/schemas/problem-schema.js'
 import { robustKeyIn } from '../problem/schemas/robust-schema.js';
 import type { ProblemFiles } from '../problem/values/context.js';
 import { evaluateCost } from '../synthesis/lqg/cost.js';
-import { fullOrderCostOf } from '../synthesis/lqg/design.js';
+import { fullOrderCostOf } from '../synthesis/lqg/solvers.js';
 import { RobustDesigner } from '../synthesis/robust/designer.js';
 import { provenDesign } from '../synthesis/robust/proof.js';
 import { checkedDesign } from '../synthesis/robust/result.js';

@@ -1,7 +1,7 @@
 // What a design would cost at other orders.
 import { MinloopError } from '../errors.js';
 import type { ControllerDesign, RobustDesign } from '../problem/design.js';
-import { design as designOf, designEachOrder, type DesignOptions } from '../synthesis/lqg/design.js';
+import { design as designOf, designEachOrder, type DesignOptions } from '../synthesis/lqg-design.js';
 import { designRobustEachOrder } from '../synthesis/robust/design.js';
 import type { RobustOptions } from '../synthesis/robust/designer.js';
 import { largestOrder } from '../systems/compensator.js';

@@ -2,8 +2,8 @@ import { shippedCost } from '../../analysis/rounding-cost.js';
 import type { SamplingOptions } from '../../analysis/sampled-design.js';
 import { MinloopError } from '../../errors.js';
 import { plainDesign, type Design } from '../../problem/design.js';
+import { design as designLqg } from '../../synthesis/lqg-design.js';
 import { evaluateCost } from '../../synthesis/lqg/cost.js';
-import { design as designLqg } from '../../synthesis/lqg/design.js';
 import { continued } from '../../synthesis/lqg/handover.js';
 import { withChannelGains, type Compensator } from '../../systems/compensator.js';
 import {

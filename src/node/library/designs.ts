@@ -1,21 +1,8 @@
 // The public functions that make, store, analyse and reduce designs.
-import * as analysis from '../../analysis/analyze.js';
-import * as bands from '../../analysis/bands.js';
-import * as margins from '../../analysis/margins.js';
-import * as designFile from '../../design/design-file.js';
-import * as anyKind from '../../design/design.js';
-import * as released from '../../design/released.js';
-import * as controllerReduction from '../../reduce/design.js';
-import * as plantReduction from '../../reduce/plant-in-loop.js';
-import * as lqg from '../../synthesis/lqg/design.js';
-import * as robust from '../../synthesis/robust/design.js';
-import * as gains from '../../synthesis/robust/named-gains.js';
-import * as files from '../design-files.js';
-import * as exporting from '../export.js';
-import * as uncertainty from '../uncertainty-file.js';
 import type { SamplingOptions } from '../../analysis/sampled-design.js';
 import type { ImportOptions } from '../../design/import.js';
 import { isRecord } from '../../numerics/linalg/arguments.js';
+import type { ChannelMargins } from '../../systems/channel-margins.js';
 import {
   aCount,
   aFlag,
@@ -43,6 +30,20 @@ import {
   aTime,
   designOptions,
 } from './kinds.js';
+import * as analysis from '../../analysis/analyze.js';
+import * as bands from '../../analysis/bands.js';
+import * as margins from '../../analysis/margins.js';
+import * as designFile from '../../design/design-file.js';
+import * as anyKind from '../../design/design.js';
+import * as released from '../../design/released.js';
+import * as controllerReduction from '../../reduce/design.js';
+import * as plantReduction from '../../reduce/plant-in-loop.js';
+import * as lqg from '../../synthesis/lqg-design.js';
+import * as robust from '../../synthesis/robust/design.js';
+import * as gains from '../../synthesis/robust/named-gains.js';
+import * as files from '../design-files.js';
+import * as exporting from '../export.js';
+import * as uncertainty from '../uncertainty-file.js';
 
 export const designController = checked(anyKind.designController, { problem: aProblem, options: designOptions });
 export const designEachOrderOf = checked(anyKind.designEachOrderOf, { problem: aProblem, options: designOptions });
@@ -82,9 +83,7 @@ export const analyseLoop = checked(margins.analyseLoop, { design: aSampledDesign
 export const predictedBands = checked(bands.predictedBands, { design: aSampledDesign, steps: aCount });
 export const steadyBands = checked(bands.steadyBands, { design: aSampledDesign });
 export const marginWarnings = checked(margins.marginWarnings, {
-  margins: optional(
-    listOf(resultWith<margins.ChannelMargins>("a channel's margins, as analyseLoop gives them", 'phase')),
-  ),
+  margins: optional(listOf(resultWith<ChannelMargins>("a channel's margins, as analyseLoop gives them", 'phase'))),
   advice: optional(aText),
 });
 

@@ -7,7 +7,7 @@ import type { AnyDesign, Design } from '../../problem/design.js';
 import type { LqgProblem, Problem } from '../../problem/model/problem.js';
 import { modelKeys, periodArgument, plainContent } from '../../problem/models/model-values.js';
 import type { RobustProblem } from '../../problem/robust/problem.js';
-import type { DesignOptions } from '../../synthesis/lqg/design.js';
+import type { DesignOptions } from '../../synthesis/lqg-design.js';
 import type { RobustOptions } from '../../synthesis/robust/designer.js';
 import type { Compensator, CompensatorStep } from '../../systems/compensator.js';
 import { systemOf, type Model } from '../../systems/system.js';

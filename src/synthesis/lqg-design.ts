@@ -1,15 +1,13 @@
-import { counted, MinloopError, unlessFailed } from '../../errors.js';
-import type { Design } from '../../problem/design.js';
-import { readLqgProblem } from '../../problem/lqg-problem.js';
-import type { Order, Problem } from '../../problem/model/problem.js';
-import { compensatorOf, type Gains } from './core/closed-loop.js';
-import { METHODS, type SearchOptions, type Solver } from './core/search.js';
-import { gainOrders } from './core/truncation.js';
-import { evaluateCost } from './cost.js';
-import { FiniteSolver } from './finite/solver.js';
-import { Handover } from './handover.js';
-import { LargeSolver } from './steady/large-solver.js';
-import { SteadySolver } from './steady/solver.js';
+import { counted, MinloopError } from '../errors.js';
+import type { Design } from '../problem/design.js';
+import { readLqgProblem } from '../problem/lqg-problem.js';
+import type { Order, Problem } from '../problem/model/problem.js';
+import { compensatorOf, type Gains } from './lqg/core/closed-loop.js';
+import { METHODS, type SearchOptions, type Solver } from './lqg/core/search.js';
+import { gainOrders } from './lqg/core/truncation.js';
+import { evaluateCost } from './lqg/cost.js';
+import { Handover } from './lqg/handover.js';
+import { solverFor } from './lqg/solvers.js';
 
 /** Each of these replaces the problem's own setting. */
 export interface DesignOptions extends SearchOptions {
@@ -37,12 +35,6 @@ function ceilingsOf(order: number | readonly number[], { stages, periodic }: Pro
     );
   }
   return ceilings;
-}
-
-/** @param isReduced Whether the full-order design itself is not wanted. */
-function solverFor(problem: Problem, options: SearchOptions, isReduced: boolean): Solver {
-  if (!problem.periodic) return new FiniteSolver(problem, options);
-  return (isReduced && LargeSolver.of(problem, options)) || new SteadySolver(problem, options);
 }
 
 /** One problem's solver, with its results turned into checked designs. */
@@ -107,11 +99,6 @@ class Designer {
       yield { order, design: best?.design };
     }
   }
-}
-
-/** The least cost of any order, if the problem has an optimum. */
-export function fullOrderCostOf(problem: Problem): number | undefined {
-  return unlessFailed(() => solverFor(problem, {}, true).fullOrderCost);
 }
 
 /** The best design that was found within one order. */
