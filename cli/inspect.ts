@@ -23,7 +23,14 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
     rates: inUnits(settings.servo.rates, units.actuators),
     nominals: inUnits(settings.servo.nominals, channels),
     setpoints: inUnits(settings.servo.setpoints, units.sensors),
+    ...(settings.servo.carries && { carries: true }),
   };
+  // What each trim gains in a step, from each error and from each excess.
+  const trims = pieces.at(-1)?.steps.at(-1)?.servo;
+  const gains = (rows: number[][] | undefined, per: number[]): number[][] | undefined =>
+    rows?.map((row, j) => row.map((value, k) => (value * units.actuators[j]) / per[k]));
+  const integral = gains(trims?.integral, units.sensors);
+  const integralWindup = gains(trims?.integralWindup, units.actuators);
   if (json) {
     const nominals = expandPieces(pieces).map((step) => step.servo?.nominals && inUnits(step.servo.nominals, channels));
     const steps = expandPieces(plan.pieces).map(({ reads, writes, duration, ...step }, i) => {
@@ -42,7 +49,7 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
           high,
           safe,
           ...wiring,
-          servo,
+          servo: servo && { ...servo, integral, integralWindup },
           stored,
           periodic,
           orders: steady ? orders.slice(0, -1) : orders,
@@ -68,6 +75,14 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
         'Memory',
         `MINLOOP_MEMORY(${workValues}, ${actuators}), and MINLOOP_BUFFER(${largestBlock}) for a read callback${servo ? '; define MINLOOP_SERVO' : ''}`,
       ],
+      ...(servo?.carries
+        ? [
+            [
+              'Servo',
+              `carries what rounding leaves over${integralWindup ? '; the limits unwind the integrators' : ''}`,
+            ] as const,
+          ]
+        : []),
       ...wiringRows(wiring),
       ...wiring.actuators.map(
         ({ name }, j) =>

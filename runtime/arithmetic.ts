@@ -1,5 +1,5 @@
 import type { BlockReader } from './block-reader.js';
-import { HIGHEST_FIXED, LOWEST_FIXED } from './format.js';
+import { HIGHEST_FIXED, LOWEST_FIXED, MAX_FRACTION_BITS } from './format.js';
 
 /** The operations of a step in one number format. They act on places in memory, so that no number is boxed. */
 export interface Arithmetic {
@@ -16,6 +16,10 @@ export interface Arithmetic {
   subtract(into: number, a: number, b: number): void;
   /** Takes the nearest multiple of memory[period] off memory[at]. */
   wrap(at: number, period: number): void;
+  /** As `dot`, but it leaves out a shift to the right, and returns that number of bits for `carry`. */
+  fineDot(into: number, first: number, length: number): number;
+  /** memory[into] += memory[term] / 2^bits, where memory[rest] keeps what rounding leaves over for the next call. */
+  carry(into: number, rest: number, term: number, bits: number): void;
 }
 
 const { fround } = Math;
@@ -60,6 +64,20 @@ export class FloatArithmetic implements Arithmetic {
     if (Math.abs(turns) < 2 ** 22)
       memory[at] -= fround(memory[period] * (fround(turns + (turns < 0 ? -0.5 : 0.5)) | 0));
   }
+
+  fineDot(into: number, first: number, length: number): number {
+    this.dot(into, first, length, false);
+    return 0;
+  }
+
+  /** Compensated summation. */
+  carry(into: number, rest: number, term: number): void {
+    const { memory } = this;
+    const before = memory[into];
+    const due = fround(memory[term] + memory[rest]);
+    memory[into] = before + due;
+    memory[rest] = due - fround(memory[into] - before);
+  }
 }
 
 /** 32-bit values and coefficients of `width` bytes. Whatever does not fit saturates. */
@@ -77,8 +95,7 @@ export class FixedArithmetic implements Arithmetic {
     let sum = 0;
     if (length) {
       const at = reader.claim(1 + width * length);
-      for (let i = 0; i < length; i++) sum = this.saturate(sum + this.product(at + 1 + width * i, memory[first + i]));
-      sum = this.shift(sum, at);
+      sum = this.shift(this.sumOfProducts(at, first, length), at);
     }
     memory[into] = onTop ? this.saturate(memory[into] + sum) : sum;
   }
@@ -104,6 +121,34 @@ export class FixedArithmetic implements Arithmetic {
     const turn = this.memory[period];
     const rest = this.memory[at] % turn;
     this.memory[at] = Math.abs(rest) > turn >> 1 ? rest - Math.sign(rest) * turn : rest;
+  }
+
+  fineDot(into: number, first: number, length: number): number {
+    const { memory, reader, width } = this;
+    memory[into] = 0;
+    if (!length) return 0;
+    const at = reader.claim(1 + width * length);
+    const shift = reader.view.getInt8(at);
+    const isKept = shift < 0 && shift >= -MAX_FRACTION_BITS;
+    const sum = this.sumOfProducts(at, first, length);
+    memory[into] = isKept ? sum : this.shift(sum, at);
+    return isKept ? -shift : 0;
+  }
+
+  /** The rest is an unsigned fraction of a count, in 32 bits. */
+  carry(into: number, rest: number, term: number, bits: number): void {
+    const { memory } = this;
+    const fraction = (memory[rest] >>> 0) + (bits ? (memory[term] << (32 - bits)) >>> 0 : 0);
+    memory[rest] = fraction;
+    memory[into] = this.saturate(memory[into] + (memory[term] >> bits) + (fraction >= 2 ** 32 ? 1 : 0));
+  }
+
+  /** The vector at `at` times `length` values from `first`, before its shift. */
+  private sumOfProducts(at: number, first: number, length: number): number {
+    const { memory, width } = this;
+    let sum = 0;
+    for (let i = 0; i < length; i++) sum = this.saturate(sum + this.product(at + 1 + width * i, memory[first + i]));
+    return sum;
   }
 
   private saturate(value: number): number {

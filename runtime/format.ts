@@ -38,6 +38,7 @@ export const Section = {
   servo: 9,
   hardware: 10,
   guard: 11,
+  carryingServo: 12,
 } as const;
 export const SECTION_SKIPPABLE = 1;
 
@@ -52,8 +53,11 @@ export const StepFlag = {
 } as const;
 export const KNOWN_STEP_FLAGS = 0x3f;
 /** In a table with a servo section, each step is followed by a byte that is a sum of these. */
-export const ServoFlag = { antiWindup: 1, nominals: 2, setpoints: 4, integral: 8 } as const;
+export const ServoFlag = { antiWindup: 1, nominals: 2, setpoints: 4, integral: 8, integralWindup: 16 } as const;
 export const KNOWN_SERVO_FLAGS = 0x0f;
+export const KNOWN_CARRYING_SERVO_FLAGS = 0x1f;
+/** The most bits below a count that a carried term has. As a mask, it takes their number from a stored rate limit. */
+export const MAX_FRACTION_BITS = 31;
 /** The flags of a sensor in the hardware section. */
 export const SensorFlag = { speed: 1, setpoint: 2 } as const;
 export const Control = { end: 0x80, mark: 0x81, repeat: 0x82 } as const;
@@ -108,6 +112,6 @@ export function usesChannel(mask: number, channel: number): boolean {
 }
 
 /** How many values at the top of the work memory a servo section takes. */
-export function servoValues(sensors: number, actuators: number): number {
-  return 6 * sensors + 5 * actuators + 2;
+export function servoValues(sensors: number, actuators: number, carries = false): number {
+  return 6 * sensors + (carries ? 7 : 5) * actuators + 2;
 }

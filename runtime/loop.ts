@@ -3,8 +3,8 @@ import { BlockReader, type TableSource } from './block-reader.js';
 import { HIGHEST_FIXED, LOWEST_FIXED, malformed, Status, TableError, usesChannel } from './format.js';
 import type { TableHeader } from './header.js';
 import { RecordCursor } from './records.js';
-import { Servo } from './servo.js';
 import { forEachSection, readRunSettings, type RunSettings } from './sections.js';
+import { Servo } from './servo.js';
 
 /** One value for each channel, in the plant's units. A fixed-point output is exact only in float64. */
 export type Channels = { [channel: number]: number; readonly length: number };
@@ -91,9 +91,22 @@ export class Loop {
     return this.servo?.followsPath ?? false;
   }
 
-  /** Takes over the integrators of another loop on the same channels, if both have them. */
+  /**
+   * Readies the next step to go on from a running loop on the same channels, whose outputs the caller puts in `u`.
+   * Where either table's trims are its controller's own integrators they cannot be copied. With `joins`, the step then
+   * sets them so that its request is `u`. That suits only an endless cycle, since a first step expects trims of zero.
+   */
+  continueFrom(other: Loop, joins: boolean): void {
+    const { servo } = this;
+    if (!servo) return;
+    servo.startsSafe = false;
+    servo.joins = joins && servo.integrates && (servo.unwinds || Boolean(other.servo?.unwinds));
+    this.adoptIntegrators(other);
+  }
+
+  /** Takes over the integrators of another loop on the same channels, if both have them outside their controllers. */
   adoptIntegrators(other: Loop): void {
-    if (!this.servo?.integrates || !other.servo?.integrates) return;
+    if (!this.servo?.integrates || !other.servo?.integrates || this.servo.unwinds || other.servo.unwinds) return;
     for (let j = 0, channel = this.header.sensors; j < this.header.actuators; j++, channel++) {
       const stored = (other.memory[other.servo.trimSlot(j)] / other.factors[channel]) * this.factors[channel];
       this.memory[this.servo.trimSlot(j)] =
@@ -129,11 +142,14 @@ export class Loop {
     if (this.phase !== Phase.ready) return this.refuse(u);
     try {
       if (u.length < this.header.actuators) throw new TableError(Status.memory, 'u is too short for the actuators.');
+      if (this.servo?.startsSafe) this.writeSafeValues(u);
       if (!this.record.next()) {
         if (this.settings.end !== 'restart' || !this.record.repeating) return this.stop(u);
         this.restart();
         if (!this.record.next()) throw malformed('it has no step');
       }
+      // A table that starts again by itself goes on from its last outputs.
+      if (this.servo) this.servo.startsSafe = false;
       this.sumOutputs(u, 0, this.record.order, false);
     } catch (error) {
       return this.fail(error, u);
@@ -231,7 +247,7 @@ export class Loop {
       const slot = workValues + j;
       const factor = this.factors[sensors + j];
       const servo = this.servo?.acts ? this.servo : undefined;
-      servo?.toRequest(slot, j);
+      servo?.toRequest(slot, j, u[j] * factor);
       if (!Number.isFinite(this.memory[slot]))
         throw new TableError(Status.notFinite, `Output ${j} came out as ${this.memory[slot]}.`);
       servo?.limit(slot, j, u[j] * factor, low[j], high[j]);
@@ -262,11 +278,14 @@ export class Loop {
     }
   }
 
+  private writeSafeValues(u: Channels): void {
+    const { safe } = this.settings;
+    for (let j = 0; j < safe.length; j++) u[j] = safe[j] / this.factors[this.header.sensors + j];
+  }
+
   private stop(u: Channels): Status {
-    const { safe, end } = this.settings;
     this.phase = Phase.stopped;
-    if (this.fault || end !== 'hold')
-      for (let j = 0; j < safe.length; j++) u[j] = safe[j] / this.factors[this.header.sensors + j];
+    if (this.fault || this.settings.end !== 'hold') this.writeSafeValues(u);
     return this.fault?.status ?? Status.done;
   }
 

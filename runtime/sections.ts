@@ -4,6 +4,7 @@ import {
   HIGHEST_FIXED,
   LOWEST_FIXED,
   malformed,
+  MAX_FRACTION_BITS,
   Section,
   SECTION_SKIPPABLE,
   servoValues,
@@ -15,12 +16,16 @@ import {
 export interface ServoSettings {
   /** For each sensor: the period at which it wraps, or 0. */
   wraps: number[];
-  /** For each actuator: the most that an update may change it, or 0. */
+  /** For each actuator: the most that an update may change it, or 0. With `carries`, it need not be whole. */
   rates: number[];
   /** For each sensor and then each actuator: its value in the first step if nothing strays. */
   nominals: number[];
   /** For each sensor. */
   setpoints: number[];
+  /** Whether the trims and the rate limits carry what rounding leaves over, and the outputs start at their safe values. */
+  carries?: boolean;
+  /** As read from a fixed-point table that carries: each rate is stored times two to this power. */
+  rateBits?: number[];
 }
 
 /** The sections that a runtime must obey. Values are as the table stores them: in fixed point, whole numbers. */
@@ -94,13 +99,19 @@ export function readRunSettings(reader: BlockReader): RunSettings {
     else if (tag === Section.initialState) settings.initialState = values(Math.min(length >> 2, maxOrder));
     else if (tag === Section.exponents && skippable && length === sensors + actuators) {
       settings.exponents = settings.exponents.map((_, k) => reader.view.getInt8(at + k));
-    } else if (tag === Section.servo) {
-      if (workValues < maxOrder + sensors + servoValues(sensors, actuators)) throw malformed('its servo has no memory');
+    } else if (tag === Section.servo || tag === Section.carryingServo) {
+      const carries = tag === Section.carryingServo || settings.servo?.carries;
+      if (workValues < maxOrder + sensors + servoValues(sensors, actuators, carries))
+        throw malformed('its servo has no memory');
       const list = values(3 * sensors + 2 * actuators);
       const [wraps, rates, nominals, setpoints] = [sensors, actuators, sensors + actuators, sensors].map((count) =>
         list.splice(0, count),
       );
-      settings.servo = { wraps, rates, nominals, setpoints };
+      settings.servo = { wraps, rates, nominals, setpoints, ...(carries && { carries }) };
+      if (carries && format !== 'f32') {
+        const rateBits = rates.map((stored) => stored & MAX_FRACTION_BITS);
+        Object.assign(settings.servo, { rateBits, rates: rates.map((stored, j) => stored / 2 ** rateBits[j]) });
+      }
     } else if (!skippable) throw unsupported(`section ${tag}`);
   });
   return settings;

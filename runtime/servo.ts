@@ -1,10 +1,31 @@
 import type { Arithmetic } from './arithmetic.js';
 import type { BlockReader } from './block-reader.js';
-import { KNOWN_SERVO_FLAGS, malformed, ServoFlag, servoValues, unsupported, usesChannel } from './format.js';
+import {
+  KNOWN_CARRYING_SERVO_FLAGS,
+  KNOWN_SERVO_FLAGS,
+  malformed,
+  ServoFlag,
+  servoValues,
+  unsupported,
+  usesChannel,
+} from './format.js';
 import type { RecordCursor } from './records.js';
 import type { ServoSettings } from './sections.js';
 
-const LISTS = ['wraps', 'rates', 'nominals', 'setpoints', 'offsets', 'moves', 'errors', 'trims', 'excesses'] as const;
+/** Only a servo that carries has the first two, which hold what rounding has left over. */
+const LISTS = [
+  'rampRests',
+  'trimRests',
+  'wraps',
+  'rates',
+  'nominals',
+  'setpoints',
+  'offsets',
+  'moves',
+  'errors',
+  'trims',
+  'excesses',
+] as const;
 
 /** Offsets, setpoints, integrators, rate limits and anti-windup, around the compensator. */
 export class Servo {
@@ -13,6 +34,12 @@ export class Servo {
   /** What the records read so far have shown. */
   integrates = false;
   followsPath = false;
+  /** Whether the excesses are fed back into the trims. */
+  unwinds = false;
+  /** Whether the next step begins by setting the outputs to their safe values. */
+  startsSafe = false;
+  /** Until the step ends, each trim is set so that the request is the last output. */
+  joins = false;
   /** Where each list starts, at the top of the work memory. Two spare values follow them. */
   private readonly at: Record<(typeof LISTS)[number] | 'spare', number>;
 
@@ -22,8 +49,8 @@ export class Servo {
     private readonly settings: ServoSettings,
   ) {
     const { sensors: l, actuators: m, workValues } = reader.header;
-    const sizes = [l, m, l + m, l, l + m, l, l, m, m];
-    let next = workValues - servoValues(l, m);
+    const sizes = [m, m, l, m, l + m, l, l + m, l, l, m, m];
+    let next = workValues - servoValues(l, m, true);
     const starts = LISTS.map((name, k) => [name, (next += sizes[k]) - sizes[k]] as const);
     this.at = { ...Object.fromEntries(starts), spare: next } as Servo['at'];
   }
@@ -31,9 +58,12 @@ export class Servo {
   restart(): void {
     const { at, settings } = this;
     const { memory } = this.arithmetic;
-    memory.fill(0, at.wraps, at.spare);
+    memory.fill(0, settings.carries ? at.rampRests : at.wraps, at.spare);
+    this.startsSafe = settings.carries ?? false;
+    this.joins = false;
     memory.set(settings.wraps, at.wraps);
-    memory.set(settings.rates, at.rates);
+    for (let j = 0; j < settings.rates.length; j++)
+      memory[at.rates + j] = settings.rates[j] * 2 ** (settings.rateBits?.[j] ?? 0);
     memory.set(settings.nominals, at.nominals);
     memory.set(settings.setpoints, at.setpoints);
     memory.set(settings.nominals, at.offsets);
@@ -57,10 +87,15 @@ export class Servo {
     memory[at.errors + sensor] = memory[slot];
   }
 
-  /** Adds the offset and the integrator to the compensator's sum in `slot`. */
-  toRequest(slot: number, actuator: number): void {
-    this.arithmetic.add(slot, this.at.offsets + this.reader.header.sensors + actuator);
-    this.arithmetic.add(slot, this.at.trims + actuator);
+  /** Adds the offset and the integrator to the compensator's sum in `slot`. `before` is the last output, as stored. */
+  toRequest(slot: number, actuator: number, before: number): void {
+    const { at, arithmetic } = this;
+    arithmetic.add(slot, at.offsets + this.reader.header.sensors + actuator);
+    if (this.joins) {
+      arithmetic.memory[at.spare] = before;
+      arithmetic.subtract(at.trims + actuator, at.spare, slot);
+    }
+    arithmetic.add(slot, at.trims + actuator);
   }
 
   /** Limits the request in `slot`, and keeps what that takes off it. `before` is the last output, as stored. */
@@ -69,8 +104,12 @@ export class Servo {
     const { memory } = arithmetic;
     const { spare } = at;
     let value = memory[slot];
-    if (memory[at.rates + actuator] > 0) {
-      memory[spare + 1] = before;
+    const isRateLimited = memory[at.rates + actuator] > 0;
+    memory[spare + 1] = before;
+    if (isRateLimited && this.settings.carries) {
+      this.ramp(slot, actuator);
+      value = memory[spare + 1];
+    } else if (isRateLimited) {
       arithmetic.subtract(spare, spare + 1, at.rates + actuator);
       arithmetic.add(spare + 1, at.rates + actuator);
       value = value < memory[spare] ? memory[spare] : value > memory[spare + 1] ? memory[spare + 1] : value;
@@ -85,7 +124,9 @@ export class Servo {
     const { at, arithmetic, reader } = this;
     const { sensors, actuators, format } = reader.header;
     const flags = reader.byte();
-    if (flags & ~KNOWN_SERVO_FLAGS) throw unsupported(`the servo flags ${flags}`);
+    this.joins = false;
+    if (flags & ~(this.settings.carries ? KNOWN_CARRYING_SERVO_FLAGS : KNOWN_SERVO_FLAGS))
+      throw unsupported(`the servo flags ${flags}`);
     for (let j = 0; flags & ServoFlag.antiWindup && j < actuators; j++) {
       if (usesChannel(writes, j)) arithmetic.addMultiple(at.excesses + j, nextOrder);
     }
@@ -98,7 +139,26 @@ export class Servo {
     }
     arithmetic.memory.copyWithin(at.offsets, at.nominals, at.setpoints);
     if (flags & ServoFlag.setpoints) this.followSetpoints(nextOrder);
-    if (flags & ServoFlag.integral) this.integrate((flags & ServoFlag.antiWindup) !== 0);
+    const holds = (flags & (ServoFlag.antiWindup | ServoFlag.integralWindup)) === ServoFlag.antiWindup;
+    if (flags & ServoFlag.integral) this.integrate(at.errors, sensors, holds);
+    if (flags & ServoFlag.integralWindup) {
+      this.unwinds = true;
+      this.integrate(at.excesses, actuators, false);
+    }
+  }
+
+  /** Moves the last output, in the second spare value, towards the request in `slot` by at most its rate. */
+  private ramp(slot: number, actuator: number): void {
+    const { at, arithmetic } = this;
+    const { memory } = arithmetic;
+    const output = at.spare + 1;
+    if (memory[slot] === memory[output]) return void (memory[output] = memory[slot]);
+    const rises = memory[slot] > memory[output];
+    memory[at.spare] = rises ? memory[at.rates + actuator] : -memory[at.rates + actuator];
+    arithmetic.carry(output, at.rampRests + actuator, at.spare, this.settings.rateBits?.[actuator] ?? 0);
+    if (rises ? memory[slot] >= memory[output] : memory[slot] <= memory[output]) return;
+    memory[output] = memory[slot];
+    memory[at.rampRests + actuator] = 0;
   }
 
   /** Moves the offsets to the equilibrium at each setpoint, and tells the compensator of any change. */
@@ -122,15 +182,22 @@ export class Servo {
     }
   }
 
-  /** With `holds`, an integrator stands still while it would push its actuator further into a limit. */
-  private integrate(holds: boolean): void {
+  /**
+   * Adds to each trim the table's next row times `length` values from `first`. With `holds`, a trim stands still while
+   * it would push its actuator further into a limit.
+   */
+  private integrate(first: number, length: number, holds: boolean): void {
     const { at, arithmetic } = this;
     const { memory } = arithmetic;
-    const { sensors, actuators } = this.reader.header;
+    const { carries } = this.settings;
     this.integrates = true;
-    for (let j = 0; j < actuators; j++) {
-      arithmetic.dot(at.spare, at.errors, sensors, false);
-      if (!(holds && memory[at.spare] * memory[at.excesses + j] < 0)) arithmetic.add(at.trims + j, at.spare);
+    for (let j = 0; j < this.reader.header.actuators; j++) {
+      let bits = 0;
+      if (carries) bits = arithmetic.fineDot(at.spare, first, length);
+      else arithmetic.dot(at.spare, first, length, false);
+      if (!length || (holds && memory[at.spare] * memory[at.excesses + j] < 0)) continue;
+      if (carries) arithmetic.carry(at.trims + j, at.trimRests + j, at.spare, bits);
+      else arithmetic.add(at.trims + j, at.spare);
     }
   }
 }

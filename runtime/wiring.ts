@@ -131,3 +131,8 @@ export function readWiring(table: TableSource): Wiring {
   });
   return wiring;
 }
+
+/** Whether a reading that wraps lies between `low` and `high` after some whole number of turns. */
+export function isWithinByTurns(reading: number, low: number, high: number, turn: number): boolean {
+  return Number.isFinite(reading) && Math.ceil((low - reading) / turn) <= Math.floor((high - reading) / turn);
+}

@@ -7,13 +7,14 @@ import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const common = '-std=c99 -Wall -Wextra -Werror -Iruntime/c -Itargets/firmware -ffunction-sections -Wl,--gc-sections';
+const unoServo = '-DMINLOOP_SERVO -fno-tree-scev-cprop -fno-forward-propagate -fno-tree-sink';
 const boards = {
   uno: {
     tools: 'avr',
     // All but the first three only save flash.
     flags: `-mmcu=atmega328p -Os -mrelax -flto -fdata-sections -mcall-prologues -mstrict-X -fira-algorithm=priority
       -fno-move-loop-invariants -fno-gcse -fno-tree-dominator-opts -fno-ipa-sra`,
-    variants: { '': '', '-full': '-DMINLOOP_SERVO', '-fixed': '-DMINLOOP_SERVO -DMINLOOP_UPLOADS=0' },
+    variants: { '': '', '-full': unoServo, '-fixed': `${unoServo} -DMINLOOP_UPLOADS=0` },
     // It would not leave the table its 16 KB.
     except: 'q31',
   },

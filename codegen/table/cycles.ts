@@ -21,6 +21,10 @@ function shiftedBits(step: TableStep, format: NumberFormat): number {
     .reduce((bits, shift) => bits + (shift > 0 || (format === 'q15' && !step.servo) ? Math.abs(shift) : -shift / 8), 0);
 }
 
+function trimRows({ servo = {} }: TableStep): number {
+  return (servo.integral?.length ?? 0) + (servo.integralWindup?.length ?? 0);
+}
+
 /** An upper estimate of the longest step by a board's cycle model, for the runtime alone. */
 export function worstCycles(
   pieces: readonly Piece<TableStep>[],
@@ -46,6 +50,7 @@ export function worstCycles(
       (isBlockStep(step) ? costs.blockRow * step.C.rows : model.pivot * step.pivots.length) +
       costs.sensor * sensors +
       extras.reduce((total, length) => total + costs.vector + costs.product * length, 0) +
+      (model.withServo[format].trim ?? 0) * trimRows(step) +
       costs.actuator * step.L.rows * (step.D ? 2 : 1) +
       model.tableBlock * Math.ceil(bytes / 200)
     );

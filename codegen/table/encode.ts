@@ -21,7 +21,7 @@ import { scale, toRows, transpose, type Matrix } from '../../src/numerics/linalg
 import { BlockWriter, floatBytes, littleEndian } from './block-writer.js';
 import type { Piece } from './plan.js';
 import type { TableStep } from './realise.js';
-import { encodeServoItems } from './servo-items.js';
+import { encodeServoItems, storedRate } from './servo-items.js';
 import { blockOf, isBlockStep } from './stored-step.js';
 import { encodeValues, encodeVector } from './vectors.js';
 
@@ -49,7 +49,15 @@ function guardBytes({ sensors, hostTimeout = 0 }: Wiring): number[] {
   return [...littleEndian(Math.round(1000 * hostTimeout), 4), ...floatBytes(bounds)];
 }
 
-function writeSections(writer: BlockWriter, { format, settings, wiring }: TableContent): void {
+/** Whether the servo carries what rounding leaves over. Only such a one feeds the excesses into its trims. */
+function carries({ settings, pieces }: TableContent): boolean {
+  return (
+    Boolean(settings.servo?.carries) || pieces.some(({ steps }) => steps.some(({ servo }) => servo?.integralWindup))
+  );
+}
+
+function writeSections(writer: BlockWriter, content: TableContent): void {
+  const { format, settings, wiring } = content;
   const section = (tag: number, flags: number, payload: ArrayLike<number>): void => {
     writer.item([tag]);
     writer.item([flags, ...littleEndian(payload.length, 2)]);
@@ -64,7 +72,11 @@ function writeSections(writer: BlockWriter, { format, settings, wiring }: TableC
   if (settings.safe.some((value) => value !== 0)) section(Section.safe, 0, values(settings.safe));
   if (settings.initialState.length) section(Section.initialState, 0, values(settings.initialState));
   const { servo } = settings;
-  if (servo) section(Section.servo, 0, values([...servo.wraps, ...servo.rates, ...servo.nominals, ...servo.setpoints]));
+  if (servo) {
+    const tag = carries(content) ? Section.carryingServo : Section.servo;
+    const rates = tag === Section.servo ? servo.rates : servo.rates.map((rate) => storedRate(rate, format));
+    section(tag, 0, values([...servo.wraps, ...rates, ...servo.nominals, ...servo.setpoints]));
+  }
   if (format !== 'f32')
     section(
       Section.exponents,
@@ -165,6 +177,6 @@ export function encodeTable(content: TableContent): Uint8Array {
     sensors,
     actuators,
     maxOrder,
-    workValues: maxOrder + sensors + scratch + (settings.servo ? servoValues(sensors, actuators) : 0),
+    workValues: maxOrder + sensors + scratch + (settings.servo ? servoValues(sensors, actuators, carries(content)) : 0),
   });
 }

@@ -1,9 +1,9 @@
 import type { BlockReader } from '../../runtime/block-reader.js';
-import { malformed, ServoFlag, type NumberFormat } from '../../runtime/format.js';
+import { malformed, MAX_FRACTION_BITS, ServoFlag, type NumberFormat } from '../../runtime/format.js';
 import type { RecordCursor } from '../../runtime/records.js';
 import { valuesAt } from '../../runtime/sections.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
-import { decodeVector, encodeValues, encodeVector } from './vectors.js';
+import { decodeVector, encodeValues, encodeVector, FormatMisfit } from './vectors.js';
 
 /** What follows a step in a table with a servo section, in the numbers that the table stores. */
 export interface ServoItems {
@@ -15,14 +15,40 @@ export interface ServoItems {
   readonly setpoints?: { readonly sensor: number; readonly vectors: number[][] }[];
   /** For each actuator: what its trim gains from each sensor's error. */
   readonly integral?: number[][];
+  /**
+   * For each actuator: what its trim gains for each unit that the limits add to each actuator. With it, no trim stands
+   * still at a limit, and the table's servo carries.
+   */
+  readonly integralWindup?: number[][];
 }
 
-export function servoVectors({ antiWindup = [], setpoints = [], integral = [] }: ServoItems): number[][] {
-  return [...antiWindup, ...setpoints.flatMap(({ vectors }) => vectors), ...integral];
+export function servoVectors({
+  antiWindup = [],
+  setpoints = [],
+  integral = [],
+  integralWindup = [],
+}: ServoItems): number[][] {
+  return [...antiWindup, ...setpoints.flatMap(({ vectors }) => vectors), ...integral, ...integralWindup];
+}
+
+/**
+ * A rate limit as a fixed-point servo that carries stores it: times 2ᵇ, rounded down to a number whose lowest five
+ * bits are b.
+ * @throws {FormatMisfit} if that is off by more than 1%.
+ */
+export function storedRate(rate: number, format: NumberFormat): number {
+  if (format === 'f32' || !rate) return rate;
+  const capped = Math.min(rate, 2 ** 30);
+  // The margin gives a power of two the same b once it has been rounded down.
+  const bits = Math.min(MAX_FRACTION_BITS, 30 - Math.floor(Math.log2(1.001 * capped)));
+  const unit = MAX_FRACTION_BITS + 1;
+  const stored = Math.floor((capped * 2 ** bits - bits) / unit) * unit + bits;
+  if (stored < 100 * unit) throw new FormatMisfit(`A rate limit is too fine for ${format}.`);
+  return stored;
 }
 
 export function encodeServoItems(items: ServoItems, format: NumberFormat): ArrayLike<number>[] {
-  const { antiWindup = [], nominals, setpoints, integral = [] } = items;
+  const { antiWindup = [], nominals, setpoints, integral = [], integralWindup = [] } = items;
   const flags = Object.entries(ServoFlag).reduce(
     (sum, [key, flag]) => sum + (items[key as keyof ServoItems] ? flag : 0),
     0,
@@ -36,6 +62,7 @@ export function encodeServoItems(items: ServoItems, format: NumberFormat): Array
       ? [[setpoints.length], ...setpoints.flatMap(({ sensor, vectors }) => [[sensor], ...encoded(vectors)])]
       : []),
     ...encoded(integral),
+    ...encoded(integralWindup),
   ];
 }
 
@@ -53,6 +80,7 @@ export function decodeServoItems(reader: BlockReader, { writeCount, nextOrder }:
       range(reader.byte()).map(() => ({ sensor: reader.byte(), vectors: vectors([nextOrder, sensors, actuators]) })),
     ),
     integral: ifSet(ServoFlag.integral, () => vectors(range(actuators).map(() => sensors))),
+    integralWindup: ifSet(ServoFlag.integralWindup, () => vectors(range(actuators).map(() => actuators))),
   };
   if (![...servoVectors(items).flat(), ...(items.nominals ?? [])].every(Number.isFinite))
     throw malformed('a coefficient is not finite');

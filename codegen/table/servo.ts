@@ -16,7 +16,6 @@ import type { Compensator } from '../../src/systems/compensator.js';
 import type { TableStep } from './realise.js';
 import type { Scaled } from './scaling.js';
 import type { ServoItems } from './servo-items.js';
-import { FormatMisfit } from './vectors.js';
 
 /** Whether the nominal values change, so that no step can stand for another. */
 export function followsTrajectory({ problem }: Design): boolean {
@@ -99,18 +98,16 @@ export class ServoPacker {
       index += steps.length * runs;
       return { steps: withItems, runs };
     });
-    const rates = problem.actuators.map(({ rateLimit = 0, every }, j) => {
-      const rate = rateLimit * every * problem.stages[0].duration * units.actuators[j];
-      if (format === 'f32' || !rate) return rate;
-      if (rate < 100) throw new FormatMisfit(`A rate limit is too fine for ${format}.`);
-      return Math.min(Math.floor(rate), 2 ** 30);
-    });
+    const rates = problem.actuators.map(
+      ({ rateLimit = 0, every }, j) => rateLimit * every * problem.stages[0].duration * units.actuators[j],
+    );
     const servo: RunSettings['servo'] = {
       wraps: stored(
         problem.sensors.map(({ wrap = 0 }) => wrap),
         units.sensors,
       ),
       rates,
+      carries: rates.some(Boolean) || pieces.some(({ steps }) => steps.some((step) => step.servo?.integral)),
       nominals: nominalsAt(0),
       setpoints: stored(
         problem.sensors.map(({ setpoint }, k) => setpoint?.value ?? nominalAt(problem, 'outputs', Infinity, k)),

@@ -107,15 +107,23 @@ function atSetpoints(problem: Problem, sizes: LoopSizes): LoopSizes {
   };
 }
 
+/** Bounds moved by whole turns to where a signal that wraps lies. Those that span a turn bound nothing. */
+function turnedTo([low, high]: readonly number[], wrap: number | undefined, size: SignalSize): number[] | undefined {
+  if (!wrap) return [low, high];
+  if (high - low >= wrap) return undefined;
+  const shift = wrap * Math.round((size.lowest + size.highest - low - high) / (2 * wrap));
+  return [low + shift, high + shift];
+}
+
 /** Names the given ranges and limits that the loop may outgrow. */
 export function rangeWarnings(problem: Problem, own: LoopSizes): string[] {
   const [{ sensors, actuators, nominal, stages }, sizes] = [problem, atSetpoints(problem, own)];
   const rows = nominal?.inputs ?? [];
-  // A run starts from outputs of zero, but only a path has to be on time.
+  // A run starts from the safe values, but only a path has to be on time.
   const fastest = (j: number): number =>
     rows.length < 2
       ? 0
-      : rows.reduce((most, row, i) => Math.max(most, Math.abs(row[j] - (i ? rows[i - 1][j] : 0))), 0) /
+      : rows.reduce((most, row, i) => Math.max(most, Math.abs(row[j] - (i ? rows[i - 1][j] : actuators[j].safe))), 0) /
         stages[0].duration;
   const warn = (name: string, what: string, bounds: readonly number[] | undefined, size: SignalSize): string[] => {
     const beyond =
@@ -127,7 +135,9 @@ export function rangeWarnings(problem: Problem, own: LoopSizes): string[] {
   };
   return [
     ...sensors.flatMap(({ name, range }, k) => warn(name, 'range', range, sizes.sensors[k])),
-    ...sensors.flatMap(({ name, plausible }, k) => warn(name, 'plausible readings', plausible, sizes.sensors[k])),
+    ...sensors.flatMap(({ name, plausible, wrap }, k) =>
+      warn(name, 'plausible readings', plausible && turnedTo(plausible, wrap, sizes.sensors[k]), sizes.sensors[k]),
+    ),
     ...actuators.flatMap(({ name, limits }, j) => warn(name, 'limits', limits, sizes.actuators[j])),
     ...actuators.flatMap(({ name, rateLimit = Infinity }, j) =>
       fastest(j) > rateLimit

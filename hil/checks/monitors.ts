@@ -1,4 +1,5 @@
 // Each expectation of a scenario, as something that watches a batch of runs and then judges each.
+import { isWithinByTurns } from '../../runtime/wiring.js';
 import { MinloopError, percent, short } from '../../src/errors.js';
 import { nominalAt } from '../../src/problem/model/problem.js';
 import type { Expectations, SignalRef, Window } from '../../src/problem/model/scenario.js';
@@ -198,10 +199,14 @@ export function plausibilityMonitor(plan: RunPlan, size: number): Monitor {
   return {
     observe(step, frame) {
       for (const k of stages[step].reads) {
-        const [values, bounds] = [frame.values('readings'), sensors[k].plausible];
+        const values = frame.values('readings');
+        const { plausible: bounds, wrap } = sensors[k];
         for (let run = 0; bounds && run < size; run++) {
           const value = values[run * sensors.length + k];
-          if (culprits[run] < 0 && !(value >= bounds[0] && value <= bounds[1])) culprits[run] = k;
+          const isPlausible = wrap
+            ? isWithinByTurns(value, bounds[0], bounds[1], wrap)
+            : value >= bounds[0] && value <= bounds[1];
+          if (culprits[run] < 0 && !isPlausible) culprits[run] = k;
         }
       }
     },

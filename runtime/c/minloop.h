@@ -87,6 +87,10 @@ typedef struct minloop {
     uint8_t end_action, start_mode; /* Public. */
     const uint8_t *mark_at, *mark_end, *first, *last;
     struct minloop_source *source;
+#ifdef MINLOOP_SERVO
+    uint8_t entry; /* How the next outputs follow on from those before. */
+    uint8_t fraction_bits; /* Set to ask a row for its bits below a count, and then how many it gave. */
+#endif
 } minloop;
 
 /* A table that is not addressable. Each block is copied into the buffer, and checked, before any of it is used. */

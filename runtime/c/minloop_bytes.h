@@ -43,7 +43,9 @@ enum {
     MINLOOP_MODE_VERIFYING = 2,
     MINLOOP_MODE_MARKED = 4,
     MINLOOP_MODE_SERVO = 8,
-    MINLOOP_MODE_INTEGRATES = 16
+    MINLOOP_MODE_INTEGRATES = 16,
+    MINLOOP_MODE_CARRIES = 32,
+    MINLOOP_MODE_UNWINDS = 64 /* The excesses are fed back into the trims. */
 };
 /* What a source can be told to do. */
 enum { MINLOOP_TO_NEXT, MINLOOP_TO_FIRST, MINLOOP_SET_MARK, MINLOOP_TO_MARK };

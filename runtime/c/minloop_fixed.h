@@ -12,6 +12,29 @@
 #define minloop_value_of(bits) ((minloop_value)(bits))
 #define minloop_is_finite(value) 1
 
+/* An AVR has flash for the servo only if the arithmetic is written to suit its compiler. */
+#if defined(__AVR__) && defined(MINLOOP_SERVO) && !defined(MINLOOP_PORTABLE)
+#define MINLOOP_COMPACT
+/* C cannot see the overflow flag, and finding it out anew takes three times the flash. A result that overflowed has the
+ * wrong sign, from which the bound is made. */
+#define MINLOOP_SATURATING(first, next, loop, a, b) \
+    uint8_t overflowed; \
+    __asm__(first " %A0, %A2 \n" next " %B0, %B2 \n" next " %C0, %C2 \n" next " %D0, %D2 \n" \
+            "mov %1, __zero_reg__ \n brvc 1f \n lsl %D0 \n sbc %A0, %A0 \n mov %B0, %A0 \n mov %C0, %A0 \n" \
+            "mov %D0, %A0 \n inc %1 \n cp %A0, %1 \n ror %D0 \n 1:" \
+            : "+r"(a), "=r"(overflowed) \
+            : "r"(b)); \
+    if (overflowed) (loop)->saturated = 1; \
+    return a
+
+MINLOOP_INLINE int32_t minloop_add(minloop *loop, int32_t a, int32_t b) {
+    MINLOOP_SATURATING("add", "adc", loop, a, b);
+}
+
+MINLOOP_INLINE int32_t minloop_subtract(minloop *loop, int32_t a, int32_t b) {
+    MINLOOP_SATURATING("sub", "sbc", loop, a, b);
+}
+#else
 MINLOOP_INLINE int32_t minloop_add(minloop *loop, int32_t a, int32_t b) {
     const int32_t sum = (int32_t)((uint32_t)a + (uint32_t)b);
     if (!MINLOOP_RARELY(((a ^ sum) & (b ^ sum)) < 0)) return sum;
@@ -19,8 +42,21 @@ MINLOOP_INLINE int32_t minloop_add(minloop *loop, int32_t a, int32_t b) {
     return minloop_value_of(a < 0 ? MINLOOP_LOWEST_BITS : MINLOOP_HIGHEST_BITS);
 }
 
+MINLOOP_INLINE int32_t minloop_subtract(minloop *loop, int32_t a, int32_t b) {
+    const int32_t difference = (int32_t)((uint32_t)a - (uint32_t)b);
+    if (((a ^ b) & (a ^ difference)) >= 0) return difference;
+    loop->saturated = 1;
+    return minloop_value_of(a < 0 ? MINLOOP_LOWEST_BITS : MINLOOP_HIGHEST_BITS);
+}
+#endif
+
 /* `value` times two to the `shift`, rounded half up. */
-MINLOOP_INLINE int32_t minloop_shift(minloop *loop, int32_t value, int8_t shift) {
+#ifdef MINLOOP_COMPACT
+MINLOOP_OUTLINE
+#else
+MINLOOP_INLINE
+#endif
+int32_t minloop_shift(minloop *loop, int32_t value, int8_t shift) {
     for (; shift > 0; shift--) value = minloop_add(loop, value, value);
     if (shift == 0) return value;
     value >>= shift < -32 ? 31 : -shift - 1;
@@ -40,7 +76,15 @@ MINLOOP_INLINE int32_t minloop_product(const uint8_t *at, int32_t value, uint8_t
     return coefficient * (value >> 16) + ((coefficient * (int32_t)(value & 0xffff) + 0x8000) >> 16);
 #else
     const int32_t coefficient = (int32_t)(minloop_load16(at, mode) | (uint32_t)minloop_load16(at + 2, mode) << 16);
+#ifdef MINLOOP_COMPACT
+    const union {
+        int64_t whole;
+        int32_t halves[2];
+    } product = {(int64_t)coefficient * value};
+    return product.halves[0] < 0 ? product.halves[1] + 1 : product.halves[1];
+#else
     return (int32_t)(((int64_t)coefficient * value + 0x80000000LL) >> 32);
+#endif
 #endif
 }
 
@@ -61,7 +105,16 @@ MINLOOP_INLINE void minloop_add_at(minloop *loop, const uint8_t *at, int32_t fac
 
 /* The vector at `at`, which is not empty, times `values`, summed from the first entry on. */
 MINLOOP_INLINE int32_t minloop_dot_vector(minloop *loop, const uint8_t *at, const int32_t *values, uint8_t length) {
-    return minloop_shift(loop, minloop_dot_at(loop, at + 1, values, length), (int8_t)minloop_load8(at, loop->mode));
+    const int32_t sum = minloop_dot_at(loop, at + 1, values, length);
+    const int8_t shift = (int8_t)minloop_load8(at, loop->mode);
+#ifdef MINLOOP_SERVO
+    /* A trim that carries takes the sum before its shift to the right. */
+    if (loop->fraction_bits) {
+        loop->fraction_bits = (uint8_t)-shift > 31 ? 0 : (uint8_t)-shift;
+        if (loop->fraction_bits) return sum;
+    }
+#endif
+    return minloop_shift(loop, sum, shift);
 }
 
 /* Adds the vector at `at`, which is not empty, times `factor` to the state. */

@@ -6,6 +6,7 @@
 
 enum { MINLOOP_SECTION_END, MINLOOP_SECTION_RUN, MINLOOP_SECTION_LIMITS, MINLOOP_SECTION_SAFE, MINLOOP_SECTION_STATE };
 #define MINLOOP_SECTION_SERVO 9
+#define MINLOOP_SECTION_CARRYING_SERVO 12
 #define MINLOOP_SERVO_VALUES(l, m) (6 * (l) + 5 * (m) + 2)
 #define MINLOOP_SECTION_SKIPPABLE 1
 #define MINLOOP_HEADER_BYTES 36
@@ -14,6 +15,9 @@ enum { MINLOOP_SECTION_END, MINLOOP_SECTION_RUN, MINLOOP_SECTION_LIMITS, MINLOOP
 enum { MINLOOP_SUMS, MINLOOP_LOWS, MINLOOP_HIGHS, MINLOOP_SAFES };
 /* The parts of a step. loop->phase is the one that is due. */
 enum { MINLOOP_STOPPED = 0, MINLOOP_FIRST = 1, MINLOOP_SECOND = 2, MINLOOP_THIRD = 4 };
+
+/* loop->entry. To join, each trim is set so that the request is the last output. */
+enum { MINLOOP_GO_ON, MINLOOP_START_SAFE, MINLOOP_JOIN };
 
 /* The header's fields, by where they land in the loop. The kind is the version, the number format and a reserved byte. */
 #define MINLOOP_MAGIC_OF(loop) ((loop)->reads)
@@ -95,14 +99,22 @@ MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t fla
         loop->next_order = (uint8_t)(length / 4) < loop->max_order ? (uint8_t)(length / 4) : loop->max_order;
         size = sizeof(minloop_value) * loop->next_order;
 #ifdef MINLOOP_SERVO
-    } else if (tag == MINLOOP_SECTION_SERVO) {
-        const size_t l = loop->sensors, m = loop->actuators, values = MINLOOP_SERVO_VALUES(l, m);
+    } else if (tag == MINLOOP_SECTION_SERVO || tag == MINLOOP_SECTION_CARRYING_SERVO) {
+        const size_t l = loop->sensors, m = loop->actuators;
+        size_t values = MINLOOP_SERVO_VALUES(l, m);
+        loop->entry = MINLOOP_GO_ON;
+        if (tag == MINLOOP_SECTION_CARRYING_SERVO) loop->mode |= MINLOOP_MODE_CARRIES;
+        if (loop->mode & MINLOOP_MODE_CARRIES) {
+            values += 2 * m;
+            loop->entry = MINLOOP_START_SAFE;
+        }
         if ((size_t)(loop->outputs - loop->work) < loop->max_order + l + values) {
             minloop_malformed(loop);
             return;
         }
         minloop_value *lists = loop->outputs - values;
         minloop_clear(lists, sizeof *lists * values);
+        if (loop->entry) lists += 2 * m;
         if (length == sizeof *lists * (3 * l + 2 * m)) minloop_read(loop, lists, length);
         else minloop_malformed(loop);
         /* The offsets start as the nominal values. */

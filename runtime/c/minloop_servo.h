@@ -2,13 +2,22 @@
 #ifndef MINLOOP_SERVO_H
 #define MINLOOP_SERVO_H
 
-enum { MINLOOP_SERVO_ANTI_WINDUP = 1, MINLOOP_SERVO_NOMINALS = 2, MINLOOP_SERVO_SETPOINTS = 4, MINLOOP_SERVO_INTEGRAL = 8 };
+enum {
+    MINLOOP_SERVO_ANTI_WINDUP = 1,
+    MINLOOP_SERVO_NOMINALS = 2,
+    MINLOOP_SERVO_SETPOINTS = 4,
+    MINLOOP_SERVO_INTEGRAL = 8,
+    MINLOOP_SERVO_INTEGRAL_WINDUP = 16
+};
 
 /*
- * The lists at the top of the work memory. The first four are the servo section. Each is named by how far below the two
- * spare values it starts: so many times the sensors in the upper digit, and the actuators in the lower.
+ * The lists at the top of the work memory. Only a servo that carries has the first two, which hold what rounding has left
+ * over. The next four are the servo section. Each is named by how far below the two spare values it starts: so many times
+ * the sensors in the upper digit, and the actuators in the lower.
  */
 enum {
+    MINLOOP_RAMP_RESTS = 0x67,
+    MINLOOP_TRIM_RESTS = 0x66,
     MINLOOP_WRAPS = 0x65,
     MINLOOP_RATES = 0x55,
     MINLOOP_NOMINALS = 0x54,
@@ -29,6 +38,13 @@ MINLOOP_SMALL minloop_value minloop_get(const minloop *loop, uint8_t list, uint8
     return *minloop_entry(loop, list, index);
 }
 
+/* Only firmware that takes uploads has one table join another's run. */
+#if defined(MINLOOP_DEVICE_H)
+#define MINLOOP_JOINS MINLOOP_UPLOADS
+#else
+#define MINLOOP_JOINS 0
+#endif
+
 /* While a table is verified, its state has to stay at zero. */
 #define MINLOOP_SERVO_ACTS(loop) (((loop)->mode & (MINLOOP_MODE_SERVO | MINLOOP_MODE_VERIFYING)) == MINLOOP_MODE_SERVO)
 
@@ -39,24 +55,45 @@ MINLOOP_OUTLINE minloop_value minloop_plus(minloop *loop, minloop_value a, minlo
 #if MINLOOP_FORMAT == MINLOOP_F32
 #define minloop_minus(loop, a, b) ((a) - (b))
 
-MINLOOP_INLINE float minloop_wrapped(float value, float period) {
+MINLOOP_SMALL float minloop_wrapped(float value, float period) {
     const float turns = value / period;
     /* Beyond this, a float no longer resolves a turn. */
     if (!(turns > -4194304.0f && turns < 4194304.0f)) return value;
     const float whole = period * (float)(int32_t)(turns + (turns < 0.0f ? -0.5f : 0.5f));
     return value - whole;
 }
+
+#define MINLOOP_RATE_BITS(rate) 0
+
+/* `sum` plus `term` by compensated summation: `*rest` keeps what rounding leaves over, for the next call. */
+MINLOOP_SMALL float minloop_carry(minloop *loop, float *rest, float sum, float term, uint8_t bits) {
+    (void)loop, (void)bits;
+    const float due = term + *rest, total = sum + due, taken = total - sum;
+    *rest = due - taken;
+    return total;
+}
 #else
 MINLOOP_OUTLINE int32_t minloop_minus(minloop *loop, int32_t a, int32_t b) {
-    const int32_t difference = (int32_t)((uint32_t)a - (uint32_t)b);
-    if (((a ^ b) & (a ^ difference)) >= 0) return difference;
-    loop->saturated = 1;
-    return minloop_value_of(a < 0 ? MINLOOP_LOWEST_BITS : MINLOOP_HIGHEST_BITS);
+    return minloop_subtract(loop, a, b);
 }
 
-MINLOOP_INLINE int32_t minloop_wrapped(int32_t value, int32_t period) {
+MINLOOP_SMALL int32_t minloop_wrapped(int32_t value, int32_t period) {
     value %= period;
     return value > period >> 1 ? value - period : value < -(period >> 1) ? value + period : value;
+}
+
+/* In a servo that carries, a rate's lowest five bits say how many of its bits lie below a count. */
+#define MINLOOP_RATE_BITS(rate) ((uint8_t)(rate) & 31)
+
+/* `sum` plus `term` over two to the `bits`, rounded down. `*rest` keeps the fraction of a count, for the next call. */
+MINLOOP_SMALL int32_t minloop_carry(minloop *loop, int32_t *rest, int32_t sum, int32_t term, uint8_t bits) {
+    if (bits) {
+        const uint32_t fraction = (uint32_t)term << (uint8_t)(32 - bits), total = fraction + (uint32_t)*rest;
+        *rest = (int32_t)total;
+        term >>= bits;
+        if (total < fraction) term++;
+    }
+    return minloop_plus(loop, sum, term);
 }
 #endif
 
@@ -68,14 +105,29 @@ MINLOOP_OUTLINE minloop_value minloop_servo_error(minloop *loop, uint8_t k, minl
     return *minloop_entry(loop, MINLOOP_ERRORS, k) = error;
 }
 
+/* The last output moved towards the request by at most `rate`, with what rounding leaves over carried in `*rest`. */
+MINLOOP_INLINE minloop_value minloop_ramp(minloop *loop, minloop_value *rest, minloop_value before, minloop_value request,
+                                          minloop_value rate) {
+    if (request == before) return request;
+    const uint8_t rises = request > before;
+    const minloop_value reached = minloop_carry(loop, rest, before, rises ? rate : -rate, MINLOOP_RATE_BITS(rate));
+    if (rises ? request >= reached : request <= reached) return reached;
+    *rest = 0;
+    return request;
+}
+
 /* The output for the compensator's `sum`. What the limits take off it is kept, for the anti-windup. */
 MINLOOP_OUTLINE minloop_value minloop_servo_output(minloop *loop, uint8_t j, minloop_value sum, minloop_value before) {
     sum = minloop_plus(loop, sum, minloop_get(loop, MINLOOP_OUTPUT_OFFSETS, j));
-    const minloop_value request = minloop_plus(loop, sum, minloop_get(loop, MINLOOP_TRIMS, j));
+    minloop_value *const trim = minloop_entry(loop, MINLOOP_TRIMS, j);
+    if (MINLOOP_JOINS && loop->entry) *trim = minloop_minus(loop, before, sum);
+    const minloop_value request = minloop_plus(loop, sum, *trim);
     const minloop_value rate = minloop_get(loop, MINLOOP_RATES, j);
     minloop_value value = request;
     if (!minloop_is_finite(request)) minloop_fail(loop, MINLOOP_ERROR_NOT_FINITE);
-    if (rate > 0) {
+    if (rate > 0 && (loop->mode & MINLOOP_MODE_CARRIES)) {
+        value = minloop_ramp(loop, minloop_entry(loop, MINLOOP_RAMP_RESTS, j), before, request, rate);
+    } else if (rate > 0) {
         const minloop_value low = minloop_minus(loop, before, rate);
         if (value < low) value = low;
         const minloop_value high = minloop_plus(loop, before, rate);
@@ -112,22 +164,30 @@ MINLOOP_INLINE void minloop_follow_setpoints(minloop *loop) {
     }
 }
 
-/* With `holds`, an integrator stands still while it would push its actuator further into a limit. */
-MINLOOP_INLINE void minloop_integrate(minloop *loop, uint8_t holds) {
+/*
+ * Adds to each trim the table's next row times a list. With `holds`, a trim stands still while it would push its actuator
+ * further into a limit.
+ */
+MINLOOP_OUTLINE void minloop_integrate(minloop *loop, uint8_t list, uint8_t length, uint8_t holds) {
     loop->mode |= MINLOOP_MODE_INTEGRATES;
-    for (uint8_t j = 0; j < loop->actuators; j++) {
-        const minloop_value change = minloop_dot(loop, minloop_entry(loop, MINLOOP_ERRORS, 0), loop->sensors);
+    for (uint8_t j = 0; length && j < loop->actuators; j++) {
+        loop->fraction_bits = loop->mode & MINLOOP_MODE_CARRIES;
+        const minloop_value change = minloop_dot(loop, minloop_entry(loop, list, 0), length);
+        const uint8_t bits = loop->fraction_bits & 31;
+        loop->fraction_bits = 0;
         const minloop_value excess = holds ? minloop_get(loop, MINLOOP_EXCESSES, j) : 0;
         if ((change > 0 && excess < 0) || (change < 0 && excess > 0)) continue;
         minloop_value *const trim = minloop_entry(loop, MINLOOP_TRIMS, j);
-        *trim = minloop_plus(loop, *trim, change);
+        if (!(loop->mode & MINLOOP_MODE_CARRIES)) *trim = minloop_plus(loop, *trim, change);
+        else *trim = minloop_carry(loop, minloop_entry(loop, MINLOOP_TRIM_RESTS, j), *trim, change, bits);
     }
 }
 
 /* Obeys the items that follow each step of a table with a servo section. */
 MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
     const uint8_t flags = minloop_take_byte(loop);
-    if (flags > 15) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
+    if (MINLOOP_JOINS) loop->entry = MINLOOP_GO_ON;
+    if (flags > (loop->mode & MINLOOP_MODE_CARRIES ? 31 : 15)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
     if (loop->status) return;
     for (uint8_t j = 0; (flags & MINLOOP_SERVO_ANTI_WINDUP) && j < loop->actuators; j++) {
         if ((loop->flags & MINLOOP_STEP_CHANNELS) && !minloop_uses(&loop->writes, j)) continue;
@@ -138,7 +198,12 @@ MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
     if (flags & MINLOOP_SERVO_NOMINALS) minloop_read(loop, nominals, size);
     minloop_copy(minloop_entry(loop, MINLOOP_OFFSETS, 0), (const uint8_t *)nominals, size, 0);
     if (flags & MINLOOP_SERVO_SETPOINTS) minloop_follow_setpoints(loop);
-    if (flags & MINLOOP_SERVO_INTEGRAL) minloop_integrate(loop, flags & MINLOOP_SERVO_ANTI_WINDUP);
+    const uint8_t holds = (flags & (MINLOOP_SERVO_ANTI_WINDUP | MINLOOP_SERVO_INTEGRAL_WINDUP)) == MINLOOP_SERVO_ANTI_WINDUP;
+    if (flags & MINLOOP_SERVO_INTEGRAL) minloop_integrate(loop, MINLOOP_ERRORS, loop->sensors, holds);
+    if (flags & MINLOOP_SERVO_INTEGRAL_WINDUP) {
+        if (MINLOOP_JOINS) loop->mode |= MINLOOP_MODE_UNWINDS;
+        minloop_integrate(loop, MINLOOP_EXCESSES, loop->actuators, 0);
+    }
 }
 
 int minloop_set_setpoint(minloop *loop, uint8_t sensor, minloop_value value) {

@@ -53,10 +53,18 @@ MINLOOP_OUTLINE void minloop_sum_outputs(minloop *loop, minloop_value *u, uint8_
 /* Returns 0 if there is no step. */
 MINLOOP_INLINE int minloop_first_part(minloop *loop, minloop_value *u) {
     loop->order = loop->next_order;
+#ifdef MINLOOP_SERVO
+    const uint8_t entry = loop->entry;
+    if (entry == MINLOOP_START_SAFE) minloop_safe_outputs(loop, u);
+#endif
     const uint8_t code = minloop_take_byte(loop);
     /* One plain step after another changes no field. */
     if (code | loop->flags) minloop_find_step(loop, code);
     if (loop->status) return 0;
+#ifdef MINLOOP_SERVO
+    /* A table that has just started again by itself goes on from its last outputs. */
+    loop->entry = entry & MINLOOP_JOIN;
+#endif
     minloop_sum_outputs(loop, u, 0);
     return 1;
 }

@@ -41,13 +41,33 @@ MINLOOP_OUTLINE uint8_t is_plausible(uint8_t sensor, const float *value) {
     memcpy(&top, (const uint8_t *)value + 2, 2);
     if ((top & 0x7f80) == 0x7f80) return 0;
     const guard *limits = device.active->limits;
-    return !limits || (*value >= limits->bounds[sensor][0] && *value <= limits->bounds[sensor][1]);
+    if (!limits) return 1;
+    const float *bounds = limits->bounds[sensor];
+    if (*value >= bounds[0] && *value <= bounds[1]) return 1;
+#ifdef MINLOOP_SERVO
+    /* A reading that wraps may be any number of turns from the bounds. */
+    const bank *it = device.active;
+    if (it->loop.mode & MINLOOP_MODE_SERVO) {
+        const minloop_value turn = minloop_get(&it->loop, MINLOOP_WRAPS, sensor);
+        if (!(turn > 0)) return 0;
+        minloop_value above = minloop_wrapped(to_table(it, sensor, *value - bounds[0]), turn);
+        if (above < 0) above += turn;
+        return !(to_plant(it, sensor, above) + bounds[0] > bounds[1]);
+    }
+#endif
+    return 0;
 }
 
 /* Output j for the table's value, with what is left of a takeover's gap. */
-MINLOOP_OUTLINE void fade(const bank *it, uint8_t j) {
+MINLOOP_OUTLINE void fade(bank *it, uint8_t j) {
     const uint8_t m = it->loop.actuators, channel = (uint8_t)(it->loop.sensors + j);
     float value = to_plant(it, channel, it->u[j]);
+#ifdef MINLOOP_SERVO
+    /* A rate limit closes the gap by itself, from the old table's output. */
+    if (device.fade_left == FADE_STEPS && (it->loop.mode & MINLOOP_MODE_SERVO) && minloop_get(&it->loop, MINLOOP_RATES, j) > 0) {
+        it->u[j] = to_table(it, channel, value = device.outputs[j]);
+    }
+#endif
     if (device.fade_left == FADE_STEPS) device.fades[j] = (device.outputs[j] - value) * (1.0f / FADE_STEPS);
     const minloop_value faded = to_table(it, channel, value + device.fades[j] * device.fade_left);
     const minloop_value *low = it->loop.outputs + m + j, *high = low + m;
@@ -55,7 +75,7 @@ MINLOOP_OUTLINE void fade(const bank *it, uint8_t j) {
 }
 
 MINLOOP_OUTLINE void stage_outputs(void) {
-    const bank *it = device.active;
+    bank *it = device.active;
     for (uint8_t j = 0; j < it->loop.actuators; j++) {
         if (MINLOOP_UPLOADS && device.fade_left) fade(it, j);
         else device.outputs[j] = to_plant(it, (uint8_t)(it->loop.sensors + j), it->u[j]);
@@ -199,8 +219,9 @@ MINLOOP_OUTLINE uint8_t start_run(uint8_t mode) {
     status.steps = status.longest = device.silence = 0;
     device.sample_wait = 0;
     rewind_table(device.active);
-    stage_outputs();
     prepare();
+    /* With feedthrough, the pins have these until the first reading has been taken. */
+    stage_outputs();
     if (status.state == MINLOOP_FAULTED) return RESULT_FAULTED;
     device.is_flowing = is_stream(status.place);
     device.due = minloop_board_now() + START_DELAY;

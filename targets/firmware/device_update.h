@@ -20,16 +20,26 @@ MINLOOP_OUTLINE void swap_banks(void) {
     status.update = device.is_reverting || is_stream(it->place) ? UPDATE_NONE : UPDATE_TRIAL;
 }
 
-/* Gives the new table the outputs and the integrators of the running one, and prepares its step. */
-MINLOOP_OUTLINE void follow(bank *it) {
+/*
+ * Gives the new table the outputs of the running one, and prepares its step. Trims that stand outside both compensators are
+ * copied. Where either table's trims are its controller's own integrators, they mean nothing to the other: the new ones are
+ * then set so that the request goes on from the running output, unless the table begins with a first step of its own.
+ */
+MINLOOP_OUTLINE void follow(bank *it, uint8_t is_warming) {
+#ifdef MINLOOP_SERVO
+    const bank *old = device.active;
+    const uint8_t unwinds = (old->loop.mode | it->loop.mode) & MINLOOP_MODE_UNWINDS;
+    it->loop.entry = is_warming && unwinds && (it->loop.mode & MINLOOP_MODE_INTEGRATES) ? MINLOOP_JOIN : MINLOOP_GO_ON;
+#else
+    (void)is_warming;
+#endif
     for (uint8_t j = 0, channel = it->loop.sensors; j < it->loop.actuators; j++, channel++) {
         float output;
         copy_at_once(&output, device.outputs + j, sizeof output);
         it->u[j] = to_table(it, channel, output);
 #ifdef MINLOOP_SERVO
-        const bank *old = device.active;
         minloop_value trim;
-        if (!(old->loop.mode & it->loop.mode & MINLOOP_MODE_INTEGRATES)) continue;
+        if (unwinds || !(old->loop.mode & it->loop.mode & MINLOOP_MODE_INTEGRATES)) continue;
         copy_at_once(&trim, minloop_entry(&old->loop, MINLOOP_TRIMS, j), sizeof trim);
         *minloop_entry(&it->loop, MINLOOP_TRIMS, j) = to_table(it, channel, to_plant(old, channel, trim));
 #endif
@@ -46,7 +56,7 @@ static inline void warm_up(void) {
     /* The initial state, and the first step's move to the setpoints, are for a plant that starts. This one is under way. */
     if (device.is_cold) memset(it->loop.work, 0, sizeof(minloop_value) * it->loop.next_order);
     device.is_cold = 0;
-    follow(it);
+    follow(it, 1);
     if (!it->loop.status) {
         if (!--device.warm_left) swap_banks();
     } else if (device.is_reverting) {
@@ -79,7 +89,7 @@ MINLOOP_OUTLINE uint8_t take_over(uint8_t place, const uint32_t *id) {
     if (has_table()) {
         if (!is_wired_alike) return RESULT_WIRING;
         rewind_table(it);
-        follow(it);
+        follow(it, 0);
         if (it->loop.status) return RESULT_DAMAGED;
         /* Only a table that is one endless cycle has no first step, and can join a run anywhere. */
         if (!(it->loop.mode & MINLOOP_MODE_MARKED) || it->loop.runs_left) {

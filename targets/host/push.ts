@@ -19,7 +19,7 @@ import {
 } from './push-options.js';
 import { pushToSlot, upload } from './push-slot.js';
 import { pushAsStream } from './push-stream.js';
-import { chooseTier, TIERS, type TierChoice } from './tiers.js';
+import { chooseTier, firmwareAdvice, TIERS, type TierChoice } from './tiers.js';
 
 const RECONNECT_MS = 1000;
 const ON_TRIAL = 'Only a table that goes to a slot can be left on trial.';
@@ -121,7 +121,8 @@ class Push {
       const way = choice.tier === 'stream' ? 'streamed' : 'flashed';
       throw new DeployError(
         'failed',
-        stoppedFirst(`this table has to be ${way} (${choice.reasons.join('; ') || 'as asked'})`),
+        stoppedFirst(`this table has to be ${way} (${choice.reasons.join('; ') || 'as asked'})`) +
+          firmwareAdvice(loop, board.info),
       );
     }
     if (choice.tier !== 'slot' && options.confirm === false) throw new DeployError('input', ON_TRIAL);

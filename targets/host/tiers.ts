@@ -38,11 +38,26 @@ function firmwareObstacle(
     return `the firmware runs ${info.formats.join(' or ')}, and the table is in ${header.format}`;
   if (!info.servo && (settings.servo || (profileOfKind(info.kind)?.pins && hasExtras(readWiring(table)))))
     return 'the firmware is a lean one, with no setpoints, offsets, rate limits or encoders';
+  if (settings.servo?.carries && !info.carries)
+    return "the firmware is too old for this table's integrators or rate limits";
   const longest = Math.floor(2 ** 31 / info.ticksPerSecond);
   if (info.kind !== 'node' && intervals.longest >= longest) return `its clock times a step of less than ${longest} s`;
   if (header.sensors > info.maxSensors || header.actuators > info.maxActuators)
     return `the firmware has up to ${info.maxSensors} sensors and ${info.maxActuators} actuators`;
   return undefined;
+}
+
+const FIRMWARE_UPDATES: Record<string, string | undefined> = {
+  uno: 'Flash the new firmware over its serial port: "minloop push TABLE --port PORT --tier flash --stop".',
+  ardu: 'Flash the new firmware: "minloop build DESIGN --target sketch" writes a sketch to upload.',
+  node: 'Upgrade minloop on that machine, and start it again.',
+};
+
+/** What to do about firmware that lacks a table's arithmetic, as a sentence after a new line. Otherwise empty. */
+export function firmwareAdvice({ settings }: Loop, { kind, carries }: BoardInfo): string {
+  if (!settings.servo?.carries || carries) return '';
+  const rebuild = "Flash the new firmware: build it again from this minloop's targets/firmware, with MINLOOP_SERVO.";
+  return `\nThe board keeps its old table. ${FIRMWARE_UPDATES[kind] ?? rebuild}`;
 }
 
 function slotObstacle(header: TableHeader, info: BoardInfo): string | undefined {
@@ -108,5 +123,6 @@ export function chooseTier(
     if (!obstacle) return { tier, reasons };
     reasons.push(`${tier}: ${obstacle}`);
   }
-  throw new DeployError('input', `The table does not fit the board.\n${reasons.map((line) => `  ${line}`).join('\n')}`);
+  const list = reasons.map((line) => `  ${line}`).join('\n');
+  throw new DeployError('input', `The table does not fit the board.\n${list}${firmwareAdvice(loop, info)}`);
 }

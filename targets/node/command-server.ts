@@ -132,7 +132,7 @@ export class CommandServer {
     if (command === Command.hello) {
       return wire.encodeInfo({
         ...{ kind: 'node', formats: [...NUMBER_FORMATS], tableVersion: FORMAT_VERSION, ticksPerSecond: 1e6 },
-        ...{ servo: true, persistent: this.hooks.save !== undefined, streams: false, inPlace: true },
+        ...{ servo: true, carries: true, persistent: this.hooks.save !== undefined, streams: false, inPlace: true },
         ...{ maxSensors: MAX_SLOTS, maxActuators: MAX_SLOTS },
         ...{ chunkBytes: CHUNK_BYTES, slotBytes: SLOT_BYTES, memoryBytes: SLOT_BYTES },
       });

@@ -1,5 +1,5 @@
 import { Loop } from '../../runtime/loop.js';
-import { readWiring, type Wiring } from '../../runtime/wiring.js';
+import { isWithinByTurns, readWiring, type Wiring } from '../../runtime/wiring.js';
 import { tableId, type BoardStatus } from '../protocol/messages.js';
 
 /** A verified table, with what a run needs of it in the plant's units. */
@@ -12,9 +12,10 @@ export class OpenTable {
   readonly low: Float64Array;
   readonly high: Float64Array;
   readonly safe: Float64Array;
-  /** For each sensor: its plausible readings, and the setpoint that the loop was last given. */
+  /** For each sensor: its plausible readings, its wrap period or 0, and the setpoint that the loop was last given. */
   private readonly least: Float64Array;
   private readonly most: Float64Array;
+  private readonly turns: Float64Array;
   private readonly setpoints: Float64Array;
 
   /** @param idle Called over and over while the table is verified, so that another can keep its deadlines. */
@@ -42,6 +43,10 @@ export class OpenTable {
     );
     this.least = Float64Array.from(this.wiring.sensors, ({ plausible }) => plausible?.[0] ?? -Infinity);
     this.most = Float64Array.from(this.wiring.sensors, ({ plausible }) => plausible?.[1] ?? Infinity);
+    this.turns = Float64Array.from(
+      this.least,
+      (_, k) => (settings.servo?.wraps[k] ?? 0) * (header.format === 'f32' ? 1 : 2 ** -settings.exponents[k]),
+    );
     this.u = new Float64Array(header.actuators);
     this.setpoints = new Float64Array(header.sensors).fill(NaN);
   }
@@ -54,7 +59,9 @@ export class OpenTable {
 
   isPlausible(values: ArrayLike<number>, sensor: number): boolean {
     const value = values[sensor];
-    return Number.isFinite(value) && value >= this.least[sensor] && value <= this.most[sensor];
+    if (!Number.isFinite(value)) return false;
+    if (value >= this.least[sensor] && value <= this.most[sensor]) return true;
+    return this.turns[sensor] > 0 && isWithinByTurns(value, this.least[sensor], this.most[sensor], this.turns[sensor]);
   }
 
   /** The second part of a step. Of the setpoints, those that are not NaN replace the table's own. */

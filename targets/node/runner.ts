@@ -89,9 +89,9 @@ export class Runner {
   }
 
   /** Gives a new table the outputs and the integrators of the running one, and prepares its step. */
-  follow(next: OpenTable): boolean {
+  follow(next: OpenTable, isWarming = false): boolean {
     next.u.set(this.outputs);
-    if (this.table) next.loop.adoptIntegrators(this.table.loop);
+    if (this.table) next.loop.continueFrom(this.table.loop, isWarming);
     return next.loop.prepare(next.u) === Status.ok;
   }
 
@@ -100,9 +100,10 @@ export class Runner {
     this.steps = this.longest = 0;
     this.jitter = new Jitter();
     table.rewind();
-    this.stage(table);
     this.state = 'running';
     this.prepare(table);
+    // With feedthrough, the pins have these until the first reading has been taken.
+    if (this.isRunning) this.stage(table);
     this.readClock();
     this.due = this.now + 1;
     this.onChange?.();
@@ -192,9 +193,11 @@ export class Runner {
     else if (!table.loop.current.feedthrough) this.stage(table);
   }
 
-  private stage({ u, low, high }: OpenTable): void {
+  private stage({ u, low, high, loop }: OpenTable): void {
     const { outputs, fades, fadeLeft } = this;
     for (let j = 0; j < u.length; j++) {
+      // A rate limit closes the gap by itself, from the old table's output.
+      if (fadeLeft === FADE_STEPS && loop.settings.servo?.rates[j]) u[j] = outputs[j];
       if (fadeLeft === FADE_STEPS) fades[j] = (outputs[j] - u[j]) / FADE_STEPS;
       outputs[j] = fadeLeft ? Math.max(low[j], Math.min(high[j], u[j] + fades[j] * fadeLeft)) : u[j];
     }
@@ -209,7 +212,7 @@ export class Runner {
     // The initial state, and the first step's move to the setpoints, are for a plant that starts. This one is under way.
     if (warmUp.isCold) table.loop.memory.fill(0, 0, table.loop.header.maxOrder);
     warmUp.isCold = false;
-    const hasWorked = this.follow(table);
+    const hasWorked = this.follow(table, true);
     if (hasWorked && --warmUp.left > 0) return;
     this.warmUp = undefined;
     warmUp.done(hasWorked);

@@ -23,7 +23,7 @@ export const Event = { sample: 0x40, progress: 0x41 } as const;
 /** Added to a command's number in its reply. */
 export const REPLY = 0x80;
 
-export const Feature = { servo: 1, persistent: 2, streams: 4, inPlace: 8 } as const;
+export const Feature = { servo: 1, persistent: 2, streams: 4, inPlace: 8, carries: 16 } as const;
 
 // Each list is in the order of its codes.
 export const RESULTS = [

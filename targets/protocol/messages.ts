@@ -77,6 +77,8 @@ export interface BoardInfo {
   readonly formats: NumberFormat[];
   /** Whether it runs tables with setpoints, offsets or rate limits. */
   readonly servo: boolean;
+  /** Whether its integrators and rate limits carry what rounding leaves over. The first release's do not. */
+  readonly carries?: boolean;
   /** Whether its slots outlast a power cut. */
   readonly persistent: boolean;
   readonly streams: boolean;
@@ -111,6 +113,7 @@ export function decodeInfo(body: Uint8Array): BoardInfo {
     kind: String.fromCharCode(...body.subarray(0, 4)).replace(/[^\w-]/g, ''),
     formats: NUMBER_FORMATS.filter((_, code) => view.getUint8(4) & (1 << code)),
     servo: has('servo'),
+    carries: has('carries'),
     persistent: has('persistent'),
     streams: has('streams'),
     inPlace: has('inPlace'),

@@ -1,12 +1,14 @@
 import { describe, expect, it } from 'vitest';
-import { encodeTable } from '../../codegen/table/encode.js';
 import { buildTable, decodeTable } from '../../codegen/index.js';
+import { worstCycles } from '../../codegen/table/cycles.js';
+import { encodeTable } from '../../codegen/table/encode.js';
 import { Loop, Status } from '../../runtime/index.js';
 import { design, parseProblem } from '../../src/index.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { Random } from '../../src/numerics/linalg/random.js';
-import { mutated, randomJob } from '../support/random-tables.js';
+import { UNO_PROFILE } from '../../targets/boards/uno/profile.js';
 import { normals, seeds } from '../support/random.js';
+import { mutated, randomJob } from '../support/random-tables.js';
 import { compileC, FORMATS, runInTypeScript, runJobsOnChip, verdictOf } from '../support/runtimes.js';
 import { example, workspace } from '../support/workspace.js';
 
@@ -22,7 +24,12 @@ function servoJob(seed, format) {
     normals(random, count).map((value) => (format === 'f32' ? value : Math.round(value * 2 ** (seed % 7 ? 20 : 28))));
   const sizes = (count) => values(count).map((value) => Math.max(0, value));
   const vector = (length) => normals(random, length).map((value) => 0.1 * value);
+  const slow = (length) => {
+    const gain = 10 ** (1 - 10 * random.uniform() ** 2);
+    return vector(length).map((value) => gain * value);
+  };
   const maybe = (value) => (random.integer(0, 2) ? value : undefined);
+  const carries = seed % 4 > 1;
   const withItems = (step) => ({
     ...step,
     servo: {
@@ -31,10 +38,12 @@ function servoJob(seed, format) {
       setpoints: maybe(
         range(random.integer(0, l)).map((sensor) => ({ sensor, vectors: [step.C.rows, l, m].map(vector) })),
       ),
-      integral: maybe(range(m).map(() => vector(l))),
+      integral: maybe(range(m).map(() => slow(l))),
+      integralWindup: carries ? maybe(range(m).map(() => slow(m))) : undefined,
     },
   });
-  const servo = { wraps: sizes(l), rates: sizes(m), nominals: values(l + m), setpoints: values(l) };
+  const rates = sizes(m).map((rate) => (carries ? rate * 10 ** (-8 * random.uniform() ** 2) : rate));
+  const servo = { carries, wraps: sizes(l), rates, nominals: values(l + m), setpoints: values(l) };
   const pieces = content.pieces.map(({ steps, runs }) => ({ runs, steps: steps.map(withItems) }));
   return { table: encodeTable({ ...content, pieces, settings: { ...content.settings, servo } }), rows };
 }
@@ -69,8 +78,17 @@ describe.each(FORMATS)('a %s table with a servo section', (format) => {
       example('cartpole', { ...limited, order: 'full' }),
       example('beam', { ...limited, order: 'full' }),
     ];
-    const ratios = problems.map((content) => {
-      const { bytes, cycles, wiring } = buildTable(design(parseProblem(content)), { format });
+    const built = problems.map((content) => buildTable(design(parseProblem(content)), { format }));
+    const { wiring: motorWiring, bytes: motorBytes } = built[0];
+    const motor = decodeTable(motorBytes);
+    const unwinding = (step) => ({ ...step, servo: { ...step.servo, integralWindup: [[1e-5]] } });
+    const pieces = motor.pieces.map(({ steps, runs }) => ({ runs, steps: steps.map(unwinding) }));
+    const withWindup = {
+      bytes: encodeTable({ ...motor, pieces }),
+      cycles: worstCycles(pieces, format, 1, 1, UNO_PROFILE.cycles),
+      wiring: motorWiring,
+    };
+    const ratios = [...built, withWindup].map(({ bytes, cycles, wiring }) => {
       const { units } = decodeTable(bytes);
       const random = new Random(1);
       const rows = range(20).map(() =>

@@ -69,7 +69,9 @@ export class BatchController<Tensor> {
     private readonly bound?: number,
   ) {
     this.x = batch.filled(law.initialState);
-    this.u = this.errors = batch.filled(plan.run.actuators.map(() => 0));
+    const { actuators } = plan.run;
+    const startsSafe = law.integral !== undefined || actuators.some(({ rateLimit }) => rateLimit);
+    this.u = this.errors = batch.filled(actuators.map(({ safe }) => (startsSafe ? safe : 0)));
   }
 
   get live(): unknown {
