@@ -160,7 +160,7 @@ it('derives a sensor range about its offset, so that the converter resolves the 
 });
 
 it('a rate limit that fixed point cannot hold is named as the cause', () => {
-  const content = spring({ horizon: 'infinite', inputs: [{ limits: [-100, 100], rateLimit: 1e-7 }] });
+  const content = spring({ horizon: 'infinite', inputs: [{ limits: [-100, 100], rateLimit: 1e-15 }] });
   expect(() => buildTable(design(parseProblem(content)), { format: 'q15' })).toThrow(
     'A rate limit is too fine for q15. --format f32 would pass.',
   );
