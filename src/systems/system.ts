@@ -16,7 +16,7 @@ import {
 } from '../numerics/linalg/blocks.js';
 import type { Complex } from '../numerics/linalg/complex.js';
 import { exponential } from '../numerics/linalg/exponential.js';
-import { inverse, trySolve } from '../numerics/linalg/lu.js';
+import { inverse, tryPatternedInverse, trySolve } from '../numerics/linalg/lu.js';
 import {
   add,
   columnNorms,
@@ -193,7 +193,8 @@ export function lowerLft(plant: System, controller: System): System {
     outputs,
     identity(l),
   );
-  const resolvent = trySolve(subtract(identity(open.D.cols), multiply(links, open.D)), identity(open.D.cols));
+  // A feedthrough that is only rounding would make a continuous H2 norm infinite.
+  const resolvent = tryPatternedInverse(subtract(identity(open.D.cols), multiply(links, open.D)));
   if (!resolvent)
     throw new MinloopError(
       'failed',

@@ -49,3 +49,19 @@ export function solve(A: Matrix, B: Matrix): Matrix {
 export function inverse(A: Matrix): Matrix {
   return solve(A, identity(A.rows));
 }
+
+/**
+ * A⁻¹, in which an entry that A's pattern makes zero is exactly zero, where pivoting would leave rounding. Entry (i, j)
+ * can differ from zero only if a chain of A's entries leads from i to j. Undefined if a pivot is exactly zero.
+ */
+export function tryPatternedInverse(A: Matrix): Matrix | undefined {
+  const size = A.rows;
+  const X = trySolve(A, identity(size));
+  if (!X) return undefined;
+  for (let i = 0; i < size; i++) {
+    const reached = new Set([i]);
+    for (const k of reached) for (let j = 0; j < size; j++) if (A.data[k * size + j] !== 0) reached.add(j);
+    for (let j = 0; j < size; j++) if (!reached.has(j)) X.data[i * size + j] = 0;
+  }
+  return X;
+}

@@ -1,6 +1,6 @@
 // The costs that the optimiser descends on, as functions of a pattern's parameters and of any multipliers after them.
 import { blocks, padded, place, range, rowBlock, stack } from '../../numerics/linalg/blocks.js';
-import { trySolve } from '../../numerics/linalg/lu.js';
+import { tryPatternedInverse } from '../../numerics/linalg/lu.js';
 import {
   add,
   clone,
@@ -290,9 +290,7 @@ export class SearchObjective {
   private closedWith(Θ: Matrix): { loop: Loop; resolvent?: Matrix; acting: Matrix }[] | undefined {
     const closed = this.loops.flatMap(({ open, into, from, leak, states }) => {
       const resolvent =
-        leak && isFiniteMatrix(Θ)
-          ? trySolve(subtract(identity(Θ.rows), multiply(Θ, leak)), identity(Θ.rows))
-          : undefined;
+        leak && isFiniteMatrix(Θ) ? tryPatternedInverse(subtract(identity(Θ.rows), multiply(Θ, leak))) : undefined;
       const acting = resolvent ? multiply(resolvent, Θ) : Θ;
       const M = add(open, product(into, acting, from));
       if ((leak && !resolvent) || !(maxAbs(M) < 1e100)) return [];
