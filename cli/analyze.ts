@@ -40,8 +40,7 @@ function normText({ h2, hinf, peakFrequency }: Norms, unit: string): string {
 }
 
 function modelRows(model: ModelAnalysis, unit: string, label = 'Model'): Row[] {
-  const { time, poles, isStable, minimalOrder, hankelValues } = model;
-  const isIntegrating = poles.every(({ frequency, damping }) => damping > 1e-9 || frequency < 1e-9);
+  const { time, poles, isStable, isIntegrating, minimalOrder, hankelValues } = model;
   const needed = minimalOrder < poles.length ? `, of which ${minimalOrder} are needed` : '';
   return [
     [
@@ -108,6 +107,7 @@ async function run(path: string, { json, time, period, uncertainty }: Flags): Pr
     if (period ?? uncertainty) throw new MinloopError('input', '--period and --uncertainty are for a design file.');
     const model = loadModel(path, time);
     const result = analyzeModel(model);
+    warn(result.warnings);
     return printResult(
       json,
       result,

@@ -34,6 +34,12 @@ function errorBudget(text: string): ModelOptions['maxError'] {
   return text.endsWith('%') ? { share: fraction(text) } : fraction(text);
 }
 
+/** An error is never rounded down. */
+function atLeast(value: number, digits: number): string {
+  const nearest = Number(value.toPrecision(digits));
+  return figure(nearest < value ? nearest + 10 ** (Math.floor(Math.log10(value)) + 1 - digits) : nearest, digits);
+}
+
 function refuseFlags(flags: Flags, names: readonly (keyof Flags)[], subject: string): void {
   const name = names.find((own) => flags[own] !== undefined)?.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
   if (name) throw new MinloopError('input', `--${name} does not go with ${subject}.`);
@@ -76,7 +82,7 @@ async function reduceModelFile(path: string, flags: Flags): Promise<void> {
     ],
     [
       isWeighted ? 'Weighted error' : 'Error',
-      `a peak gain of ${figure(error, 4)}${errorBound ? `, within the bound of ${figure(errorBound, 4)}` : ''}`,
+      `a peak gain of ${atLeast(error, 4)}${errorBound ? `, within the bound of ${atLeast(errorBound, 4)}` : ''}`,
     ],
     ...(h2Cost === undefined || isWeighted
       ? []
@@ -94,7 +100,7 @@ async function reducePlantOf(design: AnyDesign, flags: Flags): Promise<void> {
   printResult(flags.json, { output: flags.output, ...result }, [
     ['Order', String(result.order)],
     ['Way', result.name],
-    ['Loop', `stable; its sensitivity changes by at most ${figure(result.change, 3)}`],
+    ['Loop', `stable; its sensitivity changes by at most ${atLeast(result.change, 3)}`],
     ['Wrote', flags.output],
   ]);
 }
@@ -124,10 +130,10 @@ async function reduceController(given: AnyDesign, flags: Flags): Promise<void> {
       `${name}${variants.length ? `; the best of ${variants.length + 1}${unstable ? `, of which ${unstable} failed the check` : ''}` : ''}`,
     ],
     cost !== undefined && ['Cost', `${figure(cost)} (${rise(cost, from.cost ?? NaN)})`],
-    change !== undefined && order < from.order && ['Change', `${what} by at most ${figure(change, 3)}`],
+    change !== undefined && order < from.order && ['Change', `${what} by at most ${atLeast(change, 3)}`],
     certifiedLevel !== undefined && [
       'Certificate',
-      `stable and below the level ${figure(certifiedLevel, 5)}, rechecked on the result`,
+      `stable and below the level ${atLeast(certifiedLevel, 5)}, rechecked on the result`,
     ],
     ['Wrote', flags.output],
   ];

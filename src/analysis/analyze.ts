@@ -1,18 +1,18 @@
 // What `minloop analyze` says of a model or of a design.
 import { MinloopError } from '../errors.js';
-import { complexAbs, type Complex } from '../numerics/linalg/complex.js';
+import type { Complex } from '../numerics/linalg/complex.js';
 import { maxAbs, type Matrix } from '../numerics/linalg/matrix.js';
-import { eigenvalues } from '../numerics/linalg/schur.js';
 import { taggedDesign, type AnyDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
 import { nominalPart, uncertainSize, type Certificate } from '../problem/robust/goal.js';
 import { innerController } from '../synthesis/robust/result.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
-import { BalancedSystem } from '../systems/balanced-system.js';
 import type { ChannelMargins } from '../systems/channel-margins.js';
+import { BalancedSystem, minimalSystem } from '../systems/balanced-system.js';
 import { certifiedPeak } from '../systems/crossings.js';
+import { PoleVerdict } from '../systems/edge-poles.js';
 import { innerOf } from '../systems/general-plant.js';
-import { isStable, squaredH2 } from '../systems/gramians.js';
-import { unitlessSensitivities } from '../systems/natural-units.js';
+import { squaredH2 } from '../systems/gramians.js';
+import { inNaturalStates, unitlessSensitivities } from '../systems/natural-units.js';
 import { trueFrequency } from '../systems/peak-gain.js';
 import {
   controllerOf,
@@ -48,11 +48,16 @@ export interface Norms {
 /** The poles, norms and Hankel singular values of one system. */
 export interface ModelAnalysis extends Norms {
   readonly time: Model['time'];
+  /** False if a pole is on the edge of stability, to within the rounding of the model. */
   readonly isStable: boolean;
+  /** Whether it has integrators, and every other pole is stable. */
+  readonly isIntegrating: boolean;
   readonly poles: Pole[];
   readonly minimalOrder: number;
   /** Of the stable part. */
   readonly hankelValues: readonly number[];
+  /** Of poles that may or may not be on the edge. */
+  readonly warnings: string[];
 }
 
 export interface ClosedLoopAnalysis {
@@ -88,9 +93,14 @@ export interface AnalyzeOptions {
 }
 
 /** @param seconds In a unit of the system's time. */
-function polesOf({ A, h }: System, seconds: number): Pole[] {
-  return eigenvalues(A)
-    .map((pole) => (complexAbs(pole) < 1e-18 * maxAbs(A) ? { re: 0, im: 0 } : pole))
+function polesOf(verdict: PoleVerdict, h: number, seconds: number): Pole[] {
+  const sure = verdict.surePoints();
+  // Each pair is listed as its upper pole and that one's mirror image, which rounding would set apart.
+  return verdict.poles
+    .flatMap((pole, k) => {
+      const place = sure[k] ?? pole;
+      return pole.im < 0 ? [] : pole.im > 0 ? [place, { re: place.re, im: 0 - place.im }] : [place];
+    })
     .map((pole) => {
       const { re, im } = rateOf(pole, h);
       const size = Math.hypot(re, im);
@@ -100,22 +110,28 @@ function polesOf({ A, h }: System, seconds: number): Pole[] {
     .sort((a, b) => a.frequency - b.frequency || b.im - a.im);
 }
 
-function normsOf(system: System, seconds: number): Norms {
-  if (!isStable(system)) return { h2: Infinity, hinf: Infinity, peakFrequency: NaN };
+function normsOf(system: System, seconds: number, verdict = new PoleVerdict(system)): Norms {
+  if (!verdict.isStable) return { h2: Infinity, hinf: Infinity, peakFrequency: NaN };
   const { gain, frequency } = certifiedPeak(system);
-  return { h2: Math.sqrt(squaredH2(system)), hinf: gain, peakFrequency: trueFrequency(frequency, system.h) / seconds };
+  return {
+    h2: Math.sqrt(squaredH2(inNaturalStates(system))),
+    hinf: gain,
+    peakFrequency: trueFrequency(frequency, system.h) / seconds,
+  };
 }
 
 function analyzeSystem(system: System, seconds: number): ModelAnalysis {
-  const { minimalOrder, values } = new BalancedSystem(system);
-  const { time } = modelOf(system);
+  const balanced = new BalancedSystem(system);
+  const { verdict } = balanced;
   return {
-    time,
-    isStable: isStable(system),
-    poles: polesOf(system, seconds),
-    ...normsOf(system, seconds),
-    minimalOrder,
-    hankelValues: values,
+    time: modelOf(system).time,
+    isStable: verdict.isStable,
+    isIntegrating: verdict.isIntegrating,
+    poles: polesOf(verdict, system.h, seconds),
+    ...normsOf(system, seconds, verdict),
+    minimalOrder: minimalSystem(system, balanced).A.rows,
+    hankelValues: balanced.values,
+    warnings: verdict.warnings(),
   };
 }
 
@@ -131,12 +147,16 @@ export function analyzeModel(model: Model): ModelAnalysis {
 /** A discrete loop's time is counted in steps of `period`. */
 function analyzeLoop(plant: System, controller: System, names: readonly string[], period?: number): ClosedLoopAnalysis {
   const loop = unitlessSensitivities(plant, controller);
-  if (!isStable(loop)) throw new MinloopError('failed', 'The controller does not stabilise the plant.');
+  const verdict = new PoleVerdict(loop);
+  if (!verdict.isStable) {
+    const cause = verdict.isOnEdge ? ' A pole of the loop is on the edge of stability, to within rounding.' : '';
+    throw new MinloopError('failed', `The controller does not stabilise the plant.${cause}`);
+  }
   const { margins } = analyseSystems(plant, controller, names, period);
   return {
     time: modelOf(plant).time,
     period,
-    poles: polesOf(loop, period ?? 1),
+    poles: polesOf(verdict, loop.h, period ?? 1),
     margins,
     sensitivityPeak: Math.max(0, ...margins.filter(({ side }) => side === 'output').map(({ modulus }) => 1 / modulus)),
   };
@@ -229,13 +249,11 @@ function analyzeRobust(design: RobustDesign, options: AnalyzeOptions): DesignAna
 
 function analyzeBare({ steps, time, document }: BareDesign): DesignAnalysis {
   const isDiscrete = time === 'discrete';
-  return {
-    controller: analyzeSystem(
-      controllerOf(steps[0], Number(isDiscrete)),
-      (isDiscrete && document.sampling?.period) || 1,
-    ),
-    warnings: [],
-  };
+  const controller = analyzeSystem(
+    controllerOf(steps[0], Number(isDiscrete)),
+    (isDiscrete && document.sampling?.period) || 1,
+  );
+  return { controller, warnings: controller.warnings };
 }
 
 /**

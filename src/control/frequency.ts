@@ -4,9 +4,10 @@ import { range } from '../numerics/linalg/blocks.js';
 import { complexAbs } from '../numerics/linalg/complex.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
 import { certifiedPeak } from '../systems/crossings.js';
+import { PoleVerdict } from '../systems/edge-poles.js';
 import { FrequencyResponse } from '../systems/frequency-response.js';
 import { squaredH2 } from '../systems/gramians.js';
-import { inNaturalStates, poleVerdict, typicalSpeed } from '../systems/natural-units.js';
+import { inNaturalStates, typicalSpeed } from '../systems/natural-units.js';
 import { unwrappedPhase } from '../systems/phase.js';
 import { channels, rateOf, systemOf, type System } from '../systems/system.js';
 import { invariantZeros } from '../systems/zeros.js';
@@ -99,7 +100,7 @@ export function norm(system: unknown, p: unknown = 2, ...extra: unknown[]): numb
   refuseExtra(extra, 'norm(system, p)');
   const delta = systemOf(readSystem(system, 'system'));
   if (p !== 2 && p !== 'inf' && p !== Infinity) throw wrongKind(['p'], "2 or 'inf'", p);
-  const { isStable, isOnEdge } = poleVerdict(delta);
+  const { isStable, isOnEdge } = new PoleVerdict(delta);
   if (p === 2) return isStable ? Math.sqrt(squaredH2(inNaturalStates(delta))) : Infinity;
   return isOnEdge ? Infinity : certifiedPeak(delta).gain;
 }

@@ -6,7 +6,7 @@ import { complexAbs } from '../numerics/linalg/complex.js';
 import { diagonal, shifted } from '../numerics/linalg/matrix.js';
 import { minimalSystem } from '../systems/balanced-system.js';
 import { certifiedPeak, CrossingFinder, type Crossing } from '../systems/crossings.js';
-import { poleVerdict } from '../systems/natural-units.js';
+import { PoleVerdict } from '../systems/edge-poles.js';
 import { trueFrequency } from '../systems/peak-gain.js';
 import { channels, inverted, systemOf } from '../systems/system.js';
 import { readOptions, refuseExtra } from './arguments.js';
@@ -97,7 +97,7 @@ export function margins(loop: unknown, options: unknown = {}, ...extra: unknown[
   const phase = least(gainCrossovers, ({ pm }) => Math.abs(pm));
   // With D = -1 the loop has no solution, and so no margin.
   const sensitivity = inverted({ ...L, D: shifted(L.D, 1) });
-  const verdict = sensitivity && poleVerdict(sensitivity);
+  const verdict = sensitivity && new PoleVerdict(sensitivity);
   // A pole on the edge that a zero cancels is no part of the Nyquist curve.
   const peak = sensitivity && certifiedPeak(verdict?.isOnEdge ? minimalSystem(sensitivity) : sensitivity);
   return {

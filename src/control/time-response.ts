@@ -18,7 +18,8 @@ import {
 } from '../numerics/linalg/matrix.js';
 import { multiply, product } from '../numerics/linalg/product.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
-import { inNaturalStates, poleVerdict, typicalSpeed } from '../systems/natural-units.js';
+import { PoleVerdict } from '../systems/edge-poles.js';
+import { inNaturalStates, typicalSpeed } from '../systems/natural-units.js';
 import { rateOf, systemOf } from '../systems/system.js';
 import { readList, readNumber, readPositive, readShaped, refuseExtra, type MatrixLike } from './arguments.js';
 import { finiteRows, isScalarSystem, readSystem, stepLength, type Checked, type SystemLike } from './linear-system.js';
@@ -99,7 +100,7 @@ function evenTimes(system: Checked, end?: number): number[] {
   const delta = systemOf(system);
   const rates = eigenvalues(delta.A).map((pole) => rateOf(pole, delta.h));
   // A stable system has no integrator, so its slowest pole counts however slow it is.
-  const fallback = (): number => defaultEnd(rates, poleVerdict(delta).isStable ? 0 : typicalSpeed(delta));
+  const fallback = (): number => defaultEnd(rates, new PoleVerdict(delta).isStable ? 0 : typicalSpeed(delta));
   if (delta.h) {
     const unit = stepLength(system);
     const steps = end ? Math.floor(end / unit + 1e-6) : Math.max(10, delta.A.rows + Math.ceil(fallback()));

@@ -3,9 +3,9 @@ import { unlessFailed } from '../errors.js';
 import { identity, maxAbs, scale } from '../numerics/linalg/matrix.js';
 import type { ControllerDesign } from '../problem/design.js';
 import { BalancedSystem, type Cut } from '../systems/balanced-system.js';
+import { certifiedPeak } from '../systems/crossings.js';
 import { middleSpeed, speedsOf, withLoopSubtracted, type GeneralPlant } from '../systems/general-plant.js';
 import { LoopReducer } from '../systems/in-loop.js';
-import { peakGain } from '../systems/peak-gain.js';
 import { bilinear, difference, gainSystem, lowerLft, type System } from '../systems/system.js';
 import { mixedSensitivity } from '../systems/weights.js';
 import { certifiedCuts, checkProgramSize, type Route } from './certified.js';
@@ -32,7 +32,7 @@ function sensitivityPlant(plant: System): GeneralPlant {
 /** The peak gain of the change in the sensitivity at the sensors, from one stable loop to another. */
 export function loopChange(before: readonly [plant: System, controller: System], after: typeof before): number {
   const [a, b] = [before, after].map(([plant, controller]) => lowerLft(sensitivityPlant(plant), controller));
-  return peakGain(difference(a, b)).gain;
+  return certifiedPeak(difference(a, b)).gain;
 }
 
 export class ControllerCuts {
@@ -94,7 +94,7 @@ export class ControllerCuts {
     const change =
       design &&
       unlessFailed(() =>
-        plant ? loopChange([plant, controller], [plant, system]) : peakGain(difference(controller, system)).gain,
+        plant ? loopChange([plant, controller], [plant, system]) : certifiedPeak(difference(controller, system)).gain,
       );
     const own = design && 'cost' in design && cost !== undefined ? design.cost : undefined;
     return { name, order: system.A.rows, design, cost: own, change: change ?? Infinity };

@@ -1,18 +1,21 @@
-import { describePole } from '../numerics/equations/hidden-modes.js';
 import { counted, MinloopError, short, unlessFailed } from '../errors.js';
-import type { Complex } from '../numerics/linalg/complex.js';
+import { describePole } from '../numerics/equations/hidden-modes.js';
 import { block, columnBlock, rowBlock } from '../numerics/linalg/blocks.js';
+import type { Complex } from '../numerics/linalg/complex.js';
 import { identity, scale } from '../numerics/linalg/matrix.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
-import { isStable, squaredH2 } from '../systems/gramians.js';
+import { BalancedSystem, CUTS, minimalSystem, type Cut, type Weights } from '../systems/balanced-system.js';
+import { isStable, PoleVerdict } from '../systems/edge-poles.js';
+import { squaredH2 } from '../systems/gramians.js';
+import { shapedPasses, type ShapedPass } from '../systems/in-loop.js';
+import { inNaturalStates } from '../systems/natural-units.js';
 import { peakGain } from '../systems/peak-gain.js';
-import { marginalFlags, split, unreachedPoles } from '../systems/split.js';
+import { unreachedPoles } from '../systems/split.js';
 import {
   appended,
   bilinear,
   difference,
   dual,
-  equilibrated,
   gainSystem,
   modelOf,
   series,
@@ -20,9 +23,8 @@ import {
   type Model,
   type System,
 } from '../systems/system.js';
-import { BalancedSystem, CUTS, type Cut, type Weights } from '../systems/balanced-system.js';
 import { H2_METHODS, reduceH2, type H2Options } from './h2.js';
-import { shapedPasses, type ShapedPass } from '../systems/in-loop.js';
+import { statedError } from './stated-error.js';
 
 const MODEL_METHODS = [...CUTS, 'minimal', ...H2_METHODS] as const;
 export type ModelMethod = (typeof MODEL_METHODS)[number];
@@ -52,9 +54,9 @@ export interface ModelReduction {
   readonly unstableOrder: number;
   /** Of the stable part, with the weights. */
   readonly hankelValues: readonly number[];
-  /** The error's peak gain, with the weights. */
+  /** The peak gain of the error from the model as given, with the weights, and with an allowance for rounding. */
   readonly error: number;
-  /** For an unweighted truncation or perturbation: twice the sum of the dropped Hankel values. */
+  /** For an unweighted truncation or perturbation: twice the sum of the dropped Hankel values, and at least `error`. */
   readonly errorBound?: number;
   /** The squared H2 norm of the error, where it has one, and that of the stable part without D. */
   readonly h2Cost?: number;
@@ -80,8 +82,7 @@ function weightOf(given: Model | undefined, model: Model, side: 'input' | 'outpu
     );
   if (Math.abs((given.period ?? NaN) / (model.period ?? NaN) - 1) > 1e-7)
     throw refuse(`has a period of ${given.period}, but the model has ${model.period}`);
-  if (split(weight, marginalFlags)[0].A.rows)
-    throw refuse('has a pole on the edge of stability. Move it a little inside');
+  if (new PoleVerdict(weight).isOnEdge) throw refuse('has a pole on the edge of stability. Move it a little inside');
   if (weight.D.data.length === 1) return appended(...new Array<System>(count).fill(weight));
   const width = side === 'input' ? weight.D.rows : weight.D.cols;
   if (width === count) return weight;
@@ -115,9 +116,9 @@ function poleList(poles: readonly Complex[], time: Model['time']): string {
   return [...new Set(poles.map((pole) => describePole(pole, time)))].join(', ');
 }
 
-function hiddenModeWarnings(system: System, balanced: BalancedSystem, time: Model['time']): string[] {
-  const scaled = equilibrated(system);
-  const isDiagnosed = balanced.minimalOrder < scaled.A.rows && scaled.A.rows <= MAX_DIAGNOSED;
+function hiddenModeWarnings(system: System, { balanced, minimal }: ModelReducer, time: Model['time']): string[] {
+  const scaled = inNaturalStates(system);
+  const isDiagnosed = minimal.A.rows < scaled.A.rows && scaled.A.rows <= MAX_DIAGNOSED;
   const [unreached, unseen] = [scaled, dual(scaled)].map((side) => (isDiagnosed ? unreachedPoles(side) : []));
   return [
     ...(unreached.length
@@ -126,10 +127,10 @@ function hiddenModeWarnings(system: System, balanced: BalancedSystem, time: Mode
     ...(unseen.length ? [`No output sees ${counted(unseen.length, 'mode')}, at ${poleList(unseen, time)}.`] : []),
     ...(isDiagnosed && !unreached.length && !unseen.length
       ? [
-          `${counted(scaled.A.rows - balanced.minimalOrder, 'state changes', 'states change')} the response by less than 1e-12 of its peak, which counts as hidden.`,
+          `${counted(scaled.A.rows - minimal.A.rows, 'state changes', 'states change')} the response by less than 1e-12 of its peak, which counts as hidden.`,
         ]
       : []),
-    ...(balanced.hiddenUnstable
+    ...(balanced.hiddenUnstable && minimal.A.rows < scaled.A.rows
       ? [
           `Of the modes that are dropped as hidden, ${counted(balanced.hiddenUnstable, 'is', 'are')} not stable. If the real plant has such a mode, no controller can stabilise it.`,
         ]
@@ -140,15 +141,20 @@ function hiddenModeWarnings(system: System, balanced: BalancedSystem, time: Mode
 /** One model's reductions and their errors. The kept part is the same in each, so errors are those of the rest. */
 class ModelReducer {
   readonly balanced: BalancedSystem;
-  readonly rest: System;
+  /** With the same response and the fewest states. */
+  readonly minimal: System;
+  /** The stable part with the fewest states, on which orders are tried quickly. */
+  private readonly lean: System;
 
   constructor(
-    system: System,
+    private readonly system: System,
     readonly weights: Weights,
   ) {
     this.balanced = new BalancedSystem(system, weights);
-    // A weight may hide a mode that the error still has.
-    this.rest = (weights.input ?? weights.output) ? new BalancedSystem(system).balanced() : this.balanced.balanced();
+    // A weight may hide a mode that the model still has.
+    const unweighted = (weights.input ?? weights.output) ? new BalancedSystem(system) : this.balanced;
+    this.minimal = minimalSystem(system, unweighted);
+    this.lean = unweighted.balanced();
   }
 
   weighted(system: System): System {
@@ -160,11 +166,23 @@ class ModelReducer {
     );
   }
 
-  errorOf(reduced: System): System {
-    return this.weighted(difference(this.rest, withoutFirst(reduced, this.balanced.kept.A.rows)));
+  /** The stable part of a reduction. A cut has the kept modes first, and a minimal system may have them anywhere. */
+  stablePart(reduced: System, isCut: boolean): System {
+    const count = this.balanced.kept.A.rows;
+    return isCut || this.balanced.verdict.isStable ? withoutFirst(reduced, count) : new BalancedSystem(reduced).rest;
   }
 
-  /** The error can rise with the order, so this is the lowest that a bisection finds. */
+  /** The error of a reduction with this stable part, from the model as given. */
+  measured(reduced: System, stablePart: System): number {
+    const { system, balanced } = this;
+    return statedError(
+      [this.weighted(balanced.rest), this.weighted(stablePart)],
+      [this.weighted(system), this.weighted(reduced)],
+      eigenvalues(balanced.kept.A),
+    );
+  }
+
+  /** The error can rise with the order, so this is the lowest that a bisection finds. It has yet to be measured. */
   orderWithin(budget: number, cut: Cut): number {
     const { balanced, weights } = this;
     let low = balanced.kept.A.rows;
@@ -176,7 +194,8 @@ class ModelReducer {
     while (low < high) {
       const middle = high - low < 6 ? low : (low + high) >> 1;
       const reduced = balanced.reduced(middle, cut);
-      if (reduced && peakGain(this.errorOf(reduced)).gain <= budget) high = middle;
+      const error = reduced && this.weighted(difference(this.lean, this.stablePart(reduced, true)));
+      if (error && peakGain(error).gain <= budget) high = middle;
       else low = middle + 1;
     }
     return high;
@@ -230,75 +249,99 @@ function refusalFor(
  */
 export function reduceModel(model: Model, options: ModelOptions = {}): ModelReduction {
   checkOptions(model, options);
-  const { method = 'truncation', maxError, crossover } = options;
-  const system = systemOf(model);
-  const { time } = model;
-  const weights = {
+  const { method = 'truncation', maxError, order } = options;
+  const reducer = new ModelReducer(systemOf(model), {
     input: weightOf(options.inputWeight, model, 'input'),
     output: weightOf(options.outputWeight, model, 'output'),
-  };
-  const reducer = new ModelReducer(system, weights);
-  const { balanced, rest } = reducer;
-  const { minimalOrder, kept } = balanced;
-  const cut = method === 'perturbation' ? method : 'truncation';
-  const budget = typeof maxError === 'object' ? maxError.share * peakGain(reducer.weighted(rest)).gain : maxError;
-  const asked = budget === undefined ? (options.order ?? minimalOrder) : reducer.orderWithin(budget, cut);
-  const order = Math.min(asked, minimalOrder);
+  });
+  const { balanced, minimal } = reducer;
+  if (maxError === undefined) return reductionTo(order ?? minimal.A.rows, model, reducer, options);
+  const budget =
+    typeof maxError === 'object' ? maxError.share * peakGain(reducer.weighted(balanced.rest)).gain : maxError;
+  const first = reducer.orderWithin(budget, method === 'perturbation' ? method : 'truncation');
+  for (const trial of new Set([first, Math.min(first + 1, minimal.A.rows), minimal.A.rows])) {
+    const reduction = reductionTo(trial, model, reducer, options);
+    if (reduction.error <= budget) return reduction;
+  }
+  const reduction = reductionTo(minimal.A.rows, model, reducer, options);
+  const warning = `Rounding alone may make an error of ${short(reduction.error)}, which is above the ${short(budget)} asked for.`;
+  return { ...reduction, warnings: [...reduction.warnings, warning] };
+}
+
+/** What a user should know of the order that a reduction has come to. */
+function orderWarnings(asked: number, order: number, minimalOrder: number): string[] {
+  if (asked === order) return [];
+  return [
+    order === minimalOrder
+      ? `The model's minimal order is ${minimalOrder}, below the ${asked} asked for. The result has ${counted(order, 'state')}, and the same response.`
+      : `The result has ${counted(order, 'state')}. The other Hankel values are below 1e-12 of the largest, too small to rank. Scale the inputs and outputs to be comparable, or keep all ${minimalOrder}.`,
+  ];
+}
+
+function reductionTo(asked: number, model: Model, reducer: ModelReducer, options: ModelOptions): ModelReduction {
+  const { method = 'truncation', crossover } = options;
+  const { time } = model;
+  const system = systemOf(model);
+  const { balanced, minimal, weights } = reducer;
+  const { kept, rest } = balanced;
+  const minimalOrder = minimal.A.rows;
+  const isCut = asked < minimalOrder;
+  const order = isCut ? Math.min(asked, balanced.minimalOrder) : minimalOrder;
   const refusal = refusalFor(balanced, order, method, time);
   if (refusal) throw refusal;
-  if (method === 'minimal' && order < minimalOrder)
-    throw new MinloopError('failed', `The minimal order is ${minimalOrder}. For ${order}, use the method truncation.`);
-  const isCut = order < minimalOrder;
-  const h2Method = H2_METHODS.find((name) => isCut && name === method);
+  if (method === 'minimal' && isCut)
+    throw new MinloopError('failed', `The minimal order is ${minimalOrder}. For ${asked}, use the method truncation.`);
+  if (isCut && balanced.hiddenUnstable && minimalOrder === system.A.rows)
+    throw new MinloopError(
+      'failed',
+      'A mode that is not stable is too faint to be parted from the others, and yet is not hidden. Keep the full order.',
+    );
+
+  const cut = method === 'perturbation' ? method : 'truncation';
+  const h2Method = H2_METHODS.find((name) => order < balanced.minimalOrder && name === method);
   const pass = crossover && isCut ? bestPass(system, order, crossover, cut) : undefined;
-  const reduced =
-    pass?.system ?? (h2Method ? reduceH2(balanced, order, h2Method, options) : balanced.reduced(order, cut));
+  const reduced = isCut
+    ? (pass?.system ?? (h2Method ? reduceH2(balanced, order, h2Method, options) : balanced.reduced(order, cut)))
+    : minimal;
   if (!reduced)
     throw new MinloopError(
       'failed',
       `At order ${order} the dropped states have no steady values. Use truncation, or another order.`,
     );
-  const error = reducer.errorOf(reduced);
-  const isPlain = !weights.input && !weights.output && !crossover;
+  const isWhole = order === system.A.rows;
+  const result = isWhole
+    ? { ...model, D: system.D }
+    : { ...modelOf(reduced), period: model.period, channels: model.channels };
+  // A discrete model is rounded once more as it is written.
+  const written = systemOf(result);
+  const stablePart = isWhole ? rest : reducer.stablePart(written, isCut);
+  const error = isWhole ? 0 : (pass?.error ?? reducer.measured(written, stablePart));
+  const h2Cost = isWhole ? 0 : squaredH2(reducer.weighted(difference(rest, stablePart)));
+  const hasBound = !weights.input && !weights.output && !crossover && !h2Method;
   const [last, first] = [order - 1, order].map((k) => balanced.values[k - kept.A.rows]);
-  const h2Cost = squaredH2(error);
-  const warnings = [
-    ...(asked > minimalOrder
-      ? [
-          `The model's minimal order is ${minimalOrder}, below the ${asked} asked for. The result has ${counted(order, 'state')}, and the same response.`,
-        ]
-      : []),
-    ...hiddenModeWarnings(system, balanced, time),
-    ...(isCut && !h2Method && first > 0.98 * last
-      ? [
-          `This order cuts between two Hankel values that are nearly equal (${short(last)}), which can spoil the fit. Try ${order - 1} or ${order + 1}.`,
-        ]
-      : []),
-    ...(isStable(withoutFirst(reduced, kept.A.rows))
-      ? []
-      : ['The result has an unstable mode that the model lacks. Try another order, or a weight on one side alone.']),
-  ];
-  const result =
-    order === system.A.rows
-      ? { ...model, D: system.D }
-      : { ...modelOf(reduced), period: model.period, channels: model.channels };
   return {
-    ...{
-      model: result,
-      order,
-      minimalOrder,
-      unstableOrder: kept.A.rows,
-      hankelValues: pass?.values ?? balanced.values,
-    },
-    ...{
-      error: pass?.error ?? (isCut ? peakGain(error).gain : 0),
-      errorBound: isPlain && !h2Method ? balanced.errorBounds(order)[1] : undefined,
-    },
-    ...{
-      h2Cost: h2Cost < Infinity ? h2Cost : undefined,
-      h2Whole: squaredH2({ ...rest, D: scale(rest.D, 0) }),
-      poles: eigenvalues(result.A),
-      warnings,
-    },
+    model: result,
+    order,
+    minimalOrder,
+    unstableOrder: kept.A.rows,
+    hankelValues: pass?.values ?? balanced.values,
+    error,
+    errorBound: hasBound ? Math.max(balanced.errorBounds(order)[1], error) : undefined,
+    h2Cost: h2Cost < Infinity ? h2Cost : undefined,
+    h2Whole: squaredH2({ ...rest, D: scale(rest.D, 0) }),
+    poles: eigenvalues(result.A),
+    warnings: [
+      ...balanced.verdict.warnings(),
+      ...orderWarnings(asked, order, minimalOrder),
+      ...hiddenModeWarnings(system, reducer, time),
+      ...(isCut && !h2Method && first > 0.98 * last
+        ? [
+            `This order cuts between two Hankel values that are nearly equal (${short(last)}), which can spoil the fit. Try ${order - 1} or ${order + 1}.`,
+          ]
+        : []),
+      ...(isWhole || isStable(stablePart)
+        ? []
+        : ['The result has an unstable mode that the model lacks. Try another order, or a weight on one side alone.']),
+    ],
   };
 }

@@ -1,7 +1,7 @@
 import { MinloopError, unlessFailed } from '../errors.js';
 import { designPeriod, taggedDesign, type AnyDesign } from '../problem/design.js';
 import { CUTS, type Cut } from '../systems/balanced-system.js';
-import { isStable } from '../systems/gramians.js';
+import { isStable } from '../systems/edge-poles.js';
 import { LoopReducer } from '../systems/in-loop.js';
 import { lowerLft, modelOf, type Model } from '../systems/system.js';
 import { loopChange } from './controller-cuts.js';

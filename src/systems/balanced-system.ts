@@ -1,19 +1,24 @@
+import { unlessFailed } from '../errors.js';
+import { growthRate } from '../numerics/equations/time-base.js';
+import { balance, type Balancing } from '../numerics/linalg/balance.js';
 import { rowBlock } from '../numerics/linalg/blocks.js';
 import { columnNorms, transpose, type Matrix } from '../numerics/linalg/matrix.js';
+import { PoleVerdict } from './edge-poles.js';
+import { signalUnits } from './general-plant.js';
 import { reachRoot } from './gramians.js';
-import { marginalFlags, split, unstableFlags, withoutHiddenModes } from './split.js';
+import { inNaturalStates, inSignalUnits, powerOfTwo, typicalSpeed } from './natural-units.js';
+import { splitByFlags, withoutHiddenModes } from './split.js';
 import {
   dual,
-  equilibrated,
   inBasis,
   isFiniteSystem,
   residualised,
   series,
+  shiftPoles,
   sum,
   truncated,
   type System,
 } from './system.js';
-import { balance, type Balancing } from '../numerics/linalg/balance.js';
 
 /** Truncation is exact at high frequency. Singular perturbation is exact at zero, and adds feedthrough. */
 export const CUTS = ['truncation', 'perturbation'] as const;
@@ -41,13 +46,18 @@ export class BalancedSystem {
   /** The Hankel values of the rest, largest first. */
   readonly values: readonly number[];
   readonly minimalOrder: number;
-  private readonly rest: System;
+  /** The other modes, with D, and with any that are hidden. */
+  readonly rest: System;
+  readonly verdict: PoleVerdict;
   private readonly balancing: Balancing;
 
   /** With `cutsUnstable`, only the modes on the edge of stability are kept whole. */
   constructor(given: System, { input, output }: Weights = {}, cutsUnstable = false) {
-    const system = equilibrated(given);
-    const [kept, rest] = split(system, cutsUnstable ? marginalFlags : unstableFlags);
+    this.verdict = new PoleVerdict(given);
+    const { form, poles, points } = this.verdict;
+    const system = inNaturalStates(given, [...form.scales]);
+    const flags = poles.map((pole, k) => Boolean(points[k]) || (!cutsUnstable && growthRate(pole, system.h) > 0));
+    const [kept, rest] = splitByFlags(system, { ...form, scales: poles.map(() => 1) }, flags);
     const reach = weightedRoot(rest, input);
     const observe = weightedRoot(dual(rest), output && dual(output));
     [this.kept, this.rest, this.balancing] = [withoutHiddenModes(kept, system), rest, balance(reach, observe)];
@@ -81,8 +91,33 @@ export class BalancedSystem {
   }
 }
 
-/** The system itself if it is minimal, and otherwise one with the same response and the fewest states. */
-export function minimalSystem(system: System): System {
-  const balanced = new BalancedSystem(system);
-  return (balanced.minimalOrder < system.A.rows && balanced.reduced(balanced.minimalOrder, 'truncation')) || system;
+/** A second opinion is taken for up to this many states, and overrules the first only by a value above this share. */
+const MAX_RECHECKED = 100;
+const CLEARLY_THERE = 1e-9;
+
+/**
+ * A system with the same response and the fewest states, which is the given one if that is minimal. A mode may seem hidden
+ * only because a channel in large units, or a very slow pole, dwarfs it. So it must also be hidden in natural units, and
+ * with every pole moved away from the edge.
+ */
+export function minimalSystem(system: System, balanced = new BalancedSystem(system)): System {
+  const n = system.A.rows;
+  if (balanced.minimalOrder === n) return system;
+  let best = balanced.reduced(balanced.minimalOrder, 'truncation') ?? system;
+  if (n > MAX_RECHECKED) return best;
+  const speed = typicalSpeed(system);
+  const { inputs, outputs } = signalUnits(system, 1.1 * speed);
+  const back = {
+    inputs: inputs.map((unit) => 1 / powerOfTwo(unit)),
+    outputs: outputs.map((unit) => 1 / powerOfTwo(unit)),
+  };
+  for (const rate of [0, 0.37 * Math.min(speed, 1 / system.h)]) {
+    const view = unlessFailed(() => new BalancedSystem(shiftPoles(inSignalUnits(system, { inputs, outputs }), -rate)));
+    if (!view) continue;
+    const clear = view.kept.A.rows + view.values.filter((value) => value > CLEARLY_THERE * view.values[0]).length;
+    if (Math.min(clear, view.minimalOrder) <= best.A.rows) continue;
+    const found = view.minimalOrder < n && view.reduced(view.minimalOrder, 'truncation');
+    best = found ? inSignalUnits(shiftPoles(found, rate), back) : system;
+  }
+  return best;
 }

@@ -34,7 +34,7 @@ const JITTER = 2e-15;
 const OUTER_DECADES = 16;
 
 /** The frequencies next to which these roots, in delta form, lie. */
-function frequenciesOf(roots: readonly Complex[], h: number): number[] {
+export function frequenciesNear(roots: readonly Complex[], h: number): number[] {
   return roots
     .map((root) => divide(root, { re: 1 + (h * root.re) / 2, im: (h * root.im) / 2 }))
     .map((twin) => (Math.abs(twin.im) > Math.abs(twin.re) ? Math.abs(twin.im) : complexAbs(twin)))
@@ -66,7 +66,7 @@ function candidates(system: System, typical: number, condition: number | 'real' 
   const M = stack(beside(A, zeros(n, n), B), scale(rate, -1), mismatch);
   const N = stack(padded(identity(n), n, M.cols), add(p, rate, h), zeros(m, M.cols));
   const scales = couplingScales(M);
-  return frequenciesOf(pencilValues(rescaled(M, scales), rescaled(N, scales)), h).map((found) => found * speed);
+  return frequenciesNear(pencilValues(rescaled(M, scales), rescaled(N, scales)), h).map((found) => found * speed);
 }
 
 /**
@@ -86,7 +86,7 @@ function probesAround(frequencies: readonly number[]): number[] {
 }
 
 /** The system with every entry changed in its last digits. A discrete one was stored as I + h A, and rounded as that. */
-function jittered(system: System, seed: number): System {
+export function jittered(system: System, seed: number): System {
   const { A, B, C, D, h } = system;
   const shaken = (part: Matrix, phase: number, shift = 0): Matrix =>
     generate(part.rows, part.cols, (i, j) => {
@@ -166,7 +166,7 @@ export class CrossingFinder {
 
   /** Between two eigenvalues the measure keeps its sign. A probe at which rounding could decide the sign is left out. */
   private signChanges(found: readonly number[], measure: (value: Complex) => number): Crossing[] {
-    const poles = frequenciesOf(this.responses[0].form.values, this.system.h);
+    const poles = frequenciesNear(this.responses[0].form.values, this.system.h);
     const signs = probesAround([...found, ...poles, this.speed]).flatMap((frequency) => {
       const value = this.valueAt(frequency);
       const noise = 8 * this.doubt(frequency, measure) + 1e-13 * complexAbs(value);

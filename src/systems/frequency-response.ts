@@ -21,7 +21,7 @@ import { balancedSchur, type BalancedSchur } from '../numerics/linalg/schur.js';
 import type { StateSpace } from './system.js';
 
 /** Overwrites the first row of X with (z I - T)⁻¹ times it. */
-function backSubstitute(T: ComplexMatrix, z: Complex, X: ComplexMatrix): void {
+export function backSubstitute(T: ComplexMatrix, z: Complex, X: ComplexMatrix): void {
   const size = T.re.rows;
   const tr = T.re.data;
   const ti = T.im.data;

@@ -1,6 +1,6 @@
+import { MinloopError } from '../errors.js';
 import { unstablePoleOf } from '../numerics/equations/lyapunov.js';
 import { lyapunovRoot } from '../numerics/equations/sylvester.js';
-import { MinloopError } from '../errors.js';
 import { beside } from '../numerics/linalg/blocks.js';
 import { frobeniusNorm, maxAbs, scale, transpose, type Matrix } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
@@ -28,13 +28,9 @@ export function reachRoot(system: System): Matrix {
   return beside(...roots);
 }
 
-export function isStable({ A, h }: System): boolean {
-  return !unstablePoleOf(balancedSchur(A), h);
-}
-
 /** The squared H2 norm, as a sum of squares, so that a small error between two systems keeps its digits. */
 export function squaredH2(system: System): number {
-  const { C, D, h } = system;
-  if (!isStable(system) || (h === 0 && maxAbs(D) > 0)) return Infinity;
+  const { A, C, D, h } = system;
+  if (unstablePoleOf(balancedSchur(A), h) || (h === 0 && maxAbs(D) > 0)) return Infinity;
   return frobeniusNorm(multiply(C, reachRoot(system))) ** 2 + (h && frobeniusNorm(D) ** 2 / h);
 }

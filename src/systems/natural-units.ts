@@ -1,6 +1,4 @@
 // Units of time, states and signals that a system chooses for itself, so that no tolerance depends on the user's.
-import { unstablePoleOf } from '../numerics/equations/lyapunov.js';
-import { growthRate } from '../numerics/equations/time-base.js';
 import { quadrants, range } from '../numerics/linalg/blocks.js';
 import { complexAbs } from '../numerics/linalg/complex.js';
 import {
@@ -16,9 +14,8 @@ import {
   zeros,
   type Matrix,
 } from '../numerics/linalg/matrix.js';
-import { balancedSchur, balancingScales, eigenvalues, rescaled } from '../numerics/linalg/schur.js';
+import { balancingScales, eigenvalues, rescaled } from '../numerics/linalg/schur.js';
 import { signalUnits } from './general-plant.js';
-import { marginalFlags } from './split.js';
 import { between, sensitivities, type System } from './system.js';
 
 /** The geometric mean of the sizes of the poles that are not zero but for rounding. */
@@ -48,14 +45,18 @@ export function inSignalUnits(system: System, { inputs, outputs }: Record<'input
   return between(diagonal(outputs.map((unit) => 1 / powerOfTwo(unit))), system, diagonal(inputs.map(powerOfTwo)));
 }
 
-/** The same transfer function in states that are scaled by powers of two, whatever their units were. */
-export function inNaturalStates(system: System): System {
+/** Powers of two for the states, which take out their units and those of the signals. */
+export function naturalScales(system: System): number[] {
   const n = system.A.rows;
   const speed = typicalSpeed(system);
   const { A, B, C } = slowed(inSignalUnits(system, signalUnits(system, 1.1 * speed)), speed);
   const reach = column(columnNorms(transpose(B)));
   const all = couplingScales(quadrants(A, reach, transpose(column(columnNorms(C))), zeros(1, 1)));
-  const scales = range(n).map((k) => all[k] / all[n]);
+  return range(n).map((k) => all[k] / all[n]);
+}
+
+/** The same transfer function in states that are scaled by powers of two, whatever their units were. */
+export function inNaturalStates(system: System, scales = naturalScales(system)): System {
   return {
     ...system,
     A: rescaled(system.A, scales),
@@ -73,17 +74,4 @@ export function unitlessSensitivities(plant: System, controller: System): System
       inSignalUnits(controller, { inputs: outputs, outputs: inputs }),
     ),
   );
-}
-
-/** x⁺ = A x cannot hold a pole nearer to the unit circle than this. */
-const STEP_ROUNDING = 1e-12;
-
-/** Whether any pole is on the edge of stability, to within rounding, and whether all are strictly inside it. */
-export function poleVerdict(system: System): Record<'isStable' | 'isOnEdge', boolean> {
-  const { A, h } = inNaturalStates(system);
-  const form = balancedSchur(A);
-  const isOnEdge =
-    marginalFlags(form, h).includes(true) ||
-    (h > 0 && form.values.some((pole) => Math.abs(h * growthRate(pole, h)) < STEP_ROUNDING));
-  return { isOnEdge, isStable: !isOnEdge && !unstablePoleOf(form, h) };
 }

@@ -79,7 +79,15 @@ export function split(
 ): [flagged: System, others: System] {
   // On A alone, an integrator would be scaled without end, and then seem hidden.
   const form = balancedSchur(system.A, stateScales(system));
-  const flags = flagsOf(form, system.h);
+  return splitByFlags(system, form, flagsOf(form, system.h));
+}
+
+/** The same, with a flag for each pole of a form of the system's A. */
+export function splitByFlags(
+  system: System,
+  form: BalancedSchur,
+  flags: readonly boolean[],
+): [flagged: System, others: System] {
   const n = system.A.rows;
   const strict = { ...system, D: scale(system.D, 0) };
   const none = { fromNew: zeros(n, 0), toNew: zeros(0, n) };

@@ -13,6 +13,7 @@ import {
   type Matrix,
 } from '../../numerics/linalg/matrix.js';
 import { svd } from '../../numerics/linalg/svd.js';
+import { isStable } from '../../systems/edge-poles.js';
 import {
   barePlant,
   generalPlant,
@@ -21,7 +22,6 @@ import {
   withChannels,
   type GeneralPlant,
 } from '../../systems/general-plant.js';
-import { isStable } from '../../systems/gramians.js';
 import { appended, between, gainSystem, series, zoh, type System } from '../../systems/system.js';
 import { mixedSensitivity, shapedPlant, type Shaping } from '../../systems/weights.js';
 import { plantValues } from '../model/plant.js';

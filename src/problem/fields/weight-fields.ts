@@ -1,7 +1,7 @@
 // The key `weights` of a problem file.
 import { badKey } from '../../errors.js';
 import { identity } from '../../numerics/linalg/matrix.js';
-import { isStable } from '../../systems/gramians.js';
+import { isStable } from '../../systems/edge-poles.js';
 import { gainSystem, type System } from '../../systems/system.js';
 import type { Shaping } from '../../systems/weights.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';

@@ -2,8 +2,9 @@
 import { unlessFailed } from '../../errors.js';
 import type { Matrix } from '../../numerics/linalg/matrix.js';
 import { eigenvalues } from '../../numerics/linalg/schur.js';
+import { isStable } from '../../systems/edge-poles.js';
 import type { GeneralPlant } from '../../systems/general-plant.js';
-import { isStable, squaredH2 } from '../../systems/gramians.js';
+import { squaredH2 } from '../../systems/gramians.js';
 import { peakGain } from '../../systems/peak-gain.js';
 import { abscissaOf, channels, isFiniteSystem, lowerLft, type System } from '../../systems/system.js';
 

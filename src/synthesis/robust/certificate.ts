@@ -11,7 +11,8 @@ import {
   type Certificate,
   type Goal,
 } from '../../problem/robust/goal.js';
-import { isStable, squaredH2 } from '../../systems/gramians.js';
+import { isStable } from '../../systems/edge-poles.js';
+import { squaredH2 } from '../../systems/gramians.js';
 import { peakGain } from '../../systems/peak-gain.js';
 import { abscissaOf, between, gainSystem, lowerLft, shiftPoles, type System } from '../../systems/system.js';
 import { popovBound } from './popov.js';

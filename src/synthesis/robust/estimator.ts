@@ -1,6 +1,6 @@
 // The H∞ estimator in delta form, which stays well conditioned however short the period. Suchomski 2003.
-import { quickRiccati } from '../../numerics/equations/riccati.js';
 import { unlessFailed } from '../../errors.js';
+import { quickRiccati } from '../../numerics/equations/riccati.js';
 import { block, blocks, columnBlock, padded, rowBlock, stack } from '../../numerics/linalg/blocks.js';
 import { cholesky } from '../../numerics/linalg/cholesky.js';
 import { inverse, solve } from '../../numerics/linalg/lu.js';
@@ -19,9 +19,9 @@ import { congruence, gram, multiply, product } from '../../numerics/linalg/produ
 import { complementOf, nullSpace, spanOf } from '../../numerics/linalg/qr.js';
 import { pseudoInverse, svd } from '../../numerics/linalg/svd.js';
 import { symmetricEigenvalues } from '../../numerics/linalg/symmetric-eigen.js';
-import { isStable } from '../../systems/gramians.js';
-import { inBasis, type System } from '../../systems/system.js';
+import { isStable } from '../../systems/edge-poles.js';
 import { partsOf, type GeneralPlant } from '../../systems/general-plant.js';
+import { inBasis, type System } from '../../systems/system.js';
 
 export interface Estimation {
   readonly estimator: System;
