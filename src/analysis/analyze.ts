@@ -147,7 +147,7 @@ export function analyzeModel(model: Model): ModelAnalysis {
 /** A discrete loop's time is counted in steps of `period`. */
 function analyzeLoop(plant: System, controller: System, names: readonly string[], period?: number): ClosedLoopAnalysis {
   const loop = unitlessSensitivities(plant, controller);
-  const verdict = new PoleVerdict(loop);
+  const verdict = new PoleVerdict(loop, true);
   if (!verdict.isStable) {
     const cause = verdict.isOnEdge ? ' A pole of the loop is on the edge of stability, to within rounding.' : '';
     throw new MinloopError('failed', `The controller does not stabilise the plant.${cause}`);

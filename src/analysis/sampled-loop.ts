@@ -8,8 +8,8 @@ import { eigenvalues } from '../numerics/linalg/schur.js';
 import { outcomeOf, type Outcome } from '../problem/robust/goal.js';
 import type { RobustProblem } from '../problem/robust/problem.js';
 import { nominalPlant } from '../synthesis/robust/floor.js';
+import { certifiedPeakWithin } from '../systems/crossings.js';
 import { barePlant, innerOf, type GeneralPlant } from '../systems/general-plant.js';
-import { GainCurve } from '../systems/peak-gain.js';
 import { bilinear, channels, inverted, lowerLft, meanTransition, series, zoh, type System } from '../systems/system.js';
 import { fourBlock } from '../systems/weights.js';
 
@@ -44,13 +44,13 @@ export function samplingsOf(controller: System, h: number, feedthrough: boolean)
   return ways;
 }
 
-/** The margin of the shaped loop, by a sweep: the weights' integrators cancel in it, which rules out zero frequency. */
+/** The margin of the shaped loop. The weights' integrators cancel in it, which rules out zero frequency. */
 function shapedNorm(plant: System, controller: System, input: System, output: System): number {
   const [before, after] = [output, input].map(inverted);
   const feedback = channels(controller, 0, 0, controller.D.rows, plant.D.rows);
   const speeds = eigenvalues(lowerLft(plant, feedback).A).map(complexAbs);
   const loop = before && after && lowerLft(fourBlock(series(output, plant, input)), series(after, feedback, before));
-  return loop ? new GainCurve(loop).swept(40, Math.min(...speeds) / 30, 100 / plant.h).gain : NaN;
+  return loop ? certifiedPeakWithin(loop, Math.min(...speeds) / 30, 100 / plant.h).gain : NaN;
 }
 
 /** Returns a function that measures a whole controller, weights and all, which steps every `h` of the plant's time. */

@@ -97,7 +97,7 @@ export function margins(loop: unknown, options: unknown = {}, ...extra: unknown[
   const phase = least(gainCrossovers, ({ pm }) => Math.abs(pm));
   // With D = -1 the loop has no solution, and so no margin.
   const sensitivity = inverted({ ...L, D: shifted(L.D, 1) });
-  const verdict = sensitivity && new PoleVerdict(sensitivity);
+  const verdict = sensitivity && new PoleVerdict(sensitivity, true);
   // A pole on the edge that a zero cancels is no part of the Nyquist curve.
   const peak = sensitivity && certifiedPeak(verdict?.isOnEdge ? minimalSystem(sensitivity) : sensitivity);
   return {

@@ -190,11 +190,20 @@ export class CrossingFinder {
 const MAX_LEVELS = 40;
 
 /** The level rises from `start` until the pencil shows no frequency with a gain above it. */
-function raisedToTop(system: System, speed: number, curve: GainCurve, start: Peak): Peak {
+function raisedToTop(
+  system: System,
+  speed: number,
+  curve: GainCurve,
+  start: Peak,
+  lowest = 0,
+  highest = Infinity,
+): Peak {
   let best = start;
   for (let level = 0; level < MAX_LEVELS && best.gain > 0 && best.gain < Infinity; level++) {
     const edges = candidates(system, speed, best.gain * (1 + 1e-10));
-    const tops = probesAround(edges).map((frequency) => curve.at(frequency));
+    const tops = probesAround(edges)
+      .filter((frequency) => frequency >= lowest && frequency <= highest)
+      .map((frequency) => curve.at(frequency));
     const top = tops.reduce((highest, peak) => (peak.gain > highest.gain ? peak : highest), best);
     if (!(top.gain > best.gain * (1 + 1e-10))) break;
     best = top;
@@ -213,4 +222,11 @@ export function certifiedPeak(given: System): Peak {
   // Next to the gain at infinity the Hamiltonian is ill-conditioned.
   const isSettled = system.A.rows > MAX_PENCIL_STATES && best.gain > 1.01 * curve.at(Infinity).gain;
   return isSettled ? best : raisedToTop(system, typicalSpeed(system), curve, best);
+}
+
+/** The same between two frequencies, for a system with cancelled poles on the edge of stability outside them. */
+export function certifiedPeakWithin(system: System, lowest: number, highest: number): Peak {
+  const curve = new GainCurve(system);
+  const start = curve.swept(undefined, lowest, highest);
+  return raisedToTop(inNaturalStates(system), typicalSpeed(system), curve, start, lowest, highest);
 }

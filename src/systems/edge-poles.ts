@@ -201,9 +201,13 @@ export class PoleVerdict {
   readonly form: BalancedSchur;
   private readonly precision?: StoredPrecision;
 
-  constructor(private readonly system: System) {
+  /** @param isComputed Whether A was worked out here, as a loop's is, so that its digits say nothing of a file. */
+  constructor(
+    private readonly system: System,
+    isComputed = false,
+  ) {
     this.form = balancedSchur(system.A, naturalScales(system));
-    this.precision = storedPrecision(system);
+    this.precision = isComputed ? undefined : storedPrecision(system);
     this.poles = this.form.values;
     this.points = edgePoints(system, this.form, this.precision?.isEvident ? this.precision.errors : undefined);
     const grows = this.poles.some((pole, k) => !this.points[k] && !(growthRate(pole, system.h) < 0));

@@ -28,9 +28,14 @@ export function reachRoot(system: System): Matrix {
   return beside(...roots);
 }
 
+/** Whether the poles are stable if A is exact. `isStable` also allows for the rounding of a model that was saved. */
+export function hasStablePoles({ A, h }: System): boolean {
+  return !unstablePoleOf(balancedSchur(A), h);
+}
+
 /** The squared H2 norm, as a sum of squares, so that a small error between two systems keeps its digits. */
 export function squaredH2(system: System): number {
-  const { A, C, D, h } = system;
-  if (unstablePoleOf(balancedSchur(A), h) || (h === 0 && maxAbs(D) > 0)) return Infinity;
+  const { C, D, h } = system;
+  if (!hasStablePoles(system) || (h === 0 && maxAbs(D) > 0)) return Infinity;
   return frobeniusNorm(multiply(C, reachRoot(system))) ** 2 + (h && frobeniusNorm(D) ** 2 / h);
 }

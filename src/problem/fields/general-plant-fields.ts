@@ -13,7 +13,6 @@ import {
   type Matrix,
 } from '../../numerics/linalg/matrix.js';
 import { svd } from '../../numerics/linalg/svd.js';
-import { isStable } from '../../systems/edge-poles.js';
 import {
   barePlant,
   generalPlant,
@@ -22,6 +21,7 @@ import {
   withChannels,
   type GeneralPlant,
 } from '../../systems/general-plant.js';
+import { hasStablePoles } from '../../systems/gramians.js';
 import { appended, between, gainSystem, series, zoh, type System } from '../../systems/system.js';
 import { mixedSensitivity, shapedPlant, type Shaping } from '../../systems/weights.js';
 import { plantValues } from '../model/plant.js';
@@ -170,7 +170,7 @@ function readEstimation(document: ProblemDocument, names: Parameters, reader: We
     { ...parts, D11: zeros(count, B.cols), D12: scale(identity(count), -1), D22: estimated.D22 },
     h,
   );
-  if (!isStable(physical)) throw badKey(['plant', 'A'], 'must be stable, as an estimator has no way to hold it.');
+  if (!hasStablePoles(physical)) throw badKey(['plant', 'A'], 'must be stable, as an estimator has no way to hold it.');
   return {
     physical,
     design: !h && sampling?.period ? { ...physical, ...zoh(physical, sampling.period) } : physical,

@@ -1,7 +1,7 @@
 // The key `weights` of a problem file.
 import { badKey } from '../../errors.js';
 import { identity } from '../../numerics/linalg/matrix.js';
-import { isStable } from '../../systems/edge-poles.js';
+import { hasStablePoles } from '../../systems/gramians.js';
 import { gainSystem, type System } from '../../systems/system.js';
 import type { Shaping } from '../../systems/weights.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
@@ -33,7 +33,7 @@ export class WeightReader {
     const { system, content } = readWeight(this.given[key], ['weights', key], count, side, this.context);
     this.contents[key] = content;
     // These are outside the loop, where no controller can move their poles.
-    if (key !== 'input' && key !== 'output' && !isStable(system))
+    if (key !== 'input' && key !== 'output' && !hasStablePoles(system))
       throw badKey(['weights', key], 'must be stable. Move an integrator a little to the left, as in s + 0.001.');
     return system;
   }

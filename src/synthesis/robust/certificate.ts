@@ -11,8 +11,7 @@ import {
   type Certificate,
   type Goal,
 } from '../../problem/robust/goal.js';
-import { isStable } from '../../systems/edge-poles.js';
-import { squaredH2 } from '../../systems/gramians.js';
+import { hasStablePoles, squaredH2 } from '../../systems/gramians.js';
 import { peakGain } from '../../systems/peak-gain.js';
 import { abscissaOf, between, gainSystem, lowerLft, shiftPoles, type System } from '../../systems/system.js';
 import { popovBound } from './popov.js';
@@ -49,7 +48,7 @@ export function certify(goal: Goal, { controller, multipliers }: Candidate): Cer
   if (multipliers.kind === 'smallGain') {
     const { scales } = multipliers;
     const scaled = shiftPoles(scaledLoop(loop, scales), decay);
-    const bound = scales.length === uncertainSize(goal) && isStable(scaled) ? peakGain(scaled).gain : Infinity;
+    const bound = scales.length === uncertainSize(goal) && hasStablePoles(scaled) ? peakGain(scaled).gain : Infinity;
     const worstCorner = Math.max(...corners.map(({ A, h }) => abscissaOf(eigenvalues(A), h)));
     return bound < 1 && worstCorner < -decay ? { kind: 'smallGain', bound, worstCorner } : undefined;
   }

@@ -19,8 +19,8 @@ import { congruence, gram, multiply, product } from '../../numerics/linalg/produ
 import { complementOf, nullSpace, spanOf } from '../../numerics/linalg/qr.js';
 import { pseudoInverse, svd } from '../../numerics/linalg/svd.js';
 import { symmetricEigenvalues } from '../../numerics/linalg/symmetric-eigen.js';
-import { isStable } from '../../systems/edge-poles.js';
 import { partsOf, type GeneralPlant } from '../../systems/general-plant.js';
+import { hasStablePoles } from '../../systems/gramians.js';
 import { inBasis, type System } from '../../systems/system.js';
 
 export interface Estimation {
@@ -107,7 +107,7 @@ export function estimatorAt(plant: GeneralPlant, γ: number): Estimation | undef
   };
   const seen = known.cols ? complementOf(idle) : identity(n);
   const estimator = inBasis(whole, { fromNew: seen, toNew: transpose(seen) });
-  return isStable(estimator) ? { estimator, X, H, M } : undefined;
+  return hasStablePoles(estimator) ? { estimator, X, H, M } : undefined;
 }
 
 export function tryEstimator(plant: GeneralPlant, γ: number): System | undefined {
