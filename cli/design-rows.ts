@@ -1,6 +1,8 @@
 // What design and import print of the design that they wrote.
+import { MinloopError } from '../src/errors.js';
 import { taggedDesign, type AnyDesign, type Design, type RobustDesign } from '../src/problem/design.js';
 import type { Certificate } from '../src/problem/robust/goal.js';
+import type { ProblemDocument } from '../src/problem/schemas/problem-schema.js';
 import type { ChannelMargins } from '../src/systems/channel-margins.js';
 import { ordersOf } from '../src/systems/compensator.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
@@ -36,6 +38,7 @@ export function certificateRow({ kind, bound, worstCorner }: Certificate): Row {
 
 async function lqgSummary(design: Design): Promise<Summary> {
   const { stabilityOf } = await import('../src/analysis/margins.js');
+  const { narrowSlopeWarnings } = await import('../src/analysis/narrow-slopes.js');
   const { margins, warnings } = stabilityOf(design);
   const { cost, fullOrderCost, problem, steady } = design;
   const per = problem.periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : '';
@@ -45,7 +48,7 @@ async function lqgSummary(design: Design): Promise<Summary> {
   const isCompared = fullOrderCost !== undefined;
   return {
     data: { cost, fullOrderCost, margins, operatingPoint: named && Object.fromEntries(named) },
-    warnings,
+    warnings: [...narrowSlopeWarnings(design), ...warnings],
     rows: [
       named && ['Trimmed at', named.map(([name, value]) => `${name} = ${figure(value, 6)}`).join(', ')],
       ['Cost', `${figure(cost)}${per}${isCompared ? ` (${rise(cost, fullOrderCost)} against full order)` : ''}`],
@@ -55,6 +58,20 @@ async function lqgSummary(design: Design): Promise<Summary> {
       margins && marginRow(margins),
     ],
   };
+}
+
+/** For a plant of equations: its narrow slopes, in the loop that a board would run. */
+async function robustSlopeWarnings(design: RobustDesign): Promise<string[]> {
+  if (!(design.problem.document as ProblemDocument).plant?.equations) return [];
+  const { narrowSlopeWarnings } = await import('../src/analysis/narrow-slopes.js');
+  const { boardController } = await import('../src/design/design.js');
+  try {
+    return narrowSlopeWarnings(boardController(design));
+  } catch (error) {
+    // A design that cannot be sampled has a warning of its own.
+    if (error instanceof MinloopError) return [];
+    throw error;
+  }
 }
 
 async function robustSummary(design: RobustDesign): Promise<Summary> {
@@ -81,7 +98,12 @@ async function robustSummary(design: RobustDesign): Promise<Summary> {
       pid,
       gains,
     },
-    warnings: [...marginWarnings(margins, ROBUST_ADVICE), ...slowPoleWarnings(design), ...samplingWarnings(design)],
+    warnings: [
+      ...(await robustSlopeWarnings(design)),
+      ...marginWarnings(margins, ROBUST_ADVICE),
+      ...slowPoleWarnings(design),
+      ...samplingWarnings(design),
+    ],
     rows: [
       [
         'Cost',

@@ -7,8 +7,9 @@ import { scale } from '../src/numerics/linalg/matrix.js';
 import type { AnyDesign } from '../src/problem/design.js';
 import { signalsOf } from '../src/problem/fields/scenario-fields.js';
 import { hasPlant, type Problem } from '../src/problem/model/problem.js';
+import type { Scenario } from '../src/problem/model/scenario.js';
 import { scenarioFor, type ScenarioChoice } from '../src/problem/scenario-choice.js';
-import { diagnose, flawFinder } from './checks/diagnosis.js';
+import { diagnose, flawFinder, passingWarnings } from './checks/diagnosis.js';
 import { monitorsOf, type Check, type Monitor } from './checks/monitors.js';
 import { LOST_PLANT, verdictFor, type Verdict } from './checks/verdict.js';
 import { BoardFailure } from './rigs/failure.js';
@@ -97,6 +98,26 @@ function latencyWarnings({ computationDelay }: Problem, latency: number, period:
   ];
 }
 
+/** Refuses an expectation that the run would have to pass over. */
+function refuseUncheckable({ name, expect, document }: Scenario, problem: Problem): void {
+  const written = Object.entries(document.expect ?? {}).flatMap(([key, value]) =>
+    value === false || value === undefined ? [] : [key],
+  );
+  const refuse = (keys: string[], reason: string): void => {
+    if (keys.length) throw new MinloopError('input', `In ${name}, expect.${keys[0]} cannot be checked, as ${reason}.`);
+  };
+  if (expect.fault)
+    refuse(
+      written.filter((key) => key !== 'fault' && key !== 'bounds'),
+      'the expected fault ends the run. Give it a scenario of its own',
+    );
+  if (!hasPlant(problem))
+    refuse(
+      written.filter((key) => key === 'holds' || key === 'cost'),
+      'the controller has no plant',
+    );
+}
+
 const COLUMNS = { states: 'states', outputs: 'truths', inputs: 'outputs', readings: 'readings' } as const;
 
 function signalIn(trace: readonly TraceRow[], problem: Problem, name: string): number[] {
@@ -127,11 +148,12 @@ export class BenchRun {
   ) {
     const given = table.design;
     const scenario = scenarioFor(given.problem, options.scenario);
+    refuseUncheckable(scenario, given.problem);
     // Ranges of parameters are for trials. One run has one plant.
     const expect = { ...scenario.expect, holds: scenario.expect.holds && hasPlant(given.problem) };
     const plan = (this.plan = new RunPlan(table.design, { ...scenario, expect, spread: [] }, options.steps));
     this.seed = options.seed ?? scenario.seed ?? 1;
-    this.plant = new ScenarioPlant(plan, this.seed);
+    this.plant = new ScenarioPlant(plan, this.seed, table.wiring.sensors);
     this.bytes = options.feedback === false ? withoutFeedback(table.bytes) : table.bytes;
     this.hasFeedthrough = given.steps.some((step) => step.D);
     this.expectedCost = plan.expectedCost();
@@ -174,7 +196,10 @@ export class BenchRun {
   }
 
   /** @param isTimed False if the board's times are not its own. */
-  report({ cyclesPerSecond, overflows, longestCycles = 0, warnings: own = [] }: Rig, isTimed = true): HilReport {
+  report(
+    { cyclesPerSecond, overflows, longestCycles = 0, warnings: own = [], isCompared = true }: Rig,
+    isTimed = true,
+  ): HilReport {
     this.tally.busyCycles = Math.max(this.tally.busyCycles, longestCycles);
     const { plan, table, trace, tally, verdict, seed, expectedCost } = this;
     const period = plan.run.stages.reduce(
@@ -183,12 +208,19 @@ export class BenchRun {
     );
     const periodCycles = Math.round(Math.fround(Math.fround(period) * cyclesPerSecond));
     const latency = (this.hasFeedthrough && tally.latencyCycles / cyclesPerSecond) || undefined;
-    const checks = this.checks(tally.busyCycles / periodCycles).filter(({ name }) => isTimed || name !== 'busy');
+    const checks = this.checks(tally.busyCycles / periodCycles, isCompared).filter(
+      ({ name }) => isTimed || name !== 'busy',
+    );
+    // A fault that stops the board in a step has had that step.
+    const isStopped = this.failure && plan.scenario.expect.fault && checks[0].passed;
+    const missed = plan.missed(isStopped ? Math.min(plan.steps, trace.length + 1) : plan.steps);
+    if (missed) checks.push({ name: 'scenario', passed: false, message: missed });
     const failure = checks.flatMap(({ passed, message }) => (passed ? [] : [message])).join(' ') || undefined;
     const inSteps = (count: number, what: string): string[] => (count ? [`${what} in ${counted(count, 'step')}.`] : []);
     const warnings = [
       ...table.warnings,
-      ...plan.warnings,
+      ...(plan.scenario.expect.holds && !failure && !this.failure ? passingWarnings(plan) : []),
+      ...(plan.scenario.document.spread ? ['One run has one plant, so spread is not drawn. Use trials for that.'] : []),
       ...own,
       ...(isTimed || plan.scenario.expect.busy === undefined
         ? []
@@ -207,12 +239,15 @@ export class BenchRun {
     };
   }
 
-  private checks(busy: number): Check[] {
+  private checks(busy: number, isCompared: boolean): Check[] {
     const { plan, failure, plant } = this;
     const { holds, fault, busy: mostBusy } = plan.scenario.expect;
     const isLost = Number.isNaN(plant.cost) || this.trace.at(-1)?.states.some(Number.isNaN);
-    const explained = (check: Check): Check =>
-      check.passed ? check : { ...check, message: `${check.message} ${isLost ? LOST_PLANT : diagnose(plan)}` };
+    const explained = (check: Check): Check => {
+      if (check.passed) return check;
+      const cause = this.options.feedback === false ? 'The feedback was off.' : diagnose(plan);
+      return { ...check, message: [check.message, ...(isLost ? [LOST_PLANT] : []), cause].join(' ') };
+    };
     const sound = (check: Check): Check => {
       const message = check.passed && flawFinder(plan)();
       return message ? { ...check, passed: false, message } : check;
@@ -238,7 +273,11 @@ export class BenchRun {
       ];
     const share = `The longest step took ${percent(busy)} of the period, with ${percent(mostBusy ?? 1)} allowed.`;
     return [
-      { name: 'board', passed: true, message: "The board gave the runtime's outputs at every step." },
+      {
+        name: 'board',
+        passed: true,
+        message: `The board gave the runtime's outputs ${isCompared ? 'at every step' : 'for as long as they could be compared'}.`,
+      },
       ...(holds ? [sound(explained(this.verdict.check(0, plant.cost)))] : []),
       ...this.monitors.map((monitor) => monitor.check(0, plant.cost)),
       ...(mostBusy === undefined ? [] : [{ name: 'busy', passed: busy <= mostBusy, measured: busy, message: share }]),

@@ -30,6 +30,7 @@ export async function replayTrace(
   const table = buildTable(design, wiredForBoard(options));
   const { wiring, format, bytes } = table;
   const recorded = readTrace(text, options.name ?? 'trace', wiring);
+  if (recorded.length === 0) throw new MinloopError('input', `${options.name ?? 'trace'}: The trace has no step.`);
   // This refuses a trace that lacks a reading, before any board is touched.
   const { rowsAfterEnd } = replay(
     bytes,

@@ -1,4 +1,5 @@
 import type { BenchReport } from '../../hil/bench.js';
+import { wrapped } from '../../hil/sim/turns.js';
 import { predictedBands } from '../../src/analysis/bands.js';
 import type { Design } from '../../src/problem/design.js';
 import { markup, type Markup } from '../markup.js';
@@ -16,15 +17,19 @@ function runCharts({ trace, table: built, steadyErrors }: BenchReport, design: D
     shownSignals(built.design.problem).map(({ kind, index, title, colour }) => {
       const band = bands?.[kind][index];
       const [y, upper] = [-2, 2].map((count) => x.map((_, k) => band && band.mean[k] + count * band.deviation[k]));
-      const column = (
-        key: 'states' | 'truths' | 'readings' | 'setpoints' | 'outputs' | 'drives',
-      ): (number | undefined)[] => trace.map((row) => row[key][index]);
+      const column = (key: 'states' | 'readings' | 'setpoints' | 'outputs' | 'drives'): (number | undefined)[] =>
+        trace.map((row) => row[key][index]);
       const setpoint = kind === 'outputs' && design.periodic ? design.problem.sensors[index].setpoint : undefined;
       const first = setpoint?.pin === undefined ? setpoint?.value : undefined;
+      const wrap = kind === 'outputs' ? design.problem.sensors[index].wrap : undefined;
+      // The true value of a sensor that wraps is drawn in the turn of its reading.
+      const truths = trace.map(({ truths: { [index]: truth }, readings: { [index]: reading } }) =>
+        wrap ? (reading ?? NaN) + wrapped(truth - (reading ?? NaN), wrap) : truth,
+      );
       const own: Record<typeof kind, Series[]> = {
         outputs: [
           { label: 'read', x, y: column('readings'), colour: 4 },
-          { label: 'true', x, y: column('truths'), colour },
+          { label: 'true', x, y: truths, colour },
           { label: 'setpoint', x, y: column('setpoints').map((value) => value ?? first), style: 'dashed', colour: 3 },
         ],
         states: [{ x, y: column('states'), colour }],

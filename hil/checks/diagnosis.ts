@@ -1,145 +1,183 @@
-// What the linear theory of a scenario's plant and faults can tell about its loop.
-import { ASSUMED_PERIOD } from '../../codegen/table/pack.js';
+// What can be told of a scenario's loop by linearising it wherever the scenario takes it. Nothing is said unchecked.
 import { MinloopError, short } from '../../src/errors.js';
-import { generate, identity } from '../../src/numerics/linalg/matrix.js';
-import { spectralRadius } from '../../src/numerics/linalg/schur.js';
+import type { Point } from '../../src/problem/nonlinear/trim.js';
 import type { Design } from '../../src/problem/design.js';
-import type { Problem } from '../../src/problem/model/problem.js';
+import type { PlantModel } from '../../src/problem/model/plant.js';
+import { hasPlant, isTracked, nominalAt, type Problem } from '../../src/problem/model/problem.js';
 import type { ChannelFault } from '../../src/problem/model/scenario.js';
-import type { Variant } from '../../src/problem/plant-variant.js';
-import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
+import { variantOf, type Variant } from '../../src/problem/plant-variant.js';
 import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
-import { withChannelGains, type Compensator } from '../../src/systems/compensator.js';
-import {
-  appended,
-  controllerOf,
-  gainSystem,
-  lowerLft,
-  modelOf,
-  plantOf,
-  series,
-  stepOf,
-  systemOf,
-  type System,
-} from '../../src/systems/system.js';
+import { frictionOf } from '../sim/nonlinear-plant.js';
 import type { RunPlan } from '../sim/run-plan.js';
+import { FAR, FaultedLoop } from './faulted-loop.js';
+import { withOutsideModesDamped } from './outside-modes.js';
+import { beyondLimits, restPointAt, type RestPoint } from './rest-point.js';
 
-/** A linear loop that costs this many times its design is the cause of a failure, and at the second a failure itself. */
-const [FAR, TOO_FAR] = [3, 30];
-/** Longer delays are left to the run. */
-const MAX_DELAY_STEPS = 300;
+/** A linear loop that costs this many times its design is a failure in itself. */
+const TOO_FAR = 30;
+/** Of a scenario with more phases, only the last so many are linearised. */
+const MAX_PHASES = 100;
 
-function delayLine(steps: number): System {
-  const unit = (rows: number, cols: number, offset: number): System['A'] =>
-    generate(rows, cols, (i, j) => Number(i === j + offset));
-  return steps
-    ? systemOf({ time: 'discrete', A: unit(steps, steps, 1), B: unit(steps, 1, 0), C: unit(1, steps, 1 - steps) })
-    : gainSystem(identity(1), 1);
+export const HIDDEN_FLAW = 'The loop does not hold the plant, though this run hides it.';
+
+/** From the gravest to the least. With `unchecked`, the analysis could not be done. */
+const KINDS = ['flipped', 'unstable', 'limited', 'costly', 'unchecked'] as const;
+
+interface Finding {
+  readonly kind: (typeof KINDS)[number];
+  readonly message: string;
+  /** The equilibrium at which the plant was linearised, or the time from which none was found. */
+  readonly place?: string;
 }
 
-/** The linear loop under some of a scenario's faults: their gains, with none for a stuck channel, and at one rate their delays. */
-class FaultedLoop {
-  private readonly loop: Design;
-  private readonly designed: number;
-  /** For the actuators and then the sensors. */
-  private readonly gains: number[];
-  private readonly delays: number[];
+function isSameFaults(a: readonly ChannelFault[], b: readonly ChannelFault[]): boolean {
+  return a.length === b.length && a.every((fault, k) => fault === b[k]);
+}
 
-  constructor(
-    private readonly plan: RunPlan,
+/** The loop of a scenario in each of its phases, between which a setpoint, a load or a fault changes. */
+class Examination {
+  private readonly loop: Design;
+  private readonly model: PlantModel;
+  private readonly faulted: { faults: readonly ChannelFault[]; loop: FaultedLoop }[] = [];
+
+  constructor(private readonly plan: RunPlan) {
+    this.loop = withIntegrators(plan.design.steady ?? plan.design);
+    this.model = variantOf(plan.design.problem).model;
+  }
+
+  /** The first step of each phase. */
+  get phases(): number[] {
+    const { plan } = this;
+    const { events, faults } = plan.scenario;
+    const times = [...events.map((event) => event.at), ...faults.flatMap(({ from, to }) => [from, to])];
+    const first = plan.endlessSteps && plan.steps - plan.endlessSteps;
+    const steps = new Set([first, ...times.map((time) => Math.max(first, plan.stepAt(time)))]);
+    return [...steps].filter((step) => step < plan.steps).sort((a, b) => a - b);
+  }
+
+  faultsAt(step: number): ChannelFault[] {
+    const { plan } = this;
+    return plan.scenario.faults.filter(({ from, to }) => plan.stepAt(from) <= step && step < plan.stepAt(to));
+  }
+
+  /** What is wrong in the phase of a step, with the gravest first. */
+  findings(
+    step: number,
     faults: readonly ChannelFault[],
-  ) {
-    const { problem } = (this.loop = withIntegrators(plan.design.steady ?? plan.design));
-    const { actuators, sensors, stages, periodic } = problem;
-    this.designed = evaluateCost(problem, this.loop);
-    [this.gains, this.delays] = [1, 0].map((value) => [...actuators, ...sensors].map(() => value));
-    for (const { side, channel, gain, stuck, dropped, delay } of faults) {
-      const [k, steps] = [
-        channel + (side === 'inputs' ? 0 : actuators.length),
-        Math.ceil(delay / (stages[0].duration || ASSUMED_PERIOD) - 1e-9),
-      ];
-      this.gains[k] *= stuck === undefined && dropped < 1 ? gain : 0;
-      this.delays[k] += periodic && stages.length === 1 && steps <= MAX_DELAY_STEPS ? steps : 0;
+    variant: () => Variant,
+    most: number,
+    seeksMildFlips = true,
+  ): Finding[] {
+    try {
+      return this.examine(step, faults, variant(), most, seeksMildFlips);
+    } catch (error) {
+      if (!(error instanceof MinloopError)) throw error;
+      return [{ kind: 'unchecked', message: `The linear loop could not be checked. ${error.message}` }];
     }
   }
 
-  get hasFaults(): boolean {
-    return this.gains.some((gain) => gain !== 1) || this.delays.some(Boolean);
+  private examine(
+    step: number,
+    faults: readonly ChannelFault[],
+    variant: Variant,
+    most: number,
+    seeksMildFlips: boolean,
+  ): Finding[] {
+    const { plan } = this;
+    const { run, scenario } = plan;
+    const loop = this.faultedLoop(faults);
+    const differs = loop.hasFaults || !variant.isModel;
+    const point = plan.endlessSteps ? restPointAt(plan, this.loop, variant, step, faults) : undefined;
+    const beyond = point ? beyondLimits(run, point) : [];
+    const isAway =
+      point?.x.some((value, k) => value !== nominalAt(run, 'states', step, k)) ||
+      point?.u.some((value, j) => value !== nominalAt(run, 'inputs', step, j));
+    const at = variant.dynamics && isAway && beyond.length === 0 ? point : undefined;
+    const place = at && this.placeOf(at);
+    const findings: Finding[] = [];
+    if (at || differs) {
+      const flaw = loop.flawOn(this.linearised(variant, at), most, seeksMildFlips && differs, place);
+      // Away from the design's point the cost may rise with no fault of the plant's, and the run shows that.
+      if (flaw && (flaw.kind !== 'costly' || differs || most < TOO_FAR)) findings.push({ ...flaw, place });
+    }
+    const when = `From ${short(plan.times[step])} s on`;
+    if (beyond.length) {
+      const message = `${when}, the loop has no equilibrium within the limits: it would need ${beyond.join(', and ')}.`;
+      findings.push({ kind: 'limited', message });
+    }
+    const mayMove = differs || plan.leavesNominal || scenario.faults.length > 0;
+    if (plan.endlessSteps && !point && mayMove) {
+      const outcome = variant.dynamics
+        ? "so it was checked only at the design's own point"
+        : 'so its limits were not checked';
+      findings.push({
+        kind: 'unchecked',
+        message: `${when}, no equilibrium of the loop was found, ${outcome}.`,
+        place: when,
+      });
+    }
+    return findings;
   }
 
-  /** Why it is unsound on this plant, if a sign is flipped or it costs `most` times its design. */
-  flawOn(variant: Variant, most: number, seeksMildFlips = true): string | undefined {
-    const actual = variant.problem();
-    const problem = (this.plan.design.steady && actual.afterwards) || actual;
-    const ratio = this.ratioWith(problem, this.gains);
-    const flipped = seeksMildFlips || !(ratio <= most) ? this.flippedNames(problem, ratio) : [];
-    if (flipped.length)
-      return `A sign is flipped: with that of ${flipped.join(', or of ')} reversed, the loop would hold.`;
-    if (ratio <= most || !this.designed) return undefined;
-    const cause = `${this.hasFaults ? 'Its faults take the plant' : 'The plant is'} too far from its model: even without limits, the loop`;
-    if (ratio < Infinity) return `${cause} would cost ${short(ratio)} times what it was designed to.`;
-    if (problem.stages.length > 1) return `${cause} is unstable.`;
-    const loop = lowerLft(plantOf(problem.stages[0]), controllerOf(this.compensatorWith(this.gains).steps[0], 1));
-    return `${cause} is unstable, with a pole at |z| = ${short(spectralRadius(modelOf(loop).A), 5)}.`;
+  private faultedLoop(faults: readonly ChannelFault[]): FaultedLoop {
+    const known = this.faulted.find((entry) => isSameFaults(entry.faults, faults));
+    if (known) return known.loop;
+    const loop = new FaultedLoop(this.loop, faults);
+    this.faulted.push({ faults, loop });
+    return loop;
   }
 
-  private flippedNames(problem: Problem, ratio: number): string[] {
-    const { actuators, sensors } = problem;
-    const channels = [...actuators, ...sensors];
-    // Reversing every actuator does the same as reversing every sensor.
-    const flips = [...channels.map((_, k) => [k]), ...(actuators.length > 1 ? [actuators.map((_, j) => j)] : [])];
-    const cures = flips.filter((flip) => {
-      const [reversed, cut] = [-1, 0].map((by) =>
-        this.ratioWith(
-          problem,
-          this.gains.map((gain, k) => (flip.includes(k) ? by * gain : gain)),
-        ),
-      );
-      // A channel is the wrong way round if it does worse than none at all, and reversing it mends most of the loss.
-      const isHarmful = ratio > cut && cut > reversed && 4 * Math.abs(reversed - 1) + 1e-6 < ratio - 1;
-      return reversed < FAR && (ratio > FAR * reversed || isHarmful);
-    });
-    return cures.map((flip) => flip.map((k) => channels[k].name).join(' and '));
+  /** The sampled plant of what the loop is judged on: the endless part, or else the finite horizon. */
+  private linearised(variant: Variant, point?: Point): Problem {
+    const { plan } = this;
+    if (!plan.endlessSteps) return variant.problem();
+    const linear = variant.linearModel(point && { ...point, instant: plan.lastInstant });
+    const damped = withOutsideModesDamped(linear, this.model, plan.run.stages[0].duration);
+    const problem = point || damped !== linear ? variant.sampled(damped) : variant.problem();
+    return problem.afterwards ?? problem;
   }
 
-  private ratioWith(problem: Problem, gains: readonly number[]): number {
-    return evaluateCost(problem, this.compensatorWith(gains)) / this.designed;
-  }
-
-  private compensatorWith(gains: readonly number[]): Compensator {
-    const { loop, delays } = this;
-    const count = loop.problem.actuators.length;
-    const scaled = withChannelGains(loop, loop.problem.stages, gains.slice(count), gains.slice(0, count));
-    if (!delays.some(Boolean)) return scaled;
-    const [after, before] = [delays.slice(0, count), delays.slice(count)].map((list) =>
-      appended(...list.map(delayLine)),
+  private placeOf({ outputs, u }: RestPoint): string {
+    const { sensors, actuators } = this.plan.run;
+    const text = (name: string, value: number): string => `${name} = ${short(Math.abs(value) < 1e-12 ? 0 : value, 4)}`;
+    const named = sensors.flatMap((sensor, k) =>
+      isTracked(sensor) || !sensors.some(isTracked) ? [text(sensor.name, outputs[k])] : [],
     );
-    const step = stepOf(series(after, controllerOf(scaled.steps[0], 1), before));
-    return { periodic: true, steps: [step], initialState: new Array<number>(step.F.rows).fill(0) };
+    return [...named, ...actuators.map(({ name }, j) => text(name, u[j]))].join(', ');
   }
 }
 
-function unlessRefused(work: () => string | undefined): string | undefined {
-  try {
-    return work();
-  } catch (error) {
-    if (error instanceof MinloopError) return undefined;
-    throw error;
-  }
+function gravest(findings: readonly Finding[]): string | undefined {
+  const [first, ...others] = findings.toSorted((a, b) => KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind));
+  if (findings.length === 0) return undefined;
+  const last = others.findLast(({ kind, place }) => kind === 'unstable' && place && place !== first.place);
+  return first.kind === 'unstable' && last
+    ? `${first.message} It is also unstable at ${String(last.place)}.`
+    : first.message;
 }
 
-function differs({ scenario }: RunPlan, loop: FaultedLoop): boolean {
-  return loop.hasFaults || Object.keys(scenario.plant).length > 0;
-}
-
-/** Why a loop did not hold its plant. */
-export function diagnose(plan: RunPlan): string {
-  const { faults } = plan.scenario;
-  const loop = new FaultedLoop(plan, faults);
-  const flaw = differs(plan, loop) ? unlessRefused(() => loop.flawOn(plan.variant(), FAR)) : undefined;
-  if (flaw || faults.length) return flaw ?? "Without the scenario's faults, the linear loop would hold.";
-  if (plan.wantedSteps) return `The linear loop is sound, but too slow for this run. Try --steps ${plan.wantedSteps}.`;
-  return `The linear loop is sound, so check the ranges and limits, and that the signals are resolved${plan.endlessSteps ? ', or try a longer run' : ''}.`;
+/** Why a loop did not hold the scenario's plant, or one that was drawn from its spread. */
+export function diagnose(plan: RunPlan, parameters?: Record<string, number>): string {
+  if (!hasPlant(plan.run)) return 'There is no plant, so the loop was not checked.';
+  const examination = new Examination(plan);
+  const variant = plan.variant(parameters);
+  const { phases } = examination;
+  const findingsWith = (faultsAt: (step: number) => ChannelFault[]): Finding[] =>
+    phases.slice(-MAX_PHASES).flatMap((step) => examination.findings(step, faultsAt(step), () => variant, FAR));
+  const findings = findingsWith((step) => examination.faultsAt(step));
+  const hasFaults = plan.scenario.faults.length > 0;
+  const unfaulted = hasFaults && findings.every(({ kind }) => kind === 'unchecked') ? findingsWith(() => []) : findings;
+  const cause = gravest(unfaulted);
+  if (cause) return unfaulted === findings ? cause : `Even without the scenario's faults: ${cause}`;
+  const equilibria = phases.length > MAX_PHASES ? `each of the last ${MAX_PHASES} equilibria` : 'each equilibrium';
+  const where = plan.endlessSteps ? `at ${equilibria} of this scenario` : "along the design's path";
+  if (hasFaults) return `Without the scenario's faults, the linear loop would hold ${where}.`;
+  if (variant.dynamics && frictionOf(plan.run, variant.dynamics))
+    return `The linearised loop is stable ${where}, but that leaves out the dry friction or other jumps in the equations, with which a loop can stick or hunt.`;
+  const sound = `The linear loop is sound ${where}`;
+  if (plan.wantedSteps) return `${sound}, but may be too slow for this run. Try --steps ${plan.wantedSteps}.`;
+  const left = variant.dynamics ? ', how far the plant strays from where it was linearised' : '';
+  return `${sound}, so check the ranges and limits${left}, and that the signals are resolved${plan.endlessSteps ? ', or try a longer run' : ''}.`;
 }
 
 /**
@@ -147,16 +185,31 @@ export function diagnose(plan: RunPlan): string {
  * was drawn from its spread. A short run, or limits that bound its swings, can hide that.
  */
 export function flawFinder(plan: RunPlan): (drawn?: () => Variant) => string | undefined {
-  const { design, scenario, steps } = plan;
-  const isEndless = design.periodic || design.steady;
-  const lasting = scenario.faults.filter(
-    ({ from, to }) => plan.stepAt(from) < (isEndless ? steps : 1) && plan.stepAt(to) >= steps,
-  );
-  const loop = new FaultedLoop(plan, lasting);
-  const common = differs(plan, loop) ? unlessRefused(() => loop.flawOn(plan.variant(), TOO_FAR)) : undefined;
-  // A finite horizon is run to its end, so its cost shows what a drawn plant does.
-  return (drawn) => {
-    const flaw = drawn && isEndless ? unlessRefused(() => loop.flawOn(drawn(), TOO_FAR, false)) : common;
-    return flaw && `The loop does not hold the plant, though this run hides it. ${flaw}`;
+  const { steps, endlessSteps } = plan;
+  const examination = new Examination(plan);
+  const lasting = examination.faultsAt(steps - 1).filter(({ from }) => endlessSteps || plan.stepAt(from) === 0);
+  const step = examination.phases.at(-1) ?? 0;
+  const flawOn = (variant: () => Variant, seeksMildFlips: boolean): string | undefined => {
+    // A run may well end at a limit, or at a rest that was not solved for. Its own checks judge that.
+    const finding = examination
+      .findings(step, lasting, variant, TOO_FAR, seeksMildFlips)
+      .find(({ kind, place }) => kind !== 'limited' && !(kind === 'unchecked' && place));
+    if (finding?.kind === 'unchecked') return finding.message;
+    return finding && `${HIDDEN_FLAW} ${finding.message}`;
   };
+  const common = flawOn(() => plan.variant(), true);
+  // A finite horizon is run to its end, so its cost shows what a drawn plant does.
+  return (drawn) => (drawn && endlessSteps ? flawOn(drawn, false) : common);
+}
+
+/** Where the loop is unstable on the way, which a run that only passes through may not show. */
+export function passingWarnings(plan: RunPlan): string[] {
+  const variant = plan.variant();
+  if (!variant.dynamics || !plan.endlessSteps) return [];
+  const examination = new Examination(plan);
+  const findings = examination.phases
+    .slice(-MAX_PHASES, -1)
+    .flatMap((step) => examination.findings(step, [], () => variant, Number.MAX_VALUE, false))
+    .filter(({ kind }) => kind === 'unstable');
+  return findings.length ? [`This run is too brief to show a flaw on its way. ${String(gravest(findings))}`] : [];
 }

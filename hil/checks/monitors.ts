@@ -5,6 +5,7 @@ import { nominalAt } from '../../src/problem/model/problem.js';
 import type { Expectations, SignalRef, Window } from '../../src/problem/model/scenario.js';
 import { widthOf, type Frame } from '../sim/frame.js';
 import type { RunPlan } from '../sim/run-plan.js';
+import { wholeTurns, wrapped } from '../sim/turns.js';
 
 /** The outcome of one expectation in one run. */
 export interface Check {
@@ -20,10 +21,6 @@ export interface Check {
 export interface Monitor {
   observe?(step: number, frame: Frame): void;
   check(run: number, cost: number): Check;
-}
-
-export function wrapped(error: number, wrap = Infinity): number {
-  return wrap < Infinity ? error - wrap * Math.round(error / wrap) : error;
 }
 
 /** Calls `visit` with a signal's value in each run, unless the step does not have it. */
@@ -57,13 +54,30 @@ function errorWatch(
       'input',
       `In ${plan.scenario.name}, the run of ${plan.duration} s has no step in the window for ${name}.`,
     );
+  if (to !== undefined && to > plan.duration * (1 + 1e-9))
+    throw new MinloopError(
+      'input',
+      `In ${plan.scenario.name}, ${name} is to be watched until ${to} s, but the run ends at ${plan.duration} s.`,
+    );
+  const turnsIn = (step: number, frame: Frame, run: number): number => {
+    if (kind !== 'states' || plan.turns.length === 0) return 0;
+    const { states } = plan.run;
+    const values = frame.values('states');
+    const deviation = states.map(
+      (_, k) =>
+        values[run * states.length + k] - nominalAt(plan.run, 'states', step, k) - (frame.centre?.states[k] ?? 0),
+    );
+    return wholeTurns(plan.turns, deviation)[index];
+  };
   const observe = (step: number, frame: Frame): void => {
     if (step < start || step >= end) return;
     const target =
       (kind === 'outputs' ? frame.targets[index] : nominalAt(plan.run, kind, step, index)) +
       (frame.centre?.[kind][index] ?? 0);
     const wrap = kind === 'outputs' ? plan.run.sensors[index].wrap : undefined;
-    forEachValue(plan, signal, step, frame, (value, run) => visit(wrapped(value - target, wrap), run, step));
+    forEachValue(plan, signal, step, frame, (value, run) =>
+      visit(wrapped(value - target, wrap) - turnsIn(step, frame, run), run, step),
+    );
   };
   return { start, end, observe };
 }
@@ -134,9 +148,13 @@ function boundsMonitor(
     new Float64Array(size),
     new Float64Array(size),
   ];
+  // Bounds on less than a turn are an arc, in whichever turn. Wider ones count the turns.
+  const wrap = (signal.kind === 'outputs' && plan.run.sensors[signal.index].wrap) || 0;
+  const middle = (low + high) / 2;
   return {
     observe: (step, frame) =>
-      forEachValue(plan, signal, step, frame, (value, run) => {
+      forEachValue(plan, signal, step, frame, (given, run) => {
+        const value = high - low < wrap ? given - wrap * Math.round((given - middle) / wrap) : given;
         const own = Number.isNaN(value) ? Infinity : Math.max(low - value, value - high);
         if (own <= excess[run]) return;
         excess[run] = own;
@@ -144,6 +162,12 @@ function boundsMonitor(
         when[run] = plan.times[step];
       }),
     check(run) {
+      if (excess[run] === -Infinity)
+        return {
+          name: `bounds ${signal.name}`,
+          passed: false,
+          message: `No step of the run had a value of ${signal.name}.`,
+        };
       // A limit that is also a bound is met to the rounding of float32.
       const passed = excess[run] <= 1e-7 * Math.abs(worst[run]) && Number.isFinite(worst[run]);
       const message = `${signal.name} reached ${short(worst[run], 4)} at ${short(when[run])} s, ${passed ? 'within' : 'outside'} [${low}, ${high}].`;

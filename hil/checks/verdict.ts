@@ -15,7 +15,8 @@ import { float64 } from '../sim/batch/float64.js';
 import { Draws, rollOut } from '../sim/batch/rollout.js';
 import { explicitRanges, type Frame } from '../sim/frame.js';
 import { RunPlan } from '../sim/run-plan.js';
-import { wrapped, type Check, type Monitor } from './monitors.js';
+import { wrapped } from '../sim/turns.js';
+import type { Check, Monitor } from './monitors.js';
 
 /**
  * A quadratic form of Gaussian noise exceeds 30 times its mean with a probability below 1e-7. White parameters give
@@ -110,7 +111,8 @@ class RestVerdict implements Verdict {
 
   observe(step: number, frame: Frame): void {
     const { run: problem, steps } = this.plan;
-    if (step < steps - Math.ceil(TAIL * steps)) return;
+    // It takes two readings to see a sensor move.
+    if (step < steps - Math.max(Math.ceil(TAIL * steps), ...problem.sensors.map(({ every }) => 2 * every))) return;
     const [readings, truths, ranges] = [frame.values('readings'), frame.values('outputs'), explicitRanges(problem)];
     if (step === steps - 1) this.lasting = lastingErrors(this.plan, frame.targets);
     for (const k of problem.stages[step].reads) {
@@ -141,7 +143,8 @@ class RestVerdict implements Verdict {
     for (const [k, sensor] of this.plan.run.sensors.entries()) {
       const [mean, { read, least, most }, tolerance] = [this.mean(k, run), this.errors[k], this.tolerances[k]];
       const off = read[run] / (this.counts[k] || 1);
-      if (this.counts[k] && !(Math.max(most[run] - mean, mean - least[run]) <= tolerance))
+      if (this.counts[k] < 2) failures.push(`${sensor.name} has been read too seldom to tell`);
+      else if (!(Math.max(most[run] - mean, mean - least[run]) <= tolerance))
         failures.push(`${sensor.name} still moves`);
       if (
         isTracked(sensor) &&

@@ -61,6 +61,10 @@ export class LinkRig implements Rig {
     return this.board.info.ticksPerSecond;
   }
 
+  get isCompared(): boolean {
+    return this.isShadowed;
+  }
+
   get overflows(): number {
     return this.referenceRuntime.overflows;
   }

@@ -28,6 +28,8 @@ export interface Rig {
   readonly overflows: number;
   /** The longest step, if the outcomes do not have it. */
   readonly longestCycles?: number;
+  /** False if some of the outputs could not be compared with the runtime's. */
+  readonly isCompared?: boolean;
   readonly warnings?: readonly string[];
   start(): void | Promise<void>;
   /** Runs one period. The plant is measured and foreseen, but not moved. */

@@ -1,13 +1,16 @@
+import type { SensorWiring } from '../../runtime/wiring.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import type { Matrix } from '../../src/numerics/linalg/matrix.js';
+import { nominalAt, type Bounds } from '../../src/problem/model/problem.js';
 import { Batch } from '../sim/batch/batch.js';
 import { Faults, type FaultState } from '../sim/batch/faults.js';
 import { float64 } from '../sim/batch/float64.js';
 import { NonlinearPlant } from '../sim/nonlinear-plant.js';
-import type { BenchPlant, PlantAtPins } from '../sim/plant.js';
+import type { BenchPlant, Centre, PlantAtPins } from '../sim/plant.js';
 import type { PlannedStep, RunPlan } from '../sim/run-plan.js';
 import { Noise } from '../sim/run-random.js';
 import { SimulatedPlant } from '../sim/simulated-plant.js';
+import { intoSpan, wholeTurns, wrapSpans } from '../sim/turns.js';
 
 /** One side's faults, for one run. */
 class FaultPath {
@@ -67,6 +70,7 @@ export class ScenarioPlant implements PlantAtPins {
   private setting: PlannedStep;
   private readonly plant: BenchPlant;
   private readonly widen: (vector: readonly number[]) => number[];
+  private readonly spans: (Bounds | undefined)[];
   private readonly inputs: FaultPath;
   /** An encoder is turned by the true values, and has no noise. */
   private readonly readings: FaultPath;
@@ -75,7 +79,9 @@ export class ScenarioPlant implements PlantAtPins {
   constructor(
     private readonly plan: RunPlan,
     seed: number,
+    wiring?: readonly SensorWiring[],
   ) {
+    this.spans = wrapSpans(plan.run, wiring);
     const variant = plan.variant();
     const { dynamics, reference, model } = variant;
     const { design, scenario, run } = plan;
@@ -109,7 +115,8 @@ export class ScenarioPlant implements PlantAtPins {
 
   measure(actuators: readonly number[]): Map<number, number> {
     const values = this.readings.peek(this.step, this.measured(this.inputs.peek(this.step, actuators)));
-    return new Map(this.plan.run.stages[this.step].reads.map((k) => [k, values[k]]));
+    const { stages, sensors } = this.plan.run;
+    return new Map(stages[this.step].reads.map((k) => [k, intoSpan(values[k], this.spans[k], sensors[k].wrap)]));
   }
 
   truth(sensor: number): number {
@@ -126,7 +133,7 @@ export class ScenarioPlant implements PlantAtPins {
 
   advance(actuators: readonly number[]): PlantRecord {
     const { plant, step, plan } = this;
-    const { centre } = this.setting;
+    const centre = this.nearestCentre();
     const drives = this.inputs.take(step, actuators);
     const record = {
       states: plant.state.slice(0, plan.run.states.length),
@@ -139,6 +146,23 @@ export class ScenarioPlant implements PlantAtPins {
     plant.advance(this.loaded(drives), centre && { ...centre, states: this.widen(centre.states) });
     if (++this.step < plan.steps) this.setting = this.enter();
     return record;
+  }
+
+  /** The equilibrium, moved by as many whole turns as the plant is away from it. */
+  private nearestCentre(): Centre | undefined {
+    const { run, turns } = this.plan;
+    const { centre } = this.setting;
+    if (turns.length === 0) return centre;
+    const { state } = this.plant;
+    const states = centre?.states ?? run.states.map(() => 0);
+    const deviation = run.states.map((_, k) => state[k] - nominalAt(run, 'states', this.step, k) - states[k]);
+    const whole = wholeTurns(turns, deviation);
+    const width = this.plant instanceof SimulatedPlant ? run.stages[this.step].A.cols : run.states.length;
+    return {
+      states: range(width).map((k) => (states[k] ?? 0) + (whole[k] ?? 0)),
+      inputs: centre?.inputs ?? run.actuators.map(() => 0),
+      outputs: centre?.outputs ?? [],
+    };
   }
 
   private enter(): PlannedStep {

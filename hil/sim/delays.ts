@@ -16,6 +16,11 @@ export class Delays<Value> {
   readonly period: number;
   /** The shares of a step at which its pieces end: wherever a delayed command starts or a delayed reading is taken. */
   readonly cuts: number[];
+  /**
+   * With dry friction, a step's noise is a constant rate, which friction can resist as it cannot a kick. These are the
+   * weights of the pieces' draws in it.
+   */
+  readonly driftWeights: number[];
   history: Moment<Value>[];
   /** For each actuator, its values and the times from which they act. */
   commands: { from: number; value: Value }[][];
@@ -33,6 +38,7 @@ export class Delays<Value> {
     const shares = [...this.inputDelays, ...sensors.map(({ delay }) => -delay)].map((delay) => delay / this.period);
     const ends = [...range(PIECES, 1).map((k) => k / PIECES), ...shares.map((share) => share - Math.floor(share))];
     this.cuts = [...new Set(ends.map((end) => Number(end.toFixed(9))))].filter((end) => end > 0).sort((a, b) => a - b);
+    this.driftWeights = this.cuts.map((cut, k) => Math.sqrt((cut - (this.cuts[k - 1] ?? 0)) / this.period));
   }
 
   get now(): Moment<Value> {

@@ -17,9 +17,11 @@ export function widthOf({ states, sensors, actuators }: Problem, kind: SignalRef
   return (kind === 'states' ? states : kind === 'inputs' ? actuators : sensors).length;
 }
 
-/** What each sensor can show. Only a converter whose range the problem gives has ends. */
+/** What each sensor can show. Only a converter whose range the problem gives has ends, unless it wraps within them. */
 export function explicitRanges({ sensors }: Problem): Bounds[] {
-  return sensors.map(({ range, encoder }) =>
-    range && !encoder ? [Math.min(...range), Math.max(...range)] : [-Infinity, Infinity],
+  return sensors.map(({ range, encoder, wrap = Infinity }) =>
+    range && !encoder && Math.abs(range[1] - range[0]) < wrap
+      ? [Math.min(...range), Math.max(...range)]
+      : [-Infinity, Infinity],
   );
 }

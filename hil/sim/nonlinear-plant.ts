@@ -7,6 +7,7 @@ import { plantValues, type PlantModel, type PlantValues } from '../../src/proble
 import { nominalAt, type Problem } from '../../src/problem/model/problem.js';
 import type { Instant } from '../../src/problem/model/varying.js';
 import type { Dynamics } from '../../src/problem/nonlinear/dynamics.js';
+import { FrictionFlow } from '../../src/problem/nonlinear/friction.js';
 import { Delays, type Moment } from './delays.js';
 import type { BenchPlant, Centre } from './plant.js';
 
@@ -17,14 +18,29 @@ export interface EquationPlant {
   readonly model: PlantModel;
 }
 
+/** The most that a step with friction may be off, as a share of each state and its change. */
+const FRICTION_ACCURACY = 1e-7;
+
+/** What integrates a plant's equations, if they have dry friction. */
+export function frictionOf(problem: Problem, dynamics: Dynamics): FrictionFlow | undefined {
+  const [x, u] = (['states', 'inputs'] as const).map((kind) =>
+    dynamics[kind].map((_, k) => nominalAt(problem, kind, 0, k)),
+  );
+  return FrictionFlow.of(dynamics, { x, u }, problem.stages[0].duration);
+}
+
 /** The model's path, from which a plant's deviations are taken. */
 export class NominalPath {
+  private readonly friction?: FrictionFlow;
+
   /** @param problem With the stages of the whole run. `horizon` is the step from which the plant stays as it is. */
   constructor(
     private readonly problem: Problem,
     private readonly reference: Dynamics,
     private readonly horizon: number,
-  ) {}
+  ) {
+    this.friction = frictionOf(problem, reference);
+  }
 
   at(kind: 'states' | 'inputs', step: number): number[] {
     return this.reference[kind].map((_, k) => nominalAt(this.problem, kind, step, k));
@@ -40,7 +56,11 @@ export class NominalPath {
   /** The states and the inputs at a time within a step. Between samples the path follows the equations too. */
   within(step: number, time: number, centre?: Centre): [x: number[], u: number[]] {
     const [start, u] = [step * this.problem.stages[0].duration, this.at('inputs', step)];
-    const { x } = this.reference.flow(this.at('states', step), u, this.instant(step, start), time - start);
+    const args = [this.at('states', step), u, this.instant(step, start), time - start] as const;
+    const isAtRest = this.problem.nominal?.states?.length === 1;
+    const x = isAtRest
+      ? args[0]
+      : (this.friction?.flow(...args, [], FRICTION_ACCURACY) ?? this.reference.flow(...args).x);
     return [
       x.map((value, k) => value + (centre?.states[k] ?? 0)),
       u.map((value, j) => value + (centre?.inputs[j] ?? 0)),
@@ -54,6 +74,7 @@ export class NonlinearPlant implements BenchPlant {
   private step = 0;
   private readonly path: NominalPath;
   private readonly delays: Delays<number>;
+  private readonly friction?: FrictionFlow;
   private drawn: { values: PlantValues; w: Matrix; kicks: Matrix[] };
 
   constructor(
@@ -67,6 +88,7 @@ export class NonlinearPlant implements BenchPlant {
     const deviation = add(problem.initialMean, multiply(spread, random.normalMatrix(spread.cols, 1))).data;
     const x = path.at('states', 0).map((value, k) => value + deviation[k]);
     this.delays = new Delays(problem, { time: 0, x, u: path.at('inputs', 0) });
+    this.friction = frictionOf(problem, equations.dynamics);
     this.drawn = this.draw();
   }
 
@@ -131,11 +153,19 @@ export class NonlinearPlant implements BenchPlant {
 
   private follow(actuators: readonly number[]): Moment<number>[] {
     const { delays, step } = this;
+    const { friction } = this;
+    const drift =
+      friction &&
+      delays.now.x.map((_, k) =>
+        delays.driftWeights.reduce((sum, weight, piece) => sum + weight * this.drawn.kicks[piece].data[k], 0),
+      );
     let moment = delays.now;
     return delays.cuts.map((share, piece) => {
       const time = (step + share) * delays.period;
       const [u, length] = [delays.inputsAt(step, moment.time, actuators), time - moment.time];
-      const { x } = this.equations.dynamics.flow(moment.x, u, this.path.instant(step, moment.time), length);
+      const args = [moment.x, u, this.path.instant(step, moment.time), length] as const;
+      if (drift) return (moment = { time, u, x: friction.flow(...args, drift, FRICTION_ACCURACY) });
+      const { x } = this.equations.dynamics.flow(...args);
       return (moment = {
         time,
         u,

@@ -1,11 +1,13 @@
 import { ASSUMED_PERIOD } from '../../codegen/table/pack.js';
 import { MinloopError } from '../../src/errors.js';
-import { at, column, generate, maxAbs, scale, zeros } from '../../src/numerics/linalg/matrix.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { at, column, generate, maxAbs, scale, subtract, zeros } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import { eigenvalues } from '../../src/numerics/linalg/schur.js';
 import type { Design } from '../../src/problem/design.js';
-import { hasPlant, nominalAt, unrolled, type Problem } from '../../src/problem/model/problem.js';
+import { hasPlant, nominalAt, unrolled, type Problem, type ScenarioEvent } from '../../src/problem/model/problem.js';
 import type { Scenario } from '../../src/problem/model/scenario.js';
+import type { Instant } from '../../src/problem/model/varying.js';
 import { variantOf, type Variant } from '../../src/problem/plant-variant.js';
 import { gainsOf, runForward, stageCost } from '../../src/synthesis/lqg/core/closed-loop.js';
 import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
@@ -14,6 +16,7 @@ import { continued } from '../../src/synthesis/lqg/handover.js';
 import { setpointTargets, withIntegrators, type Targets } from '../../src/synthesis/tracking/tracking.js';
 import { abscissaOf, controllerOf, lowerLft, plantOf } from '../../src/systems/system.js';
 import type { Centre } from './plant.js';
+import { turnsOf, wholeTurns, type Turn } from './turns.js';
 
 const DEFAULT_SECONDS = 3;
 const MAX_STEPS = 1_000_000;
@@ -78,6 +81,8 @@ export class RunPlan {
   readonly span: number;
   /** How the equilibrium moves with the setpoints. */
   readonly targets?: Targets;
+  /** Whole turns count as no deviation. */
+  readonly turns: Turn[];
 
   constructor(
     readonly design: Design,
@@ -95,6 +100,7 @@ export class RunPlan {
     }
     this.endlessSteps = endlessSteps(design, scenario, steps);
     this.run = this.lengthened(problem);
+    this.turns = turnsOf(problem);
     for (const stage of this.run.stages)
       this.times.push(this.times[this.times.length - 1] + (stage.duration || ASSUMED_PERIOD));
     this.costFrom = this.stepAt(scenario.costFrom ?? 0);
@@ -111,6 +117,12 @@ export class RunPlan {
 
   get duration(): number {
     return Number(this.times[this.steps].toPrecision(9));
+  }
+
+  /** From this instant on, the plant stays as it is. */
+  get lastInstant(): Instant {
+    const horizon = this.steps - this.endlessSteps;
+    return { step: Math.max(0, horizon - 1), time: this.times[horizon] };
   }
 
   /** Whether setpoints, loads or kicks take the plant away from the nominal values, about which its cost is known. */
@@ -131,15 +143,26 @@ export class RunPlan {
     return missing > 0 ? Math.ceil((this.endlessSteps + missing) / 100) * 100 : undefined;
   }
 
-  /** The events and the faults that the run is too short for. */
-  get warnings(): string[] {
+  /** What the scenario has that acts in none of the run's first `steps` steps, as a sentence. */
+  missed(steps = this.steps): string | undefined {
     const { events, faults, name } = this.scenario;
     const late = [...events.map((event) => event.at), ...faults.map(({ from }) => from)].filter(
-      (time) => this.stepAt(time) >= this.steps,
+      (time) => this.stepAt(time) >= steps,
     );
-    return late.length
-      ? [`The run of ${name} ends at ${this.duration} s, before what it has at ${late.join(', ')} s.`]
-      : [];
+    const end = Number(this.times[steps].toPrecision(9));
+    if (late.length) return `The run of ${name} ends at ${end} s, before what it has at ${late.join(', ')} s.`;
+    const idle = faults.find(({ side, channel, from, to }) =>
+      this.run.stages
+        .slice(this.stepAt(from), this.stepAt(to))
+        .every(({ reads, writes }) => !(side === 'outputs' ? reads : writes).includes(channel)),
+    );
+    if (idle) return `In ${name}, the fault from ${idle.from} s covers no step that uses its channel.`;
+    const replaces = (later: ScenarioEvent, event: ScenarioEvent): boolean =>
+      later.at > event.at &&
+      this.stepAt(later.at) === this.stepAt(event.at) &&
+      (['setpoints', 'loads'] as const).some((key) => event[key].some(([k]) => new Map(later[key]).has(k)));
+    const brief = events.find((event, k) => events[k + 1] && replaces(events[k + 1], event));
+    return brief && `In ${name}, the event at ${brief.at} s is replaced by the next before any step has had it.`;
   }
 
   /** The first step that begins at this time or later. */
@@ -190,9 +213,10 @@ export class RunPlan {
     const design = continued(withIntegrators(this.design), this.endlessSteps);
     const loop = gainsOf(design.problem, design);
     const given = new Map(scenario.initial);
-    const initialMean = generate(run.initialMean.rows, 1, (k) =>
+    const start = range(run.initialMean.rows).map((k) =>
       given.has(k) ? Number(given.get(k)) - nominalAt(run, 'states', 0, k) : run.initialMean.data[k],
     );
+    const initialMean = subtract(column(start), column(wholeTurns(this.turns, start)));
     const initialCovariance = generate(initialMean.rows, initialMean.rows, (i, j) =>
       given.has(i) || given.has(j) ? 0 : at(run.initialCovariance, i, j),
     );

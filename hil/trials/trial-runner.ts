@@ -116,7 +116,9 @@ export class TrialRunner {
   run<Tensor>(algebra: Algebra<Tensor>, draws: Draws, watch?: (step: number, frame: Frame) => void): Trial[] {
     const { plan, law } = this;
     const batch = new Batch(algebra, draws.seeds.length);
-    const monitors = [
+    const missed = plan.missed();
+    const monitors: Monitor[] = [
+      ...(missed ? [{ check: (): Check => ({ name: 'scenario', passed: false, message: missed }) }] : []),
       ...(plan.scenario.expect.holds ? [this.verdict(batch.size)] : []),
       ...(plan.run.sensors.some(({ plausible }) => plausible) ? [plausibilityMonitor(plan, batch.size)] : []),
       ...monitorsOf(plan, batch.size),

@@ -3,7 +3,8 @@ import type { AnyDesign } from '../../src/problem/design.js';
 import { signalsOf } from '../../src/problem/fields/scenario-fields.js';
 import type { SignalRef } from '../../src/problem/model/scenario.js';
 import type { ScenarioDocument } from '../../src/problem/schemas/scenario-schema.js';
-import { forEachValue } from '../checks/monitors.js';
+import { diagnose, HIDDEN_FLAW } from '../checks/diagnosis.js';
+import { forEachValue, type Check } from '../checks/monitors.js';
 import { float64 } from '../sim/batch/float64.js';
 import { loadTensorFlow, TensorAlgebra } from '../sim/batch/tensorflow.js';
 import type { Frame } from '../sim/frame.js';
@@ -95,6 +96,10 @@ function summary(runner: TrialRunner, trials: Trial[], envelopes: Envelope[]): T
     p50 < Infinity &&
     !(costs[costs.length - 1] <= 0.1 * mean * trials.length && mean < Infinity);
   const { failed: checks, ...own } = worst;
+  const explained = ({ name, message }: Check): string =>
+    name === 'holds' && !message.startsWith(HIDDEN_FLAW)
+      ? `${message} ${diagnose(plan, plan.scenario.spread.length ? worst.parameters : undefined)}`
+      : message;
   return {
     ...{ scenario: plan.scenario.name, count: trials.length, steps: plan.steps, meanCost: mean, standardError },
     ...{ exactCost: plan.leavesNominal ? undefined : expectedCost, percentiles: { p5, p50, p95, p99 } },
@@ -106,12 +111,11 @@ function summary(runner: TrialRunner, trials: Trial[], envelopes: Envelope[]): T
     failedChecks: Object.fromEntries(failedChecks),
     worst: {
       ...own,
-      failure: checks.map(({ message }) => message).join(' ') || undefined,
+      failure: checks.map(explained).join(' ') || undefined,
       scenario: scenarioOf(plan, worst),
     },
     warnings: [
-      ...plan.warnings,
-
+      ...[plan.missed()].filter((missed) => missed !== undefined),
       ...(isSkewed
         ? ['One trial makes up over a tenth of the total, so the mean and its error say little. Go by the percentiles.']
         : []),

@@ -8,9 +8,10 @@ import { modelFieldsOf, sampleProblem, sequelOf } from './lqg-problem.js';
 import type { PlantModel } from './model/plant.js';
 import type { Problem } from './model/problem.js';
 import type { PlantChanges } from './model/scenario.js';
-import type { VaryingMatrix } from './model/varying.js';
+import type { Instant, VaryingMatrix } from './model/varying.js';
 import type { Dynamics } from './nonlinear/dynamics.js';
-import { linearise } from './nonlinear/linearise.js';
+import { linearise, lineariseAt } from './nonlinear/linearise.js';
+import type { Point } from './nonlinear/trim.js';
 import { readMatrix } from './values/matrix-field.js';
 import { Parameters } from './values/parameters.js';
 
@@ -21,6 +22,12 @@ export interface Variant {
   readonly reference?: Dynamics;
   /** Sampled, and for equations linearised along the model's path. */
   problem(): Problem;
+  /** Whether nothing has been changed. */
+  readonly isModel: boolean;
+  /** Before sampling. Equations are linearised at the point if there is one, and otherwise along the model's path. */
+  linearModel(point?: Point & { readonly instant: Instant }): PlantModel;
+  /** The problem with such a model for its plant. */
+  sampled(model: PlantModel): Problem;
   /** A vector of the model's sampled state, with zeros for the states that only this plant has. */
   widen(vector: readonly number[]): number[];
 }
@@ -73,17 +80,10 @@ function changedModel(
 export function variantOf(problem: Problem, changes: PlantChanges = {}): Variant {
   const fields = modelFieldsOf(problem);
   const reference = fields.dynamics;
-  if (Object.values(changes).every((value) => value === undefined))
-    return {
-      model: fields.model,
-      dynamics: reference,
-      reference,
-      problem: () => problem,
-      widen: (vector) => [...vector],
-    };
-  const changed = changedModel(fields, problem, changes);
+  const isModel = Object.values(changes).every((value) => value === undefined);
+  const changed = isModel ? fields : changedModel(fields, problem, changes);
   const own = fields.model.A.at(START).cols;
-  const extra = reference ? 0 : changed.model.A.at(START).cols - own;
+  const extra = reference || isModel ? 0 : changed.model.A.at(START).cols - own;
   // Held and delayed values come after the plant's states, and so after the new ones.
   const source = (k: number): number => (k < own ? k : k < own + extra ? -1 : k - extra);
   const spread = (matrix: Matrix): Matrix =>
@@ -92,9 +92,9 @@ export function variantOf(problem: Problem, changes: PlantChanges = {}): Variant
     );
   const widen = (vector: ArrayLike<number>): number[] =>
     Array.from({ length: vector.length + extra }, (_, k) => vector[source(k)] ?? 0);
-  let sampled: Problem | undefined;
-  const sample = (): Problem => {
-    const { stages, sequel } = sampleProblem({ ...fields, model: changed.model });
+  let sampled = isModel ? problem : undefined;
+  const sample = (model: PlantModel): Problem => {
+    const { stages, sequel } = sampleProblem({ ...fields, model });
     const mean = widen(problem.initialMean.data);
     const ends = { Z: spread(problem.Z), initialCovariance: spread(problem.initialCovariance) };
     const result = { ...problem, stages, ...ends, initialMean: generate(mean.length, 1, (k) => mean[k]) };
@@ -105,7 +105,13 @@ export function variantOf(problem: Problem, changes: PlantChanges = {}): Variant
     model: reference ? fields.model : changed.model,
     dynamics: changed.dynamics,
     reference,
-    problem: () => (sampled ??= sample()),
+    problem: () => (sampled ??= sample(changed.model)),
+    isModel,
+    linearModel: (point) =>
+      point && changed.dynamics
+        ? { ...fields.model, ...lineariseAt(changed.dynamics, point, point.instant) }
+        : changed.model,
+    sampled: sample,
     widen,
   };
 }

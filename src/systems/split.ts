@@ -98,7 +98,7 @@ export function splitByFlags(
 }
 
 /** An orthonormal basis of what the inputs reach, by the staircase. What is negligible is judged against `whole`. */
-function reachedBasis({ A, B }: System, whole: System): Matrix {
+export function reachedBasis({ A, B }: System, whole: System): Matrix {
   const size = frobeniusNorm(whole.A) || 1;
   let basis = zeros(A.rows, 0);
   for (

@@ -3,16 +3,20 @@ import { squareRoot } from '../../../src/numerics/linalg/cholesky.js';
 import { scale, type Matrix } from '../../../src/numerics/linalg/matrix.js';
 import { plantValues } from '../../../src/problem/model/plant.js';
 import type { Instant } from '../../../src/problem/model/varying.js';
+import type { Dynamics } from '../../../src/problem/nonlinear/dynamics.js';
+import type { FrictionFlow } from '../../../src/problem/nonlinear/friction.js';
 import { Delays, type Moment } from '../delays.js';
-import { NominalPath, type EquationPlant } from '../nonlinear-plant.js';
+import { frictionOf, NominalPath, type EquationPlant } from '../nonlinear-plant.js';
 import type { Centre } from '../plant.js';
 import type { RunPlan } from '../run-plan.js';
 import type { Noise } from '../run-random.js';
-import { normals, type BatchPlant } from './batch-plant.js';
 import type { Batch } from './batch.js';
+import { normals, type BatchPlant } from './batch-plant.js';
+import { lessWholeTurns } from './turns.js';
 
 /** The most that a piece of a step may be off, as a share of each state and its change. */
 const ACCURACY = 1e-3;
+const FRICTION_ACCURACY = 1e-4;
 /** How many of the runs' plants, and of the path's points, are asked how many substeps they need. */
 const PROBES = 8;
 
@@ -25,15 +29,21 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
   /** By their slots on the tape. */
   private readonly parameters: Map<number, Tensor>;
   private readonly substeps: number;
+  /** With dry friction, each run stops and starts at its own times, and is integrated alone. One for all, or for each. */
+  private readonly frictions: (FrictionFlow | undefined)[];
   private drawn: Record<'Q' | 'twiceM' | 'R', Matrix> & { w: Tensor; kicks: Tensor[] };
 
-  /** @param plants Some of the runs' plants, whose equations differ only in the `parameters` of each run. */
+  /**
+   * @param plants Some of the runs' plants, whose equations differ only in the `parameters` of each run.
+   * @param dynamicsOf The equations of any run.
+   */
   constructor(
     private readonly batch: Batch<Tensor>,
     private readonly plan: RunPlan,
     private readonly plants: readonly EquationPlant[],
     parameters: readonly Record<string, number>[],
     private readonly randoms: readonly Noise[],
+    private readonly dynamicsOf: (run: number) => Dynamics,
   ) {
     const { run, design } = plan;
     const [{ dynamics, reference }] = plants;
@@ -56,7 +66,11 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
     this.parameters = new Map(
       Object.keys(parameters[0] ?? {}).map((name) => [dynamics.tape.slotOf(name) ?? -1, column(name)]),
     );
-    this.substeps = this.substepsFor(mean.map((_, k) => Math.hypot(...block(spread, k, 0, 1, spread.cols).data)));
+    const hasFriction = plants.some((plant) => frictionOf(run, plant.dynamics));
+    this.frictions = range(hasFriction ? parameters.length || 1 : 0).map((k) => frictionOf(run, dynamicsOf(k)));
+    this.substeps = hasFriction
+      ? 0
+      : this.substepsFor(mean.map((_, k) => Math.hypot(...block(spread, k, 0, 1, spread.cols).data)));
     this.cost = batch.filled([0]);
     this.drawn = this.draw();
   }
@@ -106,14 +120,20 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
     const deviation = ({ time, x }: Moment<Tensor>): Tensor =>
       batch.shifted(batch.joined(x), this.path.within(step, time, centre)[0], -1);
     const moments: Moment<Tensor>[] = [];
-    let [moment, dx] = [delays.now, deviation(delays.now)];
+    const first = deviation(delays.now);
+    const unwound = (moment: Moment<Tensor>): Tensor =>
+      lessWholeTurns(batch, plan.turns, states, deviation(moment), first);
+    const drift = this.frictions.length ? this.drift() : undefined;
+    let moment = delays.now;
+    let dx = lessWholeTurns(batch, plan.turns, states, first);
     for (const [piece, share] of delays.cuts.entries()) {
       const [time, u] = [(step + share) * delays.period, delays.inputsAt(step, moment.time, commands)];
       const length = time - moment.time;
-      const kicks = batch.entries(batch.apply('*', this.drawn.kicks[piece], Math.sqrt(length)), states);
-      const x = this.integrate(moment, u, length).map((value, k) => batch.apply('+', value, kicks[k]));
+      const x = drift
+        ? this.slide(moment, u, length, drift)
+        : this.kicked(this.integrate(moment, u, length), piece, length);
       moments.push((moment = { time, x, u }));
-      const ends = [dx, (dx = deviation(moment))];
+      const ends = [dx, (dx = unwound(moment))];
       if (step >= plan.costFrom)
         this.addCost(ends, batch.shifted(batch.joined(u), this.path.within(step, time, centre)[1], -1), length);
     }
@@ -121,6 +141,38 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
     if (++this.step < plan.steps) return void (this.drawn = this.draw());
     const Z = block(plan.run.Z, 0, 0, states, states);
     this.cost = batch.apply('+', this.cost, batch.dot(states, dx, batch.sum(states, [[Z, dx]])));
+  }
+
+  private kicked(x: readonly Tensor[], piece: number, length: number): Tensor[] {
+    const { batch } = this;
+    const kicks = batch.entries(batch.apply('*', this.drawn.kicks[piece], Math.sqrt(length)), x.length);
+    return x.map((value, k) => batch.apply('+', value, kicks[k]));
+  }
+
+  /** The step's noise as a constant rate, run after run. */
+  private drift(): ArrayLike<number> {
+    const { batch } = this;
+    const terms = this.delays.driftWeights.map((weight, piece) => batch.apply('*', this.drawn.kicks[piece], weight));
+    return batch.algebra.read(terms.reduce((total, term) => batch.apply('+', total, term)));
+  }
+
+  private slide(start: Moment<Tensor>, u: readonly Tensor[], length: number, drift: ArrayLike<number>): Tensor[] {
+    const { batch, frictions } = this;
+    const instant = this.path.instant(this.step, start.time);
+    const [states, inputs] = [start.x, u].map((columns) => columns.map((values) => batch.algebra.read(values)));
+    const ends = states.map(() => new Float64Array(batch.size));
+    for (let run = 0; run < batch.size; run++) {
+      const x = states.map((values) => values[run]);
+      const held = inputs.map((values) => values[run]);
+      const rates = states.map((_, k) => drift[run * states.length + k]);
+      const end =
+        frictions[run % frictions.length]?.flow(x, held, instant, length, rates, FRICTION_ACCURACY) ??
+        this.dynamicsOf(run)
+          .flow(x, held, instant, length, ACCURACY)
+          .x.map((value, k) => value + length * rates[k]);
+      for (let k = 0; k < end.length; k++) ends[k][run] = end[k];
+    }
+    return ends.map((values) => batch.algebra.of(batch.size, 1, values));
   }
 
   /** By the trapezoidal rule. */

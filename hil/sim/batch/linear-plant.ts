@@ -1,16 +1,17 @@
-import type { Variant } from '../../../src/problem/plant-variant.js';
 import { range } from '../../../src/numerics/linalg/blocks.js';
 import { squareRoot } from '../../../src/numerics/linalg/cholesky.js';
 import { scale, transpose, zeros, type Matrix } from '../../../src/numerics/linalg/matrix.js';
 import { multiply, product } from '../../../src/numerics/linalg/product.js';
-import { factoredStages } from '../../../src/synthesis/lqg/core/factored-stage.js';
 import { nominalAt, type Problem, type Stage } from '../../../src/problem/model/problem.js';
 import type { Dynamics } from '../../../src/problem/nonlinear/dynamics.js';
+import type { Variant } from '../../../src/problem/plant-variant.js';
+import { factoredStages } from '../../../src/synthesis/lqg/core/factored-stage.js';
 import type { Centre } from '../plant.js';
 import type { RunPlan } from '../run-plan.js';
 import type { Noise } from '../run-random.js';
-import { normals, type BatchPlant } from './batch-plant.js';
 import { selection, type Batch, type Operator } from './batch.js';
+import { normals, type BatchPlant } from './batch-plant.js';
+import { lessWholeTurns } from './turns.js';
 
 /** A stage of every run's plant, acting on all actuators and giving all sensors. */
 interface Operators<Tensor> extends Record<
@@ -111,7 +112,7 @@ export class LinearBatchPlant<Tensor> implements BatchPlant<Tensor> {
     const { A, B, Q, twiceM, R, process, offsets } = this.operators;
     const [u, states, inputs] = [this.deviation(actuators), stage.A.cols, plan.run.actuators.length];
     const [dx, du] = [
-      batch.shifted(x, centre && this.variants[0].widen(centre.states), -1),
+      lessWholeTurns(batch, plan.turns, states, batch.shifted(x, centre && this.variants[0].widen(centre.states), -1)),
       batch.shifted(u, centre?.inputs, -1),
     ];
     const costs = [

@@ -1,15 +1,15 @@
-import type { Variant } from '../../../src/problem/plant-variant.js';
 import { Random } from '../../../src/numerics/linalg/random.js';
+import type { Variant } from '../../../src/problem/plant-variant.js';
 import type { Frame } from '../frame.js';
-import { explicitRanges } from '../frame.js';
 import type { RunPlan } from '../run-plan.js';
 import { Noise, Stream } from '../run-random.js';
-import type { BatchPlant } from './batch-plant.js';
 import type { Batch } from './batch.js';
+import type { BatchPlant } from './batch-plant.js';
 import type { BatchController } from './control-law.js';
 import { EquationBatchPlant } from './equation-plant.js';
 import { Faults } from './faults.js';
 import { LinearBatchPlant } from './linear-plant.js';
+import { shownBy } from './turns.js';
 
 const EQUATION_PROBES = 8;
 
@@ -45,7 +45,14 @@ export class Draws {
     const plants = variants(EQUATION_PROBES).flatMap(({ dynamics, reference, model }) =>
       dynamics && reference ? [{ dynamics, reference, model }] : [],
     );
-    return new EquationBatchPlant(batch, plan, plants, parameters, randoms);
+    return new EquationBatchPlant(
+      batch,
+      plan,
+      plants,
+      parameters,
+      randoms,
+      (run) => this.variant(run).dynamics ?? plants[0].dynamics,
+    );
   }
 }
 
@@ -68,12 +75,7 @@ export function rollOut<Tensor>({
 }: Rollout<Tensor>): Tensor {
   const [atSensors, atActuators] = (['outputs', 'inputs'] as const).map((side) => new Faults(batch, plan, side, seeds));
   let [sensorState, actuatorState] = [atSensors.initial, atActuators.initial];
-  const ranges = explicitRanges(plan.run);
-  const clipped = (y: Tensor): Tensor => {
-    if (ranges.every(([low]) => low === -Infinity)) return y;
-    const [low, high] = [0, 1].map((end) => batch.row(ranges.map((range) => range[end])));
-    return batch.apply('min', batch.apply('max', y, low), high);
-  };
+  const shown = shownBy(batch, plan.run);
   for (const [k, value] of plan.scenario.initial) plant.kick(k, value, 0);
   for (let step = 0; step < plan.steps; step++) {
     const setting = plan.settingAt(step);
@@ -82,7 +84,7 @@ export function rollOut<Tensor>({
     const prepared = controller.u;
     let driven = atActuators.apply(actuatorState, step, prepared);
     const sensed = atSensors.apply(sensorState, step, plant.measure(batch.shifted(driven.values, setting.loads)));
-    const readings = clipped(sensed.values);
+    const readings = shown(sensed.values);
     controller.measure(step, readings);
     if (controller.u !== prepared) driven = atActuators.apply(actuatorState, step, controller.u);
     const loaded = batch.shifted(driven.values, setting.loads);

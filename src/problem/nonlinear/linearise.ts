@@ -4,6 +4,7 @@ import type { PlantModel } from '../model/plant.js';
 import type { Nominal } from '../model/problem.js';
 import type { Instant, VaryingMatrix } from '../model/varying.js';
 import { splitJacobian, type Dynamics } from './dynamics.js';
+import type { Point } from './trim.js';
 
 /** The exact Jacobians along the nominal path, which between samples follows the equations with its inputs held. */
 export function linearise(
@@ -40,4 +41,11 @@ export function linearise(
   }));
   const hasD = states.some((_, step) => maxAbs(D.at({ step, time: step * period })) > 0);
   return { A, B, C, D: hasD ? D : undefined };
+}
+
+/** The constant Jacobians at one point and instant. */
+export function lineariseAt(dynamics: Dynamics, { x, u }: Point, instant: Instant): ReturnType<typeof linearise> {
+  const frozen = (matrix: VaryingMatrix): VaryingMatrix => ({ ...matrix, at: () => matrix.at(instant) });
+  const { A, B, C, D } = linearise(dynamics, { states: [x], inputs: [u], outputs: [] }, 0);
+  return { A: frozen(A), B: frozen(B), C: frozen(C), D: D && frozen(D) };
 }

@@ -3,7 +3,7 @@ import { at, column, generate, isFiniteMatrix, type Matrix } from '../../numeric
 import { minNormSolution } from '../../numerics/linalg/min-norm.js';
 import { Random } from '../../numerics/linalg/random.js';
 import type { Instant } from '../model/varying.js';
-import { type Dynamics, type Vector } from './dynamics.js';
+import type { Dynamics, Vector } from './dynamics.js';
 
 export interface Point {
   readonly x: Vector;
@@ -17,7 +17,7 @@ const ACCURACY = 1e-11;
 const ROUNDING = 1e-15;
 
 /** For each equation, the size of its terms. */
-function termSizes(jacobian: Matrix, point: Vector): number[] {
+export function termSizes(jacobian: Matrix, point: Vector): number[] {
   return range(jacobian.rows).map((row) =>
     point.reduce((sum, value, k) => sum + Math.abs(at(jacobian, row, k)) * (Math.abs(value) + 1e-3), 1e-300),
   );
