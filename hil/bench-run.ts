@@ -84,7 +84,7 @@ function withoutFeedback(table: Uint8Array): Uint8Array {
       L: scale(step.L, 0),
       C: scale(step.C, 0),
       ...(step.D && { D: scale(step.D, 0) }),
-      ...(step.servo && { servo: { ...step.servo, integral: undefined } }),
+      ...(step.servo && { servo: { ...step.servo, integral: undefined, integralWindup: undefined } }),
     })),
   }));
   return encodeTable({ ...content, pieces });

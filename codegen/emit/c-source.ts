@@ -1,6 +1,5 @@
 import { readHeader } from '../../runtime/header.js';
 import { Loop } from '../../runtime/loop.js';
-import { usesServo } from '../../src/problem/model/problem.js';
 import type { BuiltTable } from '../table/build.js';
 import { embeddedRuntime } from './c-runtime.js';
 import { commentText, constantNames, floatLiteral, identifier } from './c-text.js';
@@ -41,7 +40,7 @@ function overview(table: BuiltTable, { name }: CNames): string {
     '',
     `    u = -L x${feedthrough ? ' - D y' : ''}        x+ = F x + K y`,
     '',
-    ...(usesServo(design.problem)
+    ...(hasServo(table)
       ? ['In these, y and u are deviations. Pass and apply the full values: the table holds the offsets.']
       : []),
     'The minus sign is included: apply u to the plant as it is. y and u are in the units listed below.',
@@ -67,6 +66,10 @@ function channelConstants({ wiring }: BuiltTable, names: CNames, exponents: read
       return `#define ${constants[k]} ${k < wiring.sensors.length ? k : k - wiring.sensors.length} /* ${commentText(`${name}${unit && `, in ${unit}`}`)}${scale} */`;
     })
     .join('\n');
+}
+
+function hasServo({ bytes }: BuiltTable): boolean {
+  return new Loop(bytes).settings.servo !== undefined;
 }
 
 function hasSetpoints({ wiring }: BuiltTable): boolean {
@@ -231,7 +234,7 @@ export function cFiles(table: BuiltTable, stem: string): Map<string, string> {
   const names = cNames(table, stem);
   // A name with other characters cannot be written in an #include.
   const file = /^[\p{L}\p{N} ._+-]+$/u.test(stem) ? stem : names.name;
-  const { header, source } = embeddedRuntime(table.format, names.name, usesServo(table.design.problem));
+  const { header, source } = embeddedRuntime(table.format, names.name, hasServo(table));
   return new Map([
     [`${file}.h`, headerText(table, names, header)],
     [`${file}.c`, sourceText(table, names, source, `${file}.h`)],

@@ -92,7 +92,8 @@ export function fitBudget(given: BoardController, budget: Budget): Fitted {
     for (const packed of tablesOf(design, formats, budget)) {
       const table = { ...packed, loss: design === given ? packed.loss : packed.cost / given.cost - 1 };
       seen.push(table);
-      const fits = table.bytes.length <= maxBytes && table.cycles <= maxCycles && table.loss <= tolerance;
+      const fits =
+        table.bytes.length <= maxBytes && table.cycles <= maxCycles && table.loss <= tolerance && !table.flaw;
       if (fits && !(best && best.table.loss <= table.loss + NEGLIGIBLE)) best = { design, table };
     }
   }

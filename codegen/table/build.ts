@@ -77,19 +77,30 @@ function withinTolerance(
   if (repeated) return repeated;
   const allowed = tolerance ?? DEFAULT_TOLERANCE;
   const negligible = design.judge.isStationary ? LOSSLESS[format] : Math.sqrt(LOSSLESS[format]);
+  const isWithin = ({ loss }: Packed): boolean => loss <= allowed;
   const tables = search.exact(format);
-  const table =
-    tables.find(({ loss }) => (tolerance === undefined ? Math.abs(loss) <= negligible : loss <= tolerance)) ??
-    leastLoss(tables);
-  if (table && table.loss <= allowed) return table;
+  const sound = tables.filter((table) => !table.flaw && isWithin(table));
+  const chosen = sound.find(({ loss }) => tolerance !== undefined || Math.abs(loss) <= negligible) ?? leastLoss(sound);
+  if (chosen) return chosen;
 
-  const effect = HARMS[design.judge.measure];
-  const harm = table
-    ? `${effect} by ${percent(table.loss)}, more than the ${percent(allowed)} allowed`
-    : 'leaves no loop that is stable';
-  const passing = NUMBER_FORMATS.find(
-    (other) => other !== format && (leastLoss(search.exact(other))?.loss ?? Infinity) <= allowed,
-  );
+  const table = leastLoss(tables);
+  const formatWhere = (passes: (table: Packed) => boolean): NumberFormat | undefined =>
+    NUMBER_FORMATS.find((other) => other !== format && search.exact(other).some(passes));
+  const flawless = formatWhere((other) => !other.flaw && isWithin(other));
+  if (table && isWithin(table) && !flawless)
+    return {
+      ...table,
+      warnings: [
+        ...table.warnings,
+        `Rounding to ${format} ${table.flaw}. No other format is free of that. A longer period or narrower ranges would help.`,
+      ],
+    };
+  const passing = flawless ?? formatWhere(isWithin);
+  const harm = !table
+    ? 'leaves no loop that is stable'
+    : isWithin(table)
+      ? table.flaw
+      : `${HARMS[design.judge.measure]} by ${percent(table.loss)}, more than the ${percent(allowed)} allowed`;
   const advice = passing
     ? `--format ${passing} would pass.`
     : 'No format would pass: lower the order, lengthen the period or raise --tolerance.';

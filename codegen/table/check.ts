@@ -34,7 +34,10 @@ export function workPeak(
   const isStable = signals.visit(compensator, (i, sizes) => {
     const { reads } = stored[i];
     const measured = reads.map((channel, k) => sizes[k] / sensorUnits[channel]);
-    largest = Math.max(largest, largestValue(stored[i], [...sizes.slice(reads.length), ...measured]));
+    largest = Math.max(
+      largest,
+      largestValue(stored[i], [...sizes.slice(reads.length, reads.length + stored[i].L.cols), ...measured]),
+    );
   });
   return isStable ? signals.crest * largest : Infinity;
 }
@@ -56,7 +59,8 @@ export function roundingVariances(
     const operations = (row: number): number => (row < L.rows ? gain.cols : C.cols + Math.min(1, blockSize));
     return {
       sensors: reads.map((_, k) => relative * inputSizes[k] ** 2),
-      results: range(gain.rows).map((row) => relative * operations(row) * spread(row)),
+      // Integrators, whose rows come last, carry what their sums round away.
+      results: range(L.rows + C.rows).map((row) => relative * operations(row) * spread(row)),
     };
   }
   // Each product is rounded to a whole number, and a dot product's shift then magnifies those errors.

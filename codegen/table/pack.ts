@@ -8,6 +8,7 @@ import type { Design } from '../../src/problem/design.js';
 import { hasPlant, usesServo, type StepSchedule } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
 import type { Compensator } from '../../src/systems/compensator.js';
+import type { Parted } from '../../src/systems/integrators.js';
 import type { ProfileWith } from '../../targets/hardware/profile.js';
 import { roundingVariances, workPeak } from './check.js';
 import { worstCycles } from './cycles.js';
@@ -19,6 +20,7 @@ import { inUnits, scaleForTable, sensorUnitsOf } from './scaling.js';
 import { ServoPacker } from './servo.js';
 import type { SteadyForm } from './steady-forms.js';
 import { expandStep, multiplications } from './stored-step.js';
+import { coreSizes, decodedBank, partialSums, withBank } from './trims.js';
 import { FormatMisfit } from './vectors.js';
 import { deriveWiring, rangeWarnings } from './wiring.js';
 
@@ -38,6 +40,8 @@ export interface Packed {
   readonly cost: number;
   /** The share by which that, with the noise of the arithmetic, is worse than the design's. */
   readonly loss: number;
+  /** What rounding may do that the sensors or the drives would show, such as a limit cycle. */
+  readonly flaw?: string;
   /** In fixed point: how many times its predicted peak any value may grow before it saturates. */
   readonly headroom?: number;
   /** Multiplications in the longest step, and an upper estimate of its cycles on the board's chip. */
@@ -65,15 +69,17 @@ export class Packer {
     private readonly design: BoardController,
     plan: Plan,
     private readonly profile: ProfileWith<'pins' | 'cycles'>,
+    private readonly parted?: Parted,
   ) {
     const { steady } = design;
     this.checked = continued(design, STEPS_AFTER_HANDOVER);
     this.plan = steady
       ? { ...plan, pieces: [...plan.pieces, { steps: steady.steps, runs: STEPS_AFTER_HANDOVER }] }
       : plan;
-    this.sizes = design.signals.sizes(expandPlan(this.plan));
+    this.sizes = design.signals.sizes(withBank(expandPlan(this.plan), parted?.bank));
     this.wiring = deriveWiring(design.problem, this.sizes, profile.pins);
-    this.servo = usesServo(design.problem) ? new ServoPacker(design, this.checked.problem) : undefined;
+    this.servo =
+      usesServo(design.problem) || parted ? new ServoPacker(design, this.checked.problem, parted) : undefined;
   }
 
   get repeats(): boolean {
@@ -99,43 +105,53 @@ export class Packer {
   }
 
   private encode(format: NumberFormat, form: SteadyForm): Uint8Array | undefined {
-    const { sizes, wiring } = this;
+    const { design, sizes, wiring, parted } = this;
     const { problem } = this.checked;
     const scheduleOf = (step: number): StepSchedule => {
       const { reads, writes, duration } = problem.stages[step];
       return { reads, writes, duration: duration || ASSUMED_PERIOD };
     };
     const sensorUnits = sensorUnitsOf(sizes, format);
-    const realised = realise(this.plan, { form, sizes, scheduleOf, sensorUnits });
+    const realised = realise(this.plan, {
+      form,
+      sizes: parted ? coreSizes(sizes, parted) : sizes,
+      scheduleOf,
+      sensorUnits,
+    });
     if (!realised) return undefined;
     const same = problem.actuators.map(() => 1);
     const dense = ({ steps, runs }: Piece<TableStep>): Plan['pieces'][number] => ({
       runs,
       steps: steps.map((step) => inUnits(expandStep(step), step, sensorUnits, same)),
     });
-    const compensator = (): Compensator => expandPlan({ ...realised, pieces: realised.pieces.map(dense) });
+    const compensator = (): Compensator =>
+      withBank(expandPlan({ ...realised, pieces: realised.pieces.map(dense) }), parted?.bank);
     const peak =
-      format === 'f32' ? 0 : workPeak(this.design.signals, compensator(), expandPieces(realised.pieces), sensorUnits);
+      format === 'f32' ? 0 : workPeak(design.signals, compensator(), expandPieces(realised.pieces), sensorUnits);
     if (!(peak < Infinity)) return undefined;
     const scaled = scaleForTable(realised, {
       problem,
       format,
       wiring,
       sizes,
+      partialSums: parted && partialSums(design, parted),
       workPeak: peak,
-      isWorstCase: this.design.signals.isWorstCase,
+      isWorstCase: design.signals.isWorstCase,
     });
-    const { pieces, settings } = this.servo?.addTo(scaled, compensator(), format) ?? scaled;
+    const { pieces, settings } = this.servo?.addTo(scaled, compensator(), format, realised.basis) ?? scaled;
     return encodeTable({ format, wiring, settings, pieces: this.lasting(pieces, 0) });
   }
 
   private check(table: DecodedTable): Omit<Packed, 'bytes' | 'format' | 'form'> {
     const { design, sizes, wiring } = this;
     const { header, units, plan, pieces, format } = table;
-    const compensator = expandPlan({ ...plan, pieces: this.lasting(plan.pieces, STEPS_AFTER_HANDOVER) });
+    const compensator = withBank(
+      expandPlan({ ...plan, pieces: this.lasting(plan.pieces, STEPS_AFTER_HANDOVER) }),
+      this.parted && decodedBank(table),
+    );
     const stored = expandPieces(this.lasting(pieces, STEPS_AFTER_HANDOVER));
     const rounding: Rounding = (step, gain, inputSizes) => roundingVariances(table, stored[step], gain, inputSizes);
-    const { cost, loss, warnings = [] } = design.judge.assess({ compensator, rounding });
+    const { cost, loss, flaw, warnings = [] } = design.judge.assess({ compensator, rounding });
     let headroom: number | undefined;
     if (format !== 'f32' && loss < Infinity) {
       const peak =
@@ -158,6 +174,7 @@ export class Packer {
       storedSteps: steps.length,
       cost,
       loss,
+      flaw,
       headroom,
       operations: steps.reduce((most, step) => Math.max(most, multiplications(step)), 0),
       cycles: worstCycles(pieces, format, header.sensors, header.actuators, this.profile.cycles),

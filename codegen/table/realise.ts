@@ -1,8 +1,8 @@
 import type { LoopSizes } from '../../src/analysis/signal-sizes.js';
 import { solve } from '../../src/numerics/linalg/lu.js';
 import { column, frobeniusNorm, identity, scaleColumns, type Matrix } from '../../src/numerics/linalg/matrix.js';
-import type { CompensatorStep } from '../../src/systems/compensator.js';
 import type { StepSchedule } from '../../src/problem/model/problem.js';
+import type { CompensatorStep } from '../../src/systems/compensator.js';
 import { CanonicalWalk, deltaStep, firstBasis } from './canonical.js';
 import type { Piece, Plan } from './plan.js';
 import type { ServoItems } from './servo-items.js';
@@ -20,11 +20,16 @@ export interface RealiseSetting {
   readonly sensorUnits: readonly number[];
 }
 
+export interface RealisedPlan extends Plan<TableStep> {
+  /** If the first piece repeats: the plan's state is this times the stored one. */
+  readonly basis?: Matrix;
+}
+
 /** Walks through a plan, and puts each piece in the basis in which it is stored. */
 class Realiser {
   constructor(private readonly setting: RealiseSetting) {}
 
-  run({ initialState, pieces }: Plan): Plan<TableStep> | undefined {
+  run({ initialState, pieces }: Plan): RealisedPlan | undefined {
     const firsts = [0];
     for (const { steps, runs } of pieces) firsts.push(firsts[firsts.length - 1] + steps.length * runs);
     const repeated = pieces.map((piece, k) => (piece.runs === 1 ? undefined : this.repeating(piece, firsts[k])));
@@ -43,7 +48,7 @@ class Realiser {
         steps: steps.map((step, i) => ({ ...step, ...this.setting.scheduleOf(firsts[k] + i) })),
       });
     }
-    return { initialState: start, pieces: stored };
+    return { initialState: start, pieces: stored, basis: repeated[0]?.basis };
   }
 
   /** The step on measurements in the table's units, and their typical sizes in those. */
@@ -112,6 +117,6 @@ class Realiser {
 }
 
 /** The plan in the forms that a table stores, or undefined if its repeating pieces do not have the form asked for. */
-export function realise(plan: Plan, setting: RealiseSetting): Plan<TableStep> | undefined {
+export function realise(plan: Plan, setting: RealiseSetting): RealisedPlan | undefined {
   return new Realiser(setting).run(plan);
 }

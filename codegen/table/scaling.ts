@@ -55,6 +55,8 @@ export interface ScalingSetting {
   readonly sizes: LoopSizes;
   /** The peak of any value in the work memory, in the units of `sensorUnitsOf`. */
   readonly workPeak: number;
+  /** What each output's sum may reach on the way, beyond its own peak. */
+  readonly partialSums?: readonly number[];
   /** Whether the sizes are bounds, and not predictions. */
   readonly isWorstCase: boolean;
 }
@@ -100,7 +102,7 @@ export function scaleForTable(plan: Plan<TableStep>, setting: ScalingSetting): S
     outputs = actuators.map(({ limits = [], safe }, j) =>
       exponentFor(
         largestFinite(
-          headroom * sizes.actuators[j].peak,
+          headroom * (sizes.actuators[j].peak + (setting.partialSums?.[j] ?? 0)),
           2 *
             largestFinite(
               ...limits,

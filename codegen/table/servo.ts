@@ -1,7 +1,18 @@
 import type { NumberFormat } from '../../runtime/format.js';
 import type { RunSettings } from '../../runtime/sections.js';
-import { range } from '../../src/numerics/linalg/blocks.js';
-import { scale, scaleColumns, scaleRows, toRows, transpose, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import { pickColumns, rowBlock } from '../../src/numerics/linalg/blocks.js';
+import { solve } from '../../src/numerics/linalg/lu.js';
+import {
+  add,
+  column,
+  scale,
+  scaleColumns,
+  scaleRows,
+  toRows,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import type { Design } from '../../src/problem/design.js';
 import { nominalAt, type LqgProblem } from '../../src/problem/model/problem.js';
@@ -13,6 +24,7 @@ import {
   type Targets,
 } from '../../src/synthesis/tracking/tracking.js';
 import type { Compensator } from '../../src/systems/compensator.js';
+import type { Parted } from '../../src/systems/integrators.js';
 import type { TableStep } from './realise.js';
 import type { Scaled } from './scaling.js';
 import type { ServoItems } from './servo-items.js';
@@ -20,6 +32,22 @@ import type { ServoItems } from './servo-items.js';
 /** Whether the nominal values change, so that no step can stand for another. */
 export function followsTrajectory({ problem }: Design): boolean {
   return (problem.nominal?.inputs.length ?? 0) > 1;
+}
+
+/** What one of the plant's units is stored as. */
+interface Units {
+  readonly state: number;
+  readonly sensors: number[];
+  readonly actuators: number[];
+}
+
+function storedRows(gain: Matrix, results: readonly number[], factors: readonly number[]): number[][] {
+  return toRows(
+    scaleColumns(
+      scaleRows(gain, results),
+      factors.map((unit) => 1 / unit),
+    ),
+  );
 }
 
 /** Adds a design's offsets, setpoints, integrators, rate limits and anti-windup to its tables. */
@@ -33,31 +61,38 @@ export class ServoPacker {
   constructor(
     private readonly design: Design,
     private readonly checked: LqgProblem,
+    private readonly parted?: Parted,
   ) {
     this.endless = design.steady ?? (design.periodic ? design : undefined);
     this.targets = this.endless && toldTargets(this.endless.problem);
     this.integrators = this.endless && designIntegrators(this.endless);
   }
 
-  /** `compensator` has the dense steps of `scaled` in its own bases, and in the plant's units for y and u. */
-  addTo(scaled: Scaled, compensator: Compensator, format: NumberFormat): Omit<Scaled, 'stateExponent'> {
+  /**
+   * @param compensator The dense steps of `scaled` in its own bases, in the plant's units for y and u, and then any integrators.
+   * @param basis Of a steady controller: its state, without the integrators, is this times the table's.
+   */
+  addTo(scaled: Scaled, compensator: Compensator, format: NumberFormat, basis?: Matrix): Omit<Scaled, 'stateExponent'> {
     const { design, checked, endless } = this;
     const { problem } = design;
     const factors = scaled.settings.exponents.map((exponent) => (format === 'f32' ? 1 : 2 ** exponent));
-    const units = {
+    const units: Units = {
       state: 2 ** scaled.stateExponent,
       sensors: factors.slice(0, problem.sensors.length),
       actuators: factors.slice(problem.sensors.length),
     };
     const stored = (values: number[], per: number[]): number[] =>
       values.map((value, k) => (format === 'f32' ? value : Math.round(value * per[k])));
+    // Trims start at zero, so their first values go into the offsets.
+    const bank = this.parted?.bank;
+    const firstTrims = bank && multiply(bank.output, column(bank.initialState)).data;
     const nominalsAt = (step: number): number[] => [
       ...stored(
         units.sensors.map((_, k) => nominalAt(problem, 'outputs', step, k)),
         units.sensors,
       ),
       ...stored(
-        units.actuators.map((_, j) => nominalAt(problem, 'inputs', step, j)),
+        units.actuators.map((_, j) => nominalAt(problem, 'inputs', step, j) + (firstTrims?.[j] ?? 0)),
         units.actuators,
       ),
     ];
@@ -66,7 +101,7 @@ export class ServoPacker {
       steps: compensator.steps.slice(-1),
       initialState: design.steady?.initialState ?? [],
     };
-    const [own, steady] = [
+    const [first, steady] = [
       servoGains(problem, checked, compensator),
       design.steady && servoGains(problem, design.steady.problem, lastOnly),
     ];
@@ -75,8 +110,8 @@ export class ServoPacker {
     const pieces = scaled.pieces.map(({ steps, runs }, k) => {
       const isEndless = endless && k === scaled.pieces.length - 1;
       const withItems = steps.map((step, i): TableStep => {
-        const [gains, at] = isEndless && steady ? [steady, 0] : [own, index + i];
-        const G = gains.antiWindup?.[at];
+        const [gains, at] = isEndless && steady ? [steady, 0] : [first, index + i];
+        const G = gains.antiWindup && this.parts(gains.antiWindup[at]);
         const [now, next] = [nominalsAt(index + i), nominalsAt(index + i + 1)];
         const servo: ServoItems = {
           antiWindup:
@@ -84,14 +119,21 @@ export class ServoPacker {
             toRows(
               scale(
                 scaleRows(
-                  transpose(G),
+                  transpose(G.state),
                   step.writes.map((j) => 1 / units.actuators[j]),
                 ),
                 units.state,
               ),
             ),
+          ...(bank && {
+            integralWindup: storedRows(
+              G?.trims ?? zeros(bank.output.rows, bank.output.rows),
+              units.actuators,
+              units.actuators,
+            ),
+          }),
           nominals: next.some((value, channel) => value !== now[channel]) ? next : undefined,
-          ...(isEndless && this.trackingItems(gains.following[at], units)),
+          ...(isEndless && this.trackingItems(gains.following[at], units, basis)),
         };
         return { ...step, servo };
       });
@@ -117,34 +159,46 @@ export class ServoPacker {
     return { pieces, settings: { ...scaled.settings, servo } };
   }
 
-  /** A setpoint that moves leaves the plant that much further from its target, which the compensator is told at once. */
-  private trackingItems(H: Matrix, units: { state: number; sensors: number[]; actuators: number[] }): ServoItems {
-    const { targets, integrators } = this;
-    const perSensor = units.sensors.map((unit) => 1 / unit);
-    const columns =
-      targets &&
-      [
-        scale(multiply(H, targets.states), -units.state),
-        scaleRows(targets.outputs, units.sensors),
-        scaleRows(targets.inputs, units.actuators),
-      ].map((matrix) =>
-        toRows(
-          transpose(
-            scaleColumns(
-              matrix,
-              targets.sensors.map((k) => perSensor[k]),
-            ),
-          ),
-        ),
-      );
+  /** Changes of the whole controller's state, as changes of the table's state and of its trims. */
+  private parts(changes: Matrix): { state: Matrix; trims: Matrix } {
+    const output = this.parted?.bank.output ?? zeros(this.design.problem.actuators.length, 0);
+    const order = changes.rows - output.cols;
+    return { state: rowBlock(changes, 0, order), trims: multiply(output, rowBlock(changes, order)) };
+  }
+
+  /**
+   * What a change of each setpoint adds to the table's state and to the outputs. It leaves the plant that much further
+   * from its target, which the compensator is told at once.
+   */
+  private jumps(targets: Targets, H: Matrix, basis?: Matrix): { state: Matrix; inputs: Matrix } {
+    const { feedforward } = this.design;
+    if (!feedforward) {
+      const { state, trims } = this.parts(scale(multiply(H, targets.states), -1));
+      return { state, inputs: this.parted ? add(targets.inputs, trims) : targets.inputs };
+    }
+    const changes = pickColumns(feedforward.states, targets.sensors);
+    const { state, trims } = this.parts(this.parted ? multiply(this.parted.toParts, changes) : changes);
     return {
-      setpoints:
-        columns &&
-        range(targets.sensors.length).map((k) => ({
-          sensor: targets.sensors[k],
-          vectors: columns.map((list) => list[k]),
-        })),
-      integral: integrators && toRows(scaleColumns(scaleRows(integrators.gain, units.actuators), perSensor)),
+      state: basis && state.rows ? solve(basis, state) : state,
+      inputs: add(pickColumns(feedforward.inputs, targets.sensors), trims),
+    };
+  }
+
+  private trackingItems(H: Matrix, units: Units, basis?: Matrix): ServoItems {
+    const { targets, integrators, parted } = this;
+    const gain = parted ? multiply(parted.bank.output, parted.bank.gain) : integrators?.gain;
+    const integral = gain && storedRows(gain, units.actuators, units.sensors);
+    if (!targets) return { integral };
+    const { state, inputs } = this.jumps(targets, H, basis);
+    const perMove = targets.sensors.map((k) => 1 / units.sensors[k]);
+    const columns = [
+      scale(state, units.state),
+      scaleRows(targets.outputs, units.sensors),
+      scaleRows(inputs, units.actuators),
+    ].map((matrix) => toRows(transpose(scaleColumns(matrix, perMove))));
+    return {
+      integral,
+      setpoints: targets.sensors.map((sensor, k) => ({ sensor, vectors: columns.map((list) => list[k]) })),
     };
   }
 }

@@ -2,6 +2,7 @@ import type { NumberFormat } from '../../runtime/format.js';
 import { STEPS_AFTER_HANDOVER, type BoardController } from '../../src/design/board/controller.js';
 import { hasPlant } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
+import { partIntegrators, type Parted } from '../../src/systems/integrators.js';
 import type { ProfileWith } from '../../targets/hardware/profile.js';
 import { Packer, type Packed } from './pack.js';
 import { exactPlans, expandPlan, type Plan } from './plan.js';
@@ -26,6 +27,8 @@ function isSound(table: Packed | undefined): table is Packed {
 /** Makes the tables of one design: as it is, or with repeats that spend a given loss or save given bytes. */
 export class TableSearch {
   private readonly plans: Plan[];
+  /** The plans hold a steady controller without its integrators, which the table keeps as trims. */
+  private readonly parted?: Parted;
   private packers?: Packer[];
   private finder?: RepeatFinder;
 
@@ -34,13 +37,14 @@ export class TableSearch {
     private readonly profile: ProfileWith<'pins' | 'cycles'>,
     private readonly onProgress?: (activity: string) => void,
   ) {
-    this.plans = exactPlans(design);
+    this.parted = partIntegrators(design);
+    this.plans = exactPlans({ ...design, ...this.parted?.core });
   }
 
   /** The design with no lossy repeats, in each form that works; the cheapest first. */
   exact(format: NumberFormat): Packed[] {
     this.onProgress?.(`packing in ${format}`);
-    this.packers ??= this.plans.map((plan) => new Packer(this.design, plan, this.profile));
+    this.packers ??= this.plans.map((plan) => new Packer(this.design, plan, this.profile, this.parted));
     const tables = this.packers.flatMap((packer) => [...this.forms(packer, format)]);
     return tables.sort((a, b) => a.cycles - b.cycles || a.bytes.length - b.bytes.length);
   }

@@ -38,3 +38,8 @@ export function shippedCost(problem: LqgProblem, compensator: Compensator, round
   );
   return cost + noises.reduce((a, b) => a + b) / (problem.periodic ? problem.span : 1);
 }
+
+/** The most that a sum of roundings with this variance comes to, if it has at most `count` terms. */
+export function worstRounding(variance: number, count: number): number {
+  return Math.sqrt(3 * count * variance);
+}

@@ -29,9 +29,13 @@ export function limitSizes({ actuators }: Pick<Problem, 'actuators'>): number[] 
  * With anti-windup the state obeys x⁺ = (F + G L) x + (K + G D) y + G u, in which u is within its limits. That is stable
  * though F is not, so an integrator gets the room that its limits need and no more.
  */
-export function reachableStates(problem: Problem, compensator: Compensator): ReachableSet | undefined {
+export function reachableStates(
+  problem: Problem,
+  compensator: Compensator,
+  errors = errorSizes(problem),
+): ReachableSet | undefined {
   const [{ F, K, L, D = zeros(L.rows, K.cols) }] = compensator.steps;
-  const [errors, limits] = [errorSizes, limitSizes].map((sizesOf) => sizesOf(problem));
+  const limits = limitSizes(problem);
   const start = column(compensator.initialState);
   if (!problem.antiWindup || limits.includes(Infinity)) {
     const radius = spectralRadius(F);

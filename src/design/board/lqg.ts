@@ -14,6 +14,7 @@ import {
   type Judgement,
   type PackedCopy,
 } from './controller.js';
+import { visibleRounding } from './limit-cycles.js';
 
 function isNear(cost: number, stated: number): boolean {
   return Math.abs(cost - stated) <= 1e-6 * stated;
@@ -44,7 +45,8 @@ function checkStatedCost(design: Design): void {
 }
 
 /** @param checked The design, which after a handover goes on for a while. */
-function assess(design: Design, checked: Design, { compensator, rounding }: PackedCopy): Judgement {
+function assess(design: Design, checked: Design, copy: PackedCopy): Judgement {
+  const { compensator, rounding } = copy;
   let loss = lossOf(shippedCost(checked.problem, compensator, rounding), checked.cost);
   if (design.steady) {
     const { problem, cost } = design.steady;
@@ -58,7 +60,11 @@ function assess(design: Design, checked: Design, { compensator, rounding }: Pack
       ),
     );
   }
-  return { cost: design.cost * (1 + loss), loss };
+  return {
+    cost: design.cost * (1 + loss),
+    loss,
+    flaw: loss < Infinity ? visibleRounding(design.problem, copy) : undefined,
+  };
 }
 
 /** An LQG design is already of the sampled plant, and its own noise gives its signals their sizes. */

@@ -8,6 +8,7 @@ import { timeUnitOf } from '../../problem/robust/problem.js';
 import { evaluateCost } from '../../synthesis/lqg/cost.js';
 import { controllerOf, stepOf, type System } from '../../systems/system.js';
 import { loopSignalModel, lossOf, sourceOf, type BoardController, type Judge } from './controller.js';
+import { visibleRounding } from './limit-cycles.js';
 import { wiredPlant } from './wired-plant.js';
 
 /** The design's objective on the sampled loop, to which the arithmetic adds what it adds to the mean square of z. */
@@ -29,6 +30,7 @@ function judgeOf(design: RobustDesign, controller: System, wired: Problem): Judg
         cost: norm === 'stabilize' && design.time === 'discrete' ? Math.exp(after.abscissa * controller.h) : after.cost,
         loss: samplingLoss(design, after, before) + lossOf(shipped, evaluateCost(wired, compensator)),
         warnings: after.abscissa > -decay ? [slower] : [],
+        flaw: visibleRounding(wired, { compensator, rounding }),
       };
     },
   };

@@ -1,0 +1,50 @@
+// A controller's own integrators, kept as the table's trims: their poles are exactly 1, and their sums lose nothing.
+import type { LoopSizes } from '../../src/analysis/signal-sizes.js';
+import type { BoardController } from '../../src/design/board/controller.js';
+import { rowBlock } from '../../src/numerics/linalg/blocks.js';
+import { at, fromRows, scaleColumns, scaleRows, toRows } from '../../src/numerics/linalg/matrix.js';
+import type { Compensator } from '../../src/systems/compensator.js';
+import { bankOf, joinIntegrators, type IntegratorBank, type Parted } from '../../src/systems/integrators.js';
+import type { DecodedTable } from './decode.js';
+
+/** The whole controller, from the steps that a table stores and the integrators beside them. */
+export function withBank(core: Compensator, bank: IntegratorBank | undefined): Compensator {
+  return bank ? joinIntegrators(core, bank) : core;
+}
+
+/** The integrators of a decoded table, in the plant's units. */
+export function decodedBank({ pieces, units }: DecodedTable): IntegratorBank {
+  const stored = fromRows(pieces[0].steps[0].servo?.integral ?? [], units.sensors.length);
+  return bankOf(
+    scaleColumns(
+      scaleRows(stored, units.actuators),
+      units.sensors.map((unit) => 1 / unit),
+    ),
+  );
+}
+
+/**
+ * How much further than its final value each output's sum may go on the way. The trim, the setpoints' share and the
+ * rest may each be large while they cancel.
+ */
+export function partialSums({ signals, problem, feedforward }: BoardController, { core, bank }: Parted): number[] {
+  const first = problem.sensors.length + core.initialState.length;
+  const sums = problem.actuators.map(() => 0);
+  signals.visit(joinIntegrators(core, bank), (_, sizes) => {
+    for (const [j, weights] of toRows(bank.output).entries()) {
+      const trim = weights.reduce((sum, weight, i) => sum + Math.abs(weight) * signals.crest * sizes[first + i], 0);
+      sums[j] = Math.max(sums[j], trim);
+    }
+  });
+  return sums.map((sum, j) =>
+    problem.sensors.reduce((total, { range: ends = [0] }, k) => {
+      const direct = feedforward ? Math.abs(at(feedforward.inputs, j, k)) : 0;
+      return total + 2 * direct * Math.max(...ends.map(Math.abs));
+    }, sum),
+  );
+}
+
+/** The sizes without those of the integrators' states. */
+export function coreSizes(sizes: LoopSizes, { core }: Parted): LoopSizes {
+  return { ...sizes, stateRoot: (step) => rowBlock(sizes.stateRoot(step), 0, core.initialState.length) };
+}
