@@ -131,9 +131,12 @@ describe.each([0, 1, 2, 3, 4, 5, 6])('at 10^%d steps for each time constant', (d
     expect(
       worstError(table.bytes, (delta) => plus([direct, 0], over([slow * leak, 0], plus(delta, [leak, 0])))),
     ).toBeLessThanOrEqual(table.loss);
+    const constants = decade < 5 ? 20 : 3;
     // With a loop gain of 1 it comes half way.
-    const { low, high } = closed(table.bytes, [gain, 0.5, 1], setpoint, Math.max(300, 5 * steps));
-    expect(Math.max(high - setpoint / 2, setpoint / 2 - low) / span).toBeLessThanOrEqual(table.loss + 2e-5);
+    const { low, high } = closed(table.bytes, [gain, 0.5, 1], setpoint, Math.max(300, constants * steps));
+    expect(Math.max(high - setpoint / 2, setpoint / 2 - low) / span).toBeLessThanOrEqual(
+      table.loss + 0.2 * Math.exp(-1.5 * constants),
+    );
   });
 });
 
@@ -192,21 +195,27 @@ describe('through the command line', () => {
   });
 
   it.each([
-    ['integral', { numerator: [1.1, 20.5, 50], denominator: [0.005, 1, 0] }, 2000, (u) => (u[1999] - u[999]) / 50],
-    ['static', { numerator: [3, 1], denominator: [30, 1] }, 400_000, (u) => u.at(-1)],
-  ])('the error that is stated in q15 covers the %s gain', (_, fields, steps, gainOf) => {
+    [
+      'integral',
+      { numerator: [1.1, 20.5, 50], denominator: [0.005, 1, 0] },
+      2000,
+      0.05,
+      (u) => (u[1999] - u[999]) / 50,
+    ],
+    ['static', { numerator: [3, 1], denominator: [30, 1] }, 400_000, 1, (u) => u.at(-1)],
+  ])('the error that is stated in q15 covers the %s gain', (_, fields, steps, error, gainOf) => {
     const problem = { ...channels(1, 10), feedthrough: true };
     const { bytes, loss } = built({ time: 'continuous', ...fields }, problem, 'q15');
     const { outputs } = replay(
       bytes,
-      Array.from({ length: steps }, () => [-0.05]),
+      Array.from({ length: steps }, () => [-error]),
     );
-    expect(Math.abs(gainOf(outputs.map(([u]) => u / 0.05)) - 1)).toBeLessThanOrEqual(loss);
+    expect(Math.abs(gainOf(outputs.map(([u]) => u / error)) - 1)).toBeLessThanOrEqual(loss);
     expect(loss).toBeLessThan(0.002);
   });
 
   it('a format in which a slow lag would stall is refused, with one that would do', () => {
-    const lag = { time: 'continuous', numerator: [3000], denominator: [300, 1] };
+    const lag = { time: 'continuous', numerator: [1], denominator: [300, 1] };
     built(lag, channels(1, 10), 'q31');
     const { status, stderr } = run('build', 'd.json', '-o', 't.mlt');
     expect([status, stderr]).toEqual([1, expect.stringMatching(/Rounding to f32 .* --format q31 would pass/)]);

@@ -32,9 +32,14 @@ export function responseJudge(problem: Problem, compensator: Compensator, signal
   const errors = errorSizes(problem);
   const limits = limitSizes(problem);
   const readings = problem.sensors.map(({ range: ends = [1] }) => Math.max(...ends.map(Math.abs)));
-  const spans = signals.sizes(compensator).actuators.map(({ peak }, j) => Math.min(peak, limits[j]) || 1);
+  const peaks = signals.sizes(compensator).actuators;
   const designed = controllerOf(compensator.steps[0], 1);
   const wanted = new FrequencyResponse(designed);
+  const spans = limits.map((limit, j) => {
+    const reachAt = (point: Complex): number =>
+      errors.reduce((sum, size, k) => sum + size * complexAbs(wanted.at(point, j, k)), 0);
+    return Math.min(limit, peaks[j].peak, highestOver(reachAt, wanted.form.values)) || 1;
+  });
   // Floating point rounds in proportion, and what it does while an output is at a limit does not last.
   const band = errors.map((size, k) => {
     const leastGain = (j: number): number =>

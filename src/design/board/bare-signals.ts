@@ -2,7 +2,16 @@
 import type { SignalSize } from '../../analysis/signal-sizes.js';
 import { MinloopError, unlessFailed } from '../../errors.js';
 import { beside } from '../../numerics/linalg/blocks.js';
-import { add, at, column, identity, scale, scaleColumns, zeros } from '../../numerics/linalg/matrix.js';
+import {
+  add,
+  column,
+  identity,
+  magnitudes,
+  scale,
+  scaleColumns,
+  zeros,
+  type Matrix,
+} from '../../numerics/linalg/matrix.js';
 import { multiply } from '../../numerics/linalg/product.js';
 import { spectralRadius } from '../../numerics/linalg/schur.js';
 import type { Problem } from '../../problem/model/problem.js';
@@ -25,6 +34,11 @@ export function limitSizes({ actuators }: Pick<Problem, 'actuators'>): number[] 
   return actuators.map(({ limits = [Infinity] }) => Math.max(...limits.map(Math.abs)));
 }
 
+/** The most that D y can be. */
+function directPeaks(D: Matrix, errors: readonly number[]): number[] {
+  return Array.from(multiply(magnitudes(D), column(errors)).data);
+}
+
 /**
  * With anti-windup the state obeys x⁺ = (F + G L) x + (K + G D) y + G u, in which u is within its limits. That is stable
  * though F is not, so an integrator gets the room that its limits need and no more.
@@ -37,10 +51,17 @@ export function reachableStates(
   const [{ F, K, L, D = zeros(L.rows, K.cols) }] = compensator.steps;
   const limits = limitSizes(problem);
   const start = column(compensator.initialState);
-  if (!problem.antiWindup || limits.includes(Infinity)) {
-    const radius = spectralRadius(F);
-    const leak = radius < 1 - 1e-9 ? 1 : (1 - 1 / LONGEST_MEMORY) / radius;
-    return ReachableSet.of(scale(F, leak), beside(scaleColumns(K, errors), start));
+  const radius = spectralRadius(F);
+  const isStable = radius < 1 - 1e-9;
+  const isLimited = problem.antiWindup && !limits.includes(Infinity);
+  if (isStable || !isLimited) {
+    const leak = isStable ? 1 : (1 - 1 / LONGEST_MEMORY) / radius;
+    const free = ReachableSet.of(scale(F, leak), beside(scaleColumns(K, errors), start));
+    const staysWithin = (peak: number, j: number): boolean => {
+      const { limits: [low, high] = [0, 0], rateLimit } = problem.actuators[j];
+      return !rateLimit && peak + directPeaks(D, errors)[j] <= Math.min(-low, high);
+    };
+    if (!isLimited || free?.peaks(L).every(staysWithin)) return free;
   }
   const [G] = conditioningGains(compensator);
   const drive = beside(scaleColumns(add(K, multiply(G, D)), errors), scaleColumns(G, limits), start);
@@ -64,13 +85,12 @@ export function worstCaseSignals(problem: Problem): SignalModel {
           'failed',
           'This controller has a mode that is not stable and that no output shows, so nothing bounds its state. Take it out with minloop reduce.',
         );
-      const [{ L, D }] = compensator.steps;
-      const direct = (j: number): number =>
-        errors.reduce((sum, size, k) => sum + (D ? Math.abs(at(D, j, k)) * size : 0), 0);
+      const [{ K, L, D = zeros(L.rows, K.cols) }] = compensator.steps;
+      const direct = directPeaks(D, errors);
       const { root } = states;
       return {
         sensors: errors.map(symmetric),
-        actuators: states.peaks(L).map((peak, j) => symmetric(peak + direct(j))),
+        actuators: states.peaks(L).map((peak, j) => symmetric(peak + direct[j])),
         stateRoot: () => root,
       };
     },
