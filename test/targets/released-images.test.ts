@@ -6,7 +6,10 @@ import { cortexConnector } from '../../hil/emulators/emulated-cortex.js';
 import { readHeader } from '../../runtime/index.js';
 import { CORTEX_M4_PROFILE } from '../../targets/boards/cortex-m4/profile.js';
 import { addToIntelHex } from '../../targets/hardware/intel-hex.js';
+import { upload } from '../../targets/host/push-slot.js';
 import { BoardClient, pushTable, tableId } from '../../targets/index.js';
+import { Command } from '../../targets/protocol/codes.js';
+import { words } from '../../targets/protocol/messages.js';
 import { heater, hostOf, steady, tableOf, UnoMachine } from '../support/boards.js';
 import { root } from '../support/workspace.js';
 
@@ -16,11 +19,14 @@ const FORMATS = ['f32', 'q31', 'q15'];
 const STEPS = 8;
 const { machine: QEMU_MACHINE, imagePath } = CORTEX_M4_PROFILE.emulator;
 
+/** With a setpoint and no integrator, a table needs nothing that the release lacks. */
+const uncarried = (R) => heater(R, { outputs: [{ name: 'heat', range: [0, 100], setpoint: 40 }] });
+
 it.each(readdirSync(join(folder, 'images/uno')))(
   'pushes to, starts and reads the released Uno image %s',
   async (name) => {
     const [format, variant] = name.replace('.hex', '').split('-');
-    const tableFor = (R) => (variant ? tableOf(heater(R), { format }) : steady(R, {}, { format }));
+    const tableFor = (R) => (variant ? tableOf(uncarried(R), { format }) : steady(R, {}, { format }));
     const builtIn = tableFor(1);
     // A fixed image takes no uploads.
     const table = variant === 'fixed' ? builtIn : tableFor(2);
@@ -48,6 +54,30 @@ it.each(readdirSync(join(folder, 'images/uno')))(
     expect(driven).toBeCloseTo(sample.u[0], 1);
   },
 );
+
+it.each(FORMATS)('the released Uno refuses a %s table that carries, and push says what to do', async (format) => {
+  const old = tableOf(uncarried(1), { format });
+  const next = tableOf(heater(1), { format });
+  const machine = new UnoMachine(old, addToIntelHex(fixture(`images/uno/${format}-full.hex`).toString(), 0x5000, old));
+  const { push, talk, status } = hostOf(machine);
+  await talk((board) => board.start(tableId(old)));
+  const images = [];
+  const flash = (image) => Promise.resolve(void images.push(image));
+  // Over MQTT there is no way to flash.
+  for (const options of [{}, { flash }, { tier: 'slot', flash }, { tier: 'stream', stop: true }]) {
+    await expect(push(next, options)).rejects.toThrow(
+      /firmware is too old[^]*Flash the new firmware.*minloop push TABLE --port PORT --tier flash/,
+    );
+  }
+  expect([images, machine.takeChanges()]).toEqual([[], []]);
+  // A host that does not ask first is refused by the board itself.
+  const forced = talk(async (board) => {
+    await upload(board, tableId(next), next);
+    await board.order('take the table', Command.commit, words(tableId(next), 1000, 1));
+  });
+  await expect(forced).rejects.toThrow('its firmware cannot run this table');
+  expect(await status()).toMatchObject({ table: tableId(old), state: 'running', fault: 'none' });
+});
 
 /** The tables of a format, each with the readings and the outputs that were recorded for it. */
 function releasedRuns(format) {
