@@ -2,7 +2,6 @@
 import { MinloopError } from '../src/errors.js';
 import { taggedDesign, type AnyDesign, type Design, type RobustDesign } from '../src/problem/design.js';
 import type { Certificate } from '../src/problem/robust/goal.js';
-import type { ProblemDocument } from '../src/problem/schemas/problem-schema.js';
 import type { ChannelMargins } from '../src/systems/channel-margins.js';
 import { ordersOf } from '../src/systems/compensator.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
@@ -62,7 +61,7 @@ async function lqgSummary(design: Design): Promise<Summary> {
 
 /** For a plant of equations: its narrow slopes, in the loop that a board would run. */
 async function robustSlopeWarnings(design: RobustDesign): Promise<string[]> {
-  if (!(design.problem.document as ProblemDocument).plant?.equations) return [];
+  if (!design.problem.document.plant?.equations) return [];
   const { narrowSlopeWarnings } = await import('../src/analysis/narrow-slopes.js');
   const { boardController } = await import('../src/design/design.js');
   try {
