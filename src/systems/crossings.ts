@@ -128,10 +128,13 @@ export class CrossingFinder {
     return [...this.end(0, 1e-7 * this.speed), ...inner, ...this.end(Infinity, 1e7 * this.speed)];
   }
 
-  /** Where the real part of the response passes through `level`. */
+  /**
+   * Where the real part of a stable response passes through `level`, which is of the order of 1. Such a response is never
+   * all rounding, so a crossing counts even where rounding could move it.
+   */
   realPartCrossings(level: number): Crossing[] {
     const moved = { ...this.system, D: shifted(this.system.D, -level) };
-    return this.signChanges(candidates(moved, this.speed, 'imaginary'), ({ re }) => re - level);
+    return this.signChanges(candidates(moved, this.speed, 'imaginary'), ({ re }) => re - level, 1e-3);
   }
 
   /** The largest distance of the response from a point on the real axis. */
@@ -164,11 +167,15 @@ export class CrossingFinder {
     return source === undefined ? [] : [{ frequency, value: { re: this.valueAt(source).re, im: 0 } }];
   }
 
-  /** Between two eigenvalues the measure keeps its sign. A probe at which rounding could decide the sign is left out. */
-  private signChanges(found: readonly number[], measure: (value: Complex) => number): Crossing[] {
+  /**
+   * Between two eigenvalues the measure keeps its sign. A probe at which rounding could decide the sign is left out,
+   * unless the measure is beyond `decisive`.
+   */
+  private signChanges(found: readonly number[], measure: (value: Complex) => number, decisive = Infinity): Crossing[] {
     const poles = frequenciesNear(this.responses[0].form.values, this.system.h);
     const signs = probesAround([...found, ...poles, this.speed]).flatMap((frequency) => {
       const value = this.valueAt(frequency);
+      if (Math.abs(measure(value)) > decisive) return [{ frequency, isAbove: measure(value) > 0 }];
       const noise = 8 * this.doubt(frequency, measure) + 1e-13 * complexAbs(value);
       const isClear = Math.abs(measure(value)) > noise && this.doubt(frequency, complexAbs) <= 1e-2 * complexAbs(value);
       return isClear ? [{ frequency, isAbove: measure(value) > 0 }] : [];

@@ -77,24 +77,20 @@ class RoundingReach {
     system: System,
     private readonly form: BalancedSchur,
     errors = zeros(system.A.rows, system.A.rows),
+    iterationError = 0,
   ) {
     this.A = rescaled(system.A, form.scales);
-    this.fine = scale(shifted(magnitudes(this.A), system.h && 1 / system.h), DOUBLE_ROUNDING);
+    this.fine = add(
+      generate(this.A.rows, this.A.rows, () => iterationError),
+      shifted(magnitudes(this.A), system.h && 1 / system.h),
+      DOUBLE_ROUNDING,
+    );
     this.coarse = rescaled(errors, form.scales);
     this.errorNorm = frobeniusNorm(add(this.fine, this.coarse));
   }
 
-  /** Whether rounding could take this pole to this point of the edge, and not only some other pole. */
-  joins(pole: Complex, point: Complex): boolean {
-    const way = minus(point, pole);
-    return (
-      this.has(point, way) &&
-      WAYPOINTS.every((share) => this.has({ re: pole.re + share * way.re, im: pole.im + share * way.im }))
-    );
-  }
-
   /** @param way Only a move in this direction counts: the digits of a resonance's frequency do not change its damping. */
-  private has(z: Complex, way?: Complex): boolean {
+  has(z: Complex, way?: Complex): boolean {
     const key = `${z.re} ${z.im}`;
     const direction = z.im && way && complexAbs(way) ? divide(way, { re: complexAbs(way), im: 0 }) : undefined;
     const answer =
@@ -171,13 +167,23 @@ export function edgePoints(system: System, form: BalancedSchur, errors?: Matrix)
   const { h } = system;
   const { values } = form;
   const reach = new RoundingReach(system, form, errors);
+  // The computed poles are those of a matrix in which any entry may be off by a share of all of A.
+  const blur = new RoundingReach(system, form, errors, 2 * Number.EPSILON * normOf(form));
+  // Some pole can come to lie at the point, and the way there shows that this computed one is among them.
+  const joins = (pole: Complex, point: Complex): boolean => {
+    const way = minus(point, pole);
+    return (
+      reach.has(point, way) &&
+      WAYPOINTS.every((share) => blur.has({ re: pole.re + share * way.re, im: pole.im + share * way.im }))
+    );
+  };
   const isMarginal = marginalFlags(form, h);
   const ends = h ? [ORIGIN, { re: -2 / h, im: 0 }] : [ORIGIN];
   const upper = values.map((pole, k) => {
     if (pole.im < 0) return undefined;
     const nearest = nearestOnEdge(pole, h);
-    const found = [...ends, nearest].find((point) => reach.joins(pole, point));
-    // The eigenvalue iteration rounds too, and by a share of all of A.
+    const found = [...ends, nearest].find((point) => joins(pole, point));
+    // An entry that should be zero may hold the rounding of all of A, which no share of its own size covers.
     return found ?? (isMarginal[k] ? (complexAbs(nearest) < 1e-8 * normOf(form) ? ORIGIN : nearest) : undefined);
   });
   return values.map((pole, k) => {

@@ -57,6 +57,7 @@ const MODES = [
   ['an integrator', chain(1), 1, true],
   ['a double integrator', chain(2), 2, true],
   ['a triple integrator', chain(3), 3, true],
+  ['a chain of four integrators, each driving the next', transposed(chain(4)), 4, true],
   ['an undamped resonance', resonance(0), 2, false],
   ['a slow lag', [[-1e-8]], 0, false],
   ['a barely damped resonance', resonance(1e-8), 0, false],
@@ -97,18 +98,21 @@ describe.each(TIMES)('in %s time', (time) => {
     }
   });
 
-  it.each(MODES.slice(0, 4))('%s is found in a model with few digits', (_, modes, onEdge, isIntegrating) => {
-    const roundings = [Math.fround, (x) => +x.toPrecision(7), (x) => +x.toPrecision(10), (x) => +x.toFixed(8)];
-    for (const seed of seeds(16)) {
-      const random = new Random(seed);
-      const plain = modelWith(modes, time, random);
-      const T = rotation(random, plain.A.length);
-      const model = changed(plain, { T, back: transposed(T) });
-      const rounded = withMatrices({ ...model, A: model.A.map((row) => row.map((x) => roundings[seed % 4](x))) });
-      expect(analyzeModel(rounded)).toMatchObject({ isStable: false, isIntegrating, minimalOrder: plain.A.length });
-      expect(reduceModel(rounded).unstableOrder).toBe(onEdge);
-    }
-  });
+  it.each(MODES.filter(([, modes, onEdge]) => onEdge && modes.length < 4))(
+    '%s is found in a model with few digits',
+    (_, modes, onEdge, isIntegrating) => {
+      const roundings = [Math.fround, (x) => +x.toPrecision(7), (x) => +x.toPrecision(10), (x) => +x.toFixed(8)];
+      for (const seed of seeds(16)) {
+        const random = new Random(seed);
+        const plain = modelWith(modes, time, random);
+        const T = rotation(random, plain.A.length);
+        const model = changed(plain, { T, back: transposed(T) });
+        const rounded = withMatrices({ ...model, A: model.A.map((row) => row.map((x) => roundings[seed % 4](x))) });
+        expect(analyzeModel(rounded)).toMatchObject({ isStable: false, isIntegrating, minimalOrder: plain.A.length });
+        expect(reduceModel(rounded).unstableOrder).toBe(onEdge);
+      }
+    },
+  );
 
   it.each(seeds(6))('a hidden mode of model %i is dropped in any units, and no other', (seed) => {
     const random = new Random(seed);
@@ -201,4 +205,35 @@ it.each(seeds(6))('D22 of any size leaves the least H2 cost of plant %i as it is
     (more) => designRobust(parseRobustProblem({ plant: { ...plant, ...more }, objective: 'h2' }), { starts: 0 }).cost,
   );
   expect(relativeGap(direct, plain)).toBeLessThan(1e-7);
+});
+
+describe.each(seeds(8))('in the units and basis of seed %i', (seed) => {
+  const random = new Random(seed);
+  const plant = modelWith([[0.5]], 'continuous', random);
+  const change = changeOf(random, plant, seed % 2);
+  const h2Cost = (given) => {
+    const { T, back, U, Y } = change;
+    const general = {
+      ...changed(given, change),
+      B1: T.map((row) => [...row, 0, 0]),
+      D21: Y.map((row) => [0, 0, 0, 0, ...row]),
+      C1: [...back, ...filled(2, 4)],
+      D12: [...filled(4, 2), ...U],
+    };
+    return designRobust(parseRobustProblem({ plant: general, objective: 'h2' }), { starts: 0 }).cost;
+  };
+
+  it('an unstable mode that an input reaches is designed for', () => {
+    const { cost } = design(trackingProblem(plant, change), { starts: 0 });
+    expect(relativeGap(cost, design(trackingProblem(plant, unchanged(4)), { starts: 0 }).cost)).toBeLessThan(1e-6);
+    expect(h2Cost(plant)).toBeLessThan(Infinity);
+  });
+
+  it.each([
+    ['no input reaches', { B: plant.B.with(3, [0, 0]) }],
+    ['no output sees', { C: plant.C.map((row) => row.with(3, 0)) }],
+  ])('one that %s is refused for that', (cause, parts) => {
+    expect(() => design(trackingProblem({ ...plant, ...parts }, change), { starts: 0 })).toThrow(cause);
+    expect(() => h2Cost({ ...plant, ...parts })).toThrow(cause);
+  });
 });
