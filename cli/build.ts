@@ -9,6 +9,7 @@ import { hasParts } from '../targets/hardware/profile.js';
 import { loadController } from './controller-file.js';
 import { command, picked, withBuildOptions } from './options.js';
 import { figure, grouped, printResult, progressLine, rise, warn, wiringRows, type Row } from './output.js';
+import { samplingRows } from './sampling-rows.js';
 
 const IMAGE_BOARDS = boardsWith('images');
 const TARGETS = ['c', 'arduino', 'sketch', ...IMAGE_BOARDS.keys()];
@@ -73,10 +74,6 @@ function tableRows(
   const { sampling, judge } = controller;
   const isResponse = judge.measure === 'response';
   return [
-    sampling && [
-      'Sampled',
-      `every ${sampling.period} s by ${sampling.way}${isResponse ? '' : `, with a loss of ${figure(100 * sampling.loss, 3)}%`}`,
-    ],
     [
       'Table',
       `${grouped(bytes.length)} bytes in ${format}, against ${grouped(denseBytes)} dense${form ? `; what repeats is in ${form} form` : ''}`,
@@ -122,6 +119,11 @@ async function run(path: string, flags: Flags): Promise<void> {
   const warnings = [...table.warnings, ...targetWarnings(table, flags)];
   warn(warnings);
   const written = [...files.keys()];
+  const { sampling, source } = table.controller;
+  const sampled = await samplingRows(
+    sampling,
+    source?.original.kind === 'robust' && source.original.time === 'continuous',
+  );
   printResult(
     json,
     {
@@ -130,11 +132,11 @@ async function run(path: string, flags: Flags): Promise<void> {
       ...table,
       warnings,
       bytes: table.bytes.length,
-      sampling: table.controller.sampling,
+      sampling,
       controller: undefined,
       design: undefined,
     },
-    [...tableRows(table, target), ...wiringRows(table.wiring, target), ['Wrote', written.join(', ')]],
+    [...sampled, ...tableRows(table, target), ...wiringRows(table.wiring, target), ['Wrote', written.join(', ')]],
   );
 }
 

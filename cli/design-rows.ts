@@ -1,10 +1,20 @@
 // What design and import print of the design that they wrote.
-import { MinloopError } from '../src/errors.js';
-import { taggedDesign, type AnyDesign, type Design, type RobustDesign } from '../src/problem/design.js';
+import type { Imported } from '../src/design/import.js';
+import { MinloopError, short } from '../src/errors.js';
+import {
+  designPeriod,
+  taggedDesign,
+  type AnyDesign,
+  type ControllerDesign,
+  type Design,
+  type RobustDesign,
+} from '../src/problem/design.js';
+import type { Pid } from '../src/problem/models/pid-gains.js';
 import type { Certificate } from '../src/problem/robust/goal.js';
 import type { ChannelMargins } from '../src/systems/channel-margins.js';
 import { ordersOf } from '../src/systems/compensator.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
+import { samplingRows } from './sampling-rows.js';
 
 interface Summary {
   readonly data: object;
@@ -75,7 +85,6 @@ async function robustSlopeWarnings(design: RobustDesign): Promise<string[]> {
 
 async function robustSummary(design: RobustDesign): Promise<Summary> {
   const { marginWarnings, ROBUST_ADVICE, robustMargins } = await import('../src/analysis/margins.js');
-  const { samplingWarnings } = await import('../src/analysis/sampled-design.js');
   const { namedGains, pidGains } = await import('../src/synthesis/robust/named-gains.js');
   const { costName, slowPoleWarnings } = await import('../src/synthesis/robust/result.js');
   const { cost, fullOrderCost, isFloorApproximate, problem, certificate, decay, time } = design;
@@ -101,7 +110,6 @@ async function robustSummary(design: RobustDesign): Promise<Summary> {
       ...(await robustSlopeWarnings(design)),
       ...marginWarnings(margins, ROBUST_ADVICE),
       ...slowPoleWarnings(design),
-      ...samplingWarnings(design),
     ],
     rows: [
       [
@@ -122,15 +130,47 @@ async function robustSummary(design: RobustDesign): Promise<Summary> {
   };
 }
 
-/** @param written The design file first. */
+/** What will be said when the design is made ready for a board, if its period is known. */
+async function boardSummary(design: ControllerDesign): Promise<Summary> {
+  const { boardController } = await import('../src/design/design.js');
+  const isSampledLater = design.kind !== 'lqg' && design.time === 'continuous';
+  const none = { data: {}, rows: [], warnings: [] };
+  if (design.kind === 'lqg' ? !design.sampledFrom : isSampledLater && !designPeriod(design)) return none;
+  try {
+    const { sampling, warnings } = boardController(design);
+    return {
+      data: { sampling },
+      rows: await samplingRows(sampling, isSampledLater && design.kind === 'robust'),
+      warnings: [...warnings],
+    };
+  } catch (error) {
+    if (error instanceof MinloopError) return { ...none, warnings: [error.message] };
+    throw error;
+  }
+}
+
+function pidRow({ kp, ki, kd, Tf, b, c, filter }: Pid): Row {
+  const list = (values: Record<string, number>): string =>
+    Object.entries(values)
+      .map(([name, value]) => `${name} = ${short(value, 6)}`)
+      .join(', ');
+  const derivative = kd ? `, ${list({ Tf })} s${filter ? ` (${filter})` : ''}` : '';
+  return ['Gains', `${list({ kp, ki, kd })}${derivative}${b === 1 && c === 1 ? '' : `, ${list({ b, c })}`}`];
+}
+
+/**
+ * @param written The design file first.
+ * @param imported How an imported controller's files were read.
+ */
 export async function printDesign(
   given: AnyDesign,
   written: readonly string[],
   json: boolean | undefined,
+  imported?: Omit<Imported, 'design'>,
 ): Promise<void> {
   const design = taggedDesign(given);
   const orders = ordersOf(design);
-  const { data, rows, warnings }: Summary =
+  const summary: Summary =
     design.kind === 'lqg'
       ? await lqgSummary(design)
       : design.kind === 'robust'
@@ -140,6 +180,14 @@ export async function printDesign(
             rows: [['Orders', formatOrders(orders)]],
             warnings: ['With no plant, neither the sign of the feedback nor stability is checked.'],
           };
+  const { unusedKeyWarnings } = await import('../src/design/unused-keys.js');
+  const board = await boardSummary(design);
+  const { pid, warnings: ofFiles = [] } = imported ?? {};
+  const warnings = [...ofFiles, ...unusedKeyWarnings(design), ...summary.warnings, ...board.warnings];
   warn(warnings);
-  printResult(json, { output: written[0], ...data, orders, warnings }, [...rows, ['Wrote', written.join(', ')]]);
+  printResult(
+    json,
+    { output: written[0], ...summary.data, ...board.data, ...(pid && { gains: pid }), orders, warnings },
+    [pid && pidRow(pid), ...summary.rows, ...board.rows, ['Wrote', written.join(', ')]],
+  );
 }

@@ -10,11 +10,11 @@ interface Flags extends ImportOptions {
 
 async function run(path: string, { output, json, ...options }: Flags): Promise<void> {
   const { checkOutputPaths } = await import('../src/node/files.js');
-  const { importController, saveDesign } = await import('../src/index.js');
+  const { importWithNotes, saveDesign } = await import('../src/node/design-files.js');
   checkOutputPaths([output], [path, options.problem]);
-  const design = importController(path, options);
+  const { design, ...notes } = importWithNotes(path, options);
   saveDesign(output, design);
-  await printDesign(design, [output], json);
+  await printDesign(design, [output], json, notes);
 }
 
 export const importCommand = command(
@@ -22,7 +22,7 @@ export const importCommand = command(
   'make a design file of a controller that you already have',
   'pid.mat --feedback negative --problem motor.yaml -o pid.json',
 )
-  .argument('<controller>', 'a model file: state space, a transfer function, or matrices for each step')
+  .argument('<controller>', 'a model file: PID gains, state space, a transfer function, or matrices for each step')
   .requiredOption('-o, --output <design>', 'the design file to write')
   .addOption(
     new Option('--feedback <sign>', 'negative: u = -K y; positive: u = K y')

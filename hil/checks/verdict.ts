@@ -1,8 +1,9 @@
 // The test that every run gets unless its scenario says otherwise: that the loop holds the plant.
 import { deriveWiring } from '../../codegen/table/wiring.js';
 import { loopSizes } from '../../src/analysis/signal-sizes.js';
-import { column } from '../../src/numerics/linalg/matrix.js';
-import { multiply } from '../../src/numerics/linalg/product.js';
+import { stack } from '../../src/numerics/linalg/blocks.js';
+import { column, identity, scale, zeros } from '../../src/numerics/linalg/matrix.js';
+import { product } from '../../src/numerics/linalg/product.js';
 import { hasPlant, isTracked, nominalAt } from '../../src/problem/model/problem.js';
 import { hasWhiteParameters } from '../../src/synthesis/lqg/core/full-order.js';
 import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
@@ -78,8 +79,10 @@ function lastingErrors({ design, run }: RunPlan, targets: readonly number[]): nu
     targets.map((target, k) => target - nominalAt(run, 'outputs', Infinity, k)),
   ];
   const { rows: l, cols: m } = plant.D;
-  const S = staticGain(channels(sensitivities(plant, controllerOf(steps[0], 1)), m, m, l, l));
-  return Array.from(multiply(S, column(moves)).data, (error) => -error);
+  const S = staticGain(channels(sensitivities(plant, controllerOf(steps[0], 1)), m, 0, l, m + l));
+  // The setpoints add to u by their weights, and take themselves off y.
+  const added = stack(design.feedforward?.inputs ?? zeros(m, l), scale(identity(l), -1));
+  return Array.from(product(S, added, column(moves)).data);
 }
 
 /**

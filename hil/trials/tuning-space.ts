@@ -66,7 +66,7 @@ export class TuningSpace {
     });
     const costed = (part: Design): Design => ({ ...part, cost: evaluateCost(part.problem, part) });
     const steady = design.steady && costed({ ...design.steady, steps: steps.slice(-1) });
-    const changed = costed({ ...design, steps: steps.slice(0, design.steps.length), steady });
+    const changed = costed({ ...design, steps: steps.slice(0, design.steps.length), steady, sampledFrom: undefined });
     return Number.isFinite(changed.cost + (steady?.cost ?? 0)) ? changed : undefined;
   }
 

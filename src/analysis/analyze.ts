@@ -16,6 +16,7 @@ import { inNaturalStates, unitlessSensitivities } from '../systems/natural-units
 import { trueFrequency } from '../systems/peak-gain.js';
 import {
   controllerOf,
+  inSteps,
   lowerLft,
   modelOf,
   plantOf,
@@ -160,10 +161,6 @@ function analyzeLoop(plant: System, controller: System, names: readonly string[]
     margins,
     sensitivityPeak: Math.max(0, ...margins.filter(({ side }) => side === 'output').map(({ modulus }) => 1 / modulus)),
   };
-}
-
-function inSteps(system: System): System {
-  return systemOf(modelOf(system));
 }
 
 function certified(

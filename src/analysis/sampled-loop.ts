@@ -2,7 +2,7 @@
 import { unlessFailed } from '../errors.js';
 import { beside, columnBlock, range, stack } from '../numerics/linalg/blocks.js';
 import { complexAbs } from '../numerics/linalg/complex.js';
-import { add, maxAbs, scale } from '../numerics/linalg/matrix.js';
+import { add, scale } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
 import { outcomeOf, type Outcome } from '../problem/robust/goal.js';
@@ -10,7 +10,7 @@ import type { RobustProblem } from '../problem/robust/problem.js';
 import { nominalPlant } from '../synthesis/robust/floor.js';
 import { certifiedPeakWithin } from '../systems/crossings.js';
 import { barePlant, innerOf, type GeneralPlant } from '../systems/general-plant.js';
-import { bilinear, channels, inverted, lowerLft, meanTransition, series, zoh, type System } from '../systems/system.js';
+import { bilinear, channels, inverted, lowerLft, series, zoh, type System } from '../systems/system.js';
 import { fourBlock } from '../systems/weights.js';
 
 /** The errors are taken at this many instants of a period, so that a ripple between the samples counts. */
@@ -30,18 +30,6 @@ function sampledPlant(plant: GeneralPlant, h: number): GeneralPlant {
   const sensors = channels(plant, C.rows - outputs, 0, outputs, D.cols);
   const all = stack(...seen, beside(sensors.C, sensors.D));
   return { ...plant, ...zoh(plant, h), C: columnBlock(all, 0, C.cols), D: columnBlock(all, C.cols) };
-}
-
-/** The ways to run a continuous controller every `h` seconds, by name. Only Tustin's needs feedthrough. */
-export function samplingsOf(controller: System, h: number, feedthrough: boolean): Map<string, System> {
-  const [hold, tustin] = [zoh(controller, h), bilinear(controller, h)];
-  const ways = new Map<string, System>();
-  if (tustin && (feedthrough || maxAbs(controller.D) > 0)) ways.set("Tustin's map", tustin);
-  ways.set('a hold', hold);
-  // The output at the middle of the period makes up for some of the two holds' lag.
-  if (maxAbs(controller.D) === 0)
-    ways.set('a hold that looks ahead', { ...hold, C: multiply(hold.C, meanTransition(controller.A, h)) });
-  return ways;
 }
 
 /** The margin of the shaped loop. The weights' integrators cancel in it, which rules out zero frequency. */

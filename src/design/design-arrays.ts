@@ -54,8 +54,8 @@ class Arrays {
   }
 }
 
-function addCompensator(arrays: Arrays, design: Compensator): void {
-  const { steps, initialState } = design;
+function addCompensator(arrays: Arrays, design: Compensator & Pick<Design, 'feedforward'>): void {
+  const { steps, initialState, feedforward } = design;
   const orders = ordersOf(design);
   const [order, m, p] = [orders, steps.map(({ L }) => L.rows), steps.map(({ K }) => K.cols)].map(largest);
   for (const [key, rows, cols] of [
@@ -74,6 +74,9 @@ function addCompensator(arrays: Arrays, design: Compensator): void {
   }
   arrays.pages('x0', [], order, 1, [column(initialState)]);
   arrays.numbers('orders', orders);
+  if (!feedforward) return;
+  arrays.pages('setpoint_states', [], order, p, [feedforward.states]);
+  arrays.pages('setpoint_inputs', [], m, p, [feedforward.inputs]);
 }
 
 /** The generalised plant is the first one, with its weights. For loop shaping, its controller is the one named shaped. */

@@ -3,6 +3,7 @@ import { badKey, counted, MinloopError, type KeyPath } from '../errors.js';
 import { checkShape, finiteNumber, flag, keys, oneOf, positiveNumber, quoted, wholeNumber } from '../formats/schema.js';
 import { fromRows, toRows, type Matrix } from '../numerics/linalg/matrix.js';
 import {
+  designPeriod,
   taggedDesign,
   type AnyDesign,
   type BareDesign,
@@ -41,6 +42,8 @@ const designSchema = keys({
   orders: z.array(wholeNumber(0, 10_000), 'a list of orders'),
   initialState: z.array(finiteNumber, 'a list of numbers'),
   steady: keys({ cost: finiteNumber, fullOrderCost: finiteNumber.optional(), step }).optional(),
+  feedforward: keys({ states: rows, inputs: rows }).optional(),
+  sampledFrom: keys({ way: z.string('text'), step }).optional(),
   steps: z.array(step, 'a list of steps'),
 });
 
@@ -87,12 +90,16 @@ export function formatDesign(given: AnyDesign): string {
   const design = taggedDesign(given);
   const own = design.kind === 'lqg' ? design.steady : undefined;
   const steady = own && { cost: own.cost, fullOrderCost: own.fullOrderCost, step: stepRows(own.steps[0]) };
+  const { feedforward } = design;
+  const from = design.kind === 'bare' ? undefined : design.sampledFrom;
   const fields = {
     format: FORMAT,
     ...fieldsOf(design),
     orders: ordersOf(design),
     initialState: design.initialState,
     steady,
+    feedforward: feedforward && { states: toRows(feedforward.states), inputs: toRows(feedforward.inputs) },
+    sampledFrom: from && { way: from.way, step: stepRows(from.step) },
   };
   return jsonWithSteps(fields, design.steps.map(stepRows));
 }
@@ -181,7 +188,7 @@ function readLqg(file: DesignFile): LqgDesign {
 }
 
 function readRobust(file: DesignFile): RobustDesign {
-  const problem = embedded(() => readRobustProblem(file.problem));
+  const problem = embedded(() => readRobustProblem(file.problem, undefined, file.time === 'discrete'));
   const [{ inputs, outputs, h }, size] = [problem.goal.plants[0], uncertainSize(problem.goal)];
   const time = h ? 'discrete' : 'continuous';
   if (file.time !== time) throw badKey(['time'], `must be ${time}, as the problem is.`);
@@ -214,6 +221,34 @@ function readBare(file: DesignFile): BareDesign {
   return { kind: 'bare', time, document: embedded(() => checkShape(bareSchema, file.problem)), ...compensator };
 }
 
+/** The design with the keys that only an imported controller has. */
+function withImportKeys(design: ControllerDesign, { feedforward, sampledFrom }: DesignFile): ControllerDesign {
+  const [{ F, K, L }] = design.steps;
+  if (feedforward && !(design.periodic && design.steps.length === 1))
+    throw badKey(['feedforward'], 'is only for a controller that does not change with time.');
+  if (
+    sampledFrom &&
+    (design.kind === 'bare' || !designPeriod(design) || (design.kind === 'robust' && design.time === 'continuous'))
+  )
+    throw badKey(['sampledFrom'], 'is only for a discrete design with a plant and a period.');
+  const order = sampledFrom?.step.F.length ?? 0;
+  return {
+    ...design,
+    ...(feedforward && {
+      feedforward: {
+        states: readSized(feedforward.states, F.rows, K.cols, ['feedforward', 'states']),
+        inputs: readSized(feedforward.inputs, L.rows, K.cols, ['feedforward', 'inputs']),
+      },
+    }),
+    ...(sampledFrom && {
+      sampledFrom: {
+        ...sampledFrom,
+        step: readStep(sampledFrom.step, [L.rows, K.cols], order, order, ['sampledFrom', 'step']),
+      },
+    }),
+  };
+}
+
 /**
  * Checks the content of a design file, and gives the design as it was made.
  * @throws MinloopError that names the key at fault.
@@ -224,5 +259,6 @@ export function readDesign(content: unknown): ControllerDesign {
   if (format !== FORMAT)
     throw badKey(['format'], `is ${quoted(format)}, but this minloop reads "${FORMAT}". Upgrade it.`);
   const file = checkShape(designSchema, content);
-  return file.objective === undefined ? readLqg(file) : file.objective === 'none' ? readBare(file) : readRobust(file);
+  const read = file.objective === undefined ? readLqg : file.objective === 'none' ? readBare : readRobust;
+  return withImportKeys(read(file), file);
 }

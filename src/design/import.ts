@@ -1,20 +1,21 @@
 // A controller that the user already has, as a design.
-import { samplingsOf } from '../analysis/sampled-loop.js';
+import { responseChange, responseText } from '../analysis/sampled-response.js';
+import { sampledFeedforward, sampledStart, samplingsOf, usesStates } from '../analysis/sampled-ways.js';
 import { badKey, counted, MinloopError, short } from '../errors.js';
 import { isKeys, type Keys } from '../formats/json-reader.js';
 import { checkShape } from '../formats/schema.js';
-import { range } from '../numerics/linalg/blocks.js';
-import { maxAbs, scale, toRows, zeros } from '../numerics/linalg/matrix.js';
-import type { BareDesign, Design, RobustDesign } from '../problem/design.js';
+import { scale, zeros } from '../numerics/linalg/matrix.js';
+import { designPeriod, taggedDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
 import { statesCost } from '../problem/fields/general-plant-fields.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
 import { withFeedbackSign, type FileController } from '../problem/models/controller-file.js';
 import { samePeriod } from '../problem/models/file-timing.js';
 import { inlineModelFiles } from '../problem/models/inline.js';
+import type { Pid } from '../problem/models/pid-gains.js';
 import { readRobustProblem } from '../problem/robust-problem.js';
 import { outcomeOf } from '../problem/robust/goal.js';
 import { timeUnitOf, type RobustProblem } from '../problem/robust/problem.js';
-import { bareSchema, problemSchema } from '../problem/schemas/problem-schema.js';
+import { bareSchema, problemSchema, type ProblemDocument } from '../problem/schemas/problem-schema.js';
 import { robustKeyIn } from '../problem/schemas/robust-schema.js';
 import type { ProblemFiles } from '../problem/values/context.js';
 import { evaluateCost } from '../synthesis/lqg/cost.js';
@@ -24,9 +25,10 @@ import { provenDesign } from '../synthesis/robust/proof.js';
 import { checkedDesign } from '../synthesis/robust/result.js';
 import { planPath } from '../synthesis/trajectory/planner.js';
 import type { Compensator } from '../systems/compensator.js';
-import { partsOf } from '../systems/general-plant.js';
-import { controllerOf, modelOf, negated, stepOf, zoh } from '../systems/system.js';
+import { controllerOf, negated, stepOf } from '../systems/system.js';
 import { bareController } from './board/bare.js';
+import { hasSeveralRates, onSchedule } from './several-rates.js';
+import { importKeyWarnings } from './unused-keys.js';
 
 /** How to read a controller that was designed elsewhere, and what to check it on. */
 export interface ImportOptions {
@@ -39,6 +41,9 @@ export interface ImportOptions {
   /** In seconds. It must agree with any that the controller or the problem has. */
   readonly period?: number;
 }
+
+/** The way of sampling that changes the response least is given up for one that costs less by this factor. */
+const MOST_COST_RATIO = 1.25;
 
 function reversed<Own extends Compensator>(controller: Own): Own {
   return withFeedbackSign(controller, 'positive');
@@ -67,8 +72,24 @@ function checkSizes({ steps }: Compensator, sizes: readonly (readonly [inputs: n
   );
 }
 
-function forLqg(controller: FileController, content: Keys, options: ImportOptions): Design {
-  const { steps: given, time, initialState, periodic } = controller;
+/** A controller as it is to be judged, and what it was sampled from. */
+type Candidate = Compensator & Pick<Design, 'feedforward' | 'sampledFrom'>;
+
+/** A continuous controller in each way that it can be sampled, with the one that changes its response least first. */
+function candidatesOf(given: FileController, period: number | undefined, feedthrough: boolean): Candidate[] {
+  const { steps, time, initialState, periodic, feedforward } = given;
+  if (time === 'discrete') return [{ steps, initialState, periodic, ...(feedforward && { feedforward }) }];
+  if (!period) throw badKey(['sampling'], 'needs one period, at which to sample the continuous controller.');
+  const ways = samplingsOf(controllerOf(steps[0], 0), period, { feedthrough, keepsStates: usesStates(given) });
+  return ways.map(({ way, controller }) => ({
+    ...{ steps: [stepOf(controller)], initialState: sampledStart(initialState, controller), periodic },
+    ...sampledFeedforward(feedforward, controller),
+    sampledFrom: { way, step: steps[0] },
+  }));
+}
+
+function forLqg(controller: FileController, content: Keys, options: ImportOptions, warnings: string[]): Design {
+  const { steps: given, time, periodic } = controller;
   const feedthrough = content.feedthrough === true || given.some(({ D }) => D);
   const problem = readLqgProblem(
     { ...(!periodic && { horizon: given.length }), ...content, feedthrough },
@@ -84,27 +105,32 @@ function forLqg(controller: FileController, content: Keys, options: ImportOption
       `The controller has ${given.length} steps${periodic ? ' that repeat' : ''}, but the problem has ${problem.periodic ? 'a cycle' : 'a horizon'} of ${stages.length}.`,
     );
   if (problem.afterwards) throw badKey(['board', 'end'], 'cannot be steady for a controller that is imported.');
-  if (time === 'continuous' && stages.some(({ duration }) => duration !== stages[0].duration || !duration))
-    throw badKey(['sampling'], 'needs one period, at which to sample the continuous controller.');
-  const ways =
-    time === 'continuous'
-      ? [...samplingsOf(controllerOf(given[0], 0), stages[0].duration, feedthrough).values()].map((own) => [
-          stepOf(own),
-        ])
-      : [given];
-  const designs = ways.map((own) => {
+  const [{ duration }] = stages;
+  const period = stages.every((stage) => stage.duration === duration) ? duration : undefined;
+  const isMultirate = given.length === 1 && hasSeveralRates(problem, given[0]);
+  const designs = candidatesOf(controller, period, feedthrough).map((candidate) => {
+    const { steps } = candidate;
     const compensator = {
-      initialState,
+      ...(isMultirate
+        ? onSchedule(candidate, problem)
+        : { ...candidate, steps: stages.map((_, i) => steps[i % steps.length]) }),
       periodic: problem.periodic,
-      steps: range(stages.length).map((i) => own[i % own.length]),
     };
     checkSizes(
       compensator,
       stages.map(({ B, C }) => [B.cols, C.rows]),
     );
-    return { ...compensator, problem, cost: evaluateCost(problem, compensator) };
+    return { candidate, design: { ...compensator, problem, cost: evaluateCost(problem, compensator) } };
   });
-  const design = designs.reduce((best, own) => (own.cost < best.cost ? own : best));
+  const least = Math.min(...designs.map((each) => each.design.cost));
+  const { candidate, design } = designs.find((each) => each.design.cost <= MOST_COST_RATIO * least) ?? designs[0];
+  if (isMultirate && candidate.sampledFrom) {
+    const { way, step } = candidate.sampledFrom;
+    const change = responseChange(controllerOf(step, 0), controllerOf(candidate.steps[0], duration), warnings);
+    warnings.push(
+      `The controller is sampled every ${duration} s by ${way}: ${responseText(change)}. That leaves out the lag of the slower channels.`,
+    );
+  }
   const idle = { ...design, steps: design.steps.map(({ F, K, L }) => ({ F: scale(F, 0), K, L: scale(L, 0) })) };
   const [none, other] = [idle, reversed(design)].map((own) => evaluateCost(problem, own));
   if (!(design.cost < Infinity)) {
@@ -128,21 +154,28 @@ function forRobust(given: FileController, problem: RobustProblem, options: Impor
     );
   if (shaping && document.weights)
     throw badKey(['weights'], 'would be put around the controller. Import it without them.');
-  if (given.time === 'continuous' && h)
-    throw new MinloopError('input', 'The controller is continuous, but the plant is discrete.');
   checkSizes(given, [[inputs, outputs]]);
-  const controller = controllerOf(given.steps[0], h);
+  const { steps, initialState, feedforward } = given;
+  const candidates: Candidate[] = h
+    ? candidatesOf(given, problem.period, problem.feedthrough ?? false)
+    : [{ steps, initialState, ...(feedforward && { feedforward }) }];
+  const isStabilising = (each: Candidate): boolean => outcomeOf(goal, controllerOf(each.steps[0], h)).isStable;
+  const {
+    steps: [step],
+    ...kept
+  } = (candidates.length > 1 && candidates.find(isStabilising)) || candidates[0];
+  const controller = controllerOf(step, h);
   const [own, other] = [controller, negated(controller)].map((system) => outcomeOf(goal, system));
   const rate = short(own.abscissa / timeUnitOf(problem));
   if (!own.isStable)
     throw new MinloopError(
       'failed',
-      `The controller does not stabilise the plant: a pole grows at ${rate}. ${other.isStable ? signAdvice(options) : 'Nor would it with the other sign.'}`,
+      `The controller does not stabilise the plant: a pole grows at ${rate}. ${other.isStable ? signAdvice(options) : `Nor would it with the other sign${kept.sampledFrom ? ', at this period' : ''}.`}`,
     );
   const none = outcomeOf(goal, controllerOf({ F: zeros(0, 0), K: zeros(0, outputs), L: zeros(inputs, 0) }, h));
   if (goal.norm !== 'stabilize') checkHelps({ own: own.cost, none: none.cost, reversed: other.cost }, options);
   const design = provenDesign(problem, controller);
-  if (design) return new RobustDesigner(problem, {}).withFloor(design);
+  if (design) return { ...new RobustDesigner(problem, {}).withFloor(design), ...kept };
   if (checkedDesign(problem, { controller }))
     throw new MinloopError(
       'failed',
@@ -156,24 +189,18 @@ function forRobust(given: FileController, problem: RobustProblem, options: Impor
   );
 }
 
-/** A discrete controller's continuous plant is judged as it is sampled. */
-function sampledContent(content: Keys): Keys {
-  const { physical, period, document } = readRobustProblem(content);
-  if (physical[0].h || document.objective === 'estimate') return content;
-  if (!period) throw badKey(['sampling'], 'is missing its period, which the discrete controller needs.');
-  const extra = (['weights', 'plants', 'uncertainty'] as const).find((key) => document[key]);
-  if (extra) throw badKey([extra], 'goes with a continuous controller here, as the plant is continuous.');
-  const parts = partsOf({ ...physical[0], ...modelOf(zoh(physical[0], period)) });
-  const kept = Object.entries(parts).filter(([key, matrix]) =>
-    key === 'D22' ? maxAbs(matrix) > 0 : document.plant.B1 !== undefined || ['A', 'B', 'C'].includes(key),
-  );
-  const { offsets } = document.plant;
-  return {
-    ...document,
-    scenarios: undefined,
-    spread: undefined,
-    plant: { time: 'discrete', offsets, ...Object.fromEntries(kept.map(([key, matrix]) => [key, toRows(matrix)])) },
-  };
+/** A computation delay counts only with feedthrough, which the controller decides. */
+function robustProblemFor({ steps, time }: FileController, content: Keys, files?: ProblemFiles): RobustProblem {
+  const isDelayed = isKeys(content.sampling) && content.sampling.computationDelay;
+  const feedthrough = steps.some(({ D }) => D) || (content.feedthrough ?? false);
+  return readRobustProblem(isDelayed ? { ...content, feedthrough } : content, files, time === 'discrete');
+}
+
+/** A design of an imported controller, with what there is to say of how its files were read. */
+export interface Imported {
+  readonly design: Design | RobustDesign | BareDesign;
+  readonly pid?: Pid;
+  readonly warnings: string[];
 }
 
 export function importFor(
@@ -181,7 +208,18 @@ export function importFor(
   given: unknown,
   options: ImportOptions,
   files?: ProblemFiles,
-): Design | RobustDesign | BareDesign {
+): Imported {
+  const warnings: string[] = [];
+  const content = contentFor(controller, given, options, files);
+  const design = designFor(controller, content, options, files, warnings);
+  // Reading the problem has checked its keys.
+  const document = content as Partial<ProblemDocument>;
+  warnings.push(...importKeyWarnings(document, taggedDesign(design)));
+  return { design, pid: controller.pid, warnings };
+}
+
+/** The problem's content with its files written out, and with the period and the tracking that an import implies. */
+function contentFor(controller: FileController, given: unknown, options: ImportOptions, files?: ProblemFiles): Keys {
   if (!isKeys(given)) throw badKey([], 'must be a set of keys.');
   const inlined = inlineModelFiles(given, files) as Keys;
   const sampling = isKeys(inlined.sampling) ? inlined.sampling : {};
@@ -194,8 +232,19 @@ export function importFor(
       'input',
       `There are two periods, ${period} s and ${clash} s, among the flag, the controller and the problem.`,
     );
-  const content: Keys = { tracking: 'error', ...inlined, ...(period && { sampling: { ...sampling, period } }) };
-  const { time, steps, initialState, periodic } = controller;
+  if (controller.feedforward && inlined.tracking === 'equilibrium')
+    throw badKey(['tracking'], 'cannot be equilibrium for a controller with setpoint weights, which act on the error.');
+  return { tracking: 'error', ...inlined, ...(period && { sampling: { ...sampling, period } }) };
+}
+
+function designFor(
+  controller: FileController,
+  content: Keys,
+  options: ImportOptions,
+  files: ProblemFiles | undefined,
+  warnings: string[],
+): Imported['design'] {
+  const { time, steps, initialState, periodic, feedforward } = controller;
   if (content.plant === undefined) {
     checkSizes(
       controller,
@@ -208,15 +257,12 @@ export function importFor(
       initialState,
       periodic,
       document: checkShape(bareSchema, content),
+      ...(feedforward && { feedforward }),
     };
-    if (time === 'discrete' || period) bareController(design);
+    if (time === 'discrete' || designPeriod(design)) bareController(design);
     return design;
   }
   if (!robustKeyIn(content) && (steps.length > 1 || statesCost(checkShape(problemSchema, content))))
-    return forLqg(controller, content, options);
-  return forRobust(
-    controller,
-    readRobustProblem(time === 'discrete' ? sampledContent(content) : content, files),
-    options,
-  );
+    return forLqg(controller, content, options, warnings);
+  return forRobust(controller, robustProblemFor(controller, content, files), options);
 }

@@ -1,7 +1,7 @@
 // Designs in files.
 import { dirname } from 'node:path';
 import { formatDesign, readDesign } from '../design/design-file.js';
-import { importFor, type ImportOptions } from '../design/import.js';
+import { importFor, type Imported, type ImportOptions } from '../design/import.js';
 import { boardDesign } from '../design/released.js';
 import { MinloopError } from '../errors.js';
 import { interpretText } from '../formats/document.js';
@@ -63,12 +63,26 @@ export function saveDesign(path: string, design: AnyDesign): void {
   writeWhole(path, formatDesign(design));
 }
 
-/** The keys of a controller file: A, B, C and D or F, K, L and D; a transfer function; or D alone, for a gain. */
+/** The keys of a controller file: A, B, C and D or F, K, L and D; a transfer function; D alone, for a gain; or a PID's gains. */
 export interface ControllerInput extends SystemInput, Partial<Readonly<Record<'F' | 'K' | 'L', MatrixField>>> {
   readonly num?: readonly number[];
   readonly den?: readonly number[];
   /** The state at the first step. Default zero. */
   readonly x0?: readonly number[];
+  /** A PID's gains in parallel form, kp + ki / s + kd s. */
+  readonly kp?: number;
+  readonly ki?: number;
+  readonly kd?: number;
+  /** In place of ki and kd, the times of the standard form, kp (1 + 1 / (Ti s) + Td s). */
+  readonly Ti?: number;
+  readonly Td?: number;
+  /** The derivative's filter, in seconds. Default: a tenth of kd / kp. */
+  readonly Tf?: number;
+  /** In place of Tf, which is then Td / N, or 1 / N beside kd. */
+  readonly N?: number;
+  /** The setpoint's weights in the proportional and the derivative term. Default 1. */
+  readonly b?: number;
+  readonly c?: number;
   /** Whether a sequence of steps repeats. */
   readonly periodic?: boolean;
 }
@@ -78,6 +92,24 @@ function controllerFile(given: object): ModelFile {
   const content = without(modelKeys(plainContent(given) as Keys), ['channels', 'noise']);
   checkOptions(content, CONTROLLER_KEYS, ['controller']);
   return new ModelFile('controller', variablesOfDocument(content, 'controller'));
+}
+
+type ControllerSource = string | ControllerInput | AnyModel | object;
+type ImportSettings = Omit<ImportOptions, 'problem'> & { readonly problem?: string | Partial<ProblemInput> | object };
+
+/** As `importController`, with the gains as they were read and any warnings about the files. */
+export function importWithNotes(source: ControllerSource, { problem = {}, ...options }: ImportSettings): Imported {
+  const { feedback, time } = options;
+  if (feedback !== 'negative' && feedback !== 'positive')
+    throw new MinloopError('input', 'Say whether the feedback is negative, u = -K y, or positive, u = K y.');
+  const file = typeof source === 'string' ? openModelFile(source) : controllerFile(source);
+  const model = (): Model => (typeof source === 'string' ? loadModel(source, time) : modelIn(file, timeOf(file, time)));
+  const controller = withFeedbackSign(readController(file, time, model), feedback);
+  if (typeof problem !== 'string')
+    return importFor(controller, 'document' in problem ? problem.document : problem, options);
+  return interpretText(readText(problem), problem, (content) =>
+    importFor(controller, content, options, filesIn(dirname(problem))),
+  );
 }
 
 /**
@@ -93,15 +125,5 @@ export function importController(
     ...options
   }: Omit<ImportOptions, 'problem'> & { readonly problem?: string | Partial<ProblemInput> | object },
 ): Design | RobustDesign | BareDesign {
-  const { feedback, time } = options;
-  if (feedback !== 'negative' && feedback !== 'positive')
-    throw new MinloopError('input', 'Say whether the feedback is negative, u = -K y, or positive, u = K y.');
-  const file = typeof source === 'string' ? openModelFile(source) : controllerFile(source);
-  const model = (): Model => (typeof source === 'string' ? loadModel(source, time) : modelIn(file, timeOf(file, time)));
-  const controller = withFeedbackSign(readController(file, time, model), feedback);
-  if (typeof problem !== 'string')
-    return importFor(controller, 'document' in problem ? problem.document : problem, options);
-  return interpretText(readText(problem), problem, (content) =>
-    importFor(controller, content, options, filesIn(dirname(problem))),
-  );
+  return importWithNotes(source, { problem, ...options }).design;
 }

@@ -21,6 +21,8 @@ export function loadUncertainty(path: string, given: AnyDesign): NonNullable<Ana
     const document = design.kind === 'bare' ? undefined : (design.problem.document as ProblemDocument);
     if (document?.plant.time !== 'continuous' || document.objective === 'estimate')
       throw badKey(['uncertainty'], 'needs a design whose plant is continuous, and in a loop.');
+    if (design.kind === 'robust' && design.problem.unsampled)
+      throw badKey(['uncertainty'], 'needs a continuous controller, and a plant with no delays.');
     const { physical } = readStatedPlant({ ...document, weights: undefined }, 'stabilize');
     const directions = readUncertainty({ ...document, uncertainty }, physical).map(({ direction }) => direction);
     return { plant: innerOf(physical), directions };

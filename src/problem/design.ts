@@ -12,6 +12,7 @@ export interface BareDesign extends Compensator {
   readonly time: 'continuous' | 'discrete';
   /** Its channels, sampling and board. */
   readonly document: Omit<ProblemDocument, 'plant'>;
+  readonly feedforward?: Feedforward;
 }
 
 /** A compensator, with the problem that it was made for. */
@@ -25,6 +26,7 @@ export interface Design extends Compensator {
   readonly steady?: Design;
   /** Only for a time-invariant compensator that acts on the error. */
   readonly feedforward?: Feedforward;
+  readonly sampledFrom?: SampledFrom;
   /** There if this is what a board runs of a design that is not LQG. `problem` is then its plant as the board meets it. */
   readonly source?: DesignSource;
 }
@@ -46,6 +48,14 @@ export interface RobustDesign extends Compensator {
   readonly shaped?: CompensatorStep;
   readonly multipliers?: Multipliers;
   readonly certificate?: Certificate;
+  readonly feedforward?: Feedforward;
+  readonly sampledFrom?: SampledFrom;
+}
+
+/** The continuous controller, dx/dt = F x + K y, that was sampled as it was imported. */
+export interface SampledFrom {
+  readonly way: string;
+  readonly step: CompensatorStep;
 }
 
 /**
@@ -68,11 +78,32 @@ export type ControllerDesign = LqgDesign | RobustDesign | BareDesign;
 /** What any function that takes a design accepts: a `ControllerDesign`, an LQG one with no tag, or what a board runs. */
 export type AnyDesign = Design | RobustDesign | BareDesign;
 
-/** How a continuous controller was sampled, and what share of its cost or decay rate that lost. */
+/** The largest changes in the gain and the phase from any sensor to any output, and where. Frequencies are in rad/s. */
+export interface ResponseChange {
+  /** They hold from zero up to this. */
+  readonly upTo: number;
+  readonly decibels: number;
+  readonly gainFrequency: number;
+  readonly degrees: number;
+  readonly phaseFrequency: number;
+}
+
+/** The least margins of any one channel: the gain factors, the phase in degrees, and the distance to -1. */
+export interface LeastMargins {
+  readonly gain: readonly [least: number, most: number];
+  readonly phase: number;
+  readonly modulus: number;
+}
+
+/** How a continuous controller was sampled, and what that changed. */
 export interface Sampling {
   readonly period: number;
   readonly way: string;
+  /** The share of the cost or the decay rate that it lost. It is 0 where there is no continuous design to compare with. */
   readonly loss: number;
+  readonly response?: ResponseChange;
+  /** With a plant. `before` needs a continuous one. */
+  readonly margins?: { readonly before?: LeastMargins; readonly after?: LeastMargins };
 }
 
 /** What a board's controller was made from, if that is not an LQG design. */
@@ -99,6 +130,7 @@ export function plainDesign({
   periodic,
   steady,
   feedforward,
+  sampledFrom,
 }: Design): Design {
   return {
     initialState,
@@ -109,6 +141,7 @@ export function plainDesign({
     fullOrderCost,
     ...(steady && { steady }),
     ...(feedforward && { feedforward }),
+    ...(sampledFrom && { sampledFrom }),
   };
 }
 

@@ -1,4 +1,4 @@
-import { badKey } from '../errors.js';
+import { badKey, formatPath, type KeyPath } from '../errors.js';
 import { checkShape } from '../formats/schema.js';
 import { beside, padded, stack } from '../numerics/linalg/blocks.js';
 import { zeros } from '../numerics/linalg/matrix.js';
@@ -7,6 +7,7 @@ import { readActuators, readSensors, readStates } from './fields/channel-fields.
 import { readStatedPlant, readUncertainty, statesCost, type StatedPlant } from './fields/general-plant-fields.js';
 import { readStructure } from './fields/structure-fields.js';
 import { readAt } from './fields/system-fields.js';
+import { timingKeyIn } from './fields/timed-plant.js';
 import { inlineModelFiles } from './models/inline.js';
 import type { RobustProblem } from './robust/problem.js';
 import { problemSchema, type ProblemDocument } from './schemas/problem-schema.js';
@@ -22,7 +23,7 @@ function objectiveOf(document: ProblemDocument): Objective {
   return level ? 'hinf' : plant.B1 !== undefined || statesCost(document) ? 'h2' : 'stabilize';
 }
 
-function checkKeys(document: ProblemDocument, objective: Objective): void {
+function checkKeys(document: ProblemDocument, objective: Objective, isSampled: boolean): void {
   const {
     plant,
     sampling = {},
@@ -36,26 +37,42 @@ function checkKeys(document: ProblemDocument, objective: Objective): void {
     level,
     weights,
   } = document;
-  const refuse = (path: (string | number)[], advice = ''): never => {
+  const refuse = (path: KeyPath, advice = ''): never => {
     throw badKey(
       path,
       `does not go with the objective ${objective}, which is for a constant plant at one rate.${advice}`,
     );
   };
-  const delays = ' Put a delay into the plant, as a Padé lag or as states.';
-  if (typeof horizon === 'number') refuse(['horizon']);
+  const lqg = document.objective
+    ? ''
+    : ' With a cost and noise, such as maxError and noise for each output, the problem is one for LQG, which takes it.';
+  if (typeof horizon === 'number') refuse(['horizon'], lqg);
   if (Array.isArray(order)) refuse(['order']);
   if (board?.end === 'steady') refuse(['board', 'end']);
-  for (const key of ['whiteParameters', 'trajectory'] as const) if (plant[key]) refuse(['plant', key]);
-  for (const key of ['instants', 'end', 'computationDelay'] as const)
-    if (sampling[key]) refuse(['sampling', key], key === 'computationDelay' ? delays : '');
-  if (sampling.adc === 'averaging') refuse(['sampling', 'adc']);
+  for (const key of ['whiteParameters', 'trajectory'] as const) if (plant[key]) refuse(['plant', key], lqg);
+  for (const key of ['instants', 'end'] as const) if (sampling[key]) refuse(['sampling', key], lqg);
   for (const [list, channels] of Object.entries({ inputs, outputs })) {
     for (const [k, channel] of channels.entries()) {
-      const { every = 1, delay, loss } = typeof channel === 'object' ? channel : {};
-      if (every > 1 || delay || loss) refuse([list, k, delay ? 'delay' : loss ? 'loss' : 'every'], delay ? delays : '');
+      const { every = 1, loss } = typeof channel === 'object' ? channel : {};
+      if (every > 1 || loss) refuse([list, k, loss ? 'loss' : 'every'], lqg);
     }
   }
+  const timing = timingKeyIn(document);
+  if (timing && objective === 'estimate')
+    throw badKey(
+      timing,
+      'does not go with the objective estimate. Put a delay into the plant, as a Padé lag or as states.',
+    );
+  if (sampling.computationDelay && document.feedthrough === undefined)
+    throw badKey(
+      ['sampling', 'computationDelay'],
+      'delays only a controller with feedthrough, so say feedthrough: true or false.',
+    );
+  if (isSampled && uncertainty?.length)
+    throw badKey(
+      ['uncertainty'],
+      `cannot go with ${timing ? formatPath(timing) : 'a discrete controller on a continuous plant'}. List its corners under plants.`,
+    );
   if (level && (objective === 'h2' || objective === 'stabilize'))
     throw badKey(['level'], `is an H∞ norm, so it does not go with the objective ${objective}.`);
   if (!uncertainty?.length) return;
@@ -78,17 +95,24 @@ function readVariant(document: ProblemDocument, index: number, objective: Object
     parameters: { ...document.parameters, ...parameters },
     plant: { ...document.plant, ...matrices },
   };
-  const variant = readAt(['plants', index], () => readStatedPlant(changed, objective));
+  const variant = readAt(['plants', index], () =>
+    readStatedPlant(changed, objective, undefined, first.unsampled !== undefined),
+  );
   if (variant.design.inputs === first.design.inputs && variant.design.outputs === first.design.outputs) return variant;
   throw badKey(['plants', index], 'must have as many inputs and outputs as the plant.');
 }
 
-/** Checks the content of a problem file whose objective is a norm or stability. */
-export function readRobustProblem(content: unknown, files?: ProblemFiles): RobustProblem {
+/**
+ * Checks the content of a problem file whose objective is a norm or stability. Its plant is taken as sampled if it has
+ * delays or averaging sensors, or if the controller `isDiscrete`.
+ */
+export function readRobustProblem(content: unknown, files?: ProblemFiles, isDiscrete = false): RobustProblem {
   const given = checkShape(problemSchema, inlineModelFiles(content, files));
   const objective = objectiveOf(given);
-  checkKeys(given, objective);
-  const first = readStatedPlant(given, objective, files);
+  const isSampled =
+    objective !== 'estimate' && (timingKeyIn(given) !== undefined || (isDiscrete && given.plant.time === 'continuous'));
+  checkKeys(given, objective, isSampled);
+  const first = readStatedPlant(given, objective, files, isSampled);
   const { design, physical, shaping } = first;
   const document = { ...given, objective, ...(given.weights && { weights: first.weights }) };
   const stated = [first, ...(given.plants ?? []).map((_, k) => readVariant(document, k, objective, first))];
@@ -113,7 +137,7 @@ export function readRobustProblem(content: unknown, files?: ProblemFiles): Robus
         }
       : document;
   const [sensors, actuators] = [readSensors(named, design.outputs, names), readActuators(document, design.inputs)];
-  if (objective !== 'estimate' && document.states) readStates(document, n);
+  if (objective !== 'estimate' && document.states) readStates(document, (first.unsampled ?? physical).A.rows);
   return {
     ...{
       kind: 'robust',
@@ -133,6 +157,7 @@ export function readRobustProblem(content: unknown, files?: ProblemFiles): Robus
       uncertain: parts.map((part) => part.into.cols),
     },
     physical: stated.map((plant) => plant.physical),
+    ...(first.unsampled && { unsampled: first.unsampled }),
     directions: parts.map(({ direction }) => direction),
     structure: readStructure(document, actuators, sensors, design.h),
     order: typeof document.order === 'object' ? 'full' : (document.order ?? 'full'),

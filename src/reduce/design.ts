@@ -91,7 +91,7 @@ function varyingCut(design: Design, order: number): Design | undefined {
   );
   const compensator = compensatorOf(problem, gains, problem.feedthrough);
   const cost = evaluateCost(problem, compensator);
-  return cost < Infinity ? { ...design, ...compensator, cost } : undefined;
+  return cost < Infinity ? { ...design, ...compensator, cost, sampledFrom: undefined } : undefined;
 }
 
 function reduceVarying(
@@ -265,6 +265,11 @@ export function reduceDesign(given: AnyDesign, options: ReduceOptions): DesignRe
   });
   if ((options.order ?? -1) >= from.order)
     return unchanged(`The controller has only ${counted(from.order, 'state')}, so there is nothing to cut.`);
+  if (own.feedforward)
+    throw new MinloopError(
+      'input',
+      'A reduction would lose the setpoint weights b and c. Import the controller without them, or with fewer terms.',
+    );
   reduction.search();
   for (const cut of reduction.passing) {
     const design = cut.design && subject.proven(cut.design);

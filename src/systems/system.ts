@@ -76,6 +76,11 @@ export function modelOf({ A, B, C, D, h }: System): Model & StateSpace {
     : { time: 'continuous', A, B, C, D };
 }
 
+/** A discrete system with its time counted in steps. */
+export function inSteps({ A, B, C, D, h }: System): System {
+  return { A: scale(A, h), B: scale(B, h), C, D, h: 1 };
+}
+
 /** The controller from y to u, so with its sign. `h` is the period of a discrete step. */
 export function controllerOf({ F, K, L, D = zeros(L.rows, K.cols) }: CompensatorStep, h: number): System {
   return { A: h ? scale(shifted(F, -1), 1 / h) : F, B: scale(K, 1 / (h || 1)), C: scale(L, -1), D: scale(D, -1), h };

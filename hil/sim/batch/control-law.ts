@@ -2,7 +2,7 @@ import { STEPS_AFTER_HANDOVER } from '../../../src/design/board/controller.js';
 import { range } from '../../../src/numerics/linalg/blocks.js';
 import { column, scale, transpose, type Matrix } from '../../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../../src/numerics/linalg/product.js';
-import type { Design } from '../../../src/problem/design.js';
+import type { Design, Feedforward } from '../../../src/problem/design.js';
 import { nominalAt } from '../../../src/problem/model/problem.js';
 import { continued } from '../../../src/synthesis/lqg/handover.js';
 import { servoGains } from '../../../src/synthesis/tracking/anti-windup.js';
@@ -19,6 +19,7 @@ export interface ControlLaw {
   /** How the state follows a known change in the plant's, in the part that runs forever. */
   readonly following?: Matrix;
   readonly integral?: Matrix;
+  readonly feedforward?: Feedforward;
 }
 
 export function storedSteps({ steps, steady }: Design): CompensatorStep[] {
@@ -38,6 +39,7 @@ export function controlLawOf(design: Design): ControlLaw {
     antiWindup: first.antiWindup && [...first.antiWindup.slice(0, design.steps.length), ...(after?.antiWindup ?? [])],
     following: endless && hasSetpoints ? (after ?? first).following[0] : undefined,
     integral: endless && designIntegrators(endless)?.gain,
+    feedforward: design.feedforward,
   };
 }
 
@@ -116,7 +118,16 @@ export class BatchController<Tensor> {
       const outputs = targets.map(
         (target, k) => target - nominalAt(plan.run, 'outputs', step, k) + (centre?.outputs[k] ?? 0),
       );
-      this.moved = { states, outputs, inputs: centre?.inputs ?? [] };
+      let inputs = centre?.inputs ?? [];
+      if (law.feedforward) {
+        const moves = outputs.map((move, k) => (plan.run.sensors[k].setpoint ? move : 0));
+        const changes = moves.map((move, k) =>
+          plan.run.sensors[k].setpoint ? move - (this.moved?.outputs[k] ?? 0) : 0,
+        );
+        shift = Array.from(multiply(law.feedforward.states, column(changes)).data);
+        inputs = Array.from(multiply(law.feedforward.inputs, column(moves)).data);
+      }
+      this.moved = { states, outputs, inputs };
     }
     this.x = batch.sum(law.steps[index].F.rows, terms, shift);
     if (this.bound) this.x = batch.apply('max', batch.apply('min', this.x, this.bound), -this.bound);

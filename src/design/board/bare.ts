@@ -1,11 +1,11 @@
 // A controller with no plant, made ready for a board.
 import type { SamplingOptions } from '../../analysis/sampled-design.js';
-import { samplingsOf } from '../../analysis/sampled-loop.js';
-import { MinloopError, short } from '../../errors.js';
-import { complexAbs } from '../../numerics/linalg/complex.js';
+import { responseChange } from '../../analysis/sampled-response.js';
+import { sampledFeedforward, sampledStart, samplingsOf, usesStates } from '../../analysis/sampled-ways.js';
+import { MinloopError } from '../../errors.js';
 import { diagonal, identity, maxAbs, zeros } from '../../numerics/linalg/matrix.js';
-import { eigenvalues, spectralRadius } from '../../numerics/linalg/schur.js';
-import type { BareDesign } from '../../problem/design.js';
+import { spectralRadius } from '../../numerics/linalg/schur.js';
+import type { BareDesign, Design, Sampling } from '../../problem/design.js';
 import { readActuators, readSensors } from '../../problem/fields/channel-fields.js';
 import { problemOf } from '../../problem/lqg-problem.js';
 import type { Problem, Sensor } from '../../problem/model/problem.js';
@@ -24,22 +24,25 @@ function discrete(
   design: BareDesign,
   period: number | undefined,
   warnings: string[],
-): { compensator: Compensator; way?: string } {
-  const { time, steps, initialState, periodic, document } = design;
-  if (time === 'discrete') return { compensator: { steps, initialState, periodic } };
+): { compensator: Compensator & Pick<Design, 'feedforward'>; sampling?: Sampling } {
+  const { time, steps, initialState, periodic, document, feedforward } = design;
+  if (time === 'discrete')
+    return { compensator: { steps, initialState, periodic, ...(feedforward && { feedforward }) } };
   if (!period)
     throw new MinloopError(
       'input',
       'The controller is continuous and has no plant to choose a period by. Give --period.',
     );
   const controller = controllerOf(steps[0], 0);
-  const fastest = Math.max(0, ...eigenvalues(controller.A).map(complexAbs));
-  if (fastest * period > 1)
-    warnings.push(
-      `The controller has a pole of ${short(fastest)} rad/s, which a period of ${period} s does not follow.`,
-    );
-  const [[way, sampled]] = samplingsOf(controller, period, document.feedthrough ?? false);
-  return { compensator: { steps: [stepOf(sampled)], initialState, periodic }, way };
+  const options = { feedthrough: document.feedthrough ?? false, keepsStates: usesStates(design) };
+  const [{ way, controller: sampled }] = samplingsOf(controller, period, options);
+  return {
+    compensator: {
+      ...{ steps: [stepOf(sampled)], initialState: sampledStart(initialState, sampled), periodic },
+      ...sampledFeedforward(feedforward, sampled),
+    },
+    sampling: { period, way, loss: 0, response: responseChange(controller, sampled, warnings) },
+  };
 }
 
 /** On the bench, readings are noise whose deviation is this share of their largest size. */
@@ -88,7 +91,7 @@ export function bareController(design: BareDesign, options: SamplingOptions = {}
   const period = options.period ?? document.sampling?.period;
   if (design.time === 'discrete' && period !== (document.sampling?.period ?? period))
     throw new MinloopError('input', `The controller is discrete, for a period of ${document.sampling?.period} s.`);
-  const { compensator, way } = discrete(design, period, warnings);
+  const { compensator, sampling } = discrete(design, period, warnings);
   const problem = channelsOf(design, compensator, period);
   const isSteady = compensator.periodic && compensator.steps.length === 1;
   const { signals, judge } = (isSteady ? steadyChecks : varyingChecks)(problem, compensator);
@@ -99,7 +102,6 @@ export function bareController(design: BareDesign, options: SamplingOptions = {}
   const objection = isRanged
     ? undefined
     : "needs each sensor's range, as there is no plant. Import the controller with a --problem that gives outputs[].range.";
-  const sampling = way && period ? { period, way, loss: 0 } : undefined;
   const parts = { sampling, warnings, judge, signals: { ...signals, objection } };
   return { ...compensator, ...parts, problem, cost: 0, source: sourceOf(design, parts) };
 }

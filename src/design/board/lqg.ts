@@ -1,5 +1,5 @@
 import { shippedCost } from '../../analysis/rounding-cost.js';
-import type { SamplingOptions } from '../../analysis/sampled-design.js';
+import { importedSampling, type SamplingOptions } from '../../analysis/sampled-design.js';
 import { MinloopError } from '../../errors.js';
 import { plainDesign, type Design } from '../../problem/design.js';
 import { design as designLqg } from '../../synthesis/lqg-design.js';
@@ -73,9 +73,12 @@ export function lqgController(given: Design, { period }: SamplingOptions = {}): 
     throw new MinloopError('input', 'An LQG design is for its own sampling.period. For another, design it again.');
   const design = plainDesign(given);
   const checked = continued(design, STEPS_AFTER_HANDOVER);
+  const warnings: string[] = [];
+  const sampling = importedSampling(design, design.problem, warnings);
   return {
     ...design,
-    warnings: [],
+    ...(sampling && { sampling }),
+    warnings,
     signals: loopSignalModel(checked.problem),
     judge: {
       measure: 'cost',

@@ -1,6 +1,12 @@
 import { shippedCost } from '../../analysis/rounding-cost.js';
-import { sampledController, samplingLoss, type SamplingOptions } from '../../analysis/sampled-design.js';
+import {
+  importedSampling,
+  sampledController,
+  samplingLoss,
+  type SamplingOptions,
+} from '../../analysis/sampled-design.js';
 import { sampledJudge } from '../../analysis/sampled-loop.js';
+import { sampledFeedforward, sampledStart } from '../../analysis/sampled-ways.js';
 import { MinloopError, short } from '../../errors.js';
 import type { RobustDesign } from '../../problem/design.js';
 import type { Problem } from '../../problem/model/problem.js';
@@ -39,11 +45,16 @@ function judgeOf(design: RobustDesign, controller: System, wired: Problem): Judg
 /** A continuous design is sampled, and refused if the period is too long for its loop. */
 export function robustController(design: RobustDesign, options: SamplingOptions = {}): BoardController {
   const warnings: string[] = [];
-  const { controller, sampling } = sampledController(design, options, warnings);
-  if (design.certificate && sampling)
+  const { controller, sampling: made } = sampledController(design, options, warnings);
+  if (design.certificate && made)
     warnings.push('The certificate is for the continuous loop. minloop analyze tests the sampled one.');
-  const problem = wiredPlant(design.problem, controller, sampling?.period ?? design.problem.period ?? options.period);
-  const compensator = { periodic: true, initialState: design.initialState, steps: [stepOf(controller)] };
+  const problem = wiredPlant(design.problem, controller, made?.period ?? design.problem.period ?? options.period);
+  const sampling = made ?? importedSampling(design, problem, warnings);
+  const compensator = {
+    periodic: true,
+    initialState: sampledStart(design.initialState, controller),
+    steps: [stepOf(controller)],
+  };
   if (!(evaluateCost(problem, compensator) < Infinity))
     throw new MinloopError(
       'failed',
@@ -51,5 +62,13 @@ export function robustController(design: RobustDesign, options: SamplingOptions 
     );
   const parts = { sampling, warnings, signals: loopSignalModel(problem), judge: judgeOf(design, controller, problem) };
   const { cost, fullOrderCost } = design;
-  return { ...compensator, ...parts, problem, cost, fullOrderCost, source: sourceOf(design, parts) };
+  return {
+    ...compensator,
+    ...sampledFeedforward(design.feedforward, controller),
+    ...parts,
+    problem,
+    cost,
+    fullOrderCost,
+    source: sourceOf(design, parts),
+  };
 }

@@ -14,6 +14,7 @@ import {
 import { gram, multiply } from '../../numerics/linalg/product.js';
 import { readStatedPlant } from '../../problem/fields/general-plant-fields.js';
 import { readPlant, type Implied, type Matrices } from '../../problem/fields/plant-fields.js';
+import { timedPlant } from '../../problem/fields/timed-plant.js';
 import { problemOf } from '../../problem/lqg-problem.js';
 import type { Bounds, Problem } from '../../problem/model/problem.js';
 import { constant } from '../../problem/model/varying.js';
@@ -21,6 +22,7 @@ import type { RobustProblem } from '../../problem/robust/problem.js';
 import type { ProblemDocument } from '../../problem/schemas/problem-schema.js';
 import { generalPlant, innerOf, partsOf } from '../../systems/general-plant.js';
 import { reachRoot } from '../../systems/gramians.js';
+import { slowed } from '../../systems/natural-units.js';
 import { lowerLft, modelOf, zoh, type System } from '../../systems/system.js';
 
 /** A sensor's noise is at least this share of its signal, which is about what a 10-bit converter adds. */
@@ -30,17 +32,23 @@ const [DEVIATIONS, DEVIATIONS_WITH_SETPOINT] = [6, 100];
 
 /** The standard deviations of z, y and u in the sampled loop, for white noise that enters as B1 and D21 say. */
 function deviations(
-  { physical: [plant] }: RobustProblem,
+  { physical, unsampled, document }: RobustProblem,
   controller: System,
   B1: Matrix,
   D21: Matrix,
 ): Record<'z' | 'y' | 'u', number[]> {
+  const plant = unsampled ?? physical[0];
   const own = partsOf(plant);
   const { rows: n, cols: m } = own.B;
   const C1 = stack(own.C1, own.C, zeros(m, n));
   const D12 = stack(own.D12, own.D22, identity(m));
   const whole = generalPlant({ ...own, B1, C1, D12, D21, D11: zeros(C1.rows, B1.cols) }, plant.h);
-  const loop = lowerLft(plant.h ? whole : zoh(whole, controller.h), controller);
+  const sampled = unsampled
+    ? slowed(timedPlant(whole, document), controller.h)
+    : plant.h
+      ? whole
+      : zoh(whole, controller.h);
+  const loop = lowerLft(sampled, controller);
   const sizes = rowNorms(beside(multiply(loop.C, reachRoot(loop)), scale(loop.D, loop.h ** -0.5)));
   return { z: sizes.slice(0, own.C1.rows), y: sizes.slice(own.C1.rows, -m), u: sizes.slice(-m) };
 }
@@ -53,13 +61,11 @@ function roomIn(bounds: Bounds | undefined, offset = 0): number {
 
 type Weights = NonNullable<Implied['weights']>;
 
-function noiseAndCost(problem: RobustProblem, controller: System): Weights {
-  const {
-    physical: [plant],
-    sensors,
-    actuators,
-    document,
-  } = problem;
+function noiseAndCost(problem: RobustProblem, given: System): Weights {
+  const { physical, unsampled, sensors, actuators, document, period = 1 } = problem;
+  // The weights are of the file's own plant, and in its time.
+  const plant = unsampled ?? physical[0];
+  const controller = unsampled && !plant.h ? slowed(given, period) : given;
   const [own, { h }] = [partsOf(plant), controller];
   const disturbance = [own.B1, own.B, identity(own.A.rows)].find((B) => maxAbs(B) > 0) ?? own.B1;
   const D21 = disturbance === own.B1 ? own.D21 : zeros(sensors.length, disturbance.cols);
@@ -93,8 +99,11 @@ function noiseAndCost(problem: RobustProblem, controller: System): Weights {
   );
   return {
     V: scale(gram(processNoise), factor),
-    W: add(converters, gram(sensorNoise), factor / h),
-    Y: plant.h ? scale(multiply(processNoise, transpose(sensorNoise)), factor) : undefined,
+    W: scale(add(converters, gram(sensorNoise), factor / h), document.sampling?.adc === 'averaging' ? h : 1),
+    Y:
+      plant.h && !sensors.some(({ delay }) => delay)
+        ? scale(multiply(processNoise, transpose(sensorNoise)), factor)
+        : undefined,
     Q: gram(transpose(C1)),
     M: multiply(transpose(C1), D12),
     R: add(effort, gram(transpose(D12))),
@@ -148,7 +157,10 @@ export function wiredPlant(problem: RobustProblem, controller: System, period: n
         : { ...document.plant, D: undefined, D22: undefined },
     sampling: { ...document.sampling, period },
     tracking: document.tracking ?? (isOnError ? 'error' : undefined),
-    feedthrough: maxAbs(controller.D) > 0 || controller.A.rows === 0,
+    feedthrough:
+      maxAbs(controller.D) > 0 ||
+      controller.A.rows === 0 ||
+      Boolean(document.feedthrough && document.sampling?.computationDelay),
   };
   const implied: Implied = {
     weights: impliedWeights(problem, controller),

@@ -31,6 +31,7 @@ import type { ProblemFiles } from '../values/context.js';
 import { Parameters } from '../values/parameters.js';
 import { readPlant, readSource } from './plant-fields.js';
 import { constantMatrix, squareMatrix } from './system-fields.js';
+import { timedPlant } from './timed-plant.js';
 import { readShaping, WeightReader } from './weight-fields.js';
 
 const START = { step: 0, time: 0 };
@@ -39,6 +40,8 @@ export interface StatedPlant {
   /** What the controller is designed for, and what a board is wired to. */
   readonly design: GeneralPlant;
   readonly physical: GeneralPlant;
+  /** The second before sampling, if it is sampled. */
+  readonly unsampled?: GeneralPlant;
   /** The first without the weights that lie outside its loop, if it has any. */
   readonly unweighted?: GeneralPlant;
   readonly hasLqgWeights: boolean;
@@ -179,32 +182,53 @@ function readEstimation(document: ProblemDocument, names: Parameters, reader: We
   };
 }
 
-export function readStatedPlant(document: ProblemDocument, objective: Objective, files?: ProblemFiles): StatedPlant {
+/** White noise of unit intensity, when it is held over a period, has a variance of one over the period. */
+function withHeldNoise(plant: GeneralPlant, period: number): GeneralPlant {
+  const parts = partsOf(plant);
+  return generalPlant(
+    { ...parts, B1: scale(parts.B1, period ** -0.5), D21: scale(parts.D21, period ** -0.5) },
+    plant.h,
+  );
+}
+
+/** @param isSampled Whether to give the plant as a board meets it, in discrete time and with its delays. */
+export function readStatedPlant(
+  document: ProblemDocument,
+  objective: Objective,
+  files?: ProblemFiles,
+  isSampled = false,
+): StatedPlant {
   const { plant, parameters, sampling, weights = {} } = document;
   const names = new Parameters(parameters ?? {}, true);
   const isNorm = objective === 'h2' || objective === 'hinf';
   const allowed =
     { loopshaping: ['input', 'output', 'reference', 'emphasis'], estimate: ['noise'] }[objective as string] ??
     (isNorm && !isGeneral(document) ? ['sensitivity', 'effort', 'complementary'] : []);
+  const period = isSampled && plant.time === 'continuous' ? sampling?.period : undefined;
   const reader = new WeightReader(
     weights,
     { time: plant.time, period: sampling?.period, parameters, files },
     allowed,
     objective,
+    period,
   );
   if (objective === 'estimate') return readEstimation(document, names, reader);
-  const inner = readInner(document, names);
-  const { rows: l, cols: m } = inner.D;
+  const given = readInner(document, names);
+  const { rows: l, cols: m } = given.D;
   const hasLqgWeights = statesCost(document);
   const usesLqgWeights = isNorm && !isGeneral(document) && !document.weights;
   if (usesLqgWeights && !hasLqgWeights)
     throw badKey(['objective'], `is ${objective}, so the plant needs B1 and C1, or weights, or noise and cost.`);
-  const physical = isGeneral(document)
-    ? readGeneral(document, names, inner)
+  const whole = isGeneral(document)
+    ? readGeneral(document, names, given)
     : usesLqgWeights
-      ? fromNoiseAndCost(document, inner)
-      : plainPlant(inner);
-  const stated = { physical, hasLqgWeights, weights: document.weights && reader.contents };
+      ? fromNoiseAndCost(document, given)
+      : plainPlant(given);
+  const held = period && usesLqgWeights && objective === 'h2' ? withHeldNoise(whole, period) : whole;
+  const physical = isSampled ? timedPlant(held, document) : whole;
+  const inner = innerOf(physical);
+  const unsampled = isSampled ? whole : undefined;
+  const stated = { physical, unsampled, hasLqgWeights, weights: document.weights && reader.contents };
   if (objective === 'loopshaping') {
     const shaping = readShaping(reader, inner, weights.emphasis);
     const count = shaping.reference?.model.D.cols;
@@ -214,6 +238,7 @@ export function readStatedPlant(document: ProblemDocument, objective: Objective,
       design: shapedPlant(inner, shaping),
       unweighted: count ? withReferences(barePlant(series(shaping.output, inner, shaping.input)), count) : undefined,
       physical: count ? withReferences(physical, count) : physical,
+      unsampled: unsampled && count ? withReferences(unsampled, count) : unsampled,
     };
   }
   if (!document.weights) return { ...stated, design: physical };

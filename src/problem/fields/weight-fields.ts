@@ -2,7 +2,7 @@
 import { badKey } from '../../errors.js';
 import { identity } from '../../numerics/linalg/matrix.js';
 import { hasStablePoles } from '../../systems/gramians.js';
-import { gainSystem, type System } from '../../systems/system.js';
+import { bilinear, gainSystem, inSteps, type System } from '../../systems/system.js';
 import type { Shaping } from '../../systems/weights.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
 import type { Objective } from '../schemas/robust-schema.js';
@@ -18,6 +18,8 @@ export class WeightReader {
     private readonly context: FieldContext,
     allowed: readonly string[],
     objective: Objective,
+    /** Where a continuous plant is taken as sampled: its period, to which Tustin's rule maps the weights. */
+    private readonly period?: number,
   ) {
     const stray = Object.keys(given).find((key) => !allowed.includes(key));
     if (stray)
@@ -35,7 +37,10 @@ export class WeightReader {
     // These are outside the loop, where no controller can move their poles.
     if (key !== 'input' && key !== 'output' && !hasStablePoles(system))
       throw badKey(['weights', key], 'must be stable. Move an integrator a little to the left, as in s + 0.001.');
-    return system;
+    if (!this.period) return system;
+    const mapped = bilinear(system, this.period);
+    if (!mapped) throw badKey(['weights', key], "has a pole that Tustin's rule cannot map at this period.");
+    return inSteps(mapped);
   }
 }
 

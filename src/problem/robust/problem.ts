@@ -32,6 +32,8 @@ export interface RobustProblem {
   readonly goal: Goal;
   /** What a board is wired to, with the noise that it meets and the errors that matter. */
   readonly physical: readonly GeneralPlant[];
+  /** If those are the file's plants as sampled, with their delays: the first one as the file gives it. */
+  readonly unsampled?: GeneralPlant;
   /** Whether the document's own `noise` and `cost`, or its plain terms, say what those are. */
   readonly hasLqgWeights: boolean;
   /** What each uncertain parameter, at 1, adds to [A B]. */

@@ -87,11 +87,13 @@ export function costName({ problem, time, certificate }: RobustDesign): string {
 
 /** A norm that no load at the inputs enters is often least with a controller that cancels a slow pole of the plant. */
 export function slowPoleWarnings(design: RobustDesign): string[] {
-  const { goal, objective, physical } = design.problem;
+  const { goal, objective, physical, unsampled = physical[0] } = design.problem;
   const rates = eigenvalues(lowerLft(innerOf(physical[0]), controllerOf(design.steps[0], physical[0].h)).A).map(
     complexAbs,
   );
-  const middle = rates.sort((a, b) => a - b)[rates.length >> 1] / timeUnitOf(design.problem);
+  // The states of a dead time say nothing of how fast the loop is.
+  const count = unsampled.A.rows + design.initialState.length;
+  const middle = rates.sort((a, b) => a - b)[count >> 1] / timeUnitOf(design.problem);
   return objective !== 'estimate' && !goal.decay && design.decay < 1e-3 * middle
     ? [
         `One pole of the loop decays at only ${short(design.decay)}, so the effect of a load or of a first error may linger. --decay sets a least rate.`,
