@@ -20,7 +20,6 @@ import {
   zoh,
   type System,
 } from '../systems/system.js';
-import { staticGain } from '../systems/weights.js';
 import { AT_ORIGIN, ResponseRatio, rootsOf, sharpRoots, type Roots } from './sampled-response.js';
 
 export interface Way {
@@ -123,13 +122,16 @@ function sharpWays(
 }
 
 /**
- * Tustin's map of the controller with its modes beyond the Nyquist frequency at their static gain, as a hold would
- * alias them. That gives feedthrough, so if u must wait, it comes a step late.
+ * A hold would alias the modes beyond the Nyquist frequency, and Tustin's map would make them ring. Backward
+ * differences, s = (z - 1) / (z h), take them near z = 0. They give feedthrough, so if u must wait, it comes a step late.
  */
-function withFastModesSettled(controller: System, h: number, isDirect: boolean): System | undefined {
+function withFastModesDamped(controller: System, h: number, isDirect: boolean): System | undefined {
   const [fast, slow] = split(controller, ({ values }) => values.map((pole) => complexAbs(pole) * h > Math.PI));
-  const mapped = fast.A.rows ? bilinear({ ...slow, D: add(slow.D, staticGain(fast)) }, h) : undefined;
-  if (!mapped || isDirect) return mapped && { ...mapped, h };
+  // In delta form, backward differences have the matrices of Tustin's map at twice the period.
+  const backward = bilinear(fast, 2 * h);
+  const tustin = bilinear(slow, h);
+  const mapped = backward && tustin && sum(tustin, { ...backward, h });
+  if (!mapped || isDirect) return mapped;
   const unit = identity(controller.D.rows);
   return series({ A: scale(unit, -1 / h), B: scale(unit, 1 / h), C: unit, D: scale(unit, 0), h }, mapped);
 }
@@ -152,8 +154,8 @@ export function samplingsOf(
     ['a hold that looks ahead', () => (hasDirect ? undefined : advancedHold(controller, h))],
     ['a first-order hold', () => (isDirect ? firstOrderHold(controller, h) : undefined)],
     [
-      `settling its modes beyond the Nyquist frequency, and ${TUSTIN}${isDirect ? '' : ' a step late'}`,
-      () => (hasFastModes && !keepsStates ? withFastModesSettled(controller, h, isDirect) : undefined),
+      `backward differences for its fast modes and ${TUSTIN} for the rest${isDirect ? '' : ', a step late'}`,
+      () => (hasFastModes && !keepsStates ? withFastModesDamped(controller, h, isDirect) : undefined),
     ],
     ...sharpWays(controller, roots, h, isDirect, keepsStates),
   ];
