@@ -4,7 +4,7 @@ import { range } from '../numerics/linalg/blocks.js';
 import { identity } from '../numerics/linalg/matrix.js';
 import type { LeastMargins, Sampling } from '../problem/design.js';
 import type { Problem } from '../problem/model/problem.js';
-import { isStable } from '../systems/gramians.js';
+import { isStable } from '../systems/edge-poles.js';
 import { slowed } from '../systems/natural-units.js';
 import { appended, gainSystem, lowerLft, series, type System } from '../systems/system.js';
 import { realisePolynomials } from '../systems/transfer-function.js';
