@@ -1,6 +1,4 @@
 // Designs as types.
-import type { Matrix } from '../numerics/linalg/matrix.js';
-import type { Compensator, CompensatorStep } from '../systems/compensator.js';
 import type { Problem } from './model/problem.js';
 import type { Certificate, Multipliers } from './robust/goal.js';
 import type { RobustProblem } from './robust/problem.js';
@@ -58,14 +56,7 @@ export interface SampledFrom {
   readonly step: CompensatorStep;
 }
 
-/**
- * What a setpoint does besides shifting its sensor's error, as a PID's setpoint weights ask. There is a column for each
- * sensor: what a change of its setpoint by 1 adds to the state, and for good to the outputs.
- */
-export interface Feedforward {
-  readonly states: Matrix;
-  readonly inputs: Matrix;
-}
+export type { Feedforward };
 
 /** The optimal compensator of an LQG problem, or one of the user's that such a problem judges. */
 export interface LqgDesign extends Design {

@@ -32,6 +32,15 @@ export interface Compensator {
   readonly periodic?: boolean;
 }
 
+/**
+ * What a setpoint does besides shifting its sensor's error, as a PID's setpoint weights ask. There is a column for each
+ * sensor: what a change of its setpoint by 1 adds to the state, and for good to the outputs.
+ */
+export interface Feedforward {
+  readonly states: Matrix;
+  readonly inputs: Matrix;
+}
+
 /** The size of the state before each step and, unless the steps repeat, after the last. Throws nothing. */
 export function ordersOf({ initialState, steps, periodic }: Compensator): number[] {
   return [initialState.length, ...steps.map((step) => step.F.rows)].slice(0, periodic ? -1 : undefined);

@@ -233,7 +233,18 @@ it.each([
   imported(gains, problem);
   expectTextbook();
   json('export', 'd.json', '-o', 'd.mat');
-  json('import', 'd.mat', '--feedback', 'negative', '--problem', 'p.json', '-o', 'd.json');
+  json(
+    'import',
+    'd.mat',
+    '--time',
+    JSON.parse(read('d.json')).time,
+    '--feedback',
+    'negative',
+    '--problem',
+    'p.json',
+    '-o',
+    'd.json',
+  );
   expectTextbook();
   expect(() => reduceDesign(loadDesign(path('d.json')), { order: 1 })).toThrow('setpoint weights');
 });

@@ -44,7 +44,7 @@ function polarOf({ F, K, L, D }, period, frequency, row = 0, col = 0) {
 function sampled(controller, period, problem = {}) {
   const design = importController(controller, { feedback: 'negative', period, problem });
   const { steps, sampling, warnings } = boardController(design);
-  const before = (...place) => polarOf(design.steps[0], 0, ...place);
+  const before = (...place) => polarOf(design.sampledFrom?.step ?? design.steps[0], 0, ...place);
   const after = (...place) => polarOf(steps[0], period, ...place);
   return { before, after, sampling, warnings, ratio: (...place) => after(...place).gain / before(...place).gain };
 }

@@ -3,8 +3,7 @@ import type { ModelFile } from '../../formats/model-file.js';
 import { quoted } from '../../formats/schema.js';
 import { fileFault } from '../../formats/variables.js';
 import { column, diagonal, maxAbs, transpose } from '../../numerics/linalg/matrix.js';
-import type { Compensator } from '../../systems/compensator.js';
-import type { Design } from '../design.js';
+import type { Compensator, Feedforward } from '../../systems/compensator.js';
 import { PERIOD_NAMES } from './file-timing.js';
 
 /** u = kp (b r - y) + ki / s (r - y) + kd s / (Tf s + 1) (c r - y), in seconds. */
@@ -110,7 +109,7 @@ export function readPid(file: ModelFile): Pid {
  * For negative feedback, on e = y - r. The states are ∫ e dt and e through the filter. The derivative reads
  * e + (1 - c) r, and a step in r is the same to it as a jump of c - 1 in the filter's state.
  */
-export function pidController({ kp, ki, kd, Tf, b, c }: Pid): Compensator & Pick<Design, 'feedforward'> {
+export function pidController({ kp, ki, kd, Tf, b, c }: Pid): Compensator & { feedforward?: Feedforward } {
   const direct = kd && kd / Tf;
   const states = [
     ...(ki ? [{ pole: 0, input: 1, output: ki, jump: 0 }] : []),
