@@ -1,7 +1,7 @@
 // The ways to run a continuous controller every h seconds. Each keeps an integrator's pole at 1, and its gain.
 import { MinloopError, short, unlessFailed } from '../errors.js';
 import { beside, block, padded, pickColumns, pickRows, range } from '../numerics/linalg/blocks.js';
-import { complexAbs, type Complex } from '../numerics/linalg/complex.js';
+import { complexAbs, minus, type Complex } from '../numerics/linalg/complex.js';
 import { add, identity, maxAbs, scale, zeros } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
@@ -122,6 +122,25 @@ function sharpWays(
 }
 
 /**
+ * The system with each real pole next to z = 1 on a number that float32 holds, and the same static gain. Where that gain
+ * is what is left of parts that cancel, rounding such a pole later would spoil it.
+ */
+function withLagsOnFloats(system: System): System {
+  const { h } = system;
+  const rounded = (pole: number): number => (Math.fround(1 + h * pole) - 1) / h;
+  const lag = eigenvalues(system.A).find(
+    ({ re, im }) => Math.abs(im) < -1e-9 * re && Math.abs(re * h) < 1e-3 && Math.abs(rounded(re) / re - 1) < 0.01,
+  );
+  if (!lag) return system;
+  const [mode, rest] = split(system, ({ values }) =>
+    values.map((pole) => complexAbs(minus(pole, lag)) < -0.01 * lag.re),
+  );
+  if (mode.A.rows !== 1) return system;
+  const factor = rounded(mode.A.data[0]) / mode.A.data[0];
+  return sum({ ...mode, A: scale(mode.A, factor), B: scale(mode.B, factor) }, withLagsOnFloats(rest));
+}
+
+/**
  * A hold would alias the modes beyond the Nyquist frequency, and Tustin's map would make them ring. Backward
  * differences, s = (z - 1) / (z h), take them near z = 0. They give feedthrough, so if u must wait, it comes a step late.
  */
@@ -130,7 +149,7 @@ function withFastModesDamped(controller: System, h: number, isDirect: boolean): 
   // In delta form, backward differences have the matrices of Tustin's map at twice the period.
   const backward = bilinear(fast, 2 * h);
   const tustin = bilinear(slow, h);
-  const mapped = backward && tustin && sum(tustin, { ...backward, h });
+  const mapped = backward && tustin && sum(withLagsOnFloats(tustin), { ...backward, h });
   if (!mapped || isDirect) return mapped;
   const unit = identity(controller.D.rows);
   return series({ A: scale(unit, -1 / h), B: scale(unit, 1 / h), C: unit, D: scale(unit, 0), h }, mapped);

@@ -1,4 +1,5 @@
 // Designs as types.
+import { Feedforward, type Compensator, type CompensatorStep } from '../systems/compensator.js';
 import type { Problem } from './model/problem.js';
 import type { Certificate, Multipliers } from './robust/goal.js';
 import type { RobustProblem } from './robust/problem.js';

@@ -137,7 +137,7 @@ it('a discrete controller keeps its equations and their spread', () => {
   const problem = { ...tank(), inputs: [{ name: 'q', limits: [0, 2] }], outputs: [{ name: 'h', range: [0, 3] }] };
   const costs = [{}, { spread: { k: '30%' } }].map((spread) => {
     imported({ time: 'discrete', D: 0.5 }, { ...problem, ...spread });
-    return JSON.parse(run('trials', 'd.json', '--count', 8, '--backend', 'float64', '--json').stdout).cost.mean;
+    return JSON.parse(run('trials', 'd.json', '--count', 8, '--backend', 'float64', '--json').stdout).meanCost;
   });
   expect(Math.abs(costs[1] / costs[0] - 1)).toBeGreaterThan(0.05);
 });
@@ -262,5 +262,5 @@ it('the bench and the trials expect the steady error that a weight leaves, and t
   // y = kp b r / (1 + kp)
   expect(bench.steadyErrors.w).toBeCloseTo(0.4 - 1, 1);
   expect(trials.failures).toBe(0);
-  expect(trials.cost.mean / bench.cost).toBeCloseTo(1, 1);
+  expect(trials.meanCost / bench.cost).toBeCloseTo(1, 1);
 });
