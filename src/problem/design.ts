@@ -1,5 +1,5 @@
 // Designs as types.
-import { Feedforward, type Compensator, type CompensatorStep } from '../systems/compensator.js';
+import type { Compensator, CompensatorStep, Feedforward } from '../systems/compensator.js';
 import type { Problem } from './model/problem.js';
 import type { Certificate, Multipliers } from './robust/goal.js';
 import type { RobustProblem } from './robust/problem.js';
@@ -56,8 +56,6 @@ export interface SampledFrom {
   readonly way: string;
   readonly step: CompensatorStep;
 }
-
-export type { Feedforward };
 
 /** The optimal compensator of an LQG problem, or one of the user's that such a problem judges. */
 export interface LqgDesign extends Design {

@@ -2,12 +2,12 @@ import { STEPS_AFTER_HANDOVER } from '../../../src/design/board/controller.js';
 import { range } from '../../../src/numerics/linalg/blocks.js';
 import { column, scale, transpose, type Matrix } from '../../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../../src/numerics/linalg/product.js';
-import type { Design, Feedforward } from '../../../src/problem/design.js';
+import type { Design } from '../../../src/problem/design.js';
 import { nominalAt } from '../../../src/problem/model/problem.js';
 import { continued } from '../../../src/synthesis/lqg/handover.js';
 import { servoGains } from '../../../src/synthesis/tracking/anti-windup.js';
 import { designIntegrators } from '../../../src/synthesis/tracking/tracking.js';
-import type { CompensatorStep } from '../../../src/systems/compensator.js';
+import type { CompensatorStep, Feedforward } from '../../../src/systems/compensator.js';
 import type { PlannedStep, RunPlan } from '../run-plan.js';
 import { selection, type Batch, type Operator } from './batch.js';
 
