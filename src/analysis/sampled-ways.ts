@@ -1,7 +1,8 @@
 // The ways to run a continuous controller every h seconds. Each keeps an integrator's pole at 1, and its gain.
 import { MinloopError, short, unlessFailed } from '../errors.js';
 import { beside, block, padded, pickColumns, pickRows, range } from '../numerics/linalg/blocks.js';
-import { complexAbs, minus, type Complex } from '../numerics/linalg/complex.js';
+import { complexAbs, type Complex } from '../numerics/linalg/complex.js';
+import { solve } from '../numerics/linalg/lu.js';
 import { add, identity, maxAbs, scale, zeros } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
@@ -21,6 +22,7 @@ import {
   zoh,
   type System,
 } from '../systems/system.js';
+import { staticGain } from '../systems/weights.js';
 import { AT_ORIGIN, ResponseRatio, rootsOf, sharpRoots, type Roots } from './sampled-response.js';
 
 export interface Way {
@@ -44,6 +46,8 @@ const TUSTIN_FAVOUR = 0.5;
 const RINGING = 6;
 const RINGING_PENALTY = 4;
 const MOST_PREWARPS = 3;
+/** In radians a step, the pole that stands in for faster ones. Tustin's map takes it to z = -1/2. */
+const STAND_IN_POLE = 6;
 
 /** Whether anything refers to the states of this controller. */
 export function usesStates({ initialState, feedforward }: Pick<Design, 'initialState' | 'feedforward'>): boolean {
@@ -123,34 +127,22 @@ function sharpWays(
 }
 
 /**
- * The system with each real pole next to z = 1 on a number that float32 holds, and the same static gain. Where that gain
- * is what is left of parts that cancel, rounding such a pole later would spoil it.
- */
-function withLagsOnFloats(system: System): System {
-  const { h } = system;
-  const rounded = (pole: number): number => (Math.fround(1 + h * pole) - 1) / h;
-  const lag = eigenvalues(system.A).find(
-    ({ re, im }) => Math.abs(im) < -1e-9 * re && Math.abs(re * h) < 1e-3 && Math.abs(rounded(re) / re - 1) < 0.01,
-  );
-  if (!lag) return system;
-  const [mode, rest] = split(system, ({ values }) =>
-    values.map((pole) => complexAbs(minus(pole, lag)) < -0.01 * lag.re),
-  );
-  if (mode.A.rows !== 1) return system;
-  const factor = rounded(mode.A.data[0]) / mode.A.data[0];
-  return sum({ ...mode, A: scale(mode.A, factor), B: scale(mode.B, factor) }, withLagsOnFloats(rest));
-}
-
-/**
- * A hold would alias the modes beyond the Nyquist frequency, and Tustin's map would make them ring. Backward
- * differences, s = (z - 1) / (z h), take them near z = 0. They give feedthrough, so if u must wait, it comes a step late.
+ * A hold would alias the modes beyond the Nyquist frequency, and Tustin's map would make them ring. Below it they act
+ * as G(0) + G'(0) s, which a lag makes proper. That has feedthrough, so if u must wait, it comes a step late.
  */
 function withFastModesDamped(controller: System, h: number, isDirect: boolean): System | undefined {
   const [fast, slow] = split(controller, ({ values }) => values.map((pole) => complexAbs(pole) * h > Math.PI));
-  // In delta form, backward differences have the matrices of Tustin's map at twice the period.
-  const backward = bilinear(fast, 2 * h);
-  const tustin = bilinear(slow, h);
-  const mapped = backward && tustin && sum(withLagsOnFloats(tustin), { ...backward, h });
+  const rate = STAND_IN_POLE / h;
+  const slope = scale(multiply(fast.C, solve(fast.A, solve(fast.A, fast.B))), -rate);
+  const inputs = identity(slope.cols);
+  const standIn = {
+    A: scale(inputs, -rate),
+    B: scale(inputs, rate),
+    C: scale(slope, -1),
+    D: add(staticGain(fast), slope),
+    h: 0,
+  };
+  const mapped = bilinear(sum(slow, standIn), h);
   if (!mapped || isDirect) return mapped;
   const unit = identity(controller.D.rows);
   return series({ A: scale(unit, -1 / h), B: scale(unit, 1 / h), C: unit, D: scale(unit, 0), h }, mapped);
@@ -174,7 +166,7 @@ export function samplingsOf(
     ['a hold that looks ahead', () => (hasDirect ? undefined : advancedHold(controller, h))],
     ['a first-order hold', () => (isDirect ? firstOrderHold(controller, h) : undefined)],
     [
-      `backward differences for its fast modes and ${TUSTIN} for the rest${isDirect ? '' : ', a step late'}`,
+      `${TUSTIN} with its fast modes slowed${isDirect ? '' : ', a step late'}`,
       () => (hasFastModes && !keepsStates ? withFastModesDamped(controller, h, isDirect) : undefined),
     ],
     ...sharpWays(controller, roots, h, isDirect, keepsStates),

@@ -25,6 +25,7 @@ function unused(document: Document, names: readonly string[], reason: string): s
 function withoutPlant(document: Document): string[] {
   const timing = ['inputs', 'outputs'].flatMap((list) => ['delay', 'loss'].map((key) => `${list}.*.${key}`));
   const weights = ['inputs.*.maxEffort', 'inputs.*.disturbance', 'outputs.*.maxError', 'outputs.*.noise'];
+  const hasEncoder = document.outputs?.some((sensor) => typeof sensor === 'object' && sensor.encoder);
   const tracking = document.tracking === 'equilibrium' ? ['tracking'] : [];
   return [
     ...unused(
@@ -32,6 +33,7 @@ function withoutPlant(document: Document): string[] {
       [...timing, ...weights, ...tracking, 'sampling.adc', 'sampling.computationDelay'],
       'there is no plant',
     ),
+    ...unused(document, hasEncoder ? [] : ['parameters'], 'there is no plant and no encoder to use them'),
     ...unused(document, ['sampling.instants', 'sampling.end'], 'a controller with no plant steps at one period'),
   ];
 }
@@ -40,6 +42,7 @@ function forNorm({ document, objective, shaping, hasLqgWeights }: RobustProblem)
   const { noise, cost, plant } = document;
   const isWidened = objective === 'estimate' || shaping?.reference;
   return [
+    ...unused(document, document.order === 'auto' ? [] : ['maxLoss'], "the file's order is not auto"),
     ...unused(document, isWidened ? ['states', 'initial'] : [], 'this objective adds states of its own'),
     ...unused(document, (noise?.V ?? noise?.W) === undefined ? ['noise.Y'] : [], 'there is no noise.V or noise.W'),
     ...unused(document, !hasLqgWeights && cost?.R === undefined ? ['cost.M'] : [], 'there is no cost.Q or cost.R'),
@@ -72,7 +75,11 @@ export function importKeyWarnings(document: Document, design: ControllerDesign):
   const ending = design.kind !== 'robust' && periodic && document.board?.end !== 'safe' ? ['board.end'] : [];
   const { level } = document;
   return [
-    ...unused(document, ['order', 'maxLoss', 'structure'], 'the controller is given, and not designed'),
+    ...unused(
+      document,
+      ['order', ...(design.kind === 'robust' && document.order !== 'auto' ? [] : ['maxLoss']), 'structure'],
+      'the controller is given, and not designed',
+    ),
     ...unused(
       document,
       isDirect && document.feedthrough === false ? ['feedthrough'] : [],

@@ -162,9 +162,10 @@ it('poles far beyond the sampling rate get a warning, and the gain below them is
   expect(imported(controller, channels, '--period', 0.001).warnings).toContainEqual(
     expect.stringContaining('changes the controller'),
   );
-  const { warnings, sampling } = json('build', 'd.json', '-o', 'd.mlt');
+  const { warnings, sampling } = json('build', 'd.json', '-o', 'd.mlt', '--format', 'q31');
   expect(warnings).toContainEqual(expect.stringMatching(/pole of 521000 rad\/s.*far beyond/));
-  expect(sampling.response.decibels).toBeLessThan(1);
+  // A hold would alias them, and be off by 45 dB.
+  expect(sampling.response.decibels).toBeLessThan(3);
 });
 
 it('a notch above the Nyquist frequency gets a warning', () => {

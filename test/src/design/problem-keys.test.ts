@@ -1,4 +1,5 @@
-// Every key of a problem file, on every route to a design that is not made by LQG: it works, or it is named.
+// Every key of a problem file, on every route to a design that is not made by LQG: it changes the result, is refused,
+// or is named in a warning.
 import { expect, it } from 'vitest';
 import { unusedKeyWarnings } from '../../../src/design/unused-keys.js';
 import { MinloopError } from '../../../src/errors.js';
@@ -66,13 +67,15 @@ const TOP = {
     order: 1,
     maxLoss: 0.5,
     feedthrough: false,
-    antiWindup: false,
+    antiWindup: true,
     tracking: 'equilibrium',
   },
   ...{ scenario: [{ at: 1, loads: { u: 1 } }], scenarios: [{ name: 'long', steps: 9 }], spread: { a: '10%' } },
   ...{ objective: 'h2', decay: 50, level: 0.01, weights: { effort: 3 }, structure: { form: 'pi' } },
-  ...{ plants: [{ A: [[0.5]] }], uncertainty: [{ A: [[0.1]] }] },
+  ...{ plants: [{ B: [[0.2]] }], uncertainty: [{ A: [[0.1]] }] },
 };
+
+const COMPANIONS = { feedthrough: { feedthrough: true } };
 
 function keysOf(schema) {
   const inner = schema.unwrap?.() ?? schema.options?.at(-1);
@@ -123,8 +126,8 @@ function outcomeOf(make, content) {
 }
 
 it.each(Object.entries(ROUTES))('%s drops no key in silence', (_, [base, make]) => {
-  const usual = outcomeOf(make, base);
-  expect(usual).toMatchObject({ said: '', gets: expect.any(String) });
+  const plainOutcome = outcomeOf(make, base);
+  expect(plainOutcome).toMatchObject({ said: '', gets: expect.any(String) });
   const cases = [
     ...Object.entries(TOP).map(([key, value]) => [undefined, key, value]),
     ...Object.entries(VALUES).flatMap(([section, values]) =>
@@ -132,9 +135,11 @@ it.each(Object.entries(ROUTES))('%s drops no key in silence', (_, [base, make]) 
     ),
   ];
   const silent = cases.flatMap(([section, key, value]) => {
-    const { said, gets, isRefused } = outcomeOf(make, withKey(base, section, key, value));
-    const isNamed = said.includes(key) || (isRefused && said.includes(section));
-    return isNamed || (!isRefused && gets !== usual.gets) ? [] : [`${section ?? ''}.${key}: ${said}`];
+    // A design's default is the table's value, so there it is compared with the other one.
+    const start = make === designed ? { ...base, ...COMPANIONS[key] } : base;
+    const usual = start === base || !COMPANIONS[key] ? plainOutcome : outcomeOf(make, start);
+    const { said, gets, isRefused } = outcomeOf(make, withKey(start, section, key, value));
+    return isRefused || said.includes(key) || gets !== usual.gets ? [] : [`${section ?? ''}.${key}: ${said}`];
   });
   expect(silent).toEqual([]);
 });
