@@ -12,7 +12,7 @@ import {
 import type { Pid } from '../src/problem/models/pid-gains.js';
 import type { Certificate } from '../src/problem/robust/goal.js';
 import type { ChannelMargins } from '../src/systems/channel-margins.js';
-import { ordersOf } from '../src/systems/compensator.js';
+import { ordersOf, type Compensator } from '../src/systems/compensator.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
 import { samplingRows } from './sampling-rows.js';
 
@@ -45,6 +45,20 @@ export function certificateRow({ kind, bound, worstCorner }: Certificate): Row {
   ];
 }
 
+/** As `order` counts them, without the integrators. */
+function statedOrders(design: Compensator & Pick<Design, 'integral'>): number[] {
+  return design.integral ? [statedOrder(design)] : ordersOf(design);
+}
+
+function integralWarnings(design: Design): string[] {
+  const times = integralTimes(design) ?? {};
+  return design.problem.sensors.flatMap(({ name, integral }) =>
+    typeof integral === 'number' && times[name] > 1.2 * integral
+      ? [`A load cannot be told from ${name} in ${integral} s. The integrator takes ${figure(times[name], 3)} s.`]
+      : [],
+  );
+}
+
 async function lqgSummary(design: Design): Promise<Summary> {
   const { stabilityOf } = await import('../src/analysis/margins.js');
   const { narrowSlopeWarnings } = await import('../src/analysis/narrow-slopes.js');
@@ -54,16 +68,26 @@ async function lqgSummary(design: Design): Promise<Summary> {
   const { states, inputs } = problem.nominal ?? {};
   const point = states?.length === 1 && inputs ? [...states[0], ...inputs[0]] : undefined;
   const named = point && [...problem.states, ...problem.actuators].map(({ name }, k) => [name, point[k]] as const);
+  const times = integralTimes(design);
   const isCompared = fullOrderCost !== undefined;
   return {
-    data: { cost, fullOrderCost, margins, operatingPoint: named && Object.fromEntries(named) },
+    data: { cost, fullOrderCost, margins, integral: times, operatingPoint: named && Object.fromEntries(named) },
     warnings: [...narrowSlopeWarnings(design), ...warnings],
     rows: [
       named && ['Trimmed at', named.map(([name, value]) => `${name} = ${figure(value, 6)}`).join(', ')],
       ['Cost', `${figure(cost)}${per}${isCompared ? ` (${rise(cost, fullOrderCost)} against full order)` : ''}`],
       isCompared && ['Full order', figure(fullOrderCost)],
-      ['Orders', formatOrders(ordersOf(design))],
-      steady && ['Afterwards', `${figure(steady.cost)} on average, at order ${steady.initialState.length}`],
+      [
+        'Orders',
+        `${formatOrders(statedOrders(design))}${design.integral ? `, and ${counted(design.integral.lags.length, 'integrator')}` : ''}`,
+      ],
+      times && [
+        'Integral',
+        `a load dies away from ${Object.entries(times)
+          .map(([name, time]) => `${name} in ${figure(time, 3)} s`)
+          .join(', ')}`,
+      ],
+      steady && ['Afterwards', `${figure(steady.cost)} on average, at order ${statedOrder(steady)}`],
       margins && marginRow(margins),
     ],
   };
@@ -169,7 +193,7 @@ export async function printDesign(
   imported?: Omit<Imported, 'design'>,
 ): Promise<void> {
   const design = taggedDesign(given);
-  const orders = ordersOf(design);
+  const orders = statedOrders(design);
   const summary: Summary =
     design.kind === 'lqg'
       ? await lqgSummary(design)

@@ -1,7 +1,7 @@
 import { NUMBER_FORMATS, type NumberFormat } from '../../runtime/format.js';
 import type { BoardController } from '../../src/design/board/controller.js';
 import { MinloopError } from '../../src/errors.js';
-import { ordersOf } from '../../src/systems/compensator.js';
+import { statedOrder } from '../../src/problem/design.js';
 import { wiringProfile } from '../../targets/boards/registry.js';
 import { leastCycles } from './cycles.js';
 import type { Packed } from './pack.js';
@@ -73,7 +73,7 @@ function refusal({ tolerance, maxBytes, maxCycles }: Budget, seen: readonly Pack
 export function fitBudget(given: BoardController, budget: Budget): Fitted {
   const { tolerance = Infinity, maxBytes = Infinity, maxCycles = Infinity } = budget;
   const { sensors, actuators } = given.problem;
-  const top = ordersOf(given).reduce((a, b) => Math.max(a, b));
+  const top = statedOrder(given);
   const { cycles } = wiringProfile(budget.wiredFor);
   const seen: Packed[] = [];
   let best: Fitted | undefined;

@@ -3,7 +3,7 @@ import type { BoardController } from '../../src/design/board/controller.js';
 import { boardController } from '../../src/design/design.js';
 import { boardDesign } from '../../src/design/released.js';
 import { MinloopError, percent } from '../../src/errors.js';
-import type { AnyDesign, Design } from '../../src/problem/design.js';
+import { statedOrder, type AnyDesign, type Design } from '../../src/problem/design.js';
 import { largestOrder } from '../../src/systems/compensator.js';
 import { boardsWith, wiringProfile } from '../../targets/boards/registry.js';
 import { fitBudget } from './budget.js';
@@ -111,7 +111,7 @@ function withinTolerance(
 function tradesOf(given: Design, design: Design, { format, storedSteps }: Packed, asked?: NumberFormat): string[] {
   const steps = design.steps.length + (design.steady ? 1 : 0);
   return [
-    ...(design === given ? [] : [`order ${largestOrder(design)} for ${largestOrder(given)}`]),
+    ...(design === given ? [] : [`order ${statedOrder(design)} for ${statedOrder(given)}`]),
     ...(format === 'f32' || asked ? [] : [`${format} for f32`]),
     ...(storedSteps < steps ? [`${storedSteps} stored steps for ${steps}`] : []),
   ];

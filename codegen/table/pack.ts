@@ -4,7 +4,7 @@ import type { Rounding } from '../../src/analysis/rounding-cost.js';
 import type { LoopSizes } from '../../src/analysis/signal-sizes.js';
 import { STEPS_AFTER_HANDOVER, type BoardController } from '../../src/design/board/controller.js';
 import { MinloopError } from '../../src/errors.js';
-import type { Design } from '../../src/problem/design.js';
+import { integralTimes, type Design } from '../../src/problem/design.js';
 import { hasPlant, usesServo, type StepSchedule } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
 import type { Compensator } from '../../src/systems/compensator.js';
@@ -47,7 +47,7 @@ export interface Packed {
   /** Multiplications in the longest step, and an upper estimate of its cycles on the board's chip. */
   readonly operations: number;
   readonly cycles: number;
-  /** Each integrator's time constant in seconds, and the design's steady cost with them all. `cost` leaves them out. */
+  /** Each integrator's time constant in seconds, and the design's steady cost with them all. */
   readonly integrators?: { readonly seconds: Record<string, number>; readonly cost: number };
   readonly wiring: Wiring;
   readonly warnings: string[];
@@ -164,6 +164,7 @@ export class Packer {
       headroom = 2 ** 31 / Math.max(peak, ...sizes.actuators.map((size, j) => size.peak / units.actuators[j]));
     }
     const steps = pieces.flatMap((piece) => piece.steps);
+    const designed = integralTimes(design);
     const integrators = this.servo?.integrators;
     const seconds = Array.from(
       integrators?.timeConstants ?? [],
@@ -178,7 +179,9 @@ export class Packer {
       headroom,
       operations: steps.reduce((most, step) => Math.max(most, multiplications(step)), 0),
       cycles: worstCycles(pieces, format, header.sensors, header.actuators, this.profile.cycles),
-      integrators: integrators && { seconds: Object.fromEntries(seconds), cost: integrators.cost },
+      integrators: designed
+        ? { seconds: designed, cost: (design.steady ?? design).cost }
+        : integrators && { seconds: Object.fromEntries(seconds), cost: integrators.cost },
       wiring,
       warnings: [...warnings, ...(hasPlant(design.problem) ? rangeWarnings(design.problem, sizes) : [])],
     };

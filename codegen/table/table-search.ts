@@ -89,7 +89,9 @@ export class TableSearch {
   }
 
   private *forms(packer: Packer, format: NumberFormat): Generator<Packed> {
-    for (const form of packer.repeats ? STEADY_FORMS : STEADY_FORMS.slice(0, 1)) {
+    // After a handover the integrators are in the state, and only the delta form keeps their poles at exactly 1.
+    const forms = this.design.steady?.integral ? (['delta'] as const) : STEADY_FORMS;
+    for (const form of packer.repeats ? forms : STEADY_FORMS.slice(0, 1)) {
       const table = packer.pack(format, form);
       if (isSound(table)) yield table;
     }

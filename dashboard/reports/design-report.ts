@@ -10,12 +10,12 @@ import { boardController, costTitle, type ControllerOptions } from '../../src/de
 import { orderCosts } from '../../src/design/order-costs.js';
 import { MinloopError } from '../../src/errors.js';
 import { complexAbs } from '../../src/numerics/linalg/complex.js';
-import { taggedDesign, type AnyDesign, type Design } from '../../src/problem/design.js';
+import { statedOrder, taggedDesign, type AnyDesign, type Design } from '../../src/problem/design.js';
 import { hasPlant, nominalAt } from '../../src/problem/model/problem.js';
 import { parseScenario } from '../../src/problem/scenario-choice.js';
 import type { ScenarioDocument } from '../../src/problem/schemas/scenario-schema.js';
 import { clamp } from '../../src/synthesis/lqg/core/search.js';
-import { largestOrder, ordersOf } from '../../src/systems/compensator.js';
+import { ordersOf } from '../../src/systems/compensator.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
 import { chart } from './chart.js';
@@ -38,7 +38,7 @@ function orderChart(design: Design, cost: number, options: ControllerOptions): M
     series: [
       { x, y },
       { label: 'best found', x, y, style: 'dots' },
-      { label: 'this design', x: [largestOrder(design)], y: [cost], style: 'dots', colour: 1 },
+      { label: 'this design', x: [statedOrder(design)], y: [cost], style: 'dots', colour: 1 },
     ],
   });
 }
@@ -136,7 +136,7 @@ export function designReport(given: AnyDesign, title: string, options: Controlle
       'Above full order',
       `${numberText(Math.abs(cost / fullOrderCost - 1) > 1e-9 ? 100 * (cost / fullOrderCost - 1) : 0, 3)}%`,
     ],
-    ['Order', `${largestOrder(design)}, for ${problem.states.length} states`],
+    ['Order', `${statedOrder(design)}, for ${problem.states.length} states`],
     ['Horizon', periodic ? 'infinite' : `${problem.stages.length} steps`],
     period > 0 && ['Period', `${numberText(period)} s`],
   ]);

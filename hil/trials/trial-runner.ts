@@ -55,7 +55,7 @@ export function trialSeeds(seed: number, count: number, purpose = 0): number[] {
 function startSteps(given: Design): number {
   const design = withIntegrators(given);
   const { problem } = design;
-  const steadyCost = evaluateCost(problem, design);
+  const steadyCost = evaluateCost(problem, { ...design, integral: undefined });
   const cycle = problem.stages.length;
   for (let cycles = 64; ; cycles *= 2) {
     const run = unrolled(problem, cycles * cycle);

@@ -1,6 +1,16 @@
 import { beside, block, quadrants } from '../../src/numerics/linalg/blocks.js';
 import { inverse } from '../../src/numerics/linalg/lu.js';
-import { add, column, diagonal, rowNorms, transpose, zeros, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import {
+  add,
+  at,
+  column,
+  diagonal,
+  generate,
+  rowNorms,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../../src/numerics/linalg/matrix.js';
 import { product } from '../../src/numerics/linalg/product.js';
 import { udFromRoot, udRoot } from '../../src/numerics/linalg/ud.js';
 import type { Design } from '../../src/problem/design.js';
@@ -57,12 +67,17 @@ export class TuningSpace {
   /** The design at a point, unless its linear loop is unstable. */
   designAt(point: Matrix): Design | undefined {
     const { design } = this;
-    let at = 0;
+    let first = 0;
     const steps = this.gains.map((gain, i) => {
       const { input, output } = this.metrics[i];
-      const change = { ...gain, data: point.data.slice(at, (at += gain.data.length)) };
+      const change = { ...gain, data: point.data.slice(first, (first += gain.data.length)) };
       const { K, L, D } = this.steps[i];
-      return fromGain(add(gain, product(transpose(output), change, input)), L.rows, K.cols, D !== undefined);
+      return fromGain(
+        add(gain, this.masked(product(transpose(output), change, input), i)),
+        L.rows,
+        K.cols,
+        D !== undefined,
+      );
     });
     const costed = (part: Design): Design => ({ ...part, cost: evaluateCost(part.problem, part) });
     const steady = design.steady && costed({ ...design.steady, steps: steps.slice(-1) });
@@ -70,12 +85,21 @@ export class TuningSpace {
     return Number.isFinite(changed.cost + (steady?.cost ?? 0)) ? changed : undefined;
   }
 
+  /** Integrators stay integrators of the held sensors, so of their entries in Θ only those sensors' gains may change. */
+  private masked(change: Matrix, step: number): Matrix {
+    const { problem, integral } = this.design.steady ?? this.design;
+    const count = integral && step === this.steps.length - 1 ? integral.lags.length : 0;
+    const isFree = (row: number, col: number): boolean =>
+      row < change.rows - count ? col < change.cols - count : Boolean(problem.sensors.at(col)?.integral);
+    return generate(change.rows, change.cols, (row, col) => (isFree(row, col) ? at(change, row, col) : 0));
+  }
+
   /** The gradient by δ, from that by each step's blocks. */
   gradientFrom(slopes: readonly Blocks<Matrix>[]): Matrix {
     return column(
       slopes.flatMap(({ F, K, minusL, minusD }, i) => {
         const { input, output } = this.metrics[i];
-        const own = product(output, quadrants(minusD, minusL, K, F), transpose(input));
+        const own = product(output, this.masked(quadrants(minusD, minusL, K, F), i), transpose(input));
         if (this.steps[i].D) return Array.from(own.data);
         const [m, l] = [minusL.rows, K.cols];
         return Array.from(

@@ -1,5 +1,6 @@
 import { MatrixPool, rowNorms, transpose, type Matrix } from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
+import type { Design } from '../problem/design.js';
 import type { LqgProblem } from '../problem/model/problem.js';
 import { gainsOf, loopMoments, loopSignals } from '../synthesis/lqg/core/closed-loop.js';
 import { factoredStages } from '../synthesis/lqg/core/factored-stage.js';
@@ -17,7 +18,11 @@ export type Rounding = (step: number, gain: Matrix, inputSizes: number[]) => { s
  * The exact cost of a decoded table's steps in the loop with `problem`, plus that of the rounding in their arithmetic,
  * taken as white noise. Infinity if the loop is not stable.
  */
-export function shippedCost(problem: LqgProblem, compensator: Compensator, rounding: Rounding): number {
+export function shippedCost(
+  problem: LqgProblem,
+  compensator: Compensator & Pick<Design, 'integral'>,
+  rounding: Rounding,
+): number {
   const design = gainsOf(problem, compensator);
   const cost = evaluateCost(problem, compensator);
   const loop =

@@ -1,13 +1,16 @@
 import { z } from 'zod';
 import { badKey, counted, MinloopError, type KeyPath } from '../errors.js';
 import { checkShape, finiteNumber, flag, keys, oneOf, positiveNumber, quoted, wholeNumber } from '../formats/schema.js';
-import { fromRows, toRows, type Matrix } from '../numerics/linalg/matrix.js';
+import { columnBlock, rowBlock } from '../numerics/linalg/blocks.js';
+import { fromRows, maxAbs, subtract, toRows, type Matrix } from '../numerics/linalg/matrix.js';
 import {
   designPeriod,
   taggedDesign,
   type AnyDesign,
   type BareDesign,
   type ControllerDesign,
+  type Design,
+  type IntegralAction,
   type LqgDesign,
   type RobustDesign,
 } from '../problem/design.js';
@@ -17,13 +20,16 @@ import { readRobustProblem } from '../problem/robust-problem.js';
 import { uncertainSize } from '../problem/robust/goal.js';
 import { bareSchema } from '../problem/schemas/problem-schema.js';
 import { OBJECTIVES } from '../problem/schemas/robust-schema.js';
+import { gainsOf } from '../synthesis/lqg/core/closed-loop.js';
 import { restated } from '../synthesis/robust/result.js';
+import { servoCompensator, servoOf } from '../synthesis/tracking/drifting-loads.js';
 import { ordersOf, type Compensator, type CompensatorStep } from '../systems/compensator.js';
 
 const FORMAT = 'minloop-design-1';
 
 const rows = z.array(z.unknown(), 'a list of rows');
 const step = keys({ F: rows, K: rows, L: rows, D: rows.optional() });
+const integralSchema = keys({ drift: rows, lags: z.array(finiteNumber, 'a list of numbers').min(1) }).optional();
 const designSchema = keys({
   format: z.literal(FORMAT),
   time: oneOf('discrete', 'continuous'),
@@ -41,9 +47,15 @@ const designSchema = keys({
   problem: z.unknown(),
   orders: z.array(wholeNumber(0, 10_000), 'a list of orders'),
   initialState: z.array(finiteNumber, 'a list of numbers'),
-  steady: keys({ cost: finiteNumber, fullOrderCost: finiteNumber.optional(), step }).optional(),
   feedforward: keys({ states: rows, inputs: rows }).optional(),
   sampledFrom: keys({ way: z.string('text'), step }).optional(),
+  steady: keys({
+    cost: finiteNumber,
+    fullOrderCost: finiteNumber.optional(),
+    step,
+    integral: integralSchema,
+  }).optional(),
+  integral: integralSchema,
   steps: z.array(step, 'a list of steps'),
 });
 
@@ -60,6 +72,10 @@ export function jsonWithSteps(fields: object, steps: readonly object[]): string 
     .filter(([, value]) => value !== undefined)
     .map(([key, value]) => `  ${JSON.stringify(key)}: ${JSON.stringify(value)},\n`);
   return `{\n${lines.join('')}  "steps": [\n${steps.map((step) => `    ${JSON.stringify(step)}`).join(',\n')}\n  ]\n}\n`;
+}
+
+function integralRows(integral: IntegralAction | undefined): object | undefined {
+  return integral && { ...integral, drift: toRows(integral.drift) };
 }
 
 function fieldsOf(design: ControllerDesign): object {
@@ -88,10 +104,15 @@ function fieldsOf(design: ControllerDesign): object {
  */
 export function formatDesign(given: AnyDesign): string {
   const design = taggedDesign(given);
-  const own = design.kind === 'lqg' ? design.steady : undefined;
-  const steady = own && { cost: own.cost, fullOrderCost: own.fullOrderCost, step: stepRows(own.steps[0]) };
   const { feedforward } = design;
   const from = design.kind === 'bare' ? undefined : design.sampledFrom;
+  const { steady: after, integral } = design.kind === 'lqg' ? design : {};
+  const steady = after && {
+    cost: after.cost,
+    fullOrderCost: after.fullOrderCost,
+    step: stepRows(after.steps[0]),
+    integral: integralRows(after.integral),
+  };
   const fields = {
     format: FORMAT,
     ...fieldsOf(design),
@@ -100,6 +121,7 @@ export function formatDesign(given: AnyDesign): string {
     steady,
     feedforward: feedforward && { states: toRows(feedforward.states), inputs: toRows(feedforward.inputs) },
     sampledFrom: from && { way: from.way, step: stepRows(from.step) },
+    integral: integralRows(integral),
   };
   return jsonWithSteps(fields, design.steps.map(stepRows));
 }
@@ -163,6 +185,30 @@ function statedCost({ cost }: DesignFile): number {
   return cost;
 }
 
+/** The design with the loads that its last states integrate. Those must still be integrators, of the held sensors alone. */
+function withIntegral<Own extends Design>(design: Own, stored: DesignFile['integral'], path: KeyPath): Own {
+  if (!stored) return design;
+  const { problem, steps, initialState } = design;
+  const count = problem.sensors.filter(({ integral }) => integral).length;
+  if (stored.lags.length !== count || count > initialState.length || !problem.periodic)
+    throw badKey([...path, 'lags'], `must have one number for each of the ${counted(count, 'output')} with integral.`);
+  const drift = readSized(stored.drift, problem.actuators.length, count, [...path, 'drift']);
+  const whole = { ...design, integral: { drift, lags: stored.lags } };
+  const { loads, core, integral } = servoOf(whole);
+  const [{ F, K }] = servoCompensator(problem, loads, gainsOf(problem, core), integral).steps;
+  const first = F.rows - count;
+  const differences = [
+    rowBlock(subtract(F, steps[0].F), first),
+    columnBlock(subtract(F, steps[0].F), first),
+    rowBlock(subtract(K, steps[0].K), first),
+  ];
+  if (differences.every((difference) => maxAbs(difference) === 0)) return whole;
+  throw badKey(
+    path,
+    'says that the last states are integrators, but they are not. The design was changed after it was made.',
+  );
+}
+
 function readLqg(file: DesignFile): LqgDesign {
   if (file.time !== 'discrete') throw badKey(['time'], 'must be discrete, as an LQG design is of the sampled plant.');
   const problem = embedded(() => readLqgProblem(file.problem));
@@ -177,14 +223,20 @@ function readLqg(file: DesignFile): LqgDesign {
   };
   const { afterwards } = problem;
   if (!file.steady !== !afterwards) throw badKey(['steady'], 'must be there if, and only if, board.end is steady.');
-  if (!file.steady || !afterwards) return design;
-  const { step: stored, ...costs } = file.steady;
+  if (!file.steady || !afterwards) return withIntegral(design, file.integral, ['integral']);
+  const { step: stored, integral, ...costs } = file.steady;
   const order = file.orders[problem.stages.length];
   const steady = {
     initialState: new Array<number>(order).fill(0),
     steps: [readStep(stored, sizesOf(afterwards.stages[0]), order, order, ['steady', 'step'])],
   };
-  return { ...design, steady: { ...costs, ...steady, problem: afterwards, periodic: true } };
+  return {
+    ...design,
+    steady: withIntegral({ ...costs, ...steady, problem: afterwards, periodic: true }, integral, [
+      'steady',
+      'integral',
+    ]),
+  };
 }
 
 function readRobust(file: DesignFile): RobustDesign {

@@ -1,10 +1,9 @@
 // What a design would cost at other orders.
 import { MinloopError } from '../errors.js';
-import type { ControllerDesign, RobustDesign } from '../problem/design.js';
+import { statedOrder, type ControllerDesign, type RobustDesign } from '../problem/design.js';
 import { design as designOf, designEachOrder, type DesignOptions } from '../synthesis/lqg-design.js';
 import { designRobustEachOrder } from '../synthesis/robust/design.js';
 import type { RobustOptions } from '../synthesis/robust/designer.js';
-import { largestOrder } from '../systems/compensator.js';
 import type { ControllerOptions } from './design.js';
 
 /** Up to this many states every order is designed, and above it the powers of two. */
@@ -32,7 +31,7 @@ export function orderCosts(design: ControllerDesign, given: ControllerOptions): 
   if (states <= EVERY_ORDER)
     return new Map(Array.from(designEachOrder(problem, options), (row) => [row.order, row.design?.cost ?? NaN]));
   const costs = new Map<number, number>();
-  for (let order = 1; order < states && order <= 2 * Math.max(4, largestOrder(design)); order *= 2) {
+  for (let order = 1; order < states && order <= 2 * Math.max(4, statedOrder(design)); order *= 2) {
     try {
       costs.set(order, designOf(problem, { ...options, order }).cost);
     } catch (error) {

@@ -26,6 +26,8 @@ export interface Design extends Compensator {
   /** Only for a time-invariant compensator that acts on the error. */
   readonly feedforward?: Feedforward;
   readonly sampledFrom?: SampledFrom;
+  /** There if the compensator's last states are integrators that were designed with it. */
+  readonly integral?: IntegralAction;
   /** There if this is what a board runs of a design that is not LQG. `problem` is then its plant as the board meets it. */
   readonly source?: DesignSource;
 }
@@ -55,6 +57,19 @@ export interface RobustDesign extends Compensator {
 export interface SampledFrom {
   readonly way: string;
   readonly step: CompensatorStep;
+}
+
+/** The loads that a design's integrators are made for: a random walk that adds to the inputs. */
+export interface IntegralAction {
+  /** A square root of the covariance of the loads' change in a step, with a column for each integrator. `cost` includes them. */
+  readonly drift: Matrix;
+  /** For each integrator: the mean time by which its estimate follows a load, in steps. */
+  readonly lags: readonly number[];
+}
+
+/** The most states that a design has at any step, other than integrators that were designed with it. */
+export function statedOrder(design: Compensator & Pick<Design, 'integral' | 'steady'>): number {
+  return Math.max(0, largestOrder(design) - ((design.steady ?? design).integral?.lags.length ?? 0));
 }
 
 /** The optimal compensator of an LQG problem, or one of the user's that such a problem judges. */
@@ -121,6 +136,7 @@ export function plainDesign({
   steady,
   feedforward,
   sampledFrom,
+  integral,
 }: Design): Design {
   return {
     initialState,
@@ -132,6 +148,7 @@ export function plainDesign({
     ...(steady && { steady }),
     ...(feedforward && { feedforward }),
     ...(sampledFrom && { sampledFrom }),
+    ...(integral && { integral }),
   };
 }
 
@@ -150,4 +167,14 @@ export function untaggedDesign(design: ControllerDesign): AnyDesign {
 export function designPeriod(design: ControllerDesign): number | undefined {
   if (design.kind === 'bare') return design.document.sampling?.period;
   return design.kind === 'robust' ? design.problem.period : design.problem.stages[0].duration || undefined;
+}
+
+/** For each sensor whose integrator was designed with the compensator: the seconds in which a load dies away. */
+export function integralTimes(design: Design): Record<string, number> | undefined {
+  const { problem, integral } = design.steady ?? design;
+  const held = problem.sensors.filter((sensor) => sensor.integral);
+  return (
+    integral &&
+    Object.fromEntries(held.map(({ name }, k) => [name, integral.lags[k] * (problem.stages[0].duration || 1)]))
+  );
 }

@@ -3,11 +3,12 @@ import { MinloopError, unlessFailed } from '../errors.js';
 import { range } from '../numerics/linalg/blocks.js';
 import type { ControllerDesign, Design, LqgDesign, RobustDesign } from '../problem/design.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
-import { compensatorOf, gainsOf } from '../synthesis/lqg/core/closed-loop.js';
+import { gainsOf, type Gains } from '../synthesis/lqg/core/closed-loop.js';
 import { evaluateCost } from '../synthesis/lqg/cost.js';
 import { minimalSteady } from '../synthesis/lqg/steady/reduction.js';
 import { provenDesign } from '../synthesis/robust/proof.js';
 import { checkedDesign, innerController } from '../synthesis/robust/result.js';
+import { aroundIntegrators, servoCompensator, servoOf } from '../synthesis/tracking/drifting-loads.js';
 import type { Compensator } from '../systems/compensator.js';
 import { innerOf, type GeneralPlant } from '../systems/general-plant.js';
 import { controllerOf, plantOf, stepOf, type System } from '../systems/system.js';
@@ -36,24 +37,30 @@ function lqgSubject(design: Design, feedthrough: boolean): Subject {
   const given = design.problem;
   const problem =
     feedthrough && !given.feedthrough ? readLqgProblem({ ...(given.document as object), feedthrough }) : given;
-  const started = (own: Compensator): Compensator =>
-    design.initialState.some(Boolean)
-      ? compensatorOf(problem, minimalSteady(problem, gainsOf(problem, own).gains, 0), problem.feedthrough)
-      : own;
-  const physical = { controller: controllerOf(design.steps[0], 1), plant: plantOf(problem.stages[0]) };
+  // Integrators that were designed with the controller stay as they are, and the rest is cut in the loop that they close.
+  const { loads, core, integral } = servoOf(design);
+  const around = aroundIntegrators(problem, loads, integral);
+  const joined = (gains: Gains): LqgDesign => {
+    const compensator = {
+      ...servoCompensator(problem, loads, gains, integral),
+      ...(design.integral && { integral: design.integral }),
+    };
+    const fullOrderCost = problem === given ? design.fullOrderCost : undefined;
+    return { kind: 'lqg', ...compensator, problem, cost: evaluateCost(problem, compensator), fullOrderCost };
+  };
   return {
-    ...{ ...physical, physical, cost: design.cost },
+    controller: controllerOf(core.steps[0], 1),
+    plant: plantOf(around.stages[0]),
+    physical: { controller: controllerOf(design.steps[0], 1), plant: plantOf(problem.stages[0]) },
+    cost: design.cost,
     with: (controller) => {
-      const own = compensatorWith(controller);
-      const cost = unlessFailed(() => evaluateCost(problem, own)) ?? Infinity;
-      return cost < Infinity
-        ? { kind: 'lqg', ...own, problem, cost, fullOrderCost: problem === given ? design.fullOrderCost : undefined }
-        : undefined;
+      const cut = unlessFailed(() => joined(gainsOf(problem, compensatorWith(controller))));
+      return cut && cut.cost < Infinity ? cut : undefined;
     },
-    proven: (own) => {
-      const compensator = started(own);
-      return { ...(own as LqgDesign), ...compensator, cost: evaluateCost(problem, compensator) };
-    },
+    proven: (cut) =>
+      design.initialState.some(Boolean)
+        ? joined(minimalSteady(around, gainsOf(problem, servoOf(cut as LqgDesign).core).gains, 0))
+        : cut,
   };
 }
 

@@ -8,6 +8,7 @@ import { gainOrders } from './lqg/core/truncation.js';
 import { evaluateCost } from './lqg/cost.js';
 import { Handover } from './lqg/handover.js';
 import { solverFor } from './lqg/solvers.js';
+import { ServoSolver, wantsIntegralAction } from './tracking/servo-solver.js';
 
 /** Each of these replaces the problem's own setting. */
 export interface DesignOptions extends SearchOptions {
@@ -37,11 +38,23 @@ function ceilingsOf(order: number | readonly number[], { stages, periodic }: Pro
   return ceilings;
 }
 
+interface Found {
+  /** Without any integrators. */
+  readonly gains: Gains;
+  readonly design: Design;
+}
+
+function verified(design: Design): Design {
+  if (Number.isFinite(design.cost)) return design;
+  throw new MinloopError('failed', 'The loop is too near instability to be verified in float64.');
+}
+
 /** One problem's solver, with its results turned into checked designs. */
 class Designer {
   readonly problem: Problem;
   readonly fullOrder: number;
   private readonly solver: Solver;
+  private readonly servo?: ServoSolver;
 
   constructor(
     given: Problem,
@@ -54,22 +67,38 @@ class Designer {
     this.problem =
       feedthrough === given.feedthrough ? given : readLqgProblem({ ...(given.document as object), feedthrough });
     this.solver = solverFor(this.problem, options, isReduced);
-    const largest = gainOrders(this.problem, this.solver.full.gains).reduce((a, b) => Math.max(a, b));
+    this.servo = wantsIntegralAction(this.problem) ? ServoSolver.of(this.problem, options, this.solver) : undefined;
+    const largest = gainOrders(this.problem, (this.servo?.full.core ?? this.solver.full).gains).reduce((a, b) =>
+      Math.max(a, b),
+    );
     this.fullOrder = Math.max(largest, this.problem.afterwards?.Z.rows ?? 0);
-    options.onProgress?.({ activity: 'full order', cost: this.solver.fullOrderCost });
+    options.onProgress?.({ activity: 'full order', cost: this.fullCost });
+  }
+
+  /** Of the design of full order. */
+  get fullCost(): number {
+    return this.servo?.full.design.cost ?? this.solver.fullOrderCost;
   }
 
   /** The best design found within the ceilings, if any holds the plant. */
-  find(order: number | readonly number[], lower?: Gains): { gains: Gains; design: Design } | undefined {
-    const { problem, options } = this;
+  find(order: number | readonly number[], lower?: Found): Found | undefined {
+    const { problem, options, servo } = this;
+    if (servo) {
+      const found = servo.within(ceilingsOf(order, problem)[0], lower?.gains);
+      return found && { gains: found.core, design: verified({ ...found.design, fullOrderCost: servo.floor }) };
+    }
     if (!problem.afterwards) {
-      const gains = this.within(order, lower);
+      const gains = this.within(order, lower?.gains);
       return gains && { gains, design: this.designOf(gains) };
     }
     const ceilings = ceilingsOf(order, problem);
     const steady = new Designer(problem.afterwards, options).find(ceilings.reduce((a, b) => Math.max(a, b)))?.design;
     const handover = steady && new Handover(problem, steady);
-    const tapered = handover && new Designer(handover.problem, options).within(ceilings);
+    const tapered =
+      handover &&
+      new Designer(handover.problem, options).within(
+        ceilings.map((ceiling) => ceiling + (steady.integral?.lags.length ?? 0)),
+      );
     const gains = tapered && handover.finish(tapered);
     return gains && { gains, design: { ...this.designOf(gains), steady } };
   }
@@ -85,16 +114,18 @@ class Designer {
   private designOf(gains: Gains): Design {
     const { problem } = this;
     const compensator = compensatorOf(problem, gains, problem.feedthrough);
-    const cost = evaluateCost(problem, compensator);
-    if (!Number.isFinite(cost))
-      throw new MinloopError('failed', 'The loop is too near instability to be verified in float64.');
-    return { ...compensator, problem, cost, fullOrderCost: this.solver.fullOrderCost };
+    return verified({
+      ...compensator,
+      problem,
+      cost: evaluateCost(problem, compensator),
+      fullOrderCost: this.solver.fullOrderCost,
+    });
   }
 
   *eachOrder(first: number): Generator<OrderResult> {
-    let best: { gains: Gains; design: Design } | undefined;
+    let best: Found | undefined;
     for (let order = first; order <= this.fullOrder; order++) {
-      const found = this.find(order, best?.gains);
+      const found = this.find(order, best);
       if (found && !(best && best.design.cost <= found.design.cost)) best = found;
       yield { order, design: best?.design };
     }
@@ -141,7 +172,7 @@ export function design(problem: Problem, options: DesignOptions = {}): Design {
   );
   if (order === 'auto') {
     for (const { design: found } of designer.eachOrder(0)) {
-      if (found && found.cost <= (found.fullOrderCost ?? NaN) * (1 + maxLoss)) return found;
+      if (found && found.cost <= designer.fullCost * (1 + maxLoss)) return found;
     }
   }
   const ceiling = order === 'auto' || order === 'full' ? designer.fullOrder : order;

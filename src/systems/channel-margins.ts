@@ -26,24 +26,36 @@ export interface ChannelMargins {
  */
 export function marginsOf(S: System, period: number): Omit<ChannelMargins, 'name' | 'side'> {
   const finder = new CrossingFinder(S);
+  const { gain, phase, lags } = crossoverMargins(finder);
+  const perSecond = (frequency: number): number => (S.h ? trueFrequency(frequency * S.h, 1) / period : frequency);
+  // Any delay undoes a continuous loop whose gain never falls below 1.
+  const takesDelay = S.h > 0 || at(S.D, 0, 0) > 0.5;
+  return {
+    gain,
+    phase,
+    delay: takesDelay ? Math.min(...lags.map(({ lag, frequency }) => lag / perSecond(frequency))) : 0,
+    modulus: 1 / finder.farthestFrom(0).gain,
+    disk: 1 / finder.farthestFrom(0.5).gain,
+  };
+}
+
+/** The margins of gain and of phase from a channel's sensitivity, and the phase lag that each crossover can take. */
+export function crossoverMargins(
+  finder: CrossingFinder,
+): Pick<ChannelMargins, 'gain' | 'phase'> & { lags: Record<'frequency' | 'lag', number>[] } {
   // With the gain times k, the loop has a pole on the edge where S + k (1 - S) = 0.
   const factors = finder.realCrossings().map(({ value }) => value.re / (value.re - 1));
   // |L| = 1 where S is as far from 1 as from 0.
-  const lags = finder.realPartCrossings(0.5).map(({ frequency, value }) => ({
-    perSecond: S.h ? trueFrequency(frequency * S.h, 1) / period : frequency,
-    lag: Math.PI + angleOf(loopGainOf(value)),
-  }));
-  // Any delay undoes a continuous loop whose gain never falls below 1.
-  const takesDelay = S.h > 0 || at(S.D, 0, 0) > 0.5;
+  const lags = finder
+    .realPartCrossings(0.5)
+    .map(({ frequency, value }) => ({ frequency, lag: Math.PI + angleOf(loopGainOf(value)) }));
   return {
     gain: [
       Math.max(0, ...factors.filter((k) => k > 1e-9 && k < 1)),
       Math.min(...factors.filter((k) => k > 1 && k < 1e9)),
     ],
     phase: (180 / Math.PI) * Math.min(...lags.map(({ lag }) => Math.min(lag, 2 * Math.PI - lag))),
-    delay: takesDelay ? Math.min(...lags.map(({ lag, perSecond }) => lag / perSecond)) : 0,
-    modulus: 1 / finder.farthestFrom(0).gain,
-    disk: 1 / finder.farthestFrom(0.5).gain,
+    lags,
   };
 }
 

@@ -47,7 +47,10 @@ function checkStatedCost(design: Design): void {
 /** @param checked The design, which after a handover goes on for a while. */
 function assess(design: Design, checked: Design, copy: PackedCopy): Judgement {
   const { compensator, rounding } = copy;
-  let loss = lossOf(shippedCost(checked.problem, compensator, rounding), checked.cost);
+  let loss = lossOf(
+    shippedCost(checked.problem, { ...compensator, integral: checked.integral }, rounding),
+    checked.cost,
+  );
   if (design.steady) {
     const { problem, cost } = design.steady;
     const last = compensator.steps.length - 1;

@@ -7,6 +7,7 @@ import * as minimal from '../../systems/minimal.js';
 import * as examples from '../examples.js';
 import * as files from '../problem-files.js';
 import { checkShape } from '../../formats/schema.js';
+import type { Design } from '../../problem/design.js';
 import type { LqgProblem } from '../../problem/model/problem.js';
 import { scenarioSchema } from '../../problem/schemas/scenario-schema.js';
 import type { Compensator } from '../../systems/compensator.js';
@@ -57,12 +58,15 @@ export const compensatability = checked(steady.compensatability, {
 
 /**
  * The expected cost E Σ (xᵀ Q x + 2 xᵀ M u + uᵀ R u) of the loop with u = -L x̂ - D y and x̂⁺ = F x̂ + K y. For an infinite
- * horizon it is the average in time, and Infinity if the loop is not stable in the mean square.
+ * horizon it is the average in time, and Infinity if the loop is not stable in the mean square. For a design with
+ * `integral`, it includes the drifting loads that the integrators are for.
  * @throws {MinloopError} if the compensator's steps or sizes do not fit the problem.
  */
 export function evaluateCost(problem: LqgProblem, compensator: CompensatorInput): number {
   const readings = anLqgProblem(problem, ['problem']).stages.map(({ C }) => C.rows);
-  return costs.evaluateCost(problem, compensatorArgument(compensator, ['compensator'], readings));
+  const checked = compensatorArgument(compensator, ['compensator'], readings);
+  const { integral } = compensator as Partial<Design>;
+  return costs.evaluateCost(problem, { ...checked, integral });
 }
 
 /**

@@ -1,15 +1,5 @@
 import { MinloopError } from '../../errors.js';
-import {
-  beside,
-  blockDiagonal,
-  columnBlock,
-  padded,
-  pickRows,
-  quadrants,
-  range,
-  rowBlock,
-  stack,
-} from '../../numerics/linalg/blocks.js';
+import { beside, blockDiagonal, pickRows, quadrants, range, rowBlock, stack } from '../../numerics/linalg/blocks.js';
 import { equilibratingScales } from '../../numerics/linalg/equilibrate.js';
 import { solve } from '../../numerics/linalg/lu.js';
 import {
@@ -36,7 +26,7 @@ import { eigenvalues, spectralRadius } from '../../numerics/linalg/schur.js';
 import type { Design } from '../../problem/design.js';
 import { hasPlant, isTracked, type Problem } from '../../problem/model/problem.js';
 import type { Compensator } from '../../systems/compensator.js';
-import { gainsOf } from '../lqg/core/closed-loop.js';
+import { loopFromInput } from '../lqg/core/load-response.js';
 import { evaluateCost } from '../lqg/cost.js';
 
 /** How the equilibrium moves with each setpoint: a column for each of `sensors`. */
@@ -71,7 +61,7 @@ function refusal({ sensors }: Problem, held: readonly number[], cause: string): 
 }
 
 /** X with A X = B, if there is one. Each equation is judged by the size of its own terms, in units that A chooses. */
-function exactSolution(A: Matrix, B: Matrix): Matrix | undefined {
+export function exactSolution(A: Matrix, B: Matrix): Matrix | undefined {
   const { rows, cols } = equilibratingScales(A);
   const left = scaleColumns(scaleRows(A, rows), cols);
   const sizes = columnNorms(scaleRows(B, rows)).map((size) => 1 / (size || 1));
@@ -117,24 +107,6 @@ function stillTargets(problem: Problem): Targets | undefined {
   return sensors.length ? { sensors, states, inputs, outputs } : undefined;
 }
 
-/** The closed loop from a value e that is added to u, to y: [z⁺; y] = [Φ Γ; Cy Dy] [z; e]. */
-function loopFromInput(design: Design): Record<'Φ' | 'Γ' | 'Cy' | 'Dy', Matrix> {
-  const [{ A, B, C, D = zeros(C.rows, B.cols) }] = design.problem.stages;
-  const [gain] = gainsOf(design.problem, design).gains;
-  const order = design.initialState.length;
-  const size = A.rows + order;
-  const response = multiply(gain, beside(blockDiagonal(C, identity(order)), padded(D, C.rows + order, B.cols)));
-  const u = add(rowBlock(response, 0, B.cols), beside(zeros(B.cols, size), identity(B.cols)));
-  const next = stack(add(padded(A, A.rows, u.cols), multiply(B, u)), rowBlock(response, B.cols));
-  const y = add(padded(C, C.rows, u.cols), multiply(D, u));
-  return {
-    Φ: columnBlock(next, 0, size),
-    Γ: columnBlock(next, size),
-    Cy: columnBlock(y, 0, size),
-    Dy: columnBlock(y, size),
-  };
-}
-
 /** The most that an integrator passes its final value after a step in the load, whose place it then takes. */
 function overshootOf(system: Matrix, count: number, rate: number): number {
   let leap = system;
@@ -156,7 +128,7 @@ function overshootOf(system: Matrix, count: number, rate: number): number {
 export function designIntegrators(design: Design): Integrators | undefined {
   const { problem } = design;
   const sensors = range(problem.sensors.length).filter((k) => problem.sensors[k].integral);
-  if (sensors.length === 0) return undefined;
+  if (sensors.length === 0 || design.integral) return undefined;
   const integrating = eigenvalues(design.steps[0].F).filter(({ re, im }) => Math.hypot(re - 1, im) < 1e-9).length;
   if (!hasPlant(problem)) {
     if (integrating >= sensors.length) return undefined;
@@ -165,7 +137,7 @@ export function designIntegrators(design: Design): Integrators | undefined {
       'With no plant, no integrator can be designed. Leave out integral, or import the controller with its plant.',
     );
   }
-  const { Φ, Γ, Cy, Dy } = loopFromInput(design);
+  const { Φ, Γ, Cy, Dy } = loopFromInput(problem, design);
   const count = sensors.length;
   const settled = solve(subtract(identity(Φ.rows), Φ), Γ);
   const Ct = pickRows(Cy, sensors);

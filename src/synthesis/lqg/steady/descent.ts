@@ -14,12 +14,12 @@ import {
   type Matrix,
 } from '../../../numerics/linalg/matrix.js';
 import { product } from '../../../numerics/linalg/product.js';
-import type { LqgProblem } from '../../../problem/model/problem.js';
 import { descend, type Objective, type Slope } from '../../../numerics/optimise/quasi-newton.js';
+import type { LqgProblem } from '../../../problem/model/problem.js';
 import type { Candidate } from '../core/search.js';
 import { SteadyLoop, type StepSlope } from './steady-loop.js';
 
-function flatten(matrices: readonly Matrix[]): Matrix {
+export function flatten(matrices: readonly Matrix[]): Matrix {
   const vector = zeros(
     1,
     matrices.reduce((size, { data }) => size + data.length, 0),
@@ -28,7 +28,7 @@ function flatten(matrices: readonly Matrix[]): Matrix {
   return vector;
 }
 
-function unflatten(vector: Matrix, shapes: readonly Matrix[]): Matrix[] {
+export function unflatten(vector: Matrix, shapes: readonly Matrix[]): Matrix[] {
   let offset = 0;
   return shapes.map(({ rows, cols, data }) => ({
     rows,
@@ -38,7 +38,7 @@ function unflatten(vector: Matrix, shapes: readonly Matrix[]): Matrix[] {
 }
 
 /** The inverse of a positive semidefinite matrix, nudged to be definite. A variable that does not matter gets zero. */
-function softInverse(X: Matrix): Matrix {
+export function softInverse(X: Matrix): Matrix {
   const scales = diagonalOf(X).map((entry) => (entry > 1e-200 ? 1 / Math.sqrt(entry) : 0));
   const correlations = generate(X.rows, X.cols, (i, j) => (i === j ? 1 + 1e-11 : at(X, i, j) * scales[i] * scales[j]));
   const inverse = (isFiniteMatrix(correlations) && trySolve(correlations, identity(X.rows))) || identity(X.rows);
@@ -49,7 +49,7 @@ function softInverse(X: Matrix): Matrix {
  * Takes a gradient to the step that would be best if P′ and S′ stayed as they are, which is the update of the Lyapunov
  * recursions. It makes the descent blind to the units and the basis. Without feedthrough, the block of D stays zero.
  */
-function stepPreconditioner(
+export function stepPreconditioner(
   { weight, moment }: StepSlope,
   fixedRows: number,
   fixedCols: number,

@@ -52,9 +52,11 @@ export class SteadySolver implements Solver {
   readonly fullOrderCost: number;
   private readonly balanced: Balanced;
 
+  /** @param optimum The full-order gains, where they are known. */
   constructor(
     private readonly problem: Problem,
     private readonly options: SearchOptions,
+    optimum?: readonly Matrix[],
   ) {
     if ((options.method === 'projection' || options.method === 'homotopy') && problem.stages.length > 1) {
       throw new MinloopError(
@@ -62,7 +64,7 @@ export class SteadySolver implements Solver {
         `The method ${options.method} needs a time-invariant plant at one rate. Use auto or lyapunov.`,
       );
     }
-    const meanGains = steadyMeanGains(problem, steadyRiccatiRoots(problem), problem.feedthrough);
+    const meanGains = optimum ?? steadyMeanGains(problem, steadyRiccatiRoots(problem), problem.feedthrough);
     const gains = hasWhiteParameters(problem) ? whiteOptimum(problem, meanGains) : meanGains;
     const loop = SteadyLoop.of(problem, gains);
     const balanced = balancedInLoop(problem, gains);

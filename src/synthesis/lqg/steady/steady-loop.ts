@@ -101,7 +101,7 @@ export class SteadyLoop {
     /** P′ before each step. */
     readonly moments: readonly Matrix[],
     private readonly discount: number,
-    span: number,
+    private readonly span: number,
   ) {
     this.weights = stages.map(({ backward }, i) => loopNoise(backward, transpose(gains[i])));
     this.stateCost = this.weights.reduce((sum, weight, i) => sum + innerProduct(weight, moments[i]), 0);
@@ -124,6 +124,12 @@ export class SteadyLoop {
     const moments = cycle.moments(noises);
     const loop = moments && new SteadyLoop(stages, gains, cycle, noises, moments, discount, problem.span);
     return loop && loop.stateCost >= 0 && loop.cost < Infinity ? loop : undefined;
+  }
+
+  /** What white noise of this square root, on the whole state of a time-invariant loop, adds to the cost. */
+  costOfNoise(root: Matrix): number {
+    const moments = this.cycle.moments([gram(root)]);
+    return moments ? innerProduct(this.weights[0], moments[0]) / this.span : Infinity;
   }
 
   /** S′ before each step. Undefined if it gives another cost than P′ does, which means that rounding has taken over. */
