@@ -1,8 +1,10 @@
 // What design and import print of the design that they wrote.
 import type { Imported } from '../src/design/import.js';
-import { MinloopError, short } from '../src/errors.js';
+import { counted, MinloopError, short } from '../src/errors.js';
 import {
   designPeriod,
+  integralTimes,
+  statedOrder,
   taggedDesign,
   type AnyDesign,
   type ControllerDesign,

@@ -74,12 +74,17 @@ export class Packer {
     const { steady } = design;
     this.checked = continued(design, STEPS_AFTER_HANDOVER);
     this.plan = steady
-      ? { ...plan, pieces: [...plan.pieces, { steps: steady.steps, runs: STEPS_AFTER_HANDOVER }] }
+      ? { ...plan, pieces: [...plan.pieces, { steps: (parted?.core ?? steady).steps, runs: STEPS_AFTER_HANDOVER }] }
       : plan;
-    this.sizes = design.signals.sizes(withBank(expandPlan(this.plan), parted?.bank));
+    this.sizes = design.signals.sizes(withBank(expandPlan(this.plan), parted?.bank, this.steadyFrom));
     this.wiring = deriveWiring(design.problem, this.sizes, profile.pins);
     this.servo =
       usesServo(design.problem) || parted ? new ServoPacker(design, this.checked.problem, parted) : undefined;
+  }
+
+  /** The first step of what runs forever. */
+  private get steadyFrom(): number {
+    return this.design.steady ? this.design.steps.length : 0;
   }
 
   get repeats(): boolean {
@@ -114,7 +119,7 @@ export class Packer {
     const sensorUnits = sensorUnitsOf(sizes, format);
     const realised = realise(this.plan, {
       form,
-      sizes: parted ? coreSizes(sizes, parted) : sizes,
+      sizes: parted ? coreSizes(sizes, parted, this.steadyFrom) : sizes,
       scheduleOf,
       sensorUnits,
     });
@@ -125,7 +130,7 @@ export class Packer {
       steps: steps.map((step) => inUnits(expandStep(step), step, sensorUnits, same)),
     });
     const compensator = (): Compensator =>
-      withBank(expandPlan({ ...realised, pieces: realised.pieces.map(dense) }), parted?.bank);
+      withBank(expandPlan({ ...realised, pieces: realised.pieces.map(dense) }), parted?.bank, this.steadyFrom);
     const peak =
       format === 'f32' ? 0 : workPeak(design.signals, compensator(), expandPieces(realised.pieces), sensorUnits);
     if (!(peak < Infinity)) return undefined;
@@ -134,7 +139,7 @@ export class Packer {
       format,
       wiring,
       sizes,
-      partialSums: parted && partialSums(design, parted),
+      partialSums: parted && partialSums(design, parted, compensator()),
       workPeak: peak,
       isWorstCase: design.signals.isWorstCase,
     });
@@ -148,6 +153,7 @@ export class Packer {
     const compensator = withBank(
       expandPlan({ ...plan, pieces: this.lasting(plan.pieces, STEPS_AFTER_HANDOVER) }),
       this.parted && decodedBank(table),
+      this.steadyFrom,
     );
     const stored = expandPieces(this.lasting(pieces, STEPS_AFTER_HANDOVER));
     const rounding: Rounding = (step, gain, inputSizes) => roundingVariances(table, stored[step], gain, inputSizes);

@@ -1,6 +1,6 @@
 import type { NumberFormat } from '../../runtime/format.js';
 import type { RunSettings } from '../../runtime/sections.js';
-import { pickColumns, rowBlock } from '../../src/numerics/linalg/blocks.js';
+import { padded, pickColumns, rowBlock } from '../../src/numerics/linalg/blocks.js';
 import { solve } from '../../src/numerics/linalg/lu.js';
 import {
   add,
@@ -111,7 +111,7 @@ export class ServoPacker {
       const isEndless = endless && k === scaled.pieces.length - 1;
       const withItems = steps.map((step, i): TableStep => {
         const [gains, at] = isEndless && steady ? [steady, 0] : [first, index + i];
-        const G = gains.antiWindup && this.parts(gains.antiWindup[at]);
+        const G = gains.antiWindup && this.parts(gains.antiWindup[at], step.C.rows);
         const [now, next] = [nominalsAt(index + i), nominalsAt(index + i + 1)];
         const servo: ServoItems = {
           antiWindup:
@@ -125,13 +125,14 @@ export class ServoPacker {
                 units.state,
               ),
             ),
-          ...(bank && {
-            integralWindup: storedRows(
-              G?.trims ?? zeros(bank.output.rows, bank.output.rows),
-              units.actuators,
-              units.actuators,
-            ),
-          }),
+          ...(bank &&
+            isEndless && {
+              integralWindup: storedRows(
+                G?.trims ?? zeros(bank.output.rows, bank.output.rows),
+                units.actuators,
+                units.actuators,
+              ),
+            }),
           nominals: next.some((value, channel) => value !== now[channel]) ? next : undefined,
           ...(isEndless && this.trackingItems(gains.following[at], units, basis)),
         };
@@ -160,10 +161,13 @@ export class ServoPacker {
   }
 
   /** Changes of the whole controller's state, as changes of the table's state and of its trims. */
-  private parts(changes: Matrix): { state: Matrix; trims: Matrix } {
+  private parts(
+    changes: Matrix,
+    order = changes.rows - (this.parted?.bank.gain.rows ?? 0),
+  ): { state: Matrix; trims: Matrix } {
     const output = this.parted?.bank.output ?? zeros(this.design.problem.actuators.length, 0);
-    const order = changes.rows - output.cols;
-    return { state: rowBlock(changes, 0, order), trims: multiply(output, rowBlock(changes, order)) };
+    const ofBank = padded(rowBlock(changes, order), output.cols, changes.cols);
+    return { state: rowBlock(changes, 0, order), trims: multiply(output, ofBank) };
   }
 
   /**

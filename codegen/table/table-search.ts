@@ -9,6 +9,7 @@ import { exactPlans, expandPlan, type Plan } from './plan.js';
 import { RepeatFinder, type ByteModel, type Run } from './repeats.js';
 import { followsTrajectory } from './servo.js';
 import { STEADY_FORMS } from './steady-forms.js';
+import { withoutBank } from './trims.js';
 import { vectorBytes } from './vectors.js';
 
 /** The share of a table that the numbers and checksums of its blocks add. */
@@ -37,8 +38,8 @@ export class TableSearch {
     private readonly profile: ProfileWith<'pins' | 'cycles'>,
     private readonly onProgress?: (activity: string) => void,
   ) {
-    this.parted = partIntegrators(design);
-    this.plans = exactPlans({ ...design, ...this.parted?.core });
+    this.parted = design.steady ? design.steady.integral && partIntegrators(design.steady) : partIntegrators(design);
+    this.plans = exactPlans(withoutBank(design, this.parted));
   }
 
   /** The design with no lossy repeats, in each form that works; the cheapest first. */
@@ -89,9 +90,7 @@ export class TableSearch {
   }
 
   private *forms(packer: Packer, format: NumberFormat): Generator<Packed> {
-    // After a handover the integrators are in the state, and only the delta form keeps their poles at exactly 1.
-    const forms = this.design.steady?.integral ? (['delta'] as const) : STEADY_FORMS;
-    for (const form of packer.repeats ? forms : STEADY_FORMS.slice(0, 1)) {
+    for (const form of packer.repeats ? STEADY_FORMS : STEADY_FORMS.slice(0, 1)) {
       const table = packer.pack(format, form);
       if (isSound(table)) yield table;
     }
@@ -125,7 +124,10 @@ export class TableSearch {
     const sides = { meeting: [] as Run[], failing: [] as Run[] };
     if (design.periodic || (design.cost === 0 && hasPlant(design.problem)) || followsTrajectory(design)) return sides;
     this.onProgress?.('looking for repeats');
-    const checked = continued({ ...design, ...expandPlan(this.plans[0]) }, STEPS_AFTER_HANDOVER);
+    const checked = continued(
+      { ...withoutBank(design, this.parted), ...expandPlan(this.plans[0]) },
+      STEPS_AFTER_HANDOVER,
+    );
     this.finder ??= new RepeatFinder(checked.problem, checked, design.steps.length);
     const model = this.byteModel(format);
     for (let [cheap, dear] = [0, 16]; dear - cheap > 0.02;) {

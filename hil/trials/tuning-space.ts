@@ -89,9 +89,13 @@ export class TuningSpace {
   private masked(change: Matrix, step: number): Matrix {
     const { problem, integral } = this.design.steady ?? this.design;
     const count = integral && step === this.steps.length - 1 ? integral.lags.length : 0;
+    // Before a handover, the last step starts them from zero.
+    const idle = this.design.steady && step === this.steps.length - 2 ? (integral?.lags.length ?? 0) : 0;
     const isFree = (row: number, col: number): boolean =>
       row < change.rows - count ? col < change.cols - count : Boolean(problem.sensors.at(col)?.integral);
-    return generate(change.rows, change.cols, (row, col) => (isFree(row, col) ? at(change, row, col) : 0));
+    return generate(change.rows, change.cols, (row, col) =>
+      row < change.rows - idle && isFree(row, col) ? at(change, row, col) : 0,
+    );
   }
 
   /** The gradient by δ, from that by each step's blocks. */

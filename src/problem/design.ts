@@ -1,5 +1,6 @@
 // Designs as types.
-import type { Compensator, CompensatorStep, Feedforward } from '../systems/compensator.js';
+import type { Matrix } from '../numerics/linalg/matrix.js';
+import { largestOrder, type Compensator, type CompensatorStep, type Feedforward } from '../systems/compensator.js';
 import type { Problem } from './model/problem.js';
 import type { Certificate, Multipliers } from './robust/goal.js';
 import type { RobustProblem } from './robust/problem.js';

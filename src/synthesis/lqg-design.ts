@@ -94,11 +94,7 @@ class Designer {
     const ceilings = ceilingsOf(order, problem);
     const steady = new Designer(problem.afterwards, options).find(ceilings.reduce((a, b) => Math.max(a, b)))?.design;
     const handover = steady && new Handover(problem, steady);
-    const tapered =
-      handover &&
-      new Designer(handover.problem, options).within(
-        ceilings.map((ceiling) => ceiling + (steady.integral?.lags.length ?? 0)),
-      );
+    const tapered = handover && new Designer(handover.problem, options).within(ceilings);
     const gains = tapered && handover.finish(tapered);
     return gains && { gains, design: { ...this.designOf(gains), steady } };
   }

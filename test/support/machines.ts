@@ -96,7 +96,8 @@ export function machineFigures(folder, problem, test) {
   const errors = run(0, duration, to).map((y) => (y - to) / (to - from));
   return {
     overshoot: errors.reduce((a, b) => Math.max(a, b), 0),
-    settling: (errors.findLastIndex((error) => !(Math.abs(error) <= 0.02)) + 1) * h,
+    // The cases give the last half period at which the error is outside its band.
+    settling: errors.findLastIndex((error, k) => k % (SUBSTEPS / 2) === 0 && !(Math.abs(error) <= 0.02)) * h,
     loadError: run(0, duration, from, load).reduce((sum, y) => sum + Math.abs(y - from) * h, 0),
     offset: Math.abs((run(1, 3 * duration, to).at(-1) - to) / (to - from)),
     peakFrom: (state) => Math.max(...run(0, duration, from, undefined, state)),

@@ -80,7 +80,10 @@ export const importController = checked(files.importController, {
 export const namedGains = checked(gains.namedGains, { design: aRobustDesign });
 export const pidGains = checked(gains.pidGains, { design: aRobustDesign });
 export const analyseLoop = checked(margins.analyseLoop, { design: aSampledDesign });
-export const predictedBands = checked(bands.predictedBands, { design: aSampledDesign, steps: aCount });
+export const predictedBands = checked(bands.predictedBands, {
+  design: aSampledDesign,
+  steps: optional(aCount) as typeof aCount,
+});
 export const steadyBands = checked(bands.steadyBands, { design: aSampledDesign });
 export const marginWarnings = checked(margins.marginWarnings, {
   margins: optional(listOf(resultWith<ChannelMargins>("a channel's margins, as analyseLoop gives them", 'phase'))),

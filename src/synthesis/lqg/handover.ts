@@ -1,9 +1,9 @@
 import { MinloopError } from '../../errors.js';
-import { blockDiagonal, range, rowBlock } from '../../numerics/linalg/blocks.js';
+import { blockDiagonal, padded, range, rowBlock } from '../../numerics/linalg/blocks.js';
 import { identity, scale, transpose } from '../../numerics/linalg/matrix.js';
 import { multiply } from '../../numerics/linalg/product.js';
 import { udBlock, udExpand, udFromRoot, udRegression, udRoot, type UdFactors } from '../../numerics/linalg/ud.js';
-import type { Design } from '../../problem/design.js';
+import { statedOrder, type Design } from '../../problem/design.js';
 import { unrolled, type LqgProblem, type Problem } from '../../problem/model/problem.js';
 import { gainsOf, loopMoments, type Gains } from './core/closed-loop.js';
 import { factoredStages } from './core/factored-stage.js';
@@ -27,7 +27,9 @@ export class Handover {
   ) {
     const moments = steadyMoments(steady.problem, gainsOf(steady.problem, steady).gains);
     if (!moments) throw new MinloopError('failed', 'The steady-state loop is too near instability to hand over to.');
-    this.costToGo = moments.costsToGo[0];
+    // Any integrators start from zero, so the horizon ends in the other states.
+    const [whole] = moments.costsToGo;
+    this.costToGo = steady.integral ? udBlock(whole, 0, given.Z.rows + statedOrder(steady)) : whole;
     this.problem = { ...given, Z: udExpand(udBlock(this.costToGo, 0, given.Z.rows)) };
   }
 
@@ -39,7 +41,7 @@ export class Handover {
     const { problem, costToGo } = this;
     const { stages, feedthrough } = problem;
     const horizon = stages.length;
-    const order = this.steady.initialState.length;
+    const order = statedOrder(this.steady);
     const states = plantOrders(problem);
     const orders = gainOrders(problem, tapered.gains);
     let first = horizon;
@@ -60,10 +62,10 @@ export class Handover {
     const projected = (i: number): UdFactors =>
       udFromRoot(multiply(blockDiagonal(identity(states[i]), rowBlock(H, 0, orders[i])), udRoot(full[i])));
     const moments = range(horizon).map((i) => (i < first ? taperedMoments[i] : projected(i)));
-    return {
-      ...tapered,
-      gains: new Sweeper(factoredStages(problem), moments, costToGo, feedthrough).converge(1e-9, MAX_SWEEPS).gains,
-    };
+    const gains = new Sweeper(factoredStages(problem), moments, costToGo, feedthrough).converge(1e-9, MAX_SWEEPS).gains;
+    const last = gains[horizon - 1];
+    const integrators = this.steady.initialState.length - order;
+    return { ...tapered, gains: gains.with(-1, padded(last, last.rows + integrators, last.cols)) };
   }
 }
 

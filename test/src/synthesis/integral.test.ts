@@ -56,7 +56,7 @@ function simulate(bytes, { A, B, C, D }, { steps = 3000, setpoint = 0, load = 0,
 }
 
 describe.each([
-  ['one sensor', [1, 1, 1, 1]],
+  ['one sensor', [7, 1, 1, 1]],
   ['sensors to spare', [2, 1, 3, 1]],
   ['inputs to spare', [3, 2, 2, 1]],
   ['two held sensors of three', [4, 2, 3, 2]],
@@ -120,14 +120,14 @@ it('the cost is that of a long run under loads that drift', () => {
 });
 
 it.each([2, 20])('with integral: %d a load dies away in that time', (seconds) => {
-  const content = randomServo(1, 1, 1, 1, { integral: seconds });
+  const content = randomServo(7, 1, 1, 1, { integral: seconds });
   const steps = 100 * seconds;
   const y = simulate(buildTable(design(parseProblem(content))).bytes, content.plant, { steps: 2 * steps + 1, load: 1 });
   expect(Math.log(y[steps][0] / y[2 * steps][0])).toBeCloseTo(1, 1);
 });
 
 it('no small change of a reduced design with one sensor lowers its cost', () => {
-  const made = design(parseProblem(randomServo(1, 1, 1, 1)), { order: 1 });
+  const made = design(parseProblem(randomServo(7, 1, 1, 1)), { order: 1 });
   const [step] = made.steps;
   for (const [key, entry] of [
     ['F', 0],
@@ -144,7 +144,7 @@ it('no small change of a reduced design with one sensor lowers its cost', () => 
 });
 
 it('a sweep and a reduction count the states other than the integrators, and keep those', () => {
-  const content = randomServo(1, 1, 1, 1);
+  const content = randomServo(7, 1, 1, 1);
   const rows = [...sweepOrders(parseProblem(content), { starts: 0 })];
   expect(rows.map(({ table }) => table.order)).toEqual([0, 1, 2, 3]);
   const cut = reduceDesign(rows[3].design, { order: 2 });
@@ -153,7 +153,7 @@ it('a sweep and a reduction count the states other than the integrators, and kee
 });
 
 it('a design file whose integrator was changed is refused', () => {
-  const file = JSON.parse(formatDesign(design(parseProblem(randomServo(1, 1, 1, 1)))));
+  const file = JSON.parse(formatDesign(design(parseProblem(randomServo(7, 1, 1, 1)))));
   file.steps[0].F[3][3] = 0.999;
   expect(() => parseDesign(file)).toThrow(/integral says that the last states are integrators/);
 });
