@@ -178,6 +178,7 @@ it.each([
   [{ kp: 0 }, 'Every gain is zero'],
   [{ kp: [1, 2] }, 'one number'],
   [{ kp: 1, kii: 1 }, 'kii'],
+  [{ kp: 1, ki: null }, 'ki is empty'],
   [{ kp: 1, ki: 1, time: 'discrete' }, 'are continuous'],
 ])('the gains %j are refused', (controller, words) => {
   for (const source of [controller, path(write('k.json', controller))])

@@ -49,6 +49,8 @@ function readGains(file: ModelFile): Partial<Record<Key, number>> {
   const stray = Object.keys(file.document ?? {}).find((name) => ![...PID_NAMES, ...OTHER_NAMES].includes(name));
   if (stray !== undefined)
     throw fileFault(file.name, `${quoted(stray)} is not a key of a PID. They are ${Object.keys(SPELLINGS).join(', ')}`);
+  const empty = PID_NAMES.find((name) => file.document?.[name] === null);
+  if (empty) throw fileFault(file.name, `${empty} is empty. Give it a number, or leave it out`);
   const gains: Partial<Record<Key, number>> = {};
   for (const key of Object.keys(SPELLINGS) as Key[]) {
     const names = [...SPELLINGS[key], ...((file.document && LETTERS[key]) ?? [])].filter((name) => file.has(name));
