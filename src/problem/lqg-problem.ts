@@ -2,6 +2,7 @@ import { badKey, counted } from '../errors.js';
 import { checkShape } from '../formats/schema.js';
 import { padded } from '../numerics/linalg/blocks.js';
 import { column, subtract, zeros, type Matrix } from '../numerics/linalg/matrix.js';
+import { checkMargins } from './fields/margin-fields.js';
 import { readPlant, type PlantFields } from './fields/plant-fields.js';
 import { readEvents, scenariosOf } from './fields/scenario-fields.js';
 import { readSchedule } from './fields/schedule-fields.js';
@@ -142,6 +143,7 @@ export function problemOf(fields: PlantFields): Problem {
     order,
     maxLoss,
     feedthrough,
+    ...(document.margins && { margins: document.margins }),
     computationDelay: sampling?.computationDelay ?? 0,
     averaging: schedule.averaging,
     nominal,
@@ -156,6 +158,7 @@ export function problemOf(fields: PlantFields): Problem {
   const whole = sequel ? { ...problem, afterwards: sequelOf(problem, sequel) } : problem;
   fieldsOf.set(document, fields);
   checkServo(whole, document);
+  checkMargins(whole);
   scenariosOf(whole);
   return whole;
 }

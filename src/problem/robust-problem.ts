@@ -47,6 +47,11 @@ function checkKeys(document: ProblemDocument, objective: Objective, isSampled: b
     ? ''
     : ' With a cost and noise, such as maxError and noise for each output, the problem is one for LQG, which takes it.';
   if (typeof horizon === 'number') refuse(['horizon'], lqg);
+  if (document.margins)
+    throw badKey(
+      ['margins'],
+      `is for an LQG problem, and does not go with the objective ${objective}.${lqg || ' Weight the sensitivity, or use the objective loopshaping.'}`,
+    );
   if (Array.isArray(order)) refuse(['order']);
   if (board?.end === 'steady') refuse(['board', 'end']);
   for (const key of ['whiteParameters', 'trajectory'] as const) if (plant[key]) refuse(['plant', key], lqg);

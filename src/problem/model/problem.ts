@@ -174,6 +174,14 @@ export interface ScenarioEvent {
 /** A ceiling on the order, a list with one for each state of the horizon, none, or the lowest within `maxLoss`. */
 export type Order = number | readonly number[] | 'full' | 'auto';
 
+/** The least stability margins at each input, with the loop broken there and closed at the others. */
+export interface MarginGoal {
+  /** In degrees, of lag and of lead. */
+  readonly phase?: number;
+  /** The factor by which the gain may rise, and by which it may fall. */
+  readonly gain?: number;
+}
+
 /** A problem file, checked and sampled. */
 export interface Problem extends LqgProblem {
   /** The file's own content, which a design file carries so that it works alone. */
@@ -183,6 +191,8 @@ export interface Problem extends LqgProblem {
   readonly order: Order;
   readonly maxLoss?: number;
   readonly feedthrough: boolean;
+  /** After a handover, they are for the steady part. */
+  readonly margins?: MarginGoal;
   /** Seconds from a sample to the output that depends on it. With feedthrough, the stages include it. */
   readonly computationDelay: number;
   readonly averaging: boolean;

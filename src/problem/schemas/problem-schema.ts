@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { finiteNumber, flag, keys, oneOf, positiveNumber, wholeNumber } from '../../formats/schema.js';
 import {
   bounds,
   channelList,
@@ -13,7 +14,6 @@ import {
 } from './field-schemas.js';
 import { generalPlantKeys, robustKeys } from './robust-schema.js';
 import { eventsSchema, scenariosSchema, spreadSchema } from './scenario-schema.js';
-import { finiteNumber, flag, keys, oneOf, positiveNumber, wholeNumber } from '../../formats/schema.js';
 
 /** These keys are replaced by matrices before the rest is checked. */
 const modelSource = z.unknown().optional();
@@ -129,6 +129,10 @@ export const problemSchema = keys({
     .optional(),
   maxLoss: share.optional(),
   feedthrough: flag.optional(),
+  margins: keys({
+    phase: z.number('an angle in degrees, above 0 and below 180').gt(0).lt(180).optional(),
+    gain: z.number('a factor above 1, such as 2 for 6 dB').gt(1).optional(),
+  }).optional(),
   antiWindup: flag.optional(),
   tracking: oneOf('equilibrium', 'error').optional(),
   states: channels(state),
