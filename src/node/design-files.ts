@@ -91,7 +91,7 @@ export interface ControllerInput extends SystemInput, Partial<Readonly<Record<'F
 function controllerFile(given: object): ModelFile {
   const content = without(modelKeys(plainContent(given) as Keys), ['channels', 'noise']);
   checkOptions(content, CONTROLLER_KEYS, ['controller']);
-  return new ModelFile('controller', variablesOfDocument(content, 'controller'));
+  return new ModelFile('controller', variablesOfDocument(content, 'controller'), content);
 }
 
 type ControllerSource = string | ControllerInput | AnyModel | object;

@@ -75,7 +75,7 @@ const TOP = {
   ...{ plants: [{ B: [[0.2]] }], uncertainty: [{ A: [[0.1]] }] },
 };
 
-const COMPANIONS = { feedthrough: { feedthrough: true } };
+const OPPOSITES = { feedthrough: { feedthrough: true }, antiWindup: { antiWindup: false } };
 
 function keysOf(schema) {
   const inner = schema.unwrap?.() ?? schema.options?.at(-1);
@@ -135,10 +135,9 @@ it.each(Object.entries(ROUTES))('%s drops no key in silence', (_, [base, make]) 
     ),
   ];
   const silent = cases.flatMap(([section, key, value]) => {
-    // A design's default is the table's value, so there it is compared with the other one.
-    const start = make === designed ? { ...base, ...COMPANIONS[key] } : base;
-    const usual = start === base || !COMPANIONS[key] ? plainOutcome : outcomeOf(make, start);
-    const { said, gets, isRefused } = outcomeOf(make, withKey(start, section, key, value));
+    // The table's value is the default on some routes, so it is compared with the other one.
+    const usual = OPPOSITES[key] ? outcomeOf(make, { ...base, ...OPPOSITES[key] }) : plainOutcome;
+    const { said, gets, isRefused } = outcomeOf(make, withKey(base, section, key, value));
     return isRefused || said.includes(key) || gets !== usual.gets ? [] : [`${section ?? ''}.${key}: ${said}`];
   });
   expect(silent).toEqual([]);
