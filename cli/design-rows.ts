@@ -55,8 +55,10 @@ function statedOrders(design: Compensator & Pick<Design, 'integral'>): number[] 
 function integralWarnings(design: Design): string[] {
   const times = integralTimes(design) ?? {};
   return design.problem.sensors.flatMap(({ name, integral }) =>
-    typeof integral === 'number' && times[name] > 1.2 * integral
-      ? [`A load cannot be told from ${name} in ${integral} s. The integrator takes ${figure(times[name], 3)} s.`]
+    typeof integral === 'number' && times[name] > 1.02 * integral
+      ? [
+          `The plant lets no load be told from ${name} in ${integral} s. The integrator takes ${figure(times[name], 3)} s.`,
+        ]
       : [],
   );
 }

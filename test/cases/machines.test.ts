@@ -29,7 +29,6 @@ describeCases('the machines, through generated C on their own equations', () => 
       json('build', 'design.json', '--target', 'c', '-o', 'loop');
       const figures = machineFigures(folder, parse(readFileSync(file, 'utf8')), test);
       const phase = Math.min(...margins.filter(({ side }) => side === 'input').map((channel) => channel.phase));
-      if (process.env.SHOW) console.log(name, order, JSON.stringify(figures), phase);
       expect(figures.overshoot).toBeLessThanOrEqual(test.textbook.overshoot + 0.02);
       expect(figures.settling).toBeLessThanOrEqual(1.15 * test.textbook.settling);
       expect(figures.loadError).toBeLessThanOrEqual(1.15 * test.textbook.loadError);

@@ -8,11 +8,15 @@ import {
 import { sampledJudge } from '../../analysis/sampled-loop.js';
 import { sampledFeedforward, sampledStart } from '../../analysis/sampled-ways.js';
 import { MinloopError, short } from '../../errors.js';
-import type { RobustDesign } from '../../problem/design.js';
-import type { Problem } from '../../problem/model/problem.js';
+import { zeros } from '../../numerics/linalg/matrix.js';
+import type { Design, RobustDesign } from '../../problem/design.js';
+import { actsOnError, type Problem } from '../../problem/model/problem.js';
 import { timeUnitOf } from '../../problem/robust/problem.js';
 import { evaluateCost } from '../../synthesis/lqg/cost.js';
-import { controllerOf, stepOf, type System } from '../../systems/system.js';
+import { designIntegrators } from '../../synthesis/tracking/tracking.js';
+import type { Compensator } from '../../systems/compensator.js';
+import { partIntegrators } from '../../systems/integrators.js';
+import { controllerOf, stepOf, truncated, type System } from '../../systems/system.js';
 import { loopSignalModel, lossOf, sourceOf, type BoardController, type Judge } from './controller.js';
 import { visibleRounding } from './limit-cycles.js';
 import { wiredPlant } from './wired-plant.js';
@@ -29,7 +33,8 @@ function judgeOf(design: RobustDesign, controller: System, wired: Problem): Judg
     assess({ compensator, rounding }) {
       const shipped = shippedCost(wired, compensator, rounding);
       if (!(shipped < Infinity)) return { cost: Infinity, loss: Infinity };
-      const after = measure(controllerOf(compensator.steps[0], controller.h));
+      // The objective leaves out any integrators that were put around the design, whose states come last.
+      const after = measure(truncated(controllerOf(compensator.steps[0], controller.h), controller.A.rows));
       const rate = -after.abscissa / timeUnitOf(problem);
       const slower = `The table's slowest pole decays at ${short(rate, 6)}, and not the ${short(decay / timeUnitOf(problem), 6)} asked for. Design with a margin.`;
       return {
@@ -40,6 +45,18 @@ function judgeOf(design: RobustDesign, controller: System, wired: Problem): Judg
       };
     },
   };
+}
+
+/**
+ * The compensator with the integrators that `integral` puts around it. As states of its own they are told of a new
+ * setpoint, and so need not overshoot to undo what they gather on the way.
+ */
+function outerIntegrators(design: Design): (Compensator & Pick<Design, 'integral'>) | undefined {
+  const { problem } = design;
+  const integrators = actsOnError(problem) ? undefined : designIntegrators(design);
+  if (!integrators || partIntegrators(design)) return undefined;
+  const lags = [...integrators.timeConstants.values()];
+  return { ...integrators.compensator, integral: { drift: zeros(problem.actuators.length, lags.length), lags } };
 }
 
 /** A continuous design is sampled, and refused if the period is too long for its loop. */
@@ -64,6 +81,7 @@ export function robustController(design: RobustDesign, options: SamplingOptions 
   const { cost, fullOrderCost } = design;
   return {
     ...compensator,
+    ...(!design.feedforward && outerIntegrators({ ...compensator, problem, cost })),
     ...sampledFeedforward(design.feedforward, controller),
     ...parts,
     problem,

@@ -30,10 +30,16 @@ const MOST_NOISE_COST = 2;
 /** Of the margins that slow integrators around the loop would leave, it may spend this share, and so many degrees at most. */
 const MARGIN_SHARE = 1 / 3;
 const MOST_DEGREES = 13.5;
+/** It also keeps this share of the phase margin without any integrator, unless that is more than these degrees. */
+const LEAST_SHARE = 0.6;
+const AMPLE_DEGREES = 30;
 /** A factor of gain that is margin enough. */
 const AMPLE_GAIN = 2;
 /** A time that is asked for may multiply the cost of the noise by this much. */
 const MOST_ASKED_COST = 1000;
+
+/** A time that is asked for is met within this factor, or else given up for that of `integral: true`. */
+const LATE = 1.2;
 
 export interface LoadChoice extends LoadObserver {
   readonly loads: DriftingLoads;
@@ -97,6 +103,7 @@ class LoadSearch {
     );
     const slow = unlessFailed(() => withIntegrators({ ...this.plain, problem: { ...problem, sensors } })) ?? this.plain;
     const reserves = inputReserves(problem, slow);
+    const floors = inputReserves(problem, this.plain).map(({ phase }) => Math.min(AMPLE_DEGREES, LEAST_SHARE * phase));
     const root = squareRoot(gram(this.typical));
     const allowed = (share: number): LoadChoice | undefined => {
       const choice = this.choiceWith(scale(root, share));
@@ -105,7 +112,8 @@ class LoadSearch {
         const before = reserves[j];
         const spent = Math.min(MOST_DEGREES, MARGIN_SHARE * before.phase);
         return (
-          phase >= before.phase - spent && gain >= Math.min(Math.log(AMPLE_GAIN), (1 - MARGIN_SHARE) * before.gain)
+          phase >= Math.max(floors[j], before.phase - spent) &&
+          gain >= Math.min(Math.log(AMPLE_GAIN), (1 - MARGIN_SHARE) * before.gain)
         );
       });
       return keeps ? choice : undefined;
@@ -155,7 +163,15 @@ export function chooseLoads(plain: Design): LoadChoice | undefined {
   const asked = held
     .map((k) => sensors[k].integral)
     .map((time) => (time === true ? undefined : Number(time) / stages[0].duration));
+  const isMet = (choice: LoadChoice | undefined, k: number): boolean =>
+    (choice?.lags[k] ?? Infinity) <= LATE * (asked[k] ?? Infinity);
   const fastest = asked.includes(undefined) ? search.fastest() : undefined;
   if (asked.every((lag) => lag === undefined) || (asked.includes(undefined) && !fastest)) return fastest;
-  return search.timed(asked.map((lag, k) => lag ?? fastest?.lags[k] ?? NaN));
+  const lags = asked.map((lag, k) => lag ?? fastest?.lags[k] ?? NaN);
+  const timed = search.timed(lags);
+  if (held.every((_, k) => isMet(timed, k))) return timed;
+  // Straining for a time that the plant does not allow only spends the margins.
+  const sound = fastest ?? search.fastest();
+  if (!sound || held.every((_, k) => !isMet(timed, k))) return sound ?? timed;
+  return search.timed(lags.map((lag, k) => (isMet(timed, k) ? lag : sound.lags[k])));
 }

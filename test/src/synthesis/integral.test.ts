@@ -1,16 +1,20 @@
 import { describe, expect, it } from 'vitest';
-import { buildTable, sweepOrders } from '../../../codegen/index.js';
+import { buildTable, decodeTable, sweepOrders } from '../../../codegen/index.js';
 import { runBench } from '../../../hil/index.js';
+import { TuningSpace } from '../../../hil/trials/tuning-space.js';
 import { Loop } from '../../../runtime/index.js';
 import {
   design,
+  designController,
   evaluateCost,
   formatDesign,
   parseDesign,
   parseProblem,
+  parseRobustProblem,
   reduceDesign,
   toRows,
 } from '../../../src/index.js';
+import { scale } from '../../../src/numerics/linalg/matrix.js';
 import { Random } from '../../../src/numerics/linalg/random.js';
 import { randomRows } from '../../support/random.js';
 import { example } from '../../support/workspace.js';
@@ -87,8 +91,9 @@ describe.each([
   ])('no error is left on another plant in %s at order %s', (format, order) => {
     const made = order === 'full' ? full : design(full.problem, { order, starts: 0 });
     const { bytes, order: stored } = buildTable(made, { format });
+    const counts = decodeTable(bytes).units.sensors.map((unit) => (format === 'f32' ? 1e-5 : 2 * unit));
     const y = simulate(bytes, content.plant, { setpoint: 1, load: 0.5, factor: 1.1 }).at(-1);
-    expect(y.slice(0, held).map((value, k) => Math.abs(value - Number(k === 0)) < 1e-4)).toEqual(
+    expect(y.slice(0, held).map((value, k) => Math.abs(value - Number(k === 0)) < Math.max(1e-4, counts[k]))).toEqual(
       new Array(held).fill(true),
     );
     expect([stored, made.initialState.length - held]).toEqual(new Array(2).fill(order === 'full' ? 3 : order));
@@ -181,3 +186,30 @@ it.each(['f32', 'q15'])(
     ]);
   },
 );
+
+it('a time that the dead time does not allow is given up for a sound one', () => {
+  const withTime = (integral) => {
+    const { plant, ...content } = randomServo(7, 1, 1, 1, { integral });
+    return design(parseProblem({ ...content, plant, inputs: [{ ...content.inputs[0], delay: 0.05 }] }));
+  };
+  expect(withTime(0.01).integral.lags).toEqual(withTime(true).integral.lags);
+});
+
+it('integrators around a design for a norm are told of a step too', () => {
+  const { plant, ...content } = example('motor', { objective: 'h2', horizon: undefined, scenario: undefined });
+  const made = designController(parseRobustProblem({ ...content, plant }));
+  const scenario = { noise: 0, duration: 2, events: [{ at: 0, setpoints: { speed: 20 } }] };
+  return runBench(made, { board: 'node', scenario }).then(({ signal }) => {
+    expect(Math.max(...signal('speed'))).toBeLessThan(21);
+    expect(signal('speed').at(-1)).toBeCloseTo(20, 2);
+  });
+});
+
+it('tuning keeps the integrators exact', async () => {
+  const content = randomServo(2, 1, 3, 1);
+  const made = design(parseProblem({ ...content, inputs: [{ ...content.inputs[0], limits: [-0.3, 0.3] }] }));
+  const space = new TuningSpace(made);
+  const moved = space.designAt(scale(new Random(1).normalMatrix(space.size, 1), 1e-4));
+  expect(moved.cost).not.toBe(made.cost);
+  expect(parseDesign(JSON.parse(formatDesign(moved))).integral.lags).toEqual(made.integral.lags);
+});
