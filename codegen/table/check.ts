@@ -1,6 +1,7 @@
 import type { SignalModel } from '../../src/design/board/controller.js';
 import { columnBlock, range } from '../../src/numerics/linalg/blocks.js';
-import { at, maxAbs, toRows, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import { at, column, magnitudes, maxAbs, toRows, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import { multiply } from '../../src/numerics/linalg/product.js';
 import type { Compensator } from '../../src/systems/compensator.js';
 import type { DecodedTable } from './decode.js';
 import type { TableStep } from './realise.js';
@@ -74,6 +75,48 @@ export function roundingVariances(
     results: [
       ...writes.map((channel, j) => ((ofDot(ofL[j]) + ofDot(ofD.at(j))) * units.actuators[channel] ** 2) / 12),
       ...range(C.rows).map((i) => ((1.25 * C.cols + ofDot(ofE.at(i), blockSize)) * units.state ** 2) / 12),
+    ],
+  };
+}
+
+/** The most that rounding to f32 changes a value of up to this size. */
+function halfUlp(size: number): number {
+  return size && 2 ** (Math.floor(Math.log2(size)) - 24);
+}
+
+/** As `roundingVariances`, for the most that each rounding can be while no entry of [y; x] is above its size. */
+export function worstRoundings(
+  { format, units }: DecodedTable,
+  step: TableStep,
+  gain: Matrix,
+  inputSizes: number[],
+): { sensors: number[]; results: number[] } {
+  const { L, D, C, reads, writes } = step;
+  const block = isBlockStep(step) ? step : undefined;
+  if (format === 'f32') {
+    const terms = multiply(magnitudes(gain), column(inputSizes)).data;
+    // Each product and each sum rounds once, and none is larger than the terms together.
+    const ofSum = (count: number, size: number): number => 2 ** -24 * size + count * halfUlp(size);
+    const ofState = (i: number): number => {
+      if (!block) return ofSum(C.cols, terms[L.rows + i]);
+      const size = inputSizes[reads.length + i];
+      const increments =
+        terms[L.rows + i] - Math.abs(1 + at(block.E, i, i)) * size + Math.abs(at(block.E, i, i)) * size;
+      return (C.cols + 1) * halfUlp(size + increments) + ofSum(block.blockSize, increments);
+    };
+    return {
+      sensors: reads.map((_, k) => halfUlp(inputSizes[k])),
+      results: [...writes.map((_, j) => ofSum(gain.cols, terms[j])), ...range(C.rows).map(ofState)],
+    };
+  }
+  // A product is off by half a count, and so is a shift. A dot product's shift magnifies the products' errors.
+  const ofDot = (rows: Matrix | undefined, row: number, terms = rows?.cols ?? 0): number =>
+    rows && terms ? (1 + terms * 2 ** shiftFor(toRows(rows)[row], format)) / 2 : 0;
+  return {
+    sensors: reads.map((channel) => units.sensors[channel] / 2),
+    results: [
+      ...writes.map((channel, j) => (ofDot(L, j) + ofDot(D, j)) * units.actuators[channel]),
+      ...range(C.rows).map((i) => (0.75 * C.cols + ofDot(block?.E, i, block?.blockSize)) * units.state),
     ],
   };
 }

@@ -10,12 +10,12 @@ import { continued } from '../../src/synthesis/lqg/handover.js';
 import type { Compensator } from '../../src/systems/compensator.js';
 import type { Parted } from '../../src/systems/integrators.js';
 import type { ProfileWith } from '../../targets/hardware/profile.js';
-import { roundingVariances, workPeak } from './check.js';
+import { roundingVariances, workPeak, worstRoundings } from './check.js';
 import { worstCycles } from './cycles.js';
 import { decodeTable, type DecodedTable } from './decode.js';
 import { encodeTable } from './encode.js';
 import { expandPieces, expandPlan, type Piece, type Plan } from './plan.js';
-import { realise, type TableStep } from './realise.js';
+import { realise, withFullFloats, type RealisedPlan, type TableStep } from './realise.js';
 import { inUnits, scaleForTable, sensorUnitsOf } from './scaling.js';
 import { ServoPacker } from './servo.js';
 import type { SteadyForm } from './steady-forms.js';
@@ -117,20 +117,27 @@ export class Packer {
       return { reads, writes, duration: duration || ASSUMED_PERIOD };
     };
     const sensorUnits = sensorUnitsOf(sizes, format);
-    const realised = realise(this.plan, {
+    const formed = realise(this.plan, {
       form,
       sizes: parted ? coreSizes(sizes, parted, this.steadyFrom) : sizes,
       scheduleOf,
       sensorUnits,
     });
-    if (!realised) return undefined;
+    if (!formed) return undefined;
     const same = problem.actuators.map(() => 1);
     const dense = ({ steps, runs }: Piece<TableStep>): Plan['pieces'][number] => ({
       runs,
       steps: steps.map((step) => inUnits(expandStep(step), step, sensorUnits, same)),
     });
-    const compensator = (): Compensator =>
-      withBank(expandPlan({ ...realised, pieces: realised.pieces.map(dense) }), parted?.bank, this.steadyFrom);
+    const wholeOf = (plan: RealisedPlan): Compensator =>
+      withBank(expandPlan({ ...plan, pieces: plan.pieces.map(dense) }), parted?.bank, this.steadyFrom);
+    let realised = formed;
+    if (format === 'f32' && design.signals.isWorstCase)
+      design.signals.visit(
+        wholeOf(formed),
+        (_, peaks) => (realised = withFullFloats(formed, peaks.slice(problem.sensors.length))),
+      );
+    const compensator = (): Compensator => wholeOf(realised);
     const peak =
       format === 'f32' ? 0 : workPeak(design.signals, compensator(), expandPieces(realised.pieces), sensorUnits);
     if (!(peak < Infinity)) return undefined;
@@ -157,7 +164,16 @@ export class Packer {
     );
     const stored = expandPieces(this.lasting(pieces, STEPS_AFTER_HANDOVER));
     const rounding: Rounding = (step, gain, inputSizes) => roundingVariances(table, stored[step], gain, inputSizes);
-    const { cost, loss, flaw, warnings = [] } = design.judge.assess({ compensator, rounding });
+    const {
+      cost,
+      loss,
+      flaw,
+      warnings = [],
+    } = design.judge.assess({
+      compensator,
+      rounding,
+      worstRounding: (step, gain, inputSizes) => worstRoundings(table, stored[step], gain, inputSizes),
+    });
     let headroom: number | undefined;
     if (format !== 'f32' && loss < Infinity) {
       const peak =

@@ -1,13 +1,21 @@
 import type { LoopSizes } from '../../src/analysis/signal-sizes.js';
 import { solve } from '../../src/numerics/linalg/lu.js';
-import { column, frobeniusNorm, identity, scaleColumns, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import {
+  column,
+  divideRows,
+  frobeniusNorm,
+  identity,
+  scaleColumns,
+  type Matrix,
+} from '../../src/numerics/linalg/matrix.js';
+import { rescaled } from '../../src/numerics/linalg/schur.js';
 import type { StepSchedule } from '../../src/problem/model/problem.js';
 import type { CompensatorStep } from '../../src/systems/compensator.js';
 import { CanonicalWalk, deltaStep, firstBasis } from './canonical.js';
 import type { Piece, Plan } from './plan.js';
 import type { ServoItems } from './servo-items.js';
 import { steadyForm, unitBasis, type Realised, type SteadyForm } from './steady-forms.js';
-import type { StoredStep } from './stored-step.js';
+import { isBlockStep, type StoredStep } from './stored-step.js';
 
 export type TableStep = StoredStep & StepSchedule & { readonly servo?: ServoItems };
 
@@ -119,4 +127,21 @@ class Realiser {
 /** The plan in the forms that a table stores, or undefined if its repeating pieces do not have the form asked for. */
 export function realise(plan: Plan, setting: RealiseSetting): RealisedPlan | undefined {
   return new Realiser(setting).run(plan);
+}
+
+/** A float is finest, for its size, just below a power of two. */
+const FULL_FLOAT = 1.95;
+
+/** A steady block step whose states are scaled to peak where a float is finest. That can halve the stall of a slow one. */
+export function withFullFloats(plan: RealisedPlan, peaks: readonly number[]): RealisedPlan {
+  const { initialState, pieces, basis } = plan;
+  const [step] = pieces[0].steps;
+  if (!basis || !isBlockStep(step)) return plan;
+  const units = initialState.map((_, k) => peaks[k] / FULL_FLOAT || 1);
+  const scaled = { ...step, L: scaleColumns(step.L, units), C: divideRows(step.C, units), E: rescaled(step.E, units) };
+  return {
+    initialState: initialState.map((value, k) => value / units[k]),
+    pieces: [{ ...pieces[0], steps: [scaled] }],
+    basis: scaleColumns(basis, units),
+  };
 }

@@ -43,8 +43,3 @@ export function shippedCost(
   );
   return cost + noises.reduce((a, b) => a + b) / (problem.periodic ? problem.span : 1);
 }
-
-/** The most that a sum of roundings with this variance comes to, if it has at most `count` terms. */
-export function worstRounding(variance: number, count: number): number {
-  return Math.sqrt(3 * count * variance);
-}

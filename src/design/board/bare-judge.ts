@@ -1,5 +1,4 @@
 // A time-invariant controller with no plant is judged by its frequency response, from zero to the Nyquist frequency.
-import { worstRounding } from '../../analysis/rounding-cost.js';
 import { percent, unlessFailed } from '../../errors.js';
 import { beside, padded, range } from '../../numerics/linalg/blocks.js';
 import { complexAbs, complexAt, minus, type Complex } from '../../numerics/linalg/complex.js';
@@ -15,6 +14,8 @@ import { DRIVE_STEPS, SENSOR_STEPS } from './limit-cycles.js';
 
 /** A gain counts as none where a full-scale reading moves the output by less than this share of its span. */
 const NEGLIGIBLE_GAIN = 1e-3;
+/** And as high, like an integrator's, where it asks for this many spans. */
+const HIGH_GAIN = 4;
 
 /**
  * @param jumps The share of its span by which rounding can make each output jump.
@@ -49,16 +50,16 @@ export function responseJudge(problem: Problem, compensator: Compensator, signal
   return {
     measure: 'response',
     isStationary: false,
-    assess({ compensator: copy, rounding }) {
+    assess({ compensator: copy, worstRounding }) {
       const states = unlessFailed(() => reachableStates(problem, copy, band));
       if (!states) return { cost: Infinity, loss: Infinity };
       const sizes = [...band, ...states.peaks(identity(copy.initialState.length))];
       const packed = controllerOf(copy.steps[0], 1);
       const [m, l, n] = [spans.length, errors.length, packed.A.rows];
       const gain = toGain(copy.steps[0]);
-      const { results } = rounding(0, gain, sizes);
-      const { sensors } = rounding(0, gain, [...readings, ...sizes.slice(l)]);
-      const worst = range(m + n).map((row) => worstRounding(results[row] ?? 0, l + n + 1));
+      const { results } = worstRounding(0, gain, sizes);
+      const { sensors } = worstRounding(0, gain, [...readings, ...sizes.slice(l)]);
+      const worst = range(m + n).map((row) => results[row] ?? 0);
       // The rounding of each state is one more input.
       const response = new FrequencyResponse({
         ...packed,
@@ -78,11 +79,11 @@ export function responseJudge(problem: Problem, compensator: Compensator, signal
           const ofStates = range(n, l).reduce((sum, k) => sum + complexAbs(complexAt(actual, j, k)), 0);
           const noise = ofStates / Math.max(span, ...gains);
           // Where the gain is high, a loop makes up for the rounding by an error in the reading.
-          return { miss: Math.max(...misses), noise, stall: Math.max(...gains) > span ? noise : 0 };
+          return { miss: Math.max(...misses), noise, stall: Math.max(...gains) > HIGH_GAIN * span ? noise : 0 };
         });
       };
       const roots = [...wanted.form.values, ...response.form.values];
-      const ofReadings = errors.map((_, k) => worstRounding(sensors[k] ?? 0, 1));
+      const ofReadings = errors.map((_, k) => sensors[k] ?? 0);
       const jumps = spans.map(
         (span, j) => ofReadings.reduce((sum, size, k) => sum + size * Math.abs(at(packed.D, j, k)), worst[j]) / span,
       );

@@ -26,6 +26,8 @@ export interface SignalModel {
 export interface PackedCopy {
   readonly compensator: Compensator;
   readonly rounding: Rounding;
+  /** The same for the most that each rounding can be, given the most that each entry of [y; x] is. */
+  readonly worstRounding: Rounding;
 }
 
 export interface Judgement {
@@ -93,7 +95,8 @@ export function sourceOf(
     warnings,
     benchNoise: 1,
     judge(compensator, noise) {
-      const judged = judge.assess({ compensator, rounding: () => ({ sensors: [], results: [] }) });
+      const none: Rounding = () => ({ sensors: [], results: [] });
+      const judged = judge.assess({ compensator, rounding: none, worstRounding: none });
       return { ...judged, loss: judged.loss + noise };
     },
   };

@@ -1,5 +1,4 @@
 // Whether rounding can keep a loop from coming to rest where it should. White noise, which the cost assumes, hides that.
-import { worstRounding } from '../../analysis/rounding-cost.js';
 import { loopSizes } from '../../analysis/signal-sizes.js';
 import { short } from '../../errors.js';
 import { beside, columnBlock, range, rowBlock, stack } from '../../numerics/linalg/blocks.js';
@@ -15,6 +14,8 @@ import type { PackedCopy } from './controller.js';
 /** A sensor shows one part in so many of its range, and a drive of its span: 12 bits and 8. */
 export const SENSOR_STEPS = 4096;
 export const DRIVE_STEPS = 256;
+/** In standard deviations. */
+const NOISE_PEAK = 3;
 /** The bound takes about the fourth power of the loop's order. */
 const MAX_STATES = 60;
 
@@ -39,7 +40,7 @@ function restingSizes(problem: Problem, loop: System, order: number): number[] {
  * The worst that rounding can do to a loop with a setpoint, if its sensors or its drives would show it. The bound holds
  * for any limit cycle and any stall, as it lets every rounding be as large and as ill-timed as it can be.
  */
-export function visibleRounding(problem: Problem, { compensator, rounding }: PackedCopy): string | undefined {
+export function visibleRounding(problem: Problem, { compensator, worstRounding }: PackedCopy): string | undefined {
   const { sensors, actuators, stages } = problem;
   const [step] = compensator.steps;
   const order = step.F.rows;
@@ -50,13 +51,13 @@ export function visibleRounding(problem: Problem, { compensator, rounding }: Pac
   const typical = loopSizes(problem, compensator);
   const noisy = [...typical.sensors.map((size) => size.typical), ...rowNorms(typical.stateRoot(0))];
   const resting = actsOnError(problem) ? restingSizes(problem, loop, order) : [];
-  const variances = rounding(
+  const worst = worstRounding(
     0,
     toGain(step),
-    noisy.map((size, k) => size + (resting[k] ?? 0)),
+    noisy.map((size, k) => NOISE_PEAK * size + (resting[k] ?? 0)),
   );
-  const ofResults = range(m + order).map((row) => worstRounding(variances.results[row] ?? 0, l + order + 1));
-  const ofChannels = [...ofResults.slice(0, m), ...range(l).map((k) => worstRounding(variances.sensors[k] ?? 0, 1))];
+  const ofResults = range(m + order).map((row) => worst.results[row] ?? 0);
+  const ofChannels = [...ofResults.slice(0, m), ...range(l).map((k) => worst.sensors[k] ?? 0)];
   const ofStates = stack(zeros(loop.A.rows - order, order), diagonal(ofResults.slice(m)));
   const reach = ReachableSet.of(modelOf(loop).A, beside(scaleColumns(loop.B, ofChannels), ofStates));
   const direct = rowNorms(scaleColumns(loop.D, ofChannels));
@@ -67,11 +68,11 @@ export function visibleRounding(problem: Problem, { compensator, rounding }: Pac
       Math.max(spanOfBounds(ends) / SENSOR_STEPS, Math.sqrt(at(stages[0].W, k, k)), ends ? 0 : noisy[k]),
     ),
   ];
-  const worst = range(swings.length)
+  const shows = range(swings.length)
     .filter((k) => swings[k] > shown[k])
     .sort((a, b) => swings[b] / shown[b] - swings[a] / shown[a])
     .at(0);
-  if (worst === undefined) return undefined;
-  const { name, unit } = [...actuators, ...sensors][worst];
-  return `may leave ${name} cycling or stuck up to ${short(swings[worst], 2)}${unit && ` ${unit}`} from where it should rest`;
+  if (shows === undefined) return undefined;
+  const { name, unit } = [...actuators, ...sensors][shows];
+  return `may leave ${name} cycling or stuck up to ${short(swings[shows], 2)}${unit && ` ${unit}`} from where it should rest`;
 }

@@ -30,7 +30,8 @@ function judgeOf(design: RobustDesign, controller: System, wired: Problem): Judg
   return {
     measure: problem.objective === 'stabilize' ? 'decay rate' : 'cost',
     isStationary: false,
-    assess({ compensator, rounding }) {
+    assess(copy) {
+      const { compensator, rounding } = copy;
       const shipped = shippedCost(wired, compensator, rounding);
       if (!(shipped < Infinity)) return { cost: Infinity, loss: Infinity };
       // The objective leaves out any integrators that were put around the design, whose states come last.
@@ -41,7 +42,7 @@ function judgeOf(design: RobustDesign, controller: System, wired: Problem): Judg
         cost: norm === 'stabilize' && design.time === 'discrete' ? Math.exp(after.abscissa * controller.h) : after.cost,
         loss: samplingLoss(design, after, before) + lossOf(shipped, evaluateCost(wired, compensator)),
         warnings: after.abscissa > -decay ? [slower] : [],
-        flaw: visibleRounding(wired, { compensator, rounding }),
+        flaw: visibleRounding(wired, copy),
       };
     },
   };
