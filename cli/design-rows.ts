@@ -18,7 +18,7 @@ import { ordersOf, type Compensator } from '../src/systems/compensator.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
 import { samplingRows } from './sampling-rows.js';
 
-interface Summary {
+export interface Summary {
   readonly data: object;
   readonly rows: (Row | false | undefined)[];
   readonly warnings: string[];
@@ -71,15 +71,32 @@ async function lqgSummary(design: Design): Promise<Summary> {
   const per = problem.periodic ? ` per ${problem.time === 'continuous' ? 'second' : 'step'}` : '';
   const { states, inputs } = problem.nominal ?? {};
   const point = states?.length === 1 && inputs ? [...states[0], ...inputs[0]] : undefined;
-  const named = point && [...problem.states, ...problem.actuators].map(({ name }, k) => [name, point[k]] as const);
+  const named =
+    point &&
+    [...problem.states, ...problem.actuators]
+      .map(({ name }, k) => [name, point[k]] as const)
+      .filter((_, k) => !problem.disturbances?.some((each) => each.states.includes(k)));
   const times = integralTimes(design);
   const isCompared = fullOrderCost !== undefined;
+  const { disturbanceSummary, regulatorSummary } = await import('./plant-rows.js');
+  const regulator = regulatorSummary(design);
+  const disturbances = disturbanceSummary(design);
   return {
-    data: { cost, fullOrderCost, margins, integral: times, operatingPoint: named && Object.fromEntries(named) },
-    warnings: [...narrowSlopeWarnings(design), ...warnings],
+    data: {
+      ...regulator.data,
+      ...disturbances.data,
+      cost,
+      fullOrderCost,
+      margins,
+      integral: times,
+      operatingPoint: named && Object.fromEntries(named),
+    },
+    warnings: [...narrowSlopeWarnings(design), ...disturbances.warnings, ...warnings],
     rows: [
       named && ['Trimmed at', named.map(([name, value]) => `${name} = ${figure(value, 6)}`).join(', ')],
       ['Cost', `${figure(cost)}${per}${isCompared ? ` (${rise(cost, fullOrderCost)} against full order)` : ''}`],
+      ...regulator.rows,
+      ...disturbances.rows,
       isCompared && ['Full order', figure(fullOrderCost)],
       [
         'Orders',

@@ -1,6 +1,7 @@
 import type { SensorWiring } from '../../runtime/wiring.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
-import type { Matrix } from '../../src/numerics/linalg/matrix.js';
+import { column, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import { multiply } from '../../src/numerics/linalg/product.js';
 import { nominalAt, type Bounds } from '../../src/problem/model/problem.js';
 import { Batch } from '../sim/batch/batch.js';
 import { Faults, type FaultState } from '../sim/batch/faults.js';
@@ -135,9 +136,11 @@ export class ScenarioPlant implements PlantAtPins {
     const { plant, step, plan } = this;
     const centre = this.nearestCentre();
     const drives = this.inputs.take(step, actuators);
+    const states = plant.state.slice(0, plan.run.states.length);
+    const errors = plan.sensorErrors && multiply(plan.sensorErrors, column(states)).data;
     const record = {
-      states: plant.state.slice(0, plan.run.states.length),
-      truths: this.truths(this.loaded(drives)),
+      states,
+      truths: this.truths(this.loaded(drives)).map((value, k) => value - (errors?.[k] ?? 0)),
       drives,
     };
     if (plan.scenario.faults.length) this.readings.take(step, this.measured(drives));

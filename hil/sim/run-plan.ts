@@ -1,10 +1,12 @@
 import { ASSUMED_PERIOD } from '../../codegen/table/pack.js';
 import { MinloopError } from '../../src/errors.js';
+import { growthRate } from '../../src/numerics/equations/time-base.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
-import { at, column, generate, maxAbs, scale, subtract, zeros } from '../../src/numerics/linalg/matrix.js';
+import { at, column, generate, maxAbs, scale, subtract, zeros, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import { eigenvalues } from '../../src/numerics/linalg/schur.js';
 import type { Design } from '../../src/problem/design.js';
+import { sensorErrors } from '../../src/problem/model/lasting.js';
 import { hasPlant, nominalAt, unrolled, type Problem, type ScenarioEvent } from '../../src/problem/model/problem.js';
 import type { Scenario } from '../../src/problem/model/scenario.js';
 import type { Instant } from '../../src/problem/model/varying.js';
@@ -42,7 +44,12 @@ function settlingSteps(design: Design, { events }: Scenario): number {
     return 0;
   const plant = plantOf(problem.stages[0]);
   const loop = lowerLft(plant, controllerOf(withIntegrators(design.steady ?? design).steps[0], 1));
-  const [own, open] = [loop, plant].map(({ A }) => -1 / abscissaOf(eigenvalues(A), 1));
+  // No loop moves a disturbance's own poles, and it need not wait for them.
+  const lasting = problem.stages[0].leaks?.reduce((count, { kind }) => count + (kind === 'sine' ? 2 : 1), 0) ?? 0;
+  const [own, open] = [loop, plant].map(({ A }) => {
+    const poles = eigenvalues(A).sort((a, b) => growthRate(b, 1) - growthRate(a, 1));
+    return -1 / abscissaOf(poles.slice(lasting), 1);
+  });
   // An integrator's time constant is only rounding.
   return Math.max(6 * own, open < 100 * own ? 3 * open : 0);
 }
@@ -83,6 +90,8 @@ export class RunPlan {
   readonly targets?: Targets;
   /** Whole turns count as no deviation. */
   readonly turns: Turn[];
+  /** Takes the states to what disturbs each sensor, which is no part of its true value. */
+  readonly sensorErrors?: Matrix;
 
   constructor(
     readonly design: Design,
@@ -101,6 +110,7 @@ export class RunPlan {
     this.endlessSteps = endlessSteps(design, scenario, steps);
     this.run = this.lengthened(problem);
     this.turns = turnsOf(problem);
+    this.sensorErrors = sensorErrors(problem);
     for (const stage of this.run.stages)
       this.times.push(this.times[this.times.length - 1] + (stage.duration || ASSUMED_PERIOD));
     this.costFrom = this.stepAt(scenario.costFrom ?? 0);

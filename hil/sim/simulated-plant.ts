@@ -2,8 +2,9 @@ import { squareRoot } from '../../src/numerics/linalg/cholesky.js';
 import { add, column, generate, innerProduct, scaleRows, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import type { Random } from '../../src/numerics/linalg/random.js';
-import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
+import { simulatedStage } from '../../src/problem/model/lasting.js';
 import { nominalAt, type LqgProblem, type Problem, type Stage } from '../../src/problem/model/problem.js';
+import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
 import type { BenchPlant, Centre } from './plant.js';
 
 /** One step with everything random in it drawn. */
@@ -38,8 +39,7 @@ export class SimulatedPlant implements BenchPlant {
   }
 
   get stage(): Stage {
-    const stage = this.problem.stages[this.step];
-    return stage.lossless ?? stage;
+    return simulatedStage(this.problem.stages[this.step]);
   }
 
   measure(actuators: readonly number[]): Map<number, number> {
@@ -89,7 +89,7 @@ export class SimulatedPlant implements BenchPlant {
 
   /** C x for each sensor that a step reads, and NaN for the others. */
   private outputsOf(x: Matrix, step: number): number[] {
-    const { C, reads } = this.problem.stages[step].lossless ?? this.problem.stages[step];
+    const { C, reads } = simulatedStage(this.problem.stages[step]);
     // After the last step, the held and delayed values may be fewer than before it.
     const y = multiply(
       C,

@@ -24,7 +24,13 @@ function unused(document: Document, names: readonly string[], reason: string): s
 
 function withoutPlant(document: Document): string[] {
   const timing = ['inputs', 'outputs'].flatMap((list) => ['delay', 'loss'].map((key) => `${list}.*.${key}`));
-  const weights = ['inputs.*.maxEffort', 'inputs.*.disturbance', 'outputs.*.maxError', 'outputs.*.noise'];
+  const weights = [
+    'inputs.*.maxEffort',
+    'inputs.*.disturbance',
+    'outputs.*.maxError',
+    'outputs.*.noise',
+    'outputs.*.reads',
+  ];
   const hasEncoder = document.outputs?.some((sensor) => typeof sensor === 'object' && sensor.encoder);
   const tracking = document.tracking === 'equilibrium' ? ['tracking'] : [];
   return [

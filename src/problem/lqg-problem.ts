@@ -1,7 +1,8 @@
 import { badKey, counted } from '../errors.js';
 import { checkShape } from '../formats/schema.js';
-import { padded } from '../numerics/linalg/blocks.js';
-import { column, subtract, zeros, type Matrix } from '../numerics/linalg/matrix.js';
+import { block, padded, place } from '../numerics/linalg/blocks.js';
+import { column, diagonal, subtract, zeros, type Matrix } from '../numerics/linalg/matrix.js';
+import { disturbanceVariances } from './fields/disturbance-fields.js';
 import { checkMargins } from './fields/margin-fields.js';
 import { readPlant, type PlantFields } from './fields/plant-fields.js';
 import { readEvents, scenariosOf } from './fields/scenario-fields.js';
@@ -12,6 +13,7 @@ import { extentOf, positiveValue, sizedValue, type Extent } from './model/plant.
 import { isTracked, type Actuator, type LqgProblem, type Problem, type Sensor, type Stage } from './model/problem.js';
 import { isSynchronous, sampleStages, sampleWithSequel } from './model/sampling.js';
 import type { Schedule } from './model/schedule.js';
+import { leakingStage } from './model/steady-response.js';
 import type { Instant } from './model/varying.js';
 import { inlineModelFiles } from './models/inline.js';
 import { problemSchema, type ProblemDocument } from './schemas/problem-schema.js';
@@ -21,7 +23,7 @@ import { readMatrix, readVector } from './values/matrix-field.js';
 
 /** The initial state and the weight of the final one. Each is zero unless given, and for held and delayed values. */
 function readEnds(
-  { document: { initial = {}, cost = {} }, names, model, nominal }: PlantFields,
+  { document: { initial = {}, cost = {} }, names, model, nominal, disturbances = [] }: PlantFields,
   { steps, end: endTime }: Schedule,
   stages: readonly Stage[],
 ): Pick<LqgProblem, 'Z' | 'initialMean' | 'initialCovariance'> {
@@ -29,8 +31,14 @@ function readEnds(
     { step: 0, time: 0 },
     { step: steps.length, time: endTime },
   ];
-  const first = extentOf(model.A, model.A.at(start), 'cols');
-  const last = extentOf(model.A, model.A.at({ step: steps.length - 1, time: steps[steps.length - 1].start }), 'rows');
+  const variances = disturbanceVariances(disturbances);
+  // The file knows only the plant's own states.
+  const stated = (instant: Instant): Matrix => {
+    const A = model.A.at(instant);
+    return block(A, 0, 0, A.rows - variances.length, A.cols - variances.length);
+  };
+  const first = extentOf(model.A, stated(start), 'cols');
+  const last = extentOf(model.A, stated({ step: steps.length - 1, time: steps[steps.length - 1].start }), 'rows');
   const square = (content: unknown, path: string[], instant: Instant, extent: Extent, size: number): Matrix =>
     padded(
       content === undefined
@@ -44,10 +52,15 @@ function readEnds(
       ? zeros(0, 1)
       : sizedValue(readVector(initial.mean, ['initial', 'mean'], names), start, first);
   if (mean.cols !== 1) throw badKey(['initial', 'mean'], 'must be a list with one number for each state.');
-  const origin = initial.mean === undefined ? undefined : nominal?.states?.[0];
+  const origin = initial.mean === undefined ? undefined : nominal?.states?.[0].slice(0, first.size);
   return {
     initialMean: padded(origin ? subtract(mean, column(origin)) : mean, stages[0].A.cols, 1),
-    initialCovariance: square(initial.covariance, ['initial', 'covariance'], start, first, stages[0].A.cols),
+    initialCovariance: place(
+      square(initial.covariance, ['initial', 'covariance'], start, first, stages[0].A.cols),
+      first.size,
+      first.size,
+      diagonal(variances),
+    ),
     Z: square(cost.Z, ['cost', 'Z'], end, last, stages[stages.length - 1].A.rows),
   };
 }
@@ -81,7 +94,7 @@ export function sequelOf(problem: Problem, stage: Stage): Problem {
 }
 
 export function sampleProblem(fields: PlantFields): { schedule: Schedule; stages: Stage[]; sequel?: Stage } {
-  const { document, model, sensors, actuators, changesSize } = fields;
+  const { document, model, sensors, actuators, changesSize, lasting } = fields;
   const { order, sampling, board } = document;
   const schedule = readSchedule(document, model, { sensors, actuators });
   const { periodic, steps } = schedule;
@@ -102,7 +115,14 @@ export function sampleProblem(fields: PlantFields): { schedule: Schedule; stages
   const sampled = handsOver
     ? sampleWithSequel(model, schedule)
     : { stages: sampleStages(model, schedule), sequel: undefined };
-  return { schedule, stages: withLosses(sampled.stages, sensors, actuators), sequel: sampled.sequel };
+  const leaking = (stage: Stage, isAlone: boolean): Stage =>
+    lasting ? leakingStage(stage, lasting, model.time, isAlone) : stage;
+  const stages = periodic ? sampled.stages.map((stage) => leaking(stage, steps.length === 1)) : sampled.stages;
+  return {
+    schedule,
+    stages: withLosses(stages, sensors, actuators),
+    sequel: sampled.sequel && leaking(sampled.sequel, true),
+  };
 }
 
 /** Checks the content of a problem file, given as plain objects and lists, and samples its plant. */
@@ -153,6 +173,8 @@ export function problemOf(fields: PlantFields): Problem {
     states,
     sensors,
     actuators,
+    ...(fields.disturbances && { disturbances: fields.disturbances }),
+    ...(fields.stateFeedback && { stateFeedback: true }),
     board: { ...board, start: board?.start ?? 'signal', end: board?.end ?? 'safe' },
   };
   const whole = sequel ? { ...problem, afterwards: sequelOf(problem, sequel) } : problem;

@@ -1,14 +1,14 @@
 // The plant on the bench, where it differs from the model. Its noise and its cost stay the model's.
 import { badKey } from '../errors.js';
-import { padded } from '../numerics/linalg/blocks.js';
 import { at, generate, type Matrix } from '../numerics/linalg/matrix.js';
+import { disturbanceStates, disturbedPlant, withMoreStates, withReaderRows } from './fields/disturbance-fields.js';
 import { Equations } from './fields/equation-fields.js';
 import type { PlantFields } from './fields/plant-fields.js';
 import { modelFieldsOf, sampleProblem, sequelOf } from './lqg-problem.js';
 import type { PlantModel } from './model/plant.js';
 import type { Problem } from './model/problem.js';
 import type { PlantChanges } from './model/scenario.js';
-import type { Instant, VaryingMatrix } from './model/varying.js';
+import type { Instant } from './model/varying.js';
 import type { Dynamics } from './nonlinear/dynamics.js';
 import { linearise, lineariseAt } from './nonlinear/linearise.js';
 import type { Point } from './nonlinear/trim.js';
@@ -34,30 +34,22 @@ export interface Variant {
 
 const START = { step: 0, time: 0 };
 
-/** The model with noise and weights of zero for more states, after its own. */
-function widened(model: PlantModel, states: number): PlantModel {
-  const pad = (matrix: VaryingMatrix, isSquare: boolean): VaryingMatrix => ({
-    ...matrix,
-    at: (instant) => padded(matrix.at(instant), states, isSquare ? states : matrix.at(instant).cols),
-  });
-  const [V, Q] = [model.V, model.Q].map((matrix) => pad(matrix, true));
-  const [Y, M] = [model.Y, model.M].map((matrix) => matrix && pad(matrix, false));
-  return { ...model, V, Q, Y, M };
-}
-
 function changedModel(
   fields: PlantFields,
   problem: Problem,
   { parameters, ...plant }: PlantChanges,
 ): Pick<Variant, 'model' | 'dynamics'> {
-  const { document, model, nominal } = fields;
+  const { document, model, nominal, disturbances = [] } = fields;
   const changed = { ...document, parameters: { ...document.parameters, ...parameters } };
   if (document.plant.equations && nominal) {
     const [equations, where] = (['equations', 'where'] as const).map((key) => ({
       ...document.plant[key],
       ...plant[key],
     }));
-    const { dynamics, period } = new Equations({ ...changed, plant: { ...document.plant, equations, where } });
+    const { dynamics, period } = new Equations(
+      { ...changed, plant: { ...document.plant, equations, where } },
+      disturbances,
+    );
     let linear: PlantModel | undefined;
     return {
       dynamics,
@@ -71,10 +63,13 @@ function changedModel(
   const [A, B, C, D] = (['A', 'B', 'C', 'D'] as const).map((key) => {
     return plant[key] === undefined ? stated[key] : readMatrix(plant[key], ['plant', key], names);
   });
-  const own = { ...model, A: A ?? model.A, B: B ?? model.B, C: C ?? model.C, D };
-  const [states, least] = [own.A, model.A].map((matrix) => matrix.at(START).cols);
+  const given = withReaderRows({ A: A ?? stated.A, B: B ?? stated.B, C: C ?? stated.C, D }, document);
+  const added = disturbanceStates(disturbances).length;
+  const states = given.A.at(START).cols;
+  const least = model.A.at(START).cols - added;
   if (states < least) throw badKey(['plant', 'A'], `must have the model's ${least} states first, and may have more.`);
-  return { model: states === least ? own : widened(own, states) };
+  const whole = { ...model, ...disturbedPlant(given, disturbances, model.time, problem.stages[0].duration) };
+  return { model: states === least ? whole : withMoreStates(whole, states + added) };
 }
 
 export function variantOf(problem: Problem, changes: PlantChanges = {}): Variant {

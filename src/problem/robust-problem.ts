@@ -4,6 +4,7 @@ import { beside, padded, stack } from '../numerics/linalg/blocks.js';
 import { zeros } from '../numerics/linalg/matrix.js';
 import { withChannels } from '../systems/general-plant.js';
 import { readActuators, readSensors, readStates } from './fields/channel-fields.js';
+import { disturbanceKeyIn } from './fields/disturbance-fields.js';
 import { readStatedPlant, readUncertainty, statesCost, type StatedPlant } from './fields/general-plant-fields.js';
 import { readStructure } from './fields/structure-fields.js';
 import { readAt } from './fields/system-fields.js';
@@ -46,6 +47,12 @@ function checkKeys(document: ProblemDocument, objective: Objective, isSampled: b
   const lqg = document.objective
     ? ''
     : ' With a cost and noise, such as maxError and noise for each output, the problem is one for LQG, which takes it.';
+  const disturbed = disturbanceKeyIn(document);
+  if (disturbed)
+    throw badKey(
+      disturbed,
+      `does not go with the objective ${objective}.${lqg || ' Put a resonance or an integrator into the weights instead.'}`,
+    );
   if (typeof horizon === 'number') refuse(['horizon'], lqg);
   if (document.margins)
     throw badKey(

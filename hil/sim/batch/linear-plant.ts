@@ -2,6 +2,7 @@ import { range } from '../../../src/numerics/linalg/blocks.js';
 import { squareRoot } from '../../../src/numerics/linalg/cholesky.js';
 import { scale, transpose, zeros, type Matrix } from '../../../src/numerics/linalg/matrix.js';
 import { multiply, product } from '../../../src/numerics/linalg/product.js';
+import { simulatedStage } from '../../../src/problem/model/lasting.js';
 import { nominalAt, type Problem, type Stage } from '../../../src/problem/model/problem.js';
 import type { Dynamics } from '../../../src/problem/nonlinear/dynamics.js';
 import type { Variant } from '../../../src/problem/plant-variant.js';
@@ -36,7 +37,7 @@ interface Drawn<Tensor> {
 
 function stageOf({ stages, afterwards }: Problem, step: number): Stage {
   const stage = afterwards && step >= stages.length ? afterwards.stages[0] : stages[step % stages.length];
-  return stage.lossless ?? stage;
+  return simulatedStage(stage);
 }
 
 /** The sampled plant, or the linearisation of a plant of equations. */

@@ -75,6 +75,7 @@ export function rollOut<Tensor>({
 }: Rollout<Tensor>): Tensor {
   const [atSensors, atActuators] = (['outputs', 'inputs'] as const).map((side) => new Faults(batch, plan, side, seeds));
   let [sensorState, actuatorState] = [atSensors.initial, atActuators.initial];
+  const errors = plan.sensorErrors;
   const shown = shownBy(batch, plan.run);
   for (const [k, value] of plan.scenario.initial) plant.kick(k, value, 0);
   for (let step = 0; step < plan.steps; step++) {
@@ -90,7 +91,10 @@ export function rollOut<Tensor>({
     const loaded = batch.shifted(driven.values, setting.loads);
     const tensors = {
       states: () => plant.states(),
-      outputs: () => plant.truths(loaded),
+      outputs: () =>
+        errors
+          ? batch.apply('-', plant.truths(loaded), batch.sum(errors.rows, [[errors, plant.states()]]))
+          : plant.truths(loaded),
       inputs: () => controller.u,
       readings: () => readings,
     };

@@ -1,5 +1,5 @@
 import { beside, columnBlock, range } from '../linalg/blocks.js';
-import { asReal, complexAbs, type Complex } from '../linalg/complex.js';
+import { asReal, complexAbs, minus, type Complex } from '../linalg/complex.js';
 import {
   add,
   columnNorms,
@@ -27,6 +27,8 @@ export interface HiddenMode {
 
 /** A repeated pole is computed only to about the square or cube root of the precision. */
 const POLE_ACCURACY = 1e-5;
+/** Such poles scatter around the true one, so one of them lies at least this near to its side of the edge. */
+const EDGE_ACCURACY = 1e-11;
 
 /** `1.25` or `0 ± 3i`, in the time base given, for a pole in delta form. */
 export function describePole(pole: Complex, time: TimeBase): string {
@@ -67,7 +69,18 @@ export function unreachedMode(A: Matrix, B: Matrix, h: number, boundaryOnly = fa
       shares: range(n).map((k) => Math.hypot(vector[k], vector[n + k])),
     };
   });
-  const worst = tests.sort((a, b) => a.distance - b.distance).at(0);
+  // A slow, stable mode is no obstacle, and neither is a pole that seems unreached only as it lies next to one.
+  const isStable = ({ pole }: { pole: Complex }): boolean => growthRate(pole, h) < -EDGE_ACCURACY * norm;
+  const stable = tests.filter(isStable);
+  const isBorrowed = ({ pole, distance }: (typeof tests)[number]): boolean =>
+    distance > EDGE_ACCURACY &&
+    stable.some(
+      (other) => other.distance < 1e-3 * distance && complexAbs(minus(other.pole, pole)) < 1e3 * distance * norm,
+    );
+  const worst = tests
+    .filter((test) => !isStable(test) && !isBorrowed(test))
+    .sort((a, b) => a.distance - b.distance)
+    .at(0);
   if (!worst || worst.distance > POLE_ACCURACY) return undefined;
   const { pole, shares } = worst;
   const unscaled = shares.map((share, k) => share / scales[k]);

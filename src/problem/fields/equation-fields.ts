@@ -1,13 +1,16 @@
 import { badKey, type KeyPath } from '../../errors.js';
 import { NAME_PATTERN, type Expression } from '../../formats/expression.js';
+import { quoted } from '../../formats/schema.js';
+import type { Disturbance } from '../model/lasting.js';
 import type { Nominal } from '../model/problem.js';
+import type { Instant } from '../model/varying.js';
+import { DisturbanceTerms } from '../nonlinear/disturbance-terms.js';
 import { Dynamics } from '../nonlinear/dynamics.js';
 import { Tape } from '../nonlinear/tape.js';
 import { trim, type Point } from '../nonlinear/trim.js';
-import type { Instant } from '../model/varying.js';
-import { Parameters } from '../values/parameters.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
-import { quoted } from '../../formats/schema.js';
+import { Parameters } from '../values/parameters.js';
+import { disturbanceStates } from './disturbance-fields.js';
 
 type Values = Readonly<Record<string, number | string>>;
 
@@ -53,7 +56,8 @@ export class Equations {
   readonly period: number;
   private readonly constants: Parameters;
 
-  constructor(document: ProblemDocument) {
+  /** @param disturbances Their states follow the plant's own. */
+  constructor(document: ProblemDocument, disturbances: readonly Disturbance[] = []) {
     checkSupported(document);
     const { equations = {}, where = {}, trajectory } = document.plant;
     const states = Object.keys(equations);
@@ -67,7 +71,12 @@ export class Equations {
     this.constants = new Parameters(document.parameters ?? {}, true);
 
     const scope = new Parameters(document.parameters ?? {}, true);
-    const tape = new Tape([...states, ...inputs, 't', 'i']);
+    const terms = new DisturbanceTerms(disturbances);
+    // The name of an input stands for what reaches the plant: the command, and what disturbs it.
+    const commands = inputs.map((name, j) => (terms.isAt('input', j) ? `${name} command` : name));
+    const tape = new Tape([...states, ...terms.variables, ...commands, 't', 'i']);
+    for (const [j, name] of inputs.entries())
+      if (commands[j] !== name) tape.define(name, terms.added({ kind: 'name', name: commands[j] }, 'input', j));
     for (const [name, expression] of scope.definitions) tape.define(name, expression);
     const declare = (name: string, path: KeyPath): void => {
       if (!NAME_PATTERN.test(name))
@@ -87,17 +96,28 @@ export class Equations {
       declare(name, ['plant', 'where', name]);
       tape.define(name, expression);
     }
-    const rates = states.map((name) => tape.add(parse(equations[name], ['plant', 'equations', name])));
+    const rates = [
+      ...states.map((name, k) => terms.added(parse(equations[name], ['plant', 'equations', name]), 'rate', k)),
+      ...terms.rates,
+    ].map((rate) => tape.add(rate));
     const measurable = [...states, ...Object.keys(where)];
     const outputs = namesOf(document, 'outputs').map((name, k) => {
-      const slot = measurable.includes(name) ? tape.slotOf(name) : undefined;
-      if (slot !== undefined) return slot;
+      const entry = document.outputs?.[k];
+      if (typeof entry === 'object' && entry.reads)
+        return tape.add(terms.added({ kind: 'number', value: 0 }, 'sensor', k));
+      if (measurable.includes(name)) return tape.add(terms.added({ kind: 'name', name }, 'sensor', k));
       throw badKey(
         ['outputs', k],
         `is ${quoted(name)}, but must be a state or be defined under plant.where: ${measurable.join(', ')}.`,
       );
     });
-    this.dynamics = new Dynamics(tape, states, inputs, rates, outputs);
+    this.dynamics = new Dynamics(
+      tape,
+      [...states, ...disturbanceStates(disturbances).map(({ name }) => name)],
+      inputs,
+      rates,
+      outputs,
+    );
     this.names = [...measurable, ...inputs];
   }
 

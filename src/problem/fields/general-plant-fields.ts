@@ -107,7 +107,7 @@ function readGeneral({ plant }: ProblemDocument, names: Parameters, { A, B, C, D
 
 /** w is the unit noise behind `noise`, and z the root of `cost`. A sample's covariance stands for an intensity over its period. */
 function fromNoiseAndCost(document: ProblemDocument, inner: System): GeneralPlant {
-  const { V, Y, W, Q, M, R } = plantValues(readPlant(document).model, START);
+  const { V, Y, W, Q, M, R } = plantValues(readPlant(document, {}, { weights: {} }).model, START);
   const period = inner.h ? 1 : document.sampling?.period;
   if (!period)
     throw badKey(

@@ -7,7 +7,7 @@ import type { Actuator, Sensor, State } from '../model/problem.js';
 import type { Instant, VaryingMatrix } from '../model/varying.js';
 import { fastestOf } from '../values/parameters.js';
 
-type Weights = Pick<PlantModel, 'Q' | 'R' | 'M' | 'V' | 'W'>;
+export type Weights = Pick<PlantModel, 'Q' | 'R' | 'M' | 'V' | 'W'>;
 
 export interface Channels {
   readonly states: readonly State[];
@@ -23,9 +23,9 @@ export interface WeightSetting extends Channels {
 }
 
 /** With no disturbance given, each input strays by this share of its largest effort. */
-const DEFAULT_DISTURBANCE = 0.1;
+export const DEFAULT_DISTURBANCE = 0.1;
 
-function derived(
+export function derived(
   path: KeyPath,
   sources: (VaryingMatrix | undefined)[],
   at: (instant: Instant) => Matrix,
@@ -39,7 +39,7 @@ function derived(
   };
 }
 
-function effortOf({ maxEffort, limits = [0, Infinity] }: Actuator): number {
+export function effortOf({ maxEffort, limits = [0, Infinity] }: Actuator): number {
   return maxEffort ?? Math.max(-limits[0], limits[1]);
 }
 

@@ -1,8 +1,10 @@
 import { badKey } from '../../errors.js';
 import { range } from '../../numerics/linalg/blocks.js';
-import type { Matrix } from '../../numerics/linalg/matrix.js';
+import { identity, type Matrix } from '../../numerics/linalg/matrix.js';
+import type { Disturbance } from '../model/lasting.js';
 import { extentOf, sizedValue, type PlantModel } from '../model/plant.js';
 import type { Nominal } from '../model/problem.js';
+import type { Lasting } from '../model/steady-response.js';
 import { constant, type VaryingMatrix } from '../model/varying.js';
 import type { Dynamics } from '../nonlinear/dynamics.js';
 import { linearise } from '../nonlinear/linearise.js';
@@ -11,8 +13,11 @@ import type { ProblemContext } from '../values/context.js';
 import { readMatrix } from '../values/matrix-field.js';
 import { Parameters } from '../values/parameters.js';
 import { readActuators, readSensors, readStates } from './channel-fields.js';
+import { disturbanceStates, disturbedModel, readDisturbances, withReaderRows } from './disturbance-fields.js';
 import { Equations } from './equation-fields.js';
+import { withLastingModes } from './lasting-modes.js';
 import { completeWeights, type Channels } from './plain-weights.js';
+import { isStateFeedback, needsObserver, stateFeedbackWeights } from './state-feedback.js';
 import { readTrajectory } from './trajectory-fields.js';
 
 export type Matrices = Pick<PlantModel, 'A' | 'B' | 'C' | 'D'>;
@@ -27,7 +32,10 @@ export interface PlantFields extends Channels {
   readonly changesSize: boolean;
   readonly nominal?: Nominal;
   readonly dynamics?: Dynamics;
-  /** For a plant that is not equations: its matrices with other values of the parameters. */
+  readonly disturbances?: readonly Disturbance[];
+  readonly lasting?: Lasting;
+  readonly stateFeedback?: boolean;
+  /** For a plant that is not equations: its matrices with other values of the parameters, and with no disturbances. */
   matricesWith(parameters: ProblemDocument['parameters'], names: Parameters): Matrices;
 }
 
@@ -37,6 +45,13 @@ function optional(content: unknown, path: string[], names: Parameters): VaryingM
   return content === undefined ? undefined : readMatrix(content, path, names);
 }
 
+/** With no C, each state has a sensor. */
+function everyState(A: VaryingMatrix): VaryingMatrix {
+  const path = ['plant', 'C'];
+  if (A.length === undefined) return constant(identity(A.at({ step: 0, time: 0 }).cols), path);
+  return { ...A, path, at: (instant) => identity(A.at(instant).cols) };
+}
+
 function fromMatrices(document: ProblemDocument, names: Parameters): Source {
   const { plant } = document;
   const stray = (['where', 'operatingPoint', 'trajectory'] as const).find((key) => plant[key]);
@@ -44,6 +59,7 @@ function fromMatrices(document: ProblemDocument, names: Parameters): Source {
   const [A, B, C] = (['A', 'B', 'C'] as const).map((key) => {
     const matrix = optional(plant[key], ['plant', key], names);
     if (matrix) return matrix;
+    if (key === 'C') return everyState(readMatrix(plant.A, ['plant', 'A'], names));
     throw badKey(
       ['plant', key],
       'is missing. It must be a matrix, unless the plant is a file, a transfer function or equations.',
@@ -78,7 +94,8 @@ function fromEquations(given: ProblemDocument, context: ProblemContext): Source 
 }
 
 export function readSource(document: ProblemDocument, names: Parameters, context: ProblemContext = {}): Source {
-  return document.plant.equations ? fromEquations(document, context) : fromMatrices(document, names);
+  if (document.plant.equations) return fromEquations(document, context);
+  return { document, matrices: withReaderRows(fromMatrices(document, names).matrices, document) };
 }
 
 /** The largest numbers of states, sensors and actuators, and whether any of them changes with the step. */
@@ -168,23 +185,41 @@ export function readPlant(given: ProblemDocument, context: ProblemContext = {}, 
     sensors: readSensors(document, sizes.sensors, names),
     actuators: readActuators(document, sizes.actuators),
   };
-  const weights = completeWeights(
-    { Q, R, M, V, W },
-    {
-      ...channels,
-      plant: { time: plant.time, ...sized(matrices, sizes) },
-      period: sampling.period ?? (sampling.end ?? 1) / (sampling.instants?.length ?? 1),
-      averaging: sampling.adc === 'averaging',
-    },
+  const period = sampling.period ?? (sampling.end ?? 1) / (sampling.instants?.length ?? 1);
+  const disturbances = readDisturbances(document, channels, names, sampling.period ?? (sampling.end && period));
+  if (disturbances.length && sizes.change)
+    throw badKey(['disturbances'], 'cannot go with a plant that changes its sizes.');
+  const setting = {
+    ...channels,
+    plant: { time: plant.time, ...sized(matrices, sizes) },
+    period,
+    averaging: sampling.adc === 'averaging',
+  };
+  const isLqg = !implied.weights && !document.objective;
+  const stateFeedback = isLqg && !sizes.change && isStateFeedback(document, setting.plant.C, channels.sensors);
+  const weights = stateFeedback
+    ? stateFeedbackWeights({ Q, R, M, V }, setting, needsObserver(document, channels))
+    : completeWeights({ Q, R, M, V, W }, setting);
+  const isEndless = typeof document.horizon !== 'number' || document.board?.end === 'steady';
+  const isListed = sampling.instants && document.horizon !== 'infinite';
+  const { model, lasting } = withLastingModes(
+    disturbedModel({ time: plant.time, ...matrices, ...weights, Y, white }, disturbances, period),
+    { sensors: channels.sensors, disturbances, period, searched: isLqg && isEndless && !isListed ? sizes.states : 0 },
   );
+  const added = disturbanceStates(disturbances);
+  const path = nominal && { ...nominal, states: nominal.states?.map((row) => [...row, ...added.map(() => 0)]) };
   return {
     ...channels,
-    document,
+    states: [...channels.states, ...added],
+    document: stateFeedback && !matrices.D ? { ...document, feedthrough: document.feedthrough ?? true } : document,
     names,
-    model: { time: plant.time, ...matrices, ...weights, Y, white },
+    model,
     changesSize: sizes.change,
-    nominal: nominal ?? readOffsets(document, sizes.sensors, sizes.actuators),
-    dynamics,
+    nominal: path ?? readOffsets(document, sizes.sensors, sizes.actuators),
+    dynamics: dynamics && added.length ? new Equations(document, disturbances).dynamics : dynamics,
+    ...(added.length > 0 && { disturbances }),
+    lasting,
+    stateFeedback,
     matricesWith: (parameters, changed) => implied.matrices?.(parameters) ?? fromMatrices(document, changed).matrices,
   };
 }

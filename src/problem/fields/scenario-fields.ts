@@ -1,15 +1,17 @@
-import type { z } from 'zod';
+import { z } from 'zod';
 import { badKey, type KeyPath } from '../../errors.js';
 import type { Bounds, Problem, ScenarioEvent, Signal } from '../model/problem.js';
 import type { ChannelFault, Expectations, Scenario, SignalRef } from '../model/scenario.js';
-import { Parameters } from '../values/parameters.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
 import type { scenarioSchema } from '../schemas/scenario-schema.js';
+import { Parameters } from '../values/parameters.js';
 import { checkInRange } from './servo-fields.js';
 
 type Fields = z.infer<typeof scenarioSchema>;
 /** What the names in a scenario refer to. */
-export type Context = Pick<Problem, 'states' | 'sensors' | 'actuators'> & { readonly document: unknown };
+export type Context = Pick<Problem, 'states' | 'sensors' | 'actuators' | 'disturbances'> & {
+  readonly document: unknown;
+};
 
 const NOMINAL_NAME = 'nominal';
 
@@ -110,6 +112,22 @@ function readExpectations(fields: Fields['expect'] = {}, context: Context, path:
   };
 }
 
+/** The states that a scenario starts from. Each disturbance plays at its size times `noise`, unless it is named. */
+function readInitial(fields: Fields, context: Context, path: KeyPath): [state: number, value: number][] {
+  const { disturbances = [], states } = context;
+  const places = (context.document as ProblemDocument).disturbances?.map((entry) => entry.at) ?? [];
+  const named = Object.entries(fields.disturbances ?? {}).map(([name, value]): [number, number] => {
+    const isAlone =
+      places.filter((place) => place === name).length === 1 && disturbances.every((each) => each.name !== name);
+    const k = isAlone ? places.indexOf(name) : indexIn(disturbances, name, [...path, 'disturbances', name]);
+    return [disturbances[k].states[0], value];
+  });
+  const usual = disturbances.flatMap(({ size, states: added }) =>
+    added.map((state, k): [number, number] => [state, k ? 0 : size * (fields.noise ?? 1)]),
+  );
+  return [...new Map([...usual, ...named, ...byIndex(fields.initial, states, [...path, 'initial'])])];
+}
+
 export function readScenario(fields: Fields, context: Context, path: KeyPath, name: string): Scenario {
   const document = context.document as ProblemDocument;
   const { seed, steps, duration, costFrom, noise = 1, plant = {}, faults = [] } = fields;
@@ -132,7 +150,7 @@ export function readScenario(fields: Fields, context: Context, path: KeyPath, na
   );
   return {
     ...{ name: fields.name ?? name, document: fields, seed, steps, duration, costFrom, noise, plant },
-    initial: byIndex(fields.initial, context.states, [...path, 'initial']),
+    initial: readInitial(fields, context, path),
     spread: spread.filter(([parameter]) => !Object.hasOwn(plant.parameters ?? {}, parameter)),
     events: readEvents(fields.events, context, [...path, 'events']),
     faults: faults.map((fault, k) => readFault(fault, context, [...path, 'faults', k])),

@@ -1,4 +1,5 @@
 import { zeros, type Matrix } from '../../numerics/linalg/matrix.js';
+import type { Disturbance, Leak } from './lasting.js';
 
 /** What a step does at the board's pins. */
 export interface StepSchedule {
@@ -40,6 +41,8 @@ export interface Stage extends StepSchedule {
   readonly white: readonly WhiteTerm[];
   /** With packet loss: the stage when everything arrives, which a simulation needs. */
   readonly lossless?: Stage;
+  /** With constants or sines that no input reaches: what A lacks, so that they decay and the loop has a cost. */
+  readonly leaks?: readonly Leak[];
 }
 
 /** The discrete problem that the solvers see. Steps that are alike share one `Stage`. */
@@ -102,6 +105,8 @@ export interface Sensor extends Signal, ChannelTiming {
   /** Readings this far apart mean the same. */
   readonly wrap?: number;
   readonly encoder?: Encoder;
+  /** The name of the disturbance that it measures, if it is no output of the plant. */
+  readonly reads?: string;
   /** The readings at 0 V and at the converter's reference voltage. */
   readonly range?: Bounds;
   /** A board takes a reading outside these for a fault. */
@@ -205,6 +210,10 @@ export interface Problem extends LqgProblem {
   readonly states: readonly State[];
   readonly sensors: readonly Sensor[];
   readonly actuators: readonly Actuator[];
+  /** Those of the key `disturbances`. Their states are the last of `states`. */
+  readonly disturbances?: readonly Disturbance[];
+  /** True for plain LQR: every state is measured and no sensor's noise is given, so the stages' noise is assumed. */
+  readonly stateFeedback?: boolean;
   readonly board: BoardSettings;
   /** With `board.end: steady`: the infinite horizon that follows, with the plant as it is at the end. */
   readonly afterwards?: Problem;

@@ -58,6 +58,7 @@ const sensor = keys({
     )
     .optional(),
   integral: z.union([flag, positiveNumber], 'true or a time in seconds').optional(),
+  reads: name.optional(),
 });
 const actuator = keys({
   ...signal,
@@ -70,6 +71,15 @@ const actuator = keys({
   deadBand: size,
   maxEffort: size,
   disturbance,
+});
+
+const lastingDisturbance = keys({
+  ...signal,
+  at: name,
+  on: oneOf('input', 'sensor', 'rate').optional(),
+  size: positiveNumber,
+  frequency: formula.optional(),
+  memory: size,
 });
 
 function channels<Entry extends z.ZodType>(
@@ -138,6 +148,10 @@ export const problemSchema = keys({
   states: channels(state),
   inputs: channels(actuator),
   outputs: channels(sensor),
+  disturbances: z
+    .array(lastingDisturbance, 'a list of disturbances')
+    .max(50, 'a list of at most 50 disturbances')
+    .optional(),
   board: keys({
     start: oneOf('signal', 'immediate').optional(),
     startPin: pin.optional(),

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { bounds, formulas, matrix, MAX_STEPS, name, namedNumbers, seconds, share } from './field-schemas.js';
 import { finiteNumber, flag, keys, oneOf, positiveNumber, wholeNumber } from '../../formats/schema.js';
+import { bounds, formulas, matrix, MAX_STEPS, name, namedNumbers, seconds, share } from './field-schemas.js';
 
 function byName<Value extends z.ZodType>(value: Value): z.ZodOptional<z.ZodRecord<z.ZodString, Value>> {
   return z.record(z.string(), value, 'a set of names').optional();
@@ -48,6 +48,7 @@ export const scenarioSchema = keys({
   costFrom: seconds.optional(),
   noise: z.number('a factor, 0 or more').nonnegative().optional(),
   initial: namedNumbers,
+  disturbances: namedNumbers,
   plant: keys({
     parameters: formulas,
     equations: formulas,

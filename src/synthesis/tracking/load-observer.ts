@@ -16,6 +16,7 @@ import {
   type Matrix,
 } from '../../numerics/linalg/matrix.js';
 import { congruence, multiply, product } from '../../numerics/linalg/product.js';
+import { withoutLeaks } from '../../problem/model/lasting.js';
 import type { Problem, Stage } from '../../problem/model/problem.js';
 import { gainsOf } from '../lqg/core/closed-loop.js';
 import { withLoads, type DriftingLoads, type Noise, type ServoParts } from './drifting-loads.js';
@@ -70,9 +71,10 @@ export class OffsetFree {
     private readonly problem: Problem,
     private readonly held: readonly number[],
   ) {
-    this.stage = problem.stages[0];
+    // The observer's model of a sine is exact. A constant keeps its leak, which sets it apart from the loads.
+    this.stage = withoutLeaks(problem.stages[0], ['sine']);
     const { A, B, C, D = zeros(C.rows, B.cols), Q, R, M } = this.stage;
-    ({ K: this.K, X: this.S } = solveRiccati({ A, B, Q, R, S: M, time: 'discrete' }));
+    ({ K: this.K, X: this.S } = solveRiccati({ A: problem.stages[0].A, B, Q, R, S: M, time: 'discrete' }));
     this.effort = add(R, congruence(transpose(B), this.S));
     const seen = pickRows(subtract(C, multiply(D, this.K)), held);
     this.settled = transpose(solve(transpose(shifted(subtract(multiply(B, this.K), A), 1)), transpose(seen)));

@@ -1,6 +1,6 @@
+import { MinloopError } from '../../../errors.js';
 import { describeMode, describePole, unreachedMode } from '../../../numerics/equations/hidden-modes.js';
 import { tryRiccati, type Obstacle } from '../../../numerics/equations/riccati.js';
-import { MinloopError } from '../../../errors.js';
 import { beside } from '../../../numerics/linalg/blocks.js';
 import { squareRoot } from '../../../numerics/linalg/cholesky.js';
 import {
@@ -16,8 +16,9 @@ import {
 } from '../../../numerics/linalg/matrix.js';
 import { gram, multiply } from '../../../numerics/linalg/product.js';
 import { udFromRoot, udRoot } from '../../../numerics/linalg/ud.js';
+import { withoutLeaks } from '../../../problem/model/lasting.js';
 import type { LqgProblem, Problem } from '../../../problem/model/problem.js';
-import { factoredStages, type NoisyStep } from '../core/factored-stage.js';
+import { factoredStages, type FactoredStage, type NoisyStep } from '../core/factored-stage.js';
 import { meanProblem, riccatiRecursion, separatedGains } from '../core/full-order.js';
 import { Cycle } from './cycle.js';
 
@@ -121,9 +122,24 @@ function refusal(problem: Problem, side: keyof typeof CAUSES, obstacle: Obstacle
     where = describePole(rate, 'continuous');
   } else if (problem.stages.length > 1) where += ' per cycle';
   const nameOf = (state: number): string => problem.states.at(state)?.name ?? 'a held or delayed value';
+  if (
+    side === 'predictor' &&
+    kind === 'unreached' &&
+    problem.disturbances?.some((each) => each.states.some((k) => states.includes(k)))
+  )
+    return new MinloopError(
+      'failed',
+      `${describeMode(where, states, nameOf)} lasts for ever and no output sees it: the sensors cannot tell this disturbance from the rest. Add a sensor that can, or leave it out of disturbances.`,
+    );
   const resonance =
     problem.time === 'continuous' && kind === 'unreached' && pole.re < -1 ? ' The sampling rate may hide it.' : '';
   return new MinloopError('failed', `${describeMode(where, states, nameOf)} ${CAUSES[side][kind]}${resonance}`);
+}
+
+/** The observer's model of a constant or a sine is exact, so that it leaves nothing of them. */
+function observedStages(problem: LqgProblem): FactoredStage[] {
+  const { stages } = meanProblem(problem);
+  return factoredStages({ stages: stages.map((stage) => withoutLeaks(stage, ['sine', 'constant'])) });
 }
 
 /** √P before each step and √S after it, for the mean plant. */
@@ -138,7 +154,7 @@ export function steadyRiccatiRoots(problem: Problem): RiccatiRoots {
   const solve = (steps: NoisyStep[]): Outcome => (steps.length === 1 ? constantRoots(steps[0]) : periodicRoots(steps));
   const [regulator, predictor] = [
     stages.map((stage) => stage.backward).reverse(),
-    stages.map((stage) => stage.forward),
+    observedStages(problem).map((stage) => stage.forward),
   ].map(solve);
   if (regulator.roots && predictor.roots) return { errors: predictor.roots, costs: regulator.roots.reverse() };
   const predictorFirst =
@@ -151,5 +167,5 @@ export function steadyRiccatiRoots(problem: Problem): RiccatiRoots {
 
 /** The full-order optimum of the mean plant over an infinite horizon. */
 export function steadyMeanGains(problem: LqgProblem, { errors, costs }: RiccatiRoots, feedthrough: boolean): Matrix[] {
-  return separatedGains(factoredStages(meanProblem(problem)), errors, costs, feedthrough);
+  return separatedGains(observedStages(problem), errors, costs, feedthrough);
 }
