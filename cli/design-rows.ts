@@ -194,6 +194,29 @@ async function boardSummary(design: ControllerDesign): Promise<Summary> {
   }
 }
 
+async function stepSummary(design: ControllerDesign): Promise<Summary> {
+  const { lacksPeriod, setpointSteps } = await import('../src/design/setpoint-steps.js');
+  const { stepText } = await import('../src/analysis/step-figures.js');
+  const none = { data: {}, rows: [], warnings: [] };
+  try {
+    const steps = setpointSteps(design);
+    if (steps.length === 0) return none;
+    const timeUnit = designPeriod(design) || lacksPeriod(design) ? 's' : 'steps';
+    const loop = lacksPeriod(design) ? 'if it is sampled fast' : 'as a board runs it';
+    return {
+      ...none,
+      data: { setpointSteps: steps },
+      rows: [
+        ...steps.map((step): Row => ['Step', `${step.name}: ${stepText(step, timeUnit)}`]),
+        ['', `(of the linear loop ${loop}, without limits; rise from 10% to 90%, settling to 2%)`],
+      ],
+    };
+  } catch (error) {
+    if (error instanceof MinloopError) return { ...none, warnings: [error.message] };
+    throw error;
+  }
+}
+
 function pidRow({ kp, ki, kd, Tf, b, c, filter }: Pid): Row {
   const list = (values: Record<string, number>): string =>
     Object.entries(values)
@@ -227,12 +250,22 @@ export async function printDesign(
           };
   const { unusedKeyWarnings } = await import('../src/design/unused-keys.js');
   const board = await boardSummary(design);
+  const stepping = await stepSummary(design);
   const { pid, warnings: ofFiles = [] } = imported ?? {};
   const warnings = [...ofFiles, ...unusedKeyWarnings(design), ...summary.warnings, ...board.warnings];
+  warnings.push(...stepping.warnings.filter((text) => !warnings.includes(text)));
   warn(warnings);
   printResult(
     json,
-    { output: written[0], ...summary.data, ...board.data, ...(pid && { gains: pid }), orders, warnings },
-    [pid && pidRow(pid), ...summary.rows, ...board.rows, ['Wrote', written.join(', ')]],
+    {
+      output: written[0],
+      ...summary.data,
+      ...board.data,
+      ...stepping.data,
+      ...(pid && { gains: pid }),
+      orders,
+      warnings,
+    },
+    [pid && pidRow(pid), ...summary.rows, ...board.rows, ...stepping.rows, ['Wrote', written.join(', ')]],
   );
 }

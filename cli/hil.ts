@@ -4,6 +4,8 @@ import type { BuildOptions } from '../codegen/table/build.js';
 import type { BenchOptions, BenchReport } from '../hil/bench.js';
 import type { HilReport } from '../hil/bench-run.js';
 import { BOARDS, boardTitle, pinLevelProfile, type EmulatedBoard } from '../hil/boards.js';
+import { moveText, peakText } from '../hil/checks/behaviour-text.js';
+import { stepText } from '../src/analysis/step-figures.js';
 import { MinloopError } from '../src/errors.js';
 import type { Design } from '../src/problem/design.js';
 import { DEFAULT_BOARD } from '../targets/boards/registry.js';
@@ -11,7 +13,17 @@ import { onlyBoard, withBoards, withHostOptions, type HostFlags } from './connec
 import { loadController } from './controller-file.js';
 import { interruptibly } from './interruption.js';
 import { command, withBuildOptions } from './options.js';
-import { figure, grouped, printable, printResult, progressLine, warn, wiringRows, type Row } from './output.js';
+import {
+  figure,
+  grouped,
+  printable,
+  printResult,
+  progressLine,
+  warn,
+  wiringRows,
+  wrappedRows,
+  type Row,
+} from './output.js';
 import { chosenScenarios, withScenarioOptions, type ScenarioFlags } from './scenarios.js';
 
 interface Flags
@@ -41,6 +53,16 @@ function timeRow({ worstCycles, periodCycles, cyclesPerSecond }: HilReport): Row
   return ['Time', `${longest} µs in the longest step, of ${period} in the period`];
 }
 
+/** A plant may have hundreds of states, of which the terminal shows this many. */
+const MAX_STATE_PEAKS = 12;
+
+function peakRows({ peaks }: BenchReport): Row[] {
+  const states = peaks.filter(({ kind }) => kind === 'states');
+  const hidden = states.slice(MAX_STATE_PEAKS);
+  const texts = peaks.filter((peak) => !hidden.includes(peak)).map((peak) => `${peak.name} ${peakText(peak)}`);
+  return wrappedRows('Peaks', hidden.length ? [...texts, `${hidden.length} more in --json`] : texts);
+}
+
 function runRows(run: BenchReport, place: string, isNamed: boolean): Row[] {
   const { scenario, passed, steps, streamed, steadyErrors, cost, expectedCost, latency, checks } = run;
   const costs: Row[] = steadyErrors
@@ -55,6 +77,8 @@ function runRows(run: BenchReport, place: string, isNamed: boolean): Row[] {
       `${isNamed ? `${scenario}: ` : ''}${passed ? 'passed' : 'FAILED'} after ${grouped(steps)} steps on ${place}${streamed ? ', streamed' : ''}`,
     ],
     ...(checks[0].name === 'board' && checks[0].passed ? costs : []),
+    ...run.setpointSteps.map((step): Row => ['Step', `${moveText(step)}: ${stepText(step)}`]),
+    ...peakRows(run),
     ...checks
       .filter(({ name }) => name !== 'board' && name !== 'holds')
       .map((check): Row => [check.passed ? 'Met' : 'MISSED', check.message]),

@@ -37,6 +37,17 @@ export function formatRows(rows: readonly Row[]): string {
   return printable(rows.map(([label, value]) => `${label.padEnd(width)}  ${value}\n`).join(''));
 }
 
+/** A list under one label, on as many rows as it needs. */
+export function wrappedRows(label: string, items: readonly string[], width = 100): Row[] {
+  const lines: string[] = [];
+  for (const [k, item] of items.entries()) {
+    const text = k < items.length - 1 ? `${item},` : item;
+    if (k && lines[lines.length - 1].length + text.length < width) lines[lines.length - 1] += ` ${text}`;
+    else lines.push(text);
+  }
+  return lines.map((line, k) => [k ? '' : label, line]);
+}
+
 /** Rows of cells, in columns that are aligned to the right. */
 export function formatColumns(rows: readonly (readonly string[])[]): string {
   const widths = rows[0].map((_, k) => Math.max(...rows.map((cells) => cells[k].length)));

@@ -9,6 +9,7 @@ import { signalsOf } from '../src/problem/fields/scenario-fields.js';
 import { hasPlant, type Problem } from '../src/problem/model/problem.js';
 import type { Scenario } from '../src/problem/model/scenario.js';
 import { scenarioFor, type ScenarioChoice } from '../src/problem/scenario-choice.js';
+import { BehaviourWatch, type Peak, type RunStep } from './checks/behaviour.js';
 import { diagnose, flawFinder, passingWarnings } from './checks/diagnosis.js';
 import { monitorsOf, type Check, type Monitor } from './checks/monitors.js';
 import { LOST_PLANT, verdictFor, type Verdict } from './checks/verdict.js';
@@ -60,6 +61,9 @@ export interface HilReport {
   readonly expectedCost: number;
   /** After events, which the expected cost does not allow for: each held sensor's true mean error in the last tenth of the run. */
   readonly steadyErrors?: Record<string, number>;
+  /** How each sensor followed each new setpoint, and each signal's extremes. Both are of true values, and not of readings. */
+  readonly setpointSteps: RunStep[];
+  readonly peaks: Peak[];
   /** The longest step, conversions included, and the shortest period. */
   readonly worstCycles: number;
   readonly periodCycles: number;
@@ -74,6 +78,9 @@ export interface HilReport {
   /** A sensor's true value, a state or an actuator's output at each step, by its name. */
   readonly signal: (name: string) => number[];
 }
+
+const COARSE_PWM =
+  'The plant also gets a large ripple from the PWM, which the linear loop leaves out. Try a higher board.pwmFrequency.';
 
 function withoutFeedback(table: Uint8Array): Uint8Array {
   const content = decodeTable(table);
@@ -136,6 +143,7 @@ export class BenchRun {
   private readonly expectedCost: number;
   private readonly verdict: Verdict;
   private readonly monitors: Monitor[];
+  private readonly behaviour: BehaviourWatch;
   private readonly hasFeedthrough: boolean;
   private readonly trace: TraceRow[] = [];
   private readonly tally = { busyCycles: 0, latencyCycles: 0, clipped: 0, saturated: 0 };
@@ -159,6 +167,7 @@ export class BenchRun {
     this.expectedCost = plan.expectedCost();
     this.verdict = verdictFor(plan, this.expectedCost)(1);
     this.monitors = monitorsOf(plan, 1);
+    this.behaviour = new BehaviourWatch(plan);
   }
 
   /** Each step in turn. Its outcome must be recorded before the next is asked for. */
@@ -175,9 +184,9 @@ export class BenchRun {
     const [step, { centre }] = [trace.length, plant.planned];
     // A plant that models the computation delay must not get the board's own on top of it.
     const drives = this.hasFeedthrough && plan.run.computationDelay > 0 ? outcome.commands : outcome.drives;
-    const row = { time: plan.times[step], readings, setpoints, outputs, ...plant.advance(drives) };
+    const row = { time: plan.times[step], readings, setpoints, outputs, ...plant.advance(drives, outcome.commands) };
     trace.push(row);
-    for (const monitor of [this.verdict, ...this.monitors])
+    for (const monitor of [this.verdict, this.behaviour, ...this.monitors])
       monitor.observe?.(step, {
         targets,
         centre,
@@ -197,7 +206,7 @@ export class BenchRun {
 
   /** @param isTimed False if the board's times are not its own. */
   report(
-    { cyclesPerSecond, overflows, longestCycles = 0, warnings: own = [], isCompared = true }: Rig,
+    { cyclesPerSecond, overflows, longestCycles = 0, warnings: own = [], isCompared = true, resolutions = [] }: Rig,
     isTimed = true,
   ): HilReport {
     this.tally.busyCycles = Math.max(this.tally.busyCycles, longestCycles);
@@ -217,8 +226,10 @@ export class BenchRun {
     if (missed) checks.push({ name: 'scenario', passed: false, message: missed });
     const failure = checks.flatMap(({ passed, message }) => (passed ? [] : [message])).join(' ') || undefined;
     const inSteps = (count: number, what: string): string[] => (count ? [`${what} in ${counted(count, 'step')}.`] : []);
+    const { setpointSteps, peaks, warnings: strays } = this.behaviour.report(resolutions);
     const warnings = [
       ...table.warnings,
+      ...strays,
       ...(plan.scenario.expect.holds && !failure && !this.failure ? passingWarnings(plan) : []),
       ...(plan.scenario.document.spread ? ['One run has one plant, so spread is not drawn. Use trials for that.'] : []),
       ...own,
@@ -232,7 +243,7 @@ export class BenchRun {
     ];
     return {
       ...{ scenario: plan.scenario.name, seed, passed: !failure, failure, checks, warnings, steps: trace.length },
-      ...{ cost: this.plant.cost, expectedCost },
+      ...{ cost: this.plant.cost, expectedCost, setpointSteps, peaks },
       steadyErrors: plan.leavesNominal && !this.failure ? (verdict.steadyErrors?.(0) ?? {}) : undefined,
       ...{ worstCycles: tally.busyCycles, periodCycles, cyclesPerSecond, latency, overflows, table, trace },
       signal: (name) => signalIn(trace, plan.run, name),
@@ -246,7 +257,8 @@ export class BenchRun {
     const explained = (check: Check): Check => {
       if (check.passed) return check;
       const cause = this.options.feedback === false ? 'The feedback was off.' : diagnose(plan);
-      return { ...check, message: [check.message, ...(isLost ? [LOST_PLANT] : []), cause].join(' ') };
+      const ripple = plant.rippleEffort > plan.expectedCost(1) ? [COARSE_PWM] : [];
+      return { ...check, message: [check.message, ...(isLost ? [LOST_PLANT] : []), cause, ...ripple].join(' ') };
     };
     const sound = (check: Check): Check => {
       const message = check.passed && flawFinder(plan)();

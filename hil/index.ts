@@ -2,6 +2,7 @@ import '../src/node/threads.js';
 
 export type { HilOptions, HilReport, TraceRow } from './bench-run.js';
 export type { BenchOptions, BenchReport, SuiteReport } from './bench.js';
+export type { Peak, RunStep } from './checks/behaviour.js';
 export type { Check } from './checks/monitors.js';
 export { replayTrace, runBench, runHil, runScenarios, runTrials, traceText, tune } from './library.js';
 export type { ReplayReport } from './replay-trace.js';

@@ -15,6 +15,8 @@ export type { Band, Bands } from './analysis/bands.js';
 export type { LoopAnalysis } from './analysis/margins.js';
 export type { ChannelMargins } from './systems/channel-margins.js';
 export type { SamplingOptions } from './analysis/sampled-design.js';
+export type { StepFigures } from './analysis/step-figures.js';
+export type { SetpointStep } from './design/setpoint-steps.js';
 export type { BoardController } from './design/board/controller.js';
 export type { AnyProblem, ControllerOptions, OrderDesign } from './design/design.js';
 export type { ImportOptions } from './design/import.js';

@@ -1,26 +1,27 @@
 import type { BenchReport } from '../../hil/bench.js';
+import { moveText, peakText } from '../../hil/checks/behaviour-text.js';
 import { wrapped } from '../../hil/sim/turns.js';
 import { predictedBands } from '../../src/analysis/bands.js';
+import { stepText } from '../../src/analysis/step-figures.js';
 import type { Design } from '../../src/problem/design.js';
+import { setpointsOf } from '../guides.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
-import { chart, type Series } from './chart.js';
+import { chart, setpointSeries, type Series } from './chart.js';
 import { loopSection } from './loop-section.js';
 import { charts, facts, page, shownSignals, table, verdict, warnings } from './page.js';
 
-function runCharts({ trace, table: built, steadyErrors }: BenchReport, design: Design): Markup {
+function runCharts({ trace, table: built, steadyErrors, peaks }: BenchReport, design: Design): Markup {
   const x = trace.map(({ time }) => time);
   const endless = trace.length - (design.periodic ? 0 : design.steps.length);
   // Events take the loop away from what the design predicts.
   const bands = steadyErrors ? undefined : predictedBands(design, Math.max(1, endless));
   return charts(
-    shownSignals(built.design.problem).map(({ kind, index, title, colour }) => {
+    shownSignals(built.design.problem).map(({ kind, index, name, guides, colour }) => {
       const band = bands?.[kind][index];
       const [y, upper] = [-2, 2].map((count) => x.map((_, k) => band && band.mean[k] + count * band.deviation[k]));
       const column = (key: 'states' | 'readings' | 'setpoints' | 'outputs' | 'drives'): (number | undefined)[] =>
         trace.map((row) => row[key][index]);
-      const setpoint = kind === 'outputs' && design.periodic ? design.problem.sensors[index].setpoint : undefined;
-      const first = setpoint?.pin === undefined ? setpoint?.value : undefined;
       const wrap = kind === 'outputs' ? design.problem.sensors[index].wrap : undefined;
       // The true value of a sensor that wraps is drawn in the turn of its reading.
       const truths = trace.map(({ truths: { [index]: truth }, readings: { [index]: reading } }) =>
@@ -30,7 +31,7 @@ function runCharts({ trace, table: built, steadyErrors }: BenchReport, design: D
         outputs: [
           { label: 'read', x, y: column('readings'), colour: 4 },
           { label: 'true', x, y: truths, colour },
-          { label: 'setpoint', x, y: column('setpoints').map((value) => value ?? first), style: 'dashed', colour: 3 },
+          setpointSeries(x, kind === 'outputs' ? setpointsOf(design.problem, index, column('setpoints')) : []),
         ],
         states: [{ x, y: column('states'), colour }],
         inputs: [
@@ -41,7 +42,13 @@ function runCharts({ trace, table: built, steadyErrors }: BenchReport, design: D
       const series = [{ label: 'designed ±2σ', x, y, upper, colour }, ...own[kind]].filter((one) =>
         one.y.some(Number.isFinite),
       );
-      return chart({ title, xLabel: 'time (s)', series });
+      const peak = peaks.find((found) => found.kind === kind && found.name === name);
+      return chart({
+        ...guides,
+        remark: peak && `peaks ${peakText({ ...peak, unit: '' })}`,
+        xLabel: 'time (s)',
+        series,
+      });
     }),
   );
 }
@@ -52,13 +59,18 @@ function runSection(run: BenchReport): Markup {
     facts([
       ['Steps', `${steps}, with seed ${seed}`],
       ['Cost', `${numberText(cost)}${steadyErrors ? '' : `, of ${numberText(expectedCost)} expected`}`],
-      ['Longest step', `${numberText((100 * worstCycles) / periodCycles, 2)}% of the period`],
+      run.board !== 'node' && ['Longest step', `${numberText((100 * worstCycles) / periodCycles, 2)}% of the period`],
     ]),
     table(
       ['Check', 'Result', 'What happened'],
       checks.map((check) => [check.name, verdict(check.passed, check.passed ? 'passed' : 'failed'), check.message]),
     ),
     warnings(run.warnings),
+    run.setpointSteps.length > 0 &&
+      table(
+        ['Step', 'How the true value follows it'],
+        run.setpointSteps.map((step) => [moveText(step), stepText(step)]),
+      ),
     run.trace.length > 0 && runCharts(run, run.table.design),
   ]}`;
 }

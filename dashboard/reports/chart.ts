@@ -1,4 +1,5 @@
 // One plot as SVG. Its colours are classes of the page, so that it follows a dark theme.
+import { extentOf, limitsInView, type Guides } from '../guides.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText, ticks } from '../ticks.js';
 
@@ -10,15 +11,17 @@ export interface Series {
   readonly y: Values;
   /** With this, the series is the area from `y` up to here. */
   readonly upper?: Values;
-  readonly style?: 'line' | 'dashed' | 'dots' | 'crosses';
+  readonly style?: 'line' | 'dashed' | 'limit' | 'dots' | 'crosses';
   /** 0 to 3, or 4 for grey. */
   readonly colour?: number;
   /** Whether it is drawn only as far as the others reach. */
   readonly isBackdrop?: boolean;
 }
 
-export interface Chart {
+export interface Chart extends Partial<Guides> {
   readonly title: string;
+  /** Follows the title. */
+  readonly remark?: string;
   readonly xLabel: string;
   readonly series: readonly Series[];
   readonly logX?: boolean;
@@ -35,10 +38,6 @@ const MAX_POINTS = 1600;
 interface Axis {
   place(value: number): number;
   readonly marks: number[];
-}
-
-function extentOf(values: readonly number[]): [number, number] {
-  return values.length ? [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))] : [0, 1];
 }
 
 function axisOf(
@@ -60,7 +59,8 @@ function axisOf(
         .filter(Number.isInteger)
         .map((count) => count * step)
     : [];
-  const linear = even.length > 1 ? even : ticks(isLog ? 10 ** low : low, isLog ? 10 ** high : high, 5);
+  const linear =
+    even.length > 1 ? even : ticks(isLog ? 10 ** low : low, isLog ? 10 ** high : high, end < start ? 7 : 5);
   return {
     place: (value) => start + ((end - start) * (scaled(value) - low)) / (high - low),
     marks: isLog && powers.length > 1 ? powers : linear,
@@ -89,7 +89,7 @@ function drawn({ x, y, upper, style = 'line', colour = 0 }: Series, across: Axis
     points.map((point) => point.map((value) => value.toFixed(1)).join(' '));
   if (upper)
     return markup`<polygon class="area c${colour}" points="${text([...thinned(pointsOf(y)), ...thinned(pointsOf(upper)).reverse()]).join(' ')}"/>`;
-  if (style === 'line' || style === 'dashed')
+  if (style === 'line' || style === 'dashed' || style === 'limit')
     return markup`<polyline class="${style} c${colour}" points="${text(thinned(pointsOf(y))).join(' ')}"/>`;
   const shape = style === 'dots' ? 'h0' : 'm-3.5 -3.5l7 7m0 -7l-7 7';
   return markup`<path class="${style} c${colour}" d="${text(pointsOf(y))
@@ -97,7 +97,23 @@ function drawn({ x, y, upper, style = 'line', colour = 0 }: Series, across: Axis
     .join('')}"/>`;
 }
 
-export function chart({ title, xLabel, series, logX, logY, isSquare, wholeX, yStep }: Chart): Markup {
+export function setpointSeries(x: readonly number[], y: Values): Series {
+  return { label: 'setpoint', x, y, style: 'dashed', colour: 3 };
+}
+
+export function chart({
+  title,
+  remark,
+  xLabel,
+  series,
+  logX,
+  logY,
+  isSquare,
+  wholeX,
+  yStep,
+  limits,
+  leastSpan,
+}: Chart): Markup {
   const height = isSquare ? WIDTH - LEFT - RIGHT + TOP + BOTTOM : HEIGHT;
   const [right, bottom] = [WIDTH - RIGHT, height - BOTTOM];
   const usable = (values: Values, isLog?: boolean): number[] =>
@@ -115,8 +131,12 @@ export function chart({ title, xLabel, series, logX, logY, isSquare, wholeX, ySt
         own.flatMap(({ y, upper = [] }) => [...y, ...upper]),
         logY,
       ),
+      leastSpan,
     ),
   ];
+  const shown = limits && limitsInView(limits, extents[1]);
+  const levels = (shown?.levels ?? []).map((level): Series => ({ x: extents[0], y: [level, level], style: 'limit' }));
+  extents[1] = extentOf([...extents[1], ...(shown?.levels ?? [])]);
   const half = Math.max(...extents.map(([low, high]) => high - low), 1e-6) / 2;
   if (isSquare) extents = extents.map(([low, high]) => [(low + high) / 2 - half, (low + high) / 2 + half]);
   const across = axisOf(extents[0], [LEFT, right], isSquare || wholeX ? 0.06 : 0, logX, wholeX ? 1 : undefined);
@@ -137,8 +157,8 @@ export function chart({ title, xLabel, series, logX, logY, isSquare, wholeX, ySt
       label && markup`<span><i class="${upper ? 'area' : style} c${colour}"></i>${label}</span>`,
   );
   const frame = markup`x="${LEFT}" y="${TOP}" width="${right - LEFT}" height="${bottom - TOP}"`;
-  return markup`<figure><figcaption><b>${title}</b>${legend}</figcaption>
+  return markup`<figure><figcaption><b>${title}</b>${remark && markup`<span>${remark}</span>`}${legend}${shown && markup`<span><i class="limit"></i>${shown.label}</span>`}</figcaption>
 <svg viewBox="0 0 ${WIDTH} ${height}" role="img" aria-label="${title}">${grid}<rect class="frame" ${frame}/>
-<svg ${frame} viewBox="${LEFT} ${TOP} ${right - LEFT} ${bottom - TOP}">${series.map((one) => drawn(one, across, up))}</svg>
+<svg ${frame} viewBox="${LEFT} ${TOP} ${right - LEFT} ${bottom - TOP}">${[...levels, ...series].map((one) => drawn(one, across, up))}</svg>
 <text x="${(LEFT + right) / 2}" y="${height - 5}" text-anchor="middle">${xLabel}</text></svg></figure>\n`;
 }

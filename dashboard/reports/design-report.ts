@@ -21,7 +21,8 @@ import { numberText } from '../ticks.js';
 import { chart } from './chart.js';
 import { loopSection } from './loop-section.js';
 import { charts, facts, note, page, shownSignals, warnings } from './page.js';
-const MAX_STEP_RESPONSES = 4;
+import { stepSection } from './step-section.js';
+const MAX_LOAD_RESPONSES = 4;
 
 function orderChart(design: Design, cost: number, options: ControllerOptions): Markup | undefined {
   const costs = orderCosts(taggedDesign(design), options);
@@ -54,11 +55,11 @@ function responseCharts(design: Design, steps?: number): Markup {
   const bands = predictedBands(design, plan.endlessSteps);
   const x = plan.times.slice(0, -1);
   return charts(
-    shownSignals(design.problem).map(({ kind, index, title, colour }) => {
+    shownSignals(design.problem).map(({ kind, index, guides, colour }) => {
       const { mean, deviation } = bands[kind][index];
       const [y, upper] = [-2, 2].map((count) => mean.map((value, k) => value + count * deviation[k]));
       return chart({
-        title,
+        ...guides,
         xLabel: 'time (s)',
         series: [
           { x, y: mean, colour, label: 'mean' },
@@ -82,42 +83,21 @@ function stepResponse(design: Design, title: string, scenario: ScenarioDocument)
     for (const own of signals)
       forEachValue(plan, own, step, frame, (value) => (own.x.push(plan.times[step]), own.y.push(value)));
   });
-  return markup`<h3>${title}</h3>${charts(signals.map(({ title: own, x, y, colour }) => chart({ title: own, xLabel: 'time (s)', series: [{ x, y, colour }] })))}`;
+  return markup`<h3>${title}</h3>${charts(signals.map(({ guides, x, y, colour }) => chart({ ...guides, xLabel: 'time (s)', series: [{ x, y, colour }] })))}`;
 }
 
-function stepResponses(design: BoardController, steps?: number): Markup[] {
-  const { problem } = design;
-  const [sizes, round] = [design.signals.sizes(design), (value: number): number => Number(value.toPrecision(2))];
-  const rest = Object.fromEntries(
-    problem.sensors.flatMap(({ name, setpoint }, k) => (setpoint ? [[name, nominalAt(problem, 'outputs', 0, k)]] : [])),
-  );
-  const inRange = problem.sensors.every(
-    ({ name, setpoint, range = [0, 0] }) => !setpoint || (rest[name] - range[0]) * (rest[name] - range[1]) <= 0,
-  );
-  const setpoints = inRange ? rest : {};
-  const moves = problem.sensors.flatMap(({ name, setpoint, range = [0, 0] }) => {
-    const far = range.toSorted((a, b) => Math.abs(b - rest[name]) - Math.abs(a - rest[name]))[0];
-    const value = inRange
-      ? rest[name] + round(0.2 * (far - rest[name]))
-      : (setpoint?.value ?? (range[0] + range[1]) / 2);
-    return setpoint
-      ? [
-          {
-            title: `The setpoint of ${name} steps to ${numberText(value)}`,
-            event: { setpoints: { ...setpoints, [name]: value } },
-          },
-        ]
-      : [];
+/** For a loop at several rates, which has no setpoints. */
+function simulatedLoads(design: BoardController, steps?: number): Markup {
+  const sizes = design.signals.sizes(design);
+  const parts = design.problem.actuators.slice(0, MAX_LOAD_RESPONSES).map(({ name, limits = [0, Infinity] }, j) => {
+    const size = limits[1] - limits[0] < Infinity ? (limits[1] - limits[0]) / 20 : sizes.actuators[j].typical || 1;
+    const load = -Number(size.toPrecision(2));
+    return stepResponse(design, `A load of ${load} steps onto ${name}`, {
+      steps,
+      events: [{ at: 0, loads: { [name]: load } }],
+    });
   });
-  const loads = problem.actuators.map(({ name, limits = [0, Infinity] }, j) => {
-    const size = round(
-      limits[1] - limits[0] < Infinity ? (limits[1] - limits[0]) / 20 : sizes.actuators[j].typical || 1,
-    );
-    return { title: `A load of ${-size} steps onto ${name}`, event: { setpoints, loads: { [name]: -size } } };
-  });
-  return [...moves, ...loads]
-    .slice(0, MAX_STEP_RESPONSES)
-    .map(({ title, event }) => stepResponse(design, title, { steps, events: [{ at: 0, ...event }] }));
+  return markup`<h2>Steps</h2>${parts}`;
 }
 
 /**
@@ -148,11 +128,11 @@ export function designReport(given: AnyDesign, title: string, options: Controlle
   ])}`;
   try {
     const steps = responseSteps(design);
-    const responses = markup`<h2>Responses</h2>${note('From the initial state and with the noise: exact for the linear loop, without its limits.')}${responseCharts(design, steps)}`;
+    const responses = markup`<h2>Start and noise</h2>${note('From the initial state and with the noise: exact for the linear loop, without its limits.')}${responseCharts(design, steps)}`;
     return page(title, [
       summary,
+      stepSection(design) ?? (periodic && hasPlant(problem) && simulatedLoads(design, steps)),
       responses,
-      periodic && hasPlant(problem) && stepResponses(design, steps),
       orderSection,
       loopSection(design),
     ]);

@@ -1,9 +1,10 @@
 // The parts that every report is made of.
 import { readFileSync } from 'node:fs';
-import { signalsOf } from '../../src/problem/fields/scenario-fields.js';
 import { packageFile } from '../../src/node/package-file.js';
+import { signalsOf } from '../../src/problem/fields/scenario-fields.js';
 import type { Problem } from '../../src/problem/model/problem.js';
 import type { SignalRef } from '../../src/problem/model/scenario.js';
+import { guidesOf, type Guides } from '../guides.js';
 import { markup, Markup, type Content } from '../markup.js';
 
 /** A plant may have hundreds of states, of which a page shows this many. */
@@ -44,20 +45,16 @@ export function verdict(isGood: boolean, text: string): Markup {
   return markup`<span class="${isGood ? 'good' : 'bad'}">${text}</span>`;
 }
 
-/** The sensors, the first states that no sensor stands for, and the actuators, each with its title. */
-export function shownSignals(problem: Problem): (SignalRef & { title: string; colour: number })[] {
-  const lists = { outputs: problem.sensors, states: problem.states, inputs: problem.actuators };
+/** The sensors, the first states that no sensor stands for, and the actuators, each with its guides. */
+export function shownSignals(problem: Problem): (SignalRef & { guides: Guides; colour: number })[] {
   return signalsOf(problem)
     .filter(
       ({ kind, name, index }) =>
         kind !== 'states' || (index < MAX_STATES && !problem.sensors.some((sensor) => sensor.name === name)),
     )
-    .map((signal) => {
-      const { unit } = lists[signal.kind][signal.index];
-      return {
-        ...signal,
-        title: unit ? `${signal.name} (${unit})` : signal.name,
-        colour: { outputs: 0, states: 2, inputs: 1 }[signal.kind],
-      };
-    });
+    .map((signal) => ({
+      ...signal,
+      guides: guidesOf(problem, signal),
+      colour: { outputs: 0, states: 2, inputs: 1 }[signal.kind],
+    }));
 }

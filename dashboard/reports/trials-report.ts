@@ -5,7 +5,7 @@ import { range } from '../../src/numerics/linalg/blocks.js';
 import type { AnyDesign } from '../../src/problem/design.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
-import { chart, type Series } from './chart.js';
+import { chart, setpointSeries, type Series } from './chart.js';
 import { loopSection } from './loop-section.js';
 import { charts, facts, note, page, shownSignals, table, verdict, warnings } from './page.js';
 
@@ -82,7 +82,7 @@ export function trialsReport(given: AnyDesign, report: TrialsReport, title: stri
     worst,
     envelopes,
   } = report;
-  const responses = shownSignals(design.problem).flatMap(({ name, title: own, colour }) => {
+  const responses = shownSignals(design.problem).flatMap(({ name, guides, colour }) => {
     const envelope = envelopes.find(({ signal }) => signal.name === name);
     if (!envelope) return [];
     const {
@@ -91,11 +91,12 @@ export function trialsReport(given: AnyDesign, report: TrialsReport, title: stri
     } = envelope;
     return [
       chart({
-        title: own,
+        ...guides,
         xLabel: 'time (s)',
         series: [
           { label: 'median', x, y: median, colour },
           { label: '5% to 95%', x, y, upper, colour },
+          ...(envelope.setpoints ? [setpointSeries(x, envelope.setpoints)] : []),
         ],
       }),
     ];

@@ -36,6 +36,28 @@ export function forEachValue(
   for (let at = index, run = 0; at < values.length; at += width) visit(values[at], run++);
 }
 
+/** How far a signal's value in one run is from its target, less any whole turns. */
+export function errorOf(
+  plan: RunPlan,
+  { kind, index }: SignalRef,
+  step: number,
+  frame: Frame,
+  value: number,
+  run: number,
+): number {
+  const target =
+    (kind === 'outputs' ? frame.targets[index] : nominalAt(plan.run, kind, step, index)) +
+    (frame.centre?.[kind][index] ?? 0);
+  if (kind === 'outputs') return wrapped(value - target, plan.run.sensors[index].wrap);
+  if (kind !== 'states' || plan.turns.length === 0) return value - target;
+  const { states } = plan.run;
+  const values = frame.values('states');
+  const deviation = states.map(
+    (_, k) => values[run * states.length + k] - nominalAt(plan.run, 'states', step, k) - (frame.centre?.states[k] ?? 0),
+  );
+  return value - target - wholeTurns(plan.turns, deviation)[index];
+}
+
 /** Watches how far a signal is from its target, in the steps of a window. */
 function errorWatch(
   plan: RunPlan,
@@ -59,24 +81,10 @@ function errorWatch(
       'input',
       `In ${plan.scenario.name}, ${name} is to be watched until ${to} s, but the run ends at ${plan.duration} s.`,
     );
-  const turnsIn = (step: number, frame: Frame, run: number): number => {
-    if (kind !== 'states' || plan.turns.length === 0) return 0;
-    const { states } = plan.run;
-    const values = frame.values('states');
-    const deviation = states.map(
-      (_, k) =>
-        values[run * states.length + k] - nominalAt(plan.run, 'states', step, k) - (frame.centre?.states[k] ?? 0),
-    );
-    return wholeTurns(plan.turns, deviation)[index];
-  };
   const observe = (step: number, frame: Frame): void => {
     if (step < start || step >= end) return;
-    const target =
-      (kind === 'outputs' ? frame.targets[index] : nominalAt(plan.run, kind, step, index)) +
-      (frame.centre?.[kind][index] ?? 0);
-    const wrap = kind === 'outputs' ? plan.run.sensors[index].wrap : undefined;
     forEachValue(plan, signal, step, frame, (value, run) =>
-      visit(wrapped(value - target, wrap) - turnsIn(step, frame, run), run, step),
+      visit(errorOf(plan, signal, step, frame, value, run), run, step),
     );
   };
   return { start, end, observe };

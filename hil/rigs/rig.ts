@@ -30,6 +30,8 @@ export interface Rig {
   readonly longestCycles?: number;
   /** False if some of the outputs could not be compared with the runtime's. */
   readonly isCompared?: boolean;
+  /** With converters: for each sensor, the change of its true value that one count can hide. */
+  readonly resolutions?: readonly number[];
   readonly warnings?: readonly string[];
   start(): void | Promise<void>;
   /** Runs one period. The plant is measured and foreseen, but not moved. */

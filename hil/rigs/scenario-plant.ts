@@ -1,7 +1,8 @@
 import type { SensorWiring } from '../../runtime/wiring.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
-import { column, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import { column, innerProduct, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
+import { plantValues, type PlantModel } from '../../src/problem/model/plant.js';
 import { nominalAt, type Bounds } from '../../src/problem/model/problem.js';
 import { Batch } from '../sim/batch/batch.js';
 import { Faults, type FaultState } from '../sim/batch/faults.js';
@@ -68,6 +69,8 @@ export interface PlantRecord {
 export class ScenarioPlant implements PlantAtPins {
   private step = 0;
   private costBefore = 0;
+  private ripple = 0;
+  private readonly model: PlantModel;
   private setting: PlannedStep;
   private readonly plant: BenchPlant;
   private readonly widen: (vector: readonly number[]) => number[];
@@ -86,6 +89,7 @@ export class ScenarioPlant implements PlantAtPins {
     const variant = plan.variant();
     const { dynamics, reference, model } = variant;
     const { design, scenario, run } = plan;
+    this.model = model;
     const noise = new Noise(seed, scenario.noise);
     this.plant =
       dynamics && reference
@@ -111,7 +115,15 @@ export class ScenarioPlant implements PlantAtPins {
 
   /** So far, as the design counts it. */
   get cost(): number {
-    return this.step > this.plan.costFrom ? (this.plant.cost - this.costBefore) / this.plan.span : 0;
+    const { plant, plan } = this;
+    if (this.step <= plan.costFrom) return 0;
+    const cost = (plant.cost - this.costBefore - this.ripple) / plan.span;
+    return this.ripple ? Math.max(0, cost) : cost;
+  }
+
+  /** What the ripple of the PWM would add to the cost, if it counted as effort. */
+  get rippleEffort(): number {
+    return this.ripple / this.plan.span;
   }
 
   measure(actuators: readonly number[]): Map<number, number> {
@@ -132,12 +144,15 @@ export class ScenarioPlant implements PlantAtPins {
     );
   }
 
-  advance(actuators: readonly number[]): PlantRecord {
+  /** @param commands What the board asks for, where the waveform's mean over the step is not quite that. */
+  advance(actuators: readonly number[], commands = actuators): PlantRecord {
     const { plant, step, plan } = this;
     const centre = this.nearestCentre();
+    const asked = commands.some((value, j) => value !== actuators[j]) ? this.inputs.peek(step, commands) : undefined;
     const drives = this.inputs.take(step, actuators);
     const states = plant.state.slice(0, plan.run.states.length);
     const errors = plan.sensorErrors && multiply(plan.sensorErrors, column(states)).data;
+    if (asked && step >= plan.costFrom) this.ripple += this.effortOf(drives, drives) - this.effortOf(asked, drives);
     const record = {
       states,
       truths: this.truths(this.loaded(drives)).map((value, k) => value - (errors?.[k] ?? 0)),
@@ -149,6 +164,26 @@ export class ScenarioPlant implements PlantAtPins {
     plant.advance(this.loaded(drives), centre && { ...centre, states: this.widen(centre.states) });
     if (++this.step < plan.steps) this.setting = this.enter();
     return record;
+  }
+
+  /**
+   * uᵀ R u over this step. A step that holds no whole number of PWM periods has a mean that beats about the duty. That
+   * moves the plant, but is no effort of the controller's. What a delay keeps until after the run stays as in `drives`.
+   */
+  private effortOf(values: readonly number[], drives: readonly number[]): number {
+    const { step, setting } = this;
+    const { run, times, duration, lastInstant } = this.plan;
+    const length = times[step + 1] - times[step];
+    const arriving = run.actuators.map(
+      ({ delay }, j) => (times[step] + delay + length / 2 < duration ? values : drives)[j],
+    );
+    const u = column(
+      this.loaded(arriving).map(
+        (value, j) => value - nominalAt(run, 'inputs', step, j) - (setting.centre?.inputs[j] ?? 0),
+      ),
+    );
+    const { R } = plantValues(this.model, this.plan.isEndless(step) ? lastInstant : { step, time: times[step] });
+    return innerProduct(u, multiply(R, u)) * (run.time === 'continuous' ? length : 1);
   }
 
   /** The equilibrium, moved by as many whole turns as the plant is away from it. */

@@ -36,6 +36,10 @@ export class StreamedUnoRig implements Rig {
     return this.rig.overflows;
   }
 
+  get resolutions(): number[] {
+    return this.rig.resolutions;
+  }
+
   async start(): Promise<void> {
     const { table, line } = this;
     const loop = new Loop(table);

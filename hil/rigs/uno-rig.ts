@@ -145,6 +145,13 @@ export class UnoRig implements Rig {
     return this.referenceRuntime.overflows;
   }
 
+  /** The counts of a speed add up, so none of it stays hidden. */
+  get resolutions(): number[] {
+    return this.wiring.sensors.map(({ encoder, range }) =>
+      Math.abs(encoder ? (encoder.speed ? 0 : encoder.perCount) : (range[1] - range[0]) / UNO.adcCodes),
+    );
+  }
+
   private get commands(): number[] {
     return this.bridges.map(({ command }) => command);
   }

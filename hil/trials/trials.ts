@@ -1,6 +1,7 @@
 import { boardDesign } from '../../src/design/released.js';
 import type { AnyDesign } from '../../src/problem/design.js';
 import { signalsOf } from '../../src/problem/fields/scenario-fields.js';
+import { isTracked } from '../../src/problem/model/problem.js';
 import type { SignalRef } from '../../src/problem/model/scenario.js';
 import type { ScenarioDocument } from '../../src/problem/schemas/scenario-schema.js';
 import { diagnose, HIDDEN_FLAW } from '../checks/diagnosis.js';
@@ -27,6 +28,8 @@ export interface Envelope {
   readonly signal: SignalRef;
   readonly times: number[];
   readonly percentiles: [low: number[], median: number[], high: number[]];
+  /** For a sensor that is held: where it should be at those times. */
+  readonly setpoints?: number[];
 }
 
 /** The statistics of many random runs, and the worst of them. */
@@ -67,15 +70,23 @@ function scenarioOf({ scenario, endlessSteps }: RunPlan, { seed, parameters }: T
 
 function envelopeWatch(plan: RunPlan, envelopes: Envelope[]): (step: number, frame: Frame) => void {
   const signals = signalsOf(plan.run).filter(({ name }, k, all) => all.findIndex((other) => other.name === name) === k);
-  envelopes.push(...signals.map((signal): Envelope => ({ signal, times: [], percentiles: [[], [], []] })));
+  envelopes.push(
+    ...signals.map((signal): Envelope => ({
+      signal,
+      times: [],
+      percentiles: [[], [], []],
+      ...(signal.kind === 'outputs' && isTracked(plan.run.sensors[signal.index]) && { setpoints: [] }),
+    })),
+  );
   return (step, frame) => {
-    for (const { signal, times, percentiles } of envelopes) {
+    for (const { signal, times, percentiles, setpoints } of envelopes) {
       if (plan.times[step] < (times.at(-1) ?? -Infinity) + plan.duration / ENVELOPE_POINTS) continue;
       const values: number[] = [];
       forEachValue(plan, signal, step, frame, (value) => values.push(value));
       if (values.length === 0) continue;
       const sorted = Float64Array.from(values).sort();
       times.push(plan.times[step]);
+      setpoints?.push(frame.targets[signal.index]);
       [0.05, 0.5, 0.95].forEach((share, k) => percentiles[k].push(quantile(sorted, share)));
     }
   };

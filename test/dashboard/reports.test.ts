@@ -14,7 +14,14 @@ async function opened(name) {
 }
 
 const odd = JSON.parse(JSON.stringify(example('heater')).replaceAll('"heat"', JSON.stringify(ODD_NAME)));
-const { margins, cost } = json('design', write('odd.json', odd), '-o', 'design.json', '--report', 'design.html');
+const { margins, cost, setpointSteps } = json(
+  'design',
+  write('odd.json', odd),
+  '-o',
+  'design.json',
+  '--report',
+  'design.html',
+);
 
 it('the report of a design has its responses, orders, poles, Bode plots and margins', async () => {
   const { titles, text } = await opened('design.html');
@@ -26,6 +33,8 @@ it('the report of a design has its responses, orders, poles, Bode plots and marg
       'Loop at the input power (dB)',
     ]),
   );
+  expect(text).toMatch(/Steps[^]*The setpoint of[^]*A load of[^]*is back after[^]*Start and noise/);
+  expect(text).toContain(`settling ${setpointSteps[0].settlingTime} s`);
   expect(text).toContain(String(Number(cost.toPrecision(6))));
   expect(text).toContain(`${margins[0].phase.toPrecision(3)}°`);
 });

@@ -35,6 +35,7 @@ import * as bands from '../../analysis/bands.js';
 import * as margins from '../../analysis/margins.js';
 import * as designFile from '../../design/design-file.js';
 import * as anyKind from '../../design/design.js';
+import * as stepping from '../../design/setpoint-steps.js';
 import * as released from '../../design/released.js';
 import * as controllerReduction from '../../reduce/design.js';
 import * as plantReduction from '../../reduce/plant-in-loop.js';
@@ -80,6 +81,7 @@ export const importController = checked(files.importController, {
 export const namedGains = checked(gains.namedGains, { design: aRobustDesign });
 export const pidGains = checked(gains.pidGains, { design: aRobustDesign });
 export const analyseLoop = checked(margins.analyseLoop, { design: aSampledDesign });
+export const setpointSteps = checked(stepping.setpointSteps, { design: aDesign });
 export const predictedBands = checked(bands.predictedBands, {
   design: aSampledDesign,
   steps: optional(aCount) as typeof aCount,

@@ -116,6 +116,7 @@ const CALLS: Record<string, unknown[]> = {
   pidGains: [robust],
   plusTranspose: [square],
   predictedBands: [design, 5],
+  setpointSteps: [design],
   readDesign: [JSON.parse(designText)],
   reduceDesign: [design, new Options({ order: 1 })],
   reduceModel: [model, options],
