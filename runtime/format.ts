@@ -53,9 +53,16 @@ export const StepFlag = {
 } as const;
 export const KNOWN_STEP_FLAGS = 0x3f;
 /** In a table with a servo section, each step is followed by a byte that is a sum of these. */
-export const ServoFlag = { antiWindup: 1, nominals: 2, setpoints: 4, integral: 8, integralWindup: 16 } as const;
+export const ServoFlag = {
+  antiWindup: 1,
+  nominals: 2,
+  setpoints: 4,
+  integral: 8,
+  integralWindup: 16,
+  turning: 32,
+} as const;
 export const KNOWN_SERVO_FLAGS = 0x0f;
-export const KNOWN_CARRYING_SERVO_FLAGS = 0x1f;
+export const KNOWN_CARRYING_SERVO_FLAGS = 0x3f;
 /** The most bits below a count that a carried term has. As a mask, it takes their number from a stored rate limit. */
 export const MAX_FRACTION_BITS = 31;
 /** The flags of a sensor in the hardware section. */

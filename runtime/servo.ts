@@ -83,7 +83,7 @@ export class Servo {
     const { at, arithmetic } = this;
     const { memory } = arithmetic;
     arithmetic.subtract(slot, slot, at.offsets + sensor);
-    if (memory[at.wraps + sensor] > 0) arithmetic.wrap(slot, at.wraps + sensor);
+    this.shorten(slot, sensor);
     memory[at.errors + sensor] = memory[slot];
   }
 
@@ -138,7 +138,8 @@ export class Servo {
       }
     }
     arithmetic.memory.copyWithin(at.offsets, at.nominals, at.setpoints);
-    if (flags & ServoFlag.setpoints) this.followSetpoints(nextOrder);
+    if (flags & ServoFlag.setpoints) this.followSetpoints(nextOrder, false);
+    if (flags & ServoFlag.turning) this.followSetpoints(nextOrder, true);
     const holds = (flags & (ServoFlag.antiWindup | ServoFlag.integralWindup)) === ServoFlag.antiWindup;
     if (flags & ServoFlag.integral) this.integrate(at.errors, sensors, holds);
     if (flags & ServoFlag.integralWindup) {
@@ -161,8 +162,17 @@ export class Servo {
     memory[at.rampRests + actuator] = 0;
   }
 
-  /** Moves the offsets to the equilibrium at each setpoint, and tells the compensator of any change. */
-  private followSetpoints(order: number): void {
+  /** Takes whole turns of a sensor, if it wraps, off the value in `slot`. */
+  private shorten(slot: number, sensor: number): void {
+    const period = this.at.wraps + sensor;
+    if (this.arithmetic.memory[period] > 0) this.arithmetic.wrap(slot, period);
+  }
+
+  /**
+   * Moves the offsets to the equilibrium at each setpoint, and tells the compensator of any change. If the setpoints are
+   * `turning`, the change is what the error will lose by it, so that the two agree on the way round.
+   */
+  private followSetpoints(order: number, turning: boolean): void {
     const { at, arithmetic, reader } = this;
     const { memory } = arithmetic;
     const { sensors, actuators } = reader.header;
@@ -173,11 +183,18 @@ export class Servo {
       if (k >= sensors) throw malformed('a setpoint fits no sensor');
       if (this.acts) arithmetic.subtract(move, at.setpoints + k, at.nominals + k);
       else memory[move] = 0;
+      if (turning) this.shorten(move, k);
       arithmetic.subtract(change, move, at.moves + k);
+      if (turning && memory[change] !== 0) {
+        arithmetic.subtract(change, at.errors + k, change);
+        this.shorten(change, k);
+        arithmetic.subtract(change, at.errors + k, change);
+      }
       memory[at.moves + k] = memory[move];
       arithmetic.addMultiple(change, order);
       arithmetic.addMultiple(move, sensors, at.offsets);
       arithmetic.addMultiple(move, actuators, at.offsets + sensors);
+      if (turning) arithmetic.addMultiple(change, actuators, at.trims);
       memory[at.offsets + k] = memory[at.setpoints + k];
     }
   }

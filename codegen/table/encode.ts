@@ -49,10 +49,11 @@ function guardBytes({ sensors, hostTimeout = 0 }: Wiring): number[] {
   return [...littleEndian(Math.round(1000 * hostTimeout), 4), ...floatBytes(bounds)];
 }
 
-/** Whether the servo carries what rounding leaves over. Only such a one feeds the excesses into its trims. */
+/** Whether the servo carries what rounding leaves over. Only such a one feeds the excesses into its trims, or turns. */
 function carries({ settings, pieces }: TableContent): boolean {
   return (
-    Boolean(settings.servo?.carries) || pieces.some(({ steps }) => steps.some(({ servo }) => servo?.integralWindup))
+    Boolean(settings.servo?.carries) ||
+    pieces.some(({ steps }) => steps.some(({ servo }) => servo?.integralWindup ?? servo?.turning))
   );
 }
 

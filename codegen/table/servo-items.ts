@@ -5,6 +5,11 @@ import { valuesAt } from '../../runtime/sections.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { decodeVector, encodeValues, encodeVector, FormatMisfit } from './vectors.js';
 
+export interface SetpointItem {
+  readonly sensor: number;
+  readonly vectors: number[][];
+}
+
 /** What follows a step in a table with a servo section, in the numbers that the table stores. */
 export interface ServoItems {
   /** For each actuator written: what the state gains for each unit that the limits add to it. */
@@ -12,7 +17,9 @@ export interface ServoItems {
   /** Of the next step, for each sensor and then each actuator. */
   readonly nominals?: number[];
   /** What each unit of a setpoint adds to the state, and to the offsets of the sensors and of the actuators. */
-  readonly setpoints?: { readonly sensor: number; readonly vectors: number[][] }[];
+  readonly setpoints?: SetpointItem[];
+  /** The same for setpoints that go the shortest way round, and then what a change adds to the trims. The servo carries. */
+  readonly turning?: SetpointItem[];
   /** For each actuator: what its trim gains from each sensor's error. */
   readonly integral?: number[][];
   /**
@@ -25,10 +32,16 @@ export interface ServoItems {
 export function servoVectors({
   antiWindup = [],
   setpoints = [],
+  turning = [],
   integral = [],
   integralWindup = [],
 }: ServoItems): number[][] {
-  return [...antiWindup, ...setpoints.flatMap(({ vectors }) => vectors), ...integral, ...integralWindup];
+  return [
+    ...antiWindup,
+    ...[...setpoints, ...turning].flatMap(({ vectors }) => vectors),
+    ...integral,
+    ...integralWindup,
+  ];
 }
 
 /**
@@ -48,7 +61,7 @@ export function storedRate(rate: number, format: NumberFormat): number {
 }
 
 export function encodeServoItems(items: ServoItems, format: NumberFormat): ArrayLike<number>[] {
-  const { antiWindup = [], nominals, setpoints, integral = [], integralWindup = [] } = items;
+  const { antiWindup = [], nominals, setpoints, turning, integral = [], integralWindup = [] } = items;
   const flags = Object.entries(ServoFlag).reduce(
     (sum, [key, flag]) => sum + (items[key as keyof ServoItems] ? flag : 0),
     0,
@@ -58,9 +71,9 @@ export function encodeServoItems(items: ServoItems, format: NumberFormat): Array
     [flags],
     ...encoded(antiWindup),
     ...(nominals ? [encodeValues(nominals, format)] : []),
-    ...(setpoints
-      ? [[setpoints.length], ...setpoints.flatMap(({ sensor, vectors }) => [[sensor], ...encoded(vectors)])]
-      : []),
+    ...[setpoints, turning].flatMap((list) =>
+      list ? [[list.length], ...list.flatMap(({ sensor, vectors }) => [[sensor], ...encoded(vectors)])] : [],
+    ),
     ...encoded(integral),
     ...encoded(integralWindup),
   ];
@@ -71,14 +84,15 @@ export function decodeServoItems(reader: BlockReader, { writeCount, nextOrder }:
   const flags = reader.byte();
   const vectors = (lengths: number[]): number[][] => lengths.map((length) => decodeVector(reader, length));
   const ifSet = <T>(flag: number, read: () => T): T | undefined => (flags & flag ? read() : undefined);
+  const setpointItems = (lengths: number[]): SetpointItem[] =>
+    range(reader.byte()).map(() => ({ sensor: reader.byte(), vectors: vectors(lengths) }));
   const items = {
     antiWindup: ifSet(ServoFlag.antiWindup, () => vectors(range(writeCount).map(() => nextOrder))),
     nominals: ifSet(ServoFlag.nominals, () =>
       valuesAt(reader, reader.claim(4 * (sensors + actuators)), sensors + actuators),
     ),
-    setpoints: ifSet(ServoFlag.setpoints, () =>
-      range(reader.byte()).map(() => ({ sensor: reader.byte(), vectors: vectors([nextOrder, sensors, actuators]) })),
-    ),
+    setpoints: ifSet(ServoFlag.setpoints, () => setpointItems([nextOrder, sensors, actuators])),
+    turning: ifSet(ServoFlag.turning, () => setpointItems([nextOrder, sensors, actuators, actuators])),
     integral: ifSet(ServoFlag.integral, () => vectors(range(actuators).map(() => sensors))),
     integralWindup: ifSet(ServoFlag.integralWindup, () => vectors(range(actuators).map(() => actuators))),
   };

@@ -27,7 +27,8 @@ import type { Compensator } from '../../src/systems/compensator.js';
 import type { Parted } from '../../src/systems/integrators.js';
 import type { TableStep } from './realise.js';
 import type { Scaled } from './scaling.js';
-import type { ServoItems } from './servo-items.js';
+import type { ServoItems, SetpointItem } from './servo-items.js';
+import { trimsTakeAll, turningSetpoints } from './turning.js';
 
 /** Whether the nominal values change, so that no step can stand for another. */
 export function followsTrajectory({ problem }: Design): boolean {
@@ -150,7 +151,9 @@ export class ServoPacker {
         units.sensors,
       ),
       rates,
-      carries: rates.some(Boolean) || pieces.some(({ steps }) => steps.some((step) => step.servo?.integral)),
+      carries:
+        rates.some(Boolean) ||
+        pieces.some(({ steps }) => steps.some((step) => step.servo?.integral ?? step.servo?.turning)),
       nominals: nominalsAt(0),
       setpoints: stored(
         problem.sensors.map(({ setpoint }, k) => setpoint?.value ?? nominalAt(problem, 'outputs', Infinity, k)),
@@ -171,20 +174,20 @@ export class ServoPacker {
   }
 
   /**
-   * What a change of each setpoint adds to the table's state and to the outputs. It leaves the plant that much further
+   * What a change of each setpoint adds to the table's state, to its trims and to the inputs. It leaves the plant that much further
    * from its target, which the compensator is told at once.
    */
-  private jumps(targets: Targets, H: Matrix, basis?: Matrix): { state: Matrix; inputs: Matrix } {
+  private jumps(targets: Targets, H: Matrix, basis?: Matrix): Record<'state' | 'trims' | 'inputs', Matrix> {
     const { feedforward } = this.design;
     if (!feedforward) {
-      const { state, trims } = this.parts(scale(multiply(H, targets.states), -1));
-      return { state, inputs: this.parted ? add(targets.inputs, trims) : targets.inputs };
+      return { ...this.parts(scale(multiply(H, targets.states), -1)), inputs: targets.inputs };
     }
     const changes = pickColumns(feedforward.states, targets.sensors);
     const { state, trims } = this.parts(this.parted ? multiply(this.parted.toParts, changes) : changes);
     return {
       state: basis && state.rows ? solve(basis, state) : state,
-      inputs: add(pickColumns(feedforward.inputs, targets.sensors), trims),
+      trims,
+      inputs: pickColumns(feedforward.inputs, targets.sensors),
     };
   }
 
@@ -193,16 +196,23 @@ export class ServoPacker {
     const gain = parted ? multiply(parted.bank.output, parted.bank.gain) : integrators?.gain;
     const integral = gain && storedRows(gain, units.actuators, units.sensors);
     if (!targets) return { integral };
-    const { state, inputs } = this.jumps(targets, H, basis);
+    const { state, trims, inputs } = this.jumps(targets, H, basis);
     const perMove = targets.sensors.map((k) => 1 / units.sensors[k]);
-    const columns = [
-      scale(state, units.state),
-      scaleRows(targets.outputs, units.sensors),
-      scaleRows(inputs, units.actuators),
-    ].map((matrix) => toRows(transpose(scaleColumns(matrix, perMove))));
-    return {
-      integral,
-      setpoints: targets.sensors.map((sensor, k) => ({ sensor, vectors: columns.map((list) => list[k]) })),
+    const itemsWith = (ofActuators: Matrix[]): SetpointItem[] => {
+      const columns = [
+        scale(state, units.state),
+        scaleRows(targets.outputs, units.sensors),
+        ...ofActuators.map((matrix) => scaleRows(matrix, units.actuators)),
+      ].map((matrix) => toRows(transpose(scaleColumns(matrix, perMove))));
+      return targets.sensors.map((sensor, k) => ({ sensor, vectors: columns.map((list) => list[k]) }));
     };
+    // Along a line the trims' jump can ride on the offsets. Round a circle the two would grow apart with each turn.
+    const both = parted || this.design.feedforward ? add(inputs, trims) : inputs;
+    const turns = turningSetpoints(this.design, targets);
+    const setpoints = itemsWith([both]).filter((_, k) => !turns[k]);
+    const turning = itemsWith(trimsTakeAll(parted) ? [scale(both, 0), both] : [inputs, trims]).filter(
+      (_, k) => turns[k],
+    );
+    return { integral, ...(setpoints.length && { setpoints }), ...(turning.length && { turning }) };
   }
 }

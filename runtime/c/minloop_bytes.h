@@ -70,6 +70,23 @@ MINLOOP_SMALL uint16_t minloop_load16(const uint8_t *at, uint8_t mode) {
     return (uint16_t)(minloop_load8(at, mode) | (uint16_t)minloop_load8(at + 1, mode) << 8);
 }
 
+/* Loads 32 bits and moves `at` past them. */
+MINLOOP_INLINE uint32_t minloop_next32(const uint8_t **at, uint8_t mode) {
+    uint32_t bits;
+#if defined(__AVR__) && !defined(MINLOOP_PORTABLE)
+    __asm__ volatile("sbrc %2, 0 \n rjmp 1f \n"
+                     "ld %A0, Z+ \n ld %B0, Z+ \n ld %C0, Z+ \n ld %D0, Z+ \n rjmp 2f \n"
+                     "1: lpm %A0, Z+ \n lpm %B0, Z+ \n lpm %C0, Z+ \n lpm %D0, Z+ \n 2:"
+                     : "=r"(bits), "+z"(*at)
+                     : "r"(mode)
+                     : "memory");
+#else
+    bits = minloop_load16(*at, mode) | (uint32_t)minloop_load16(*at + 2, mode) << 16;
+    *at += 4;
+#endif
+    return bits;
+}
+
 MINLOOP_OUTLINE void minloop_copy(void *into, const uint8_t *at, size_t size, uint8_t mode) {
     for (uint8_t *byte = (uint8_t *)into; size; size--) *byte++ = minloop_load8(at++, mode);
 }

@@ -36,19 +36,7 @@ MINLOOP_INLINE minloop_value minloop_add(minloop *loop, minloop_value a, minloop
 
 /* Loads a coefficient and moves `at` past it. */
 MINLOOP_INLINE float minloop_next_coefficient(const uint8_t **at, uint8_t mode) {
-    uint32_t bits;
-#if defined(__AVR__) && !defined(MINLOOP_PORTABLE)
-    __asm__ volatile("sbrc %2, 0 \n rjmp 1f \n"
-                     "ld %A0, Z+ \n ld %B0, Z+ \n ld %C0, Z+ \n ld %D0, Z+ \n rjmp 2f \n"
-                     "1: lpm %A0, Z+ \n lpm %B0, Z+ \n lpm %C0, Z+ \n lpm %D0, Z+ \n 2:"
-                     : "=r"(bits), "+z"(*at)
-                     : "r"(mode)
-                     : "memory");
-#else
-    bits = minloop_load16(*at, mode) | (uint32_t)minloop_load16(*at + 2, mode) << 16;
-    *at += 4;
-#endif
-    return minloop_value_of(bits);
+    return minloop_value_of(minloop_next32(at, mode));
 }
 
 /* The vector at `at`, which is not empty, times `values`, summed from the first entry on. */

@@ -59,8 +59,17 @@ MINLOOP_INLINE
 int32_t minloop_shift(minloop *loop, int32_t value, int8_t shift) {
     for (; shift > 0; shift--) value = minloop_add(loop, value, value);
     if (shift == 0) return value;
+#ifdef MINLOOP_COMPACT
+    /* The last bit to leave is the half that rounds up. */
+    if (shift < -32) shift = -32;
+    __asm__("1: asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n inc %1 \n brne 1b \n"
+            "adc %A0, %1 \n adc %B0, %1 \n adc %C0, %1 \n adc %D0, %1"
+            : "+r"(value), "+r"(shift));
+    return value;
+#else
     value >>= shift < -32 ? 31 : -shift - 1;
     return (value >> 1) + (value & 1);
+#endif
 }
 
 /* Without optimisation, GCC cannot find the registers that the tuned kernels need. */
@@ -69,13 +78,19 @@ int32_t minloop_shift(minloop *loop, int32_t value, int8_t shift) {
 #include "minloop_q15_thumb.h"
 #else
 
+#if defined(MINLOOP_COMPACT) && MINLOOP_FORMAT == MINLOOP_Q31
+#define MINLOOP_PRODUCT MINLOOP_OUTLINE
+#else
+#define MINLOOP_PRODUCT MINLOOP_INLINE
+#endif
+
 /* The coefficient at `at` times `value`, over 2^16 or 2^32, rounded half up. */
-MINLOOP_INLINE int32_t minloop_product(const uint8_t *at, int32_t value, uint8_t mode) {
+MINLOOP_PRODUCT int32_t minloop_product(const uint8_t *at, int32_t value, uint8_t mode) {
 #if MINLOOP_FORMAT == MINLOOP_Q15
     const int32_t coefficient = (int16_t)minloop_load16(at, mode);
     return coefficient * (value >> 16) + ((coefficient * (int32_t)(value & 0xffff) + 0x8000) >> 16);
 #else
-    const int32_t coefficient = (int32_t)(minloop_load16(at, mode) | (uint32_t)minloop_load16(at + 2, mode) << 16);
+    const int32_t coefficient = (int32_t)minloop_next32(&at, mode);
 #ifdef MINLOOP_COMPACT
     const union {
         int64_t whole;

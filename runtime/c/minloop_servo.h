@@ -7,7 +7,8 @@ enum {
     MINLOOP_SERVO_NOMINALS = 2,
     MINLOOP_SERVO_SETPOINTS = 4,
     MINLOOP_SERVO_INTEGRAL = 8,
-    MINLOOP_SERVO_INTEGRAL_WINDUP = 16
+    MINLOOP_SERVO_INTEGRAL_WINDUP = 16,
+    MINLOOP_SERVO_TURNING = 32
 };
 
 /*
@@ -31,7 +32,12 @@ enum {
 };
 
 MINLOOP_SMALL minloop_value *minloop_entry(const minloop *loop, uint8_t list, uint8_t index) {
-    return loop->outputs - 2 - (size_t)(uint8_t)(list >> 4) * loop->sensors - (size_t)(uint8_t)(list & 15) * loop->actuators + index;
+    size_t below = (size_t)(uint8_t)(list >> 4) * loop->sensors + (size_t)(uint8_t)(list & 15) * loop->actuators;
+#ifdef __AVR__
+    /* Keeps avr-gcc from turning the subtraction into a longer product. */
+    __asm__("" : "+r"(below));
+#endif
+    return loop->outputs + index - 2 - below;
 }
 
 MINLOOP_SMALL minloop_value minloop_get(const minloop *loop, uint8_t list, uint8_t index) {
@@ -97,11 +103,15 @@ MINLOOP_SMALL int32_t minloop_carry(minloop *loop, int32_t *rest, int32_t sum, i
 }
 #endif
 
-/* What the compensator reads: the measurement less its offset, by the shortest way round if it wraps. */
-MINLOOP_OUTLINE minloop_value minloop_servo_error(minloop *loop, uint8_t k, minloop_value measurement) {
-    minloop_value error = minloop_minus(loop, measurement, minloop_get(loop, MINLOOP_OFFSETS, k));
-    const minloop_value wrap = minloop_get(loop, MINLOOP_WRAPS, k);
-    if (wrap > 0) error = minloop_wrapped(error, wrap);
+/* `a` less `b`, by the shortest way round if sensor k wraps. */
+MINLOOP_OUTLINE minloop_value minloop_shortest(minloop *loop, uint8_t k, minloop_value a, minloop_value b) {
+    const minloop_value difference = minloop_minus(loop, a, b), wrap = minloop_get(loop, MINLOOP_WRAPS, k);
+    return wrap > 0 ? minloop_wrapped(difference, wrap) : difference;
+}
+
+/* What the compensator reads: the measurement less its offset. */
+MINLOOP_INLINE minloop_value minloop_servo_error(minloop *loop, uint8_t k, minloop_value measurement) {
+    const minloop_value error = minloop_shortest(loop, k, measurement, minloop_get(loop, MINLOOP_OFFSETS, k));
     return *minloop_entry(loop, MINLOOP_ERRORS, k) = error;
 }
 
@@ -147,19 +157,30 @@ MINLOOP_SMALL void minloop_add_multiple_to(minloop *loop, uint8_t list, const mi
     loop->work = state;
 }
 
-/* Moves the offsets to the equilibrium at each setpoint, and tells the compensator of any change. */
-MINLOOP_INLINE void minloop_follow_setpoints(minloop *loop) {
+/*
+ * Moves the offsets to the equilibrium at each setpoint, and tells the compensator of any change. If the setpoints are
+ * `turning`, the change is what the error will lose by it, so that the two agree on the way round.
+ */
+MINLOOP_OUTLINE void minloop_follow_setpoints(minloop *loop, uint8_t turning) {
     for (uint8_t count = minloop_take_byte(loop); count; count--) {
         const uint8_t k = minloop_take_byte(loop);
         if (k >= loop->sensors) minloop_malformed(loop);
         if (loop->status) return;
         const minloop_value setpoint = minloop_get(loop, MINLOOP_SETPOINTS, k);
         minloop_value *const move = minloop_entry(loop, MINLOOP_MOVES, k), change = *move;
-        *move = MINLOOP_SERVO_ACTS(loop) ? minloop_minus(loop, setpoint, minloop_get(loop, MINLOOP_NOMINALS, k)) : 0;
+        if (MINLOOP_SERVO_ACTS(loop)) { /* Otherwise the move stays 0. */
+            const minloop_value nominal = minloop_get(loop, MINLOOP_NOMINALS, k);
+            *move = turning ? minloop_shortest(loop, k, setpoint, nominal) : minloop_minus(loop, setpoint, nominal);
+        }
         change = minloop_minus(loop, *move, change);
+        if (turning && change != 0) {
+            const minloop_value error = minloop_get(loop, MINLOOP_ERRORS, k);
+            change = minloop_minus(loop, error, minloop_shortest(loop, k, error, change));
+        }
         minloop_add_multiple(loop, &change, loop->next_order);
         minloop_add_multiple_to(loop, MINLOOP_OFFSETS, move, loop->sensors);
         minloop_add_multiple_to(loop, MINLOOP_OUTPUT_OFFSETS, move, loop->actuators);
+        if (turning) minloop_add_multiple_to(loop, MINLOOP_TRIMS, &change, loop->actuators);
         *minloop_entry(loop, MINLOOP_OFFSETS, k) = setpoint;
     }
 }
@@ -187,7 +208,7 @@ MINLOOP_OUTLINE void minloop_integrate(minloop *loop, uint8_t list, uint8_t leng
 MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
     const uint8_t flags = minloop_take_byte(loop);
     if (MINLOOP_JOINS) loop->entry = MINLOOP_GO_ON;
-    if (flags > (loop->mode & MINLOOP_MODE_CARRIES ? 31 : 15)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
+    if (flags > (loop->mode & MINLOOP_MODE_CARRIES ? 63 : 15)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
     if (loop->status) return;
     for (uint8_t j = 0; (flags & MINLOOP_SERVO_ANTI_WINDUP) && j < loop->actuators; j++) {
         if ((loop->flags & MINLOOP_STEP_CHANNELS) && !minloop_uses(&loop->writes, j)) continue;
@@ -197,7 +218,8 @@ MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
     minloop_value *const nominals = minloop_entry(loop, MINLOOP_NOMINALS, 0);
     if (flags & MINLOOP_SERVO_NOMINALS) minloop_read(loop, nominals, size);
     minloop_copy(minloop_entry(loop, MINLOOP_OFFSETS, 0), (const uint8_t *)nominals, size, 0);
-    if (flags & MINLOOP_SERVO_SETPOINTS) minloop_follow_setpoints(loop);
+    if (flags & MINLOOP_SERVO_SETPOINTS) minloop_follow_setpoints(loop, 0);
+    if (flags & MINLOOP_SERVO_TURNING) minloop_follow_setpoints(loop, 1);
     const uint8_t holds = (flags & (MINLOOP_SERVO_ANTI_WINDUP | MINLOOP_SERVO_INTEGRAL_WINDUP)) == MINLOOP_SERVO_ANTI_WINDUP;
     if (flags & MINLOOP_SERVO_INTEGRAL) minloop_integrate(loop, MINLOOP_ERRORS, loop->sensors, holds);
     if (flags & MINLOOP_SERVO_INTEGRAL_WINDUP) {

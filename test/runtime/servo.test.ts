@@ -38,6 +38,9 @@ function servoJob(seed, format) {
       setpoints: maybe(
         range(random.integer(0, l)).map((sensor) => ({ sensor, vectors: [step.C.rows, l, m].map(vector) })),
       ),
+      turning: carries
+        ? maybe(range(random.integer(0, l)).map((sensor) => ({ sensor, vectors: [step.C.rows, l, m, m].map(vector) })))
+        : undefined,
       integral: maybe(range(m).map(() => slow(l))),
       integralWindup: carries ? maybe(range(m).map(() => slow(m))) : undefined,
     },

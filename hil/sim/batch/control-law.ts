@@ -1,29 +1,65 @@
+import { trimsTakeAll, turningSetpoints } from '../../../codegen/table/turning.js';
 import { STEPS_AFTER_HANDOVER } from '../../../src/design/board/controller.js';
-import { range } from '../../../src/numerics/linalg/blocks.js';
-import { column, scale, transpose, type Matrix } from '../../../src/numerics/linalg/matrix.js';
+import { pickColumns } from '../../../src/numerics/linalg/blocks.js';
+import {
+  column,
+  maxAbs,
+  scale,
+  scaleColumns,
+  subtract,
+  transpose,
+  type Matrix,
+} from '../../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../../src/numerics/linalg/product.js';
 import type { Design } from '../../../src/problem/design.js';
 import { nominalAt } from '../../../src/problem/model/problem.js';
 import { continued } from '../../../src/synthesis/lqg/handover.js';
 import { servoGains } from '../../../src/synthesis/tracking/anti-windup.js';
-import { designIntegrators } from '../../../src/synthesis/tracking/tracking.js';
-import type { CompensatorStep, Feedforward } from '../../../src/systems/compensator.js';
+import { designIntegrators, toldTargets, type Targets } from '../../../src/synthesis/tracking/tracking.js';
+import type { CompensatorStep } from '../../../src/systems/compensator.js';
+import { partIntegrators } from '../../../src/systems/integrators.js';
 import type { PlannedStep, RunPlan } from '../run-plan.js';
+import { wrapped } from '../turns.js';
 import { selection, type Batch, type Operator } from './batch.js';
+
+/** What the setpoints do, with a column for each: `outputs` and `inputs` by its move, `states` and `trims` by its change. */
+interface SetpointLaw extends Targets {
+  /** The period of each that goes the shortest way round. */
+  readonly wraps: readonly (number | undefined)[];
+  readonly trims: Matrix;
+}
 
 /** A design's steps and then its steady one, with what `build` puts around them, in the plant's units. */
 export interface ControlLaw {
   readonly initialState: readonly number[];
   readonly steps: readonly CompensatorStep[];
   readonly antiWindup?: readonly Matrix[];
-  /** How the state follows a known change in the plant's, in the part that runs forever. */
-  readonly following?: Matrix;
+  /** In the part that runs forever. */
+  readonly setpoints?: SetpointLaw;
   readonly integral?: Matrix;
-  readonly feedforward?: Feedforward;
 }
 
 export function storedSteps({ steps, steady }: Design): CompensatorStep[] {
   return [...steps, ...(steady?.steps ?? [])];
+}
+
+/** @param following How the compensator's state follows a known change in the plant's. */
+function setpointLaw(design: Design, endless: Design, following: Matrix): SetpointLaw | undefined {
+  const { feedforward, problem } = design;
+  const targets = toldTargets(endless.problem);
+  if (!targets) return undefined;
+  const turns = turningSetpoints(design, targets);
+  const inputs = feedforward ? pickColumns(feedforward.inputs, targets.sensors) : targets.inputs;
+  const toTrims = turns.map((isTurning) => Number(isTurning && trimsTakeAll(partIntegrators(endless))));
+  return {
+    ...targets,
+    wraps: targets.sensors.map((sensor, k) => (turns[k] ? problem.sensors[sensor].wrap : undefined)),
+    states: feedforward
+      ? pickColumns(feedforward.states, targets.sensors)
+      : scale(multiply(following, targets.states), -1),
+    inputs: subtract(inputs, scaleColumns(inputs, toTrims)),
+    trims: scaleColumns(inputs, toTrims),
+  };
 }
 
 export function controlLawOf(design: Design): ControlLaw {
@@ -37,9 +73,8 @@ export function controlLawOf(design: Design): ControlLaw {
     initialState: design.initialState,
     steps: storedSteps(design),
     antiWindup: first.antiWindup && [...first.antiWindup.slice(0, design.steps.length), ...(after?.antiWindup ?? [])],
-    following: endless && hasSetpoints ? (after ?? first).following[0] : undefined,
+    setpoints: endless && hasSetpoints ? setpointLaw(design, endless, (after ?? first).following[0]) : undefined,
     integral: endless && designIntegrators(endless)?.gain,
-    feedforward: design.feedforward,
   };
 }
 
@@ -58,8 +93,8 @@ export class BatchController<Tensor> {
   private errors: Tensor;
   private excess?: Tensor;
   private trims?: Tensor;
-  /** What the setpoints of the step before have done: to the sensors' offsets, the actuators', and the plant's state. */
-  private moved?: Record<'outputs' | 'inputs' | 'states', readonly number[]>;
+  /** What the setpoints of the step before have done: their moves, and those of the sensors' offsets and the actuators'. */
+  private moved?: Record<'outputs' | 'inputs' | 'setpoints', readonly number[]>;
   private readonly selections = new Map<string, Matrix>();
 
   constructor(
@@ -89,18 +124,11 @@ export class BatchController<Tensor> {
     const { sensors } = this.plan.run;
     const wraps = sensors.map(({ wrap = 0 }) => wrap);
     this.errors = sensors.length ? batch.shifted(y, this.offsets('outputs', step), -1) : y;
-    if (wraps.some(Boolean)) {
-      const turns = batch.apply(
-        'round',
-        batch.apply('*', this.errors, batch.row(wraps.map((wrap) => wrap && 1 / wrap))),
-      );
-      this.errors = batch.apply('-', this.errors, batch.apply('*', turns, batch.row(wraps)));
-    }
+    if (wraps.some(Boolean)) this.errors = batch.apply('-', this.errors, this.wholeTurns(this.errors, wraps));
     if (this.law.steps[this.indexOf(step)].D) this.output(step);
   }
 
-  advance(step: number, { targets, centre: own }: PlannedStep): void {
-    const centre = this.plan.run.tracking === 'error' ? undefined : own;
+  advance(step: number, { targets }: PlannedStep): void {
     const { batch, law, plan, excess } = this;
     const index = this.indexOf(step);
     const { F, K } = this.blocks[index];
@@ -109,34 +137,52 @@ export class BatchController<Tensor> {
       [K, this.read(step)],
     ];
     if (excess && law.antiWindup) terms.push([law.antiWindup[index], this.written(step, excess)]);
-    let shift: number[] | undefined;
-    if (law.following && plan.isEndless(step)) {
-      const states = centre?.states ?? range(law.following.cols).fill(0);
-      shift = Array.from(
-        multiply(law.following, column(states.map((value, k) => (this.moved?.states[k] ?? 0) - value))).data,
-      );
-      const outputs = targets.map(
-        (target, k) => target - nominalAt(plan.run, 'outputs', step, k) + (centre?.outputs[k] ?? 0),
-      );
-      let inputs = centre?.inputs ?? [];
-      if (law.feedforward) {
-        const moves = outputs.map((move, k) => (plan.run.sensors[k].setpoint ? move : 0));
-        const changes = moves.map((move, k) =>
-          plan.run.sensors[k].setpoint ? move - (this.moved?.outputs[k] ?? 0) : 0,
-        );
-        shift = Array.from(multiply(law.feedforward.states, column(changes)).data);
-        inputs = Array.from(multiply(law.feedforward.inputs, column(moves)).data);
-      }
-      this.moved = { states, outputs, inputs };
+    const { setpoints } = law;
+    const changes = setpoints && plan.isEndless(step) ? this.follow(setpoints, step, targets) : undefined;
+    if (setpoints && changes) {
+      terms.push([setpoints.states, changes]);
+      if (maxAbs(setpoints.trims)) this.trim(batch.sum(setpoints.trims.rows, [[setpoints.trims, changes]]));
     }
-    this.x = batch.sum(law.steps[index].F.rows, terms, shift);
+    this.x = batch.sum(law.steps[index].F.rows, terms);
     if (this.bound) this.x = batch.apply('max', batch.apply('min', this.x, this.bound), -this.bound);
     if (!law.integral || !plan.isEndless(step)) return;
     let change = batch.sum(law.integral.rows, [[law.integral, this.errors]]);
     // An integrator stands still while it would push its actuator further into a limit.
     if (excess && law.antiWindup)
       change = batch.apply('*', change, batch.apply('step', batch.apply('*', change, excess)));
-    this.trims = this.trims ? batch.apply('+', this.trims, change) : change;
+    this.trim(change);
+  }
+
+  /** Moves the offsets to the targets. Gives what the errors lose by that, unless no setpoint has changed. */
+  private follow(
+    { sensors, wraps, outputs, inputs }: SetpointLaw,
+    step: number,
+    targets: readonly number[],
+  ): Tensor | undefined {
+    const { batch } = this;
+    const gaps = targets.map((target, k) => target - nominalAt(this.plan.run, 'outputs', step, k));
+    const moves = sensors.map((sensor, k) => wrapped(gaps[sensor], wraps[k]));
+    const changes = moves.map((move, k) => move - (this.moved?.setpoints[k] ?? 0));
+    this.moved = {
+      setpoints: moves,
+      outputs: Array.from(multiply(outputs, column(moves)).data, (move, k) => gaps[k] + move),
+      inputs: Array.from(multiply(inputs, column(moves)).data),
+    };
+    if (!changes.some(Boolean)) return undefined;
+    const ahead = batch.shifted(this.picked(sensors, targets.length, this.errors), changes, -1);
+    const periods = changes.map((change, k) => (change ? (wraps[k] ?? 0) : 0));
+    return batch.shifted(this.wholeTurns(ahead, periods), changes);
+  }
+
+  /** The multiple of each period that is nearest to its value, and 0 for a period of 0. */
+  private wholeTurns(values: Tensor, periods: readonly number[]): Tensor {
+    const { batch } = this;
+    const turns = batch.apply('*', values, batch.row(periods.map((period) => period && 1 / period)));
+    return batch.apply('*', batch.apply('round', turns), batch.row(periods));
+  }
+
+  private trim(change: Tensor): void {
+    this.trims = this.trims ? this.batch.apply('+', this.trims, change) : change;
   }
 
   private indexOf(step: number): number {
