@@ -49,6 +49,7 @@ export function worstCycles(
       (costs.shiftedBit && costs.shiftedBit * shiftedBits(step, format)) +
       (isBlockStep(step) ? costs.blockRow * step.C.rows : model.pivot * step.pivots.length) +
       costs.sensor * sensors +
+      (model.withServo[format].turning ?? 0) * (step.servo?.turning?.length ?? 0) +
       extras.reduce((total, length) => total + costs.vector + costs.product * length, 0) +
       (model.withServo[format].trim ?? 0) * trimRows(step) +
       costs.actuator * step.L.rows * (step.D ? 2 : 1) +

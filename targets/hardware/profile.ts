@@ -37,8 +37,10 @@ export type KernelCycles = Readonly<
 /** Upper estimates in cycles. `worstCycles` adds up the runtime's, and `timingWarnings` the firmware's. */
 export interface CycleModel {
   readonly kernel: Readonly<Record<NumberFormat, KernelCycles>>;
-  /** What a servo section changes, and the cost of adding one row to a trim. */
-  readonly withServo: Readonly<Record<NumberFormat, Partial<KernelCycles> & { readonly trim?: number }>>;
+  /** What a servo section changes, the cost of adding one row to a trim, and that of a setpoint that turns. */
+  readonly withServo: Readonly<
+    Record<NumberFormat, Partial<KernelCycles> & { readonly trim?: number; readonly turning?: number }>
+  >;
   readonly pivot: number;
   readonly tableBlock: number;
   /** For a step with optional fields, or after one. */

@@ -39,7 +39,7 @@ function firmwareObstacle(
   if (!info.servo && (settings.servo || (profileOfKind(info.kind)?.pins && hasExtras(readWiring(table)))))
     return 'the firmware is a lean one, with no setpoints, offsets, rate limits or encoders';
   if (settings.servo?.carries && !info.carries)
-    return "the firmware is too old for this table's integrators or rate limits";
+    return "the firmware is too old for this table's integrators, rate limits or setpoints that wrap";
   const longest = Math.floor(2 ** 31 / info.ticksPerSecond);
   if (info.kind !== 'node' && intervals.longest >= longest) return `its clock times a step of less than ${longest} s`;
   if (header.sensors > info.maxSensors || header.actuators > info.maxActuators)

@@ -78,6 +78,12 @@ describe.each(FORMATS)('a %s table with a servo section', (format) => {
     const limited = { inputs: [{ limits: [-1, 1], rateLimit: 20 }], horizon: 'infinite' };
     const problems = [
       example('motor'),
+      {
+        plant: { time: 'continuous', A: 0, B: 100, C: 1 },
+        inputs: [{ limits: [-12, 12], disturbance: 0.2 }],
+        outputs: [{ wrap: 360, range: [0, 360], noise: 0.1, maxError: 10, setpoint: 350, integral: true }],
+        sampling: { period: 0.01 },
+      },
       example('cartpole', { ...limited, order: 'full' }),
       example('beam', { ...limited, order: 'full' }),
     ];

@@ -50,7 +50,8 @@ function setpointLaw(design: Design, endless: Design, following: Matrix): Setpoi
   if (!targets) return undefined;
   const turns = turningSetpoints(design, targets);
   const inputs = feedforward ? pickColumns(feedforward.inputs, targets.sensors) : targets.inputs;
-  const toTrims = turns.map((isTurning) => Number(isTurning && trimsTakeAll(partIntegrators(endless))));
+  const takesAll = turns.includes(true) && trimsTakeAll(partIntegrators(endless));
+  const toTrims = turns.map((isTurning) => Number(isTurning && takesAll));
   return {
     ...targets,
     wraps: targets.sensors.map((sensor, k) => (turns[k] ? problem.sensors[sensor].wrap : undefined)),

@@ -26,9 +26,18 @@ const CYCLES: CycleModel = {
   },
   // A servo section needs the portable kernel, which in q15 is the slower one.
   withServo: {
-    f32: { step: 600, sensor: 800, actuator: 1200, trim: 350 },
-    q31: { step: 1100, sensor: 1100, actuator: 900, product: 390, trim: 500 },
-    q15: { step: 900, sensor: 900, actuator: 1100, product: 245, vector: 250, shiftedBit: 56, trim: 550 },
+    f32: { step: 860, sensor: 800, actuator: 1200, trim: 350, turning: 3400 },
+    q31: { step: 1100, sensor: 1100, actuator: 900, product: 390, trim: 500, turning: 2600 },
+    q15: {
+      step: 900,
+      sensor: 900,
+      actuator: 1100,
+      product: 245,
+      vector: 250,
+      shiftedBit: 56,
+      trim: 550,
+      turning: 2400,
+    },
   },
   pivot: 80,
   tableBlock: 100,
