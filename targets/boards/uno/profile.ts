@@ -26,7 +26,7 @@ const CYCLES: CycleModel = {
   },
   // A servo section needs the portable kernel, which in q15 is the slower one.
   withServo: {
-    f32: { step: 860, sensor: 800, actuator: 1200, trim: 350, turning: 3400 },
+    f32: { step: 950, sensor: 800, actuator: 1200, trim: 350, turning: 3500 },
     q31: { step: 1100, sensor: 1100, actuator: 900, product: 390, trim: 500, turning: 2600 },
     q15: {
       step: 900,
