@@ -9,12 +9,28 @@ const MAX_WARM_STEPS = 20_000;
 const FORGOTTEN = 0.01;
 
 /**
+ * The compensator alone, at rest at its nominal values. It has no limits, since at one the anti-windup would make an
+ * unstable compensator look stable, and no setpoint or initial state that could run away before it is nudged.
+ */
+function linearLoop(table: Uint8Array): Loop {
+  const loop = new Loop(table);
+  const { low, high, initialState, servo } = loop.settings;
+  low.fill(-Infinity);
+  high.fill(Infinity);
+  initialState.fill(0);
+  servo?.rates.fill(0);
+  servo?.setpoints.forEach((_, k) => (servo.setpoints[k] = servo.nominals[k]));
+  loop.restart();
+  return loop;
+}
+
+/**
  * How many steps a compensator should run on the live readings before it takes over: as many as it needs to forget where
  * it began. One that is unstable by itself would only run away, so it gets a single step.
  */
 export function warmUpSteps(table: Uint8Array): number {
-  const calm = new Loop(table);
-  const nudged = new Loop(table);
+  const calm = linearLoop(table);
+  const nudged = linearLoop(table);
   const { header, settings } = calm;
   const units = settings.exponents.map((exponent) => (header.format === 'f32' ? 1 : 2 ** -exponent));
   const rest = Array.from({ length: header.sensors }, (_, k) => (settings.servo?.setpoints[k] ?? 0) * units[k]);
