@@ -50,7 +50,7 @@ it.each([
     const old =
       from === 'new'
         ? tableOf(plant.problem(efforts[0]), { format })
-        : new Uint8Array(readFileSync(join(root, `test/fixtures/takeover/${name}.${format}.mlt`)));
+        : new Uint8Array(readFileSync(join(root, `test/targets/released-tables/${name}.${format}.mlt`)));
     const { bench, talk, wait, push } = await running(board, plant, old);
     await talk((client) => client.setSetpoint(plant.held, setpoint));
     await wait(100);
