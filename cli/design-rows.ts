@@ -13,6 +13,7 @@ import {
 } from '../src/problem/design.js';
 import type { Pid } from '../src/problem/models/pid-gains.js';
 import type { Certificate } from '../src/problem/robust/goal.js';
+import { marginsText } from '../src/synthesis/margins/margin-goal.js';
 import type { ChannelMargins } from '../src/systems/channel-margins.js';
 import { ordersOf, type Compensator } from '../src/systems/compensator.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
@@ -36,6 +37,17 @@ function marginRow(margins: readonly ChannelMargins[]): Row {
     'Margins',
     `gain factors ${gains}, and ${phase < Infinity ? `${figure(phase, 3)}° of phase` : 'any phase'}, on any one channel`,
   ];
+}
+
+/** What the problem's `margins` cost. */
+function askedMarginsRow(design: Design): Row | undefined {
+  const { problem, cost, costWithoutMargins } = design.steady ?? design;
+  if (!problem.margins || costWithoutMargins === undefined) return undefined;
+  const price =
+    cost === costWithoutMargins
+      ? 'which the best design has anyway'
+      : `for ${rise(cost, costWithoutMargins)} in ${design.steady ? 'the steady ' : ''}cost against ${figure(costWithoutMargins)} without them`;
+  return ['Asked for', `${marginsText(problem.margins)} at each input, ${price}`];
 }
 
 export function certificateRow({ kind, bound, worstCorner }: Certificate): Row {
@@ -87,6 +99,7 @@ async function lqgSummary(design: Design): Promise<Summary> {
       ...disturbances.data,
       cost,
       fullOrderCost,
+      costWithoutMargins: (steady ?? design).costWithoutMargins,
       margins,
       integral: times,
       operatingPoint: named && Object.fromEntries(named),
@@ -110,6 +123,7 @@ async function lqgSummary(design: Design): Promise<Summary> {
       ],
       steady && ['Afterwards', `${figure(steady.cost)} on average, at order ${statedOrder(steady)}`],
       margins && marginRow(margins),
+      askedMarginsRow(design),
     ],
   };
 }

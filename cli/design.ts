@@ -7,7 +7,7 @@ import { OBJECTIVES, type Objective } from '../src/problem/schemas/robust-schema
 import { METHODS } from '../src/synthesis/lqg/core/search.js';
 import { printDesign } from './design-rows.js';
 import { command, fraction, positiveNumber, wholeNumber } from './options.js';
-import { figure, formatColumns, grouped, progressLine, rise } from './output.js';
+import { figure, formatColumns, grouped, progressLine, rise, warn } from './output.js';
 
 interface Flags extends ControllerOptions {
   objective?: Objective;
@@ -45,6 +45,10 @@ async function sweep(
   });
   done();
   const last = found[found.length - 1].design;
+  if ('margins' in problem && problem.margins)
+    warn([
+      `An order has a design here only if one was found with the problem's margins.${last ? '' : ' None was: minloop design -o says which margins can be had.'}`,
+    ]);
   const fullOrderCost = last?.fullOrderCost ?? NaN;
   const cells = rows.map(({ order, cost, bytes, operations }) => [
     String(order),

@@ -1,9 +1,9 @@
-import { analyseLoop, marginRatio, marginWarnings, type LoopAnalysis } from '../../src/analysis/margins.js';
-import { marginAdvice } from '../../src/design/design.js';
+import { analyseLoop, marginRatio, type LoopAnalysis } from '../../src/analysis/margins.js';
+import { designMarginWarnings } from '../../src/design/design.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { complexAbs, type Complex } from '../../src/numerics/linalg/complex.js';
 import type { Design } from '../../src/problem/design.js';
-import { hasPlant } from '../../src/problem/model/problem.js';
+import { hasPlant, type MarginGoal } from '../../src/problem/model/problem.js';
 import { angleOf, type ChannelMargins } from '../../src/systems/channel-margins.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
@@ -83,12 +83,12 @@ function bodeCharts(analysis: LoopAnalysis, channel: number, period: number, uni
   ]}</div>`;
 }
 
-function marginRow(margins: ChannelMargins, timeUnit: string): (string | Markup)[] {
+function marginRow(margins: ChannelMargins, timeUnit: string, asked?: MarginGoal): (string | Markup)[] {
   const { name, side, gain, phase, delay, modulus } = margins;
   const [least, most] = gain.map(
     (factor) => `×${numberText(factor, 3)} (${numberText(20 * Math.log10(factor), 3)} dB)`,
   );
-  const isWide = marginRatio(margins) >= 1;
+  const isWide = marginRatio(margins, asked) >= 1;
   return [
     `${name} (${side})`,
     verdict(isWide, isWide ? 'wide' : 'thin'),
@@ -113,13 +113,13 @@ export function loopSection(design: Design): Markup {
     .slice(0, MAX_BODE_PLOTS)
     .sort((a, b) => a - b);
   return markup`${heading}${[
-    warnings(marginWarnings(margins, marginAdvice(design))),
+    warnings(designMarginWarnings(design, margins)),
     note(
       'The sampled model with its integrators, broken at one channel at a time. Changes in several channels at once can need less.',
     ),
     table(
       ['Channel', 'Margin', 'Least gain', 'Most gain', 'Phase', 'Delay', 'Distance to -1'],
-      margins.map((own) => marginRow(own, duration ? 's' : 'steps')),
+      margins.map((own) => marginRow(own, duration ? 's' : 'steps', design.problem.margins)),
     ),
     charts(thinnest.map((channel) => bodeCharts(analysis, channel, duration || 1, duration ? 'Hz' : 'cycles a step'))),
     charts(poleCharts(analysis, duration || 1)),

@@ -6,8 +6,8 @@ import { taggedDesign, type AnyDesign, type BareDesign, type Design, type Robust
 import { nominalPart, uncertainSize, type Certificate } from '../problem/robust/goal.js';
 import { innerController } from '../synthesis/robust/result.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
-import type { ChannelMargins } from '../systems/channel-margins.js';
 import { BalancedSystem, minimalSystem } from '../systems/balanced-system.js';
+import type { ChannelMargins } from '../systems/channel-margins.js';
 import { certifiedPeak } from '../systems/crossings.js';
 import { PoleVerdict } from '../systems/edge-poles.js';
 import { innerOf } from '../systems/general-plant.js';
@@ -26,7 +26,7 @@ import {
   type Model,
   type System,
 } from '../systems/system.js';
-import { analyseSystems, marginWarnings, ROBUST_ADVICE } from './margins.js';
+import { analyseSystems, lqgMarginWarnings, marginWarnings, ROBUST_ADVICE } from './margins.js';
 import { SampledLoop, type SampledCertificate } from './sampled-certificate.js';
 import { sampledController } from './sampled-design.js';
 import { sampledJudge } from './sampled-loop.js';
@@ -185,7 +185,7 @@ function analyzeLqg(given: Design, options: AnalyzeOptions): DesignAnalysis {
   const [plant, period] = [plantOf(stage), stage.duration || undefined];
   const names = [...problem.actuators, ...problem.sensors].map(({ name }) => name);
   const loop = analyzeLoop(plant, controller, names, period);
-  const [warnings, own] = [marginWarnings(loop.margins), options.uncertainty?.plant];
+  const [warnings, own] = [lqgMarginWarnings(given, loop.margins), options.uncertainty?.plant];
   const isSame = (sampled: System): boolean =>
     (['A', 'B', 'C'] as const).every(
       (key) =>

@@ -1,10 +1,19 @@
 // Stability margins of a time-invariant sampled loop, broken at one channel at a time with the others closed.
-import { MinloopError } from '../errors.js';
+import { MinloopError, short } from '../errors.js';
 import { complexAbs, divide, type Complex } from '../numerics/linalg/complex.js';
 import { at } from '../numerics/linalg/matrix.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
 import type { Design, RobustDesign } from '../problem/design.js';
-import { hasPlant } from '../problem/model/problem.js';
+import { hasPlant, type MarginGoal, type Problem } from '../problem/model/problem.js';
+import {
+  gainFactor,
+  goalText,
+  leastOf,
+  shareOfGoal,
+  shortfallOf,
+  type HeldMargins,
+} from '../synthesis/margins/margin-goal.js';
+import { limitSentence, marginLimits } from '../synthesis/margins/margin-limits.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
 import { loopGainOf, marginsOf, type ChannelMargins } from '../systems/channel-margins.js';
 import { FrequencyResponse } from '../systems/frequency-response.js';
@@ -27,7 +36,11 @@ export interface LoopAnalysis {
 
 const [LEAST_GAIN_DECIBELS, LEAST_PHASE_DEGREES] = [6, 30];
 const POINTS_PER_DECADE = 60;
-const LQG_ADVICE = 'Check the model, or try more noise at the inputs (disturbance) or a larger R.';
+const LQG_ADVICE = 'Check the model, or ask for wider margins with the key margins.';
+/** Worth asking for, where the plant allows it. */
+const AMPLE = { phase: 40, gain: 2 };
+/** Near a limit of the plant the cost has no bound, so no more than this share of one is suggested. */
+const SHARE_OF_LIMIT = 0.5;
 export const ROBUST_ADVICE = 'Check the model, weight the inputs more, or use the objective loopshaping.';
 
 /** For plots: even in the logarithm, and closer around every pole and zero that lies near the unit circle. */
@@ -114,14 +127,24 @@ export function robustMargins({ problem, steps, time }: RobustDesign): ChannelMa
   return analyseSystems(innerOf(problem.physical[0]), controller, names, problem.period).margins;
 }
 
-/** The smaller of the rise and the fall in gain that a channel can take. */
-function gainDecibels({ gain: [least, most] }: ChannelMargins): number {
-  return 20 * Math.log10(Math.min(most, 1 / least));
+/**
+ * How far the thinner of a channel's margins is from the usual 6 dB and 30°: below 1 is thin. A margin that is `asked`
+ * for is wide enough, however small.
+ */
+export function marginRatio(margins: ChannelMargins, asked: MarginGoal = {}): number {
+  const decibels = (factor: number): number => 20 * Math.log10(factor);
+  return Math.min(
+    decibels(gainFactor(margins)) / Math.min(LEAST_GAIN_DECIBELS, decibels(asked.gain ?? Infinity)),
+    margins.phase / Math.min(LEAST_PHASE_DEGREES, asked.phase ?? Infinity),
+  );
 }
 
-/** How far the thinner of a channel's margins is from the usual 6 dB and 30°: below 1 is thin. */
-export function marginRatio(margins: ChannelMargins): number {
-  return Math.min(gainDecibels(margins) / LEAST_GAIN_DECIBELS, margins.phase / LEAST_PHASE_DEGREES);
+function thinnestOf(margins: readonly ChannelMargins[], asked?: MarginGoal): ChannelMargins | undefined {
+  const ratioOf = (channel: ChannelMargins): number => marginRatio(channel, asked);
+  return margins
+    .filter((channel) => ratioOf(channel) < 1)
+    .sort((a, b) => ratioOf(a) - ratioOf(b))
+    .at(0);
 }
 
 /**
@@ -129,8 +152,11 @@ export function marginRatio(margins: ChannelMargins): number {
  * none. Throws nothing.
  */
 export function marginWarnings(margins: readonly ChannelMargins[] = [], advice = LQG_ADVICE): string[] {
-  const [worst] = margins.filter((channel) => marginRatio(channel) < 1).sort((a, b) => marginRatio(a) - marginRatio(b));
-  if (!worst) return [];
+  const worst = thinnestOf(margins);
+  return worst ? [`${thinText(worst)} ${advice}`] : [];
+}
+
+function thinText(worst: ChannelMargins): string {
   const round = (value: number): number => Number(value.toPrecision(3));
   // A factor of 1.002 must not read as 1.
   const factor = (value: number): number => Number((1 + round(value - 1)).toPrecision(12));
@@ -139,14 +165,49 @@ export function marginWarnings(margins: readonly ChannelMargins[] = [], advice =
     ...(worst.gain[0] > 0 ? [`falls to ${factor(worst.gain[0])} of the model's`] : []),
   ].map((cause, k) => `${k ? '' : 'its gain '}${cause}`);
   if (worst.phase < Infinity) causes.push(`its phase shifts by ${round(worst.phase)}°`);
-  return [`The stability margin at ${worst.name} is thin: the loop is unstable if ${causes.join(', or ')}. ${advice}`];
+  return `The stability margin at ${worst.name} is thin: the loop is unstable if ${causes.join(', or ')}.`;
+}
+
+/** For a loop with a thin margin at an input: what the plant allows, and what to ask for. */
+function inputAdvice(problem: Problem, held: HeldMargins): string {
+  const limits = marginLimits(problem);
+  const usual = { phase: LEAST_PHASE_DEGREES, gain: 10 ** (LEAST_GAIN_DECIBELS / 20) };
+  const worth = {
+    phase: Number(short(Math.min(AMPLE.phase, SHARE_OF_LIMIT * (limits?.phase ?? Infinity)), 2)),
+    gain: Number(
+      short(1 + Number(short(Math.min(AMPLE.gain, (limits?.gain ?? Infinity) ** SHARE_OF_LIMIT) - 1, 2)), 12),
+    ),
+  };
+  const goal = { ...worth, ...problem.margins };
+  const request =
+    shareOfGoal(held, goal) < 1 / 1.1
+      ? `To have design look for wider ones, and say what they cost, put ${goalText(goal)} in the problem file.`
+      : 'The key margins can ask for wider ones, but the cost climbs steeply this near to what the plant allows. A shorter period or another sensor may help.';
+  return [limitSentence(limits, usual), request].filter(Boolean).join(' ');
+}
+
+/** For an LQG design with these margins: a warning if it lacks those that its problem asks for, or else if one is thin. */
+export function lqgMarginWarnings(design: Design, margins: readonly ChannelMargins[] = []): string[] {
+  const { problem, steps } = design.steady ?? design;
+  const atInputs = margins.filter(({ side }) => side === 'input');
+  const shortfall = shortfallOf(problem, atInputs);
+  if (shortfall) return [`The loop lacks its margins: ${shortfall}.`];
+  const input = thinnestOf(atInputs, problem.margins);
+  const feedthrough = problem.feedthrough || steps.some(({ D }) => D);
+  if (input) return [`${thinText(input)} ${inputAdvice({ ...problem, feedthrough }, leastOf(atInputs))}`];
+  const sensor = thinnestOf(margins, problem.margins);
+  return sensor
+    ? [
+        `${thinText(sensor)} Check that sensor's calibration and lag. The key margins is for the inputs, and may not widen this one.`,
+      ]
+    : [];
 }
 
 /** A design's margins, with a warning if one is thin, or if its integrators cannot work. */
 export function stabilityOf(design: Design): { margins?: ChannelMargins[]; warnings: string[] } {
   try {
     const margins = analyseLoop(design)?.margins;
-    return { margins, warnings: marginWarnings(margins) };
+    return { margins, warnings: lqgMarginWarnings(design, margins) };
   } catch (error) {
     if (!(error instanceof MinloopError)) throw error;
     return { warnings: [error.message] };

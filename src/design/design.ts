@@ -1,10 +1,11 @@
 // One way in for every kind of problem and design.
-import { ROBUST_ADVICE } from '../analysis/margins.js';
+import { lqgMarginWarnings, marginWarnings, ROBUST_ADVICE } from '../analysis/margins.js';
 import type { SamplingOptions } from '../analysis/sampled-design.js';
 import {
   taggedDesign,
   type AnyDesign,
   type ControllerDesign,
+  type Design,
   type LqgDesign,
   type RobustDesign,
 } from '../problem/design.js';
@@ -20,6 +21,7 @@ import { designRobust, designRobustEachOrder } from '../synthesis/robust/design.
 import type { RobustOptions } from '../synthesis/robust/designer.js';
 import { costName } from '../synthesis/robust/result.js';
 import { planPath } from '../synthesis/trajectory/planner.js';
+import type { ChannelMargins } from '../systems/channel-margins.js';
 import { bareController } from './board/bare.js';
 import type { BoardController } from './board/controller.js';
 import { lqgController } from './board/lqg.js';
@@ -97,7 +99,9 @@ export function costTitle(design: ControllerDesign): string | undefined {
   return `Cost${periodic ? ` per ${time === 'continuous' ? 'second' : 'step'}` : ''}`;
 }
 
-/** What to try against a thin margin. */
-export function marginAdvice(design: AnyDesign): string | undefined {
-  return taggedDesign(design).kind === 'lqg' ? undefined : ROBUST_ADVICE;
+/** The warnings for a design with these margins, with advice that suits its kind. */
+export function designMarginWarnings(design: Design, margins: readonly ChannelMargins[]): string[] {
+  return taggedDesign(design).kind === 'lqg'
+    ? lqgMarginWarnings(design, margins)
+    : marginWarnings(margins, ROBUST_ADVICE);
 }

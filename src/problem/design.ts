@@ -22,6 +22,8 @@ export interface Design extends Compensator {
   readonly cost: number;
   /** The least cost of any order. */
   readonly fullOrderCost?: number;
+  /** With `margins`, on a design that was just made: the cost of the best one found at its order without them. */
+  readonly costWithoutMargins?: number;
   /** With `board.end: steady`: the compensator that takes over the state when the horizon ends. */
   readonly steady?: Design;
   /** Only for a time-invariant compensator that acts on the error. */
@@ -131,6 +133,7 @@ export function plainDesign({
   problem,
   cost,
   fullOrderCost,
+  costWithoutMargins,
   initialState,
   steps,
   periodic,
@@ -146,6 +149,7 @@ export function plainDesign({
     problem,
     cost,
     fullOrderCost,
+    ...(costWithoutMargins !== undefined && { costWithoutMargins }),
     ...(steady && { steady }),
     ...(feedforward && { feedforward }),
     ...(sampledFrom && { sampledFrom }),

@@ -15,6 +15,7 @@ import type { Progress } from '../synthesis/lqg/core/search.js';
 import { attainableOrders, balanceInLoop, projectGains } from '../synthesis/lqg/core/truncation.js';
 import { evaluateCost } from '../synthesis/lqg/cost.js';
 import { rankOf, steadyMoments } from '../synthesis/lqg/steady/reduction.js';
+import { designShortfall } from '../synthesis/margins/margin-goal.js';
 import { CUTS } from '../systems/balanced-system.js';
 import { largestOrder } from '../systems/compensator.js';
 import { peakGain } from '../systems/peak-gain.js';
@@ -232,7 +233,11 @@ function warningsFor(design: ControllerDesign, { change }: ScoredCut): string[] 
       'There is no plant, so nothing shows that the loop stays stable. Import the controller with its plant to have that checked.',
     ];
   const level = design.kind === 'robust' ? design.problem.level : undefined;
+  const shortfall = design.kind === 'lqg' && designShortfall(design);
   return [
+    ...(shortfall
+      ? [`The reduced loop lacks its margins: ${shortfall}. minloop design --order looks for one that has them.`]
+      : []),
     ...(level && design.cost > level ? [`The norm is now above the problem's level, ${level}.`] : []),
     ...(change > 1
       ? [`The loop is stable, but it behaves quite differently: its sensitivity changes by up to ${short(change)}.`]

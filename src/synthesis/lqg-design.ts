@@ -1,5 +1,5 @@
 import { counted, MinloopError } from '../errors.js';
-import type { Design } from '../problem/design.js';
+import { statedOrder, type Design } from '../problem/design.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
 import type { Order, Problem } from '../problem/model/problem.js';
 import { compensatorOf, type Gains } from './lqg/core/closed-loop.js';
@@ -8,6 +8,8 @@ import { gainOrders } from './lqg/core/truncation.js';
 import { evaluateCost } from './lqg/cost.js';
 import { Handover } from './lqg/handover.js';
 import { solverFor } from './lqg/solvers.js';
+import { marginRefusal } from './margins/margin-refusal.js';
+import { MarginSearch } from './margins/margin-search.js';
 import { ServoSolver, wantsIntegralAction } from './tracking/servo-solver.js';
 
 /** Each of these replaces the problem's own setting. */
@@ -55,6 +57,8 @@ class Designer {
   readonly fullOrder: number;
   private readonly solver: Solver;
   private readonly servo?: ServoSolver;
+  /** Set if the last design that held the plant could not be given the problem's margins. */
+  marginRefusal?: () => MinloopError;
 
   constructor(
     given: Problem,
@@ -80,8 +84,28 @@ class Designer {
     return this.servo?.full.design.cost ?? this.solver.fullOrderCost;
   }
 
-  /** The best design found within the ceilings, if any holds the plant. */
-  find(order: number | readonly number[], lower?: Found): Found | undefined {
+  /** The best design found within the ceilings, if any holds the plant and has the problem's margins. */
+  find(order: number | readonly number[]): Design | undefined {
+    const found = this.stabilising(order);
+    return found && this.withMargins(found.design);
+  }
+
+  /** A design that hands over has them already, in its steady part. */
+  private withMargins(base: Design): Design | undefined {
+    const { margins: goal, periodic } = this.problem;
+    if (!goal || !periodic) return base;
+    const order = statedOrder(base);
+    const quick = { ...this.options, starts: 0, onProgress: undefined };
+    const designFor = (relative: Problem): Design | undefined => new Designer(relative, quick, true).find(order);
+    const search = new MarginSearch(base, this.servo?.loads.noise, designFor, this.options.onProgress);
+    const best = search.best(goal);
+    if (best.share >= 1) return { ...best.design, costWithoutMargins: base.cost };
+    this.marginRefusal = () => marginRefusal(search, base, goal, best, order < this.fullOrder);
+    return undefined;
+  }
+
+  /** The best design found within the ceilings, if any holds the plant. Only a handover's steady part gets margins here. */
+  stabilising(order: number | readonly number[], lower?: Found): Found | undefined {
     const { problem, options, servo } = this;
     if (servo) {
       const found = servo.within(ceilingsOf(order, problem)[0], lower?.gains);
@@ -92,7 +116,9 @@ class Designer {
       return gains && { gains, design: this.designOf(gains) };
     }
     const ceilings = ceilingsOf(order, problem);
-    const steady = new Designer(problem.afterwards, options).find(ceilings.reduce((a, b) => Math.max(a, b)))?.design;
+    const afterwards = new Designer(problem.afterwards, options);
+    const steady = afterwards.find(ceilings.reduce((a, b) => Math.max(a, b)));
+    this.marginRefusal = afterwards.marginRefusal;
     const handover = steady && new Handover(problem, steady);
     const tapered = handover && new Designer(handover.problem, options).within(ceilings);
     const gains = tapered && handover.finish(tapered);
@@ -118,12 +144,16 @@ class Designer {
     });
   }
 
-  *eachOrder(first: number): Generator<OrderResult> {
-    let best: Found | undefined;
-    for (let order = first; order <= this.fullOrder; order++) {
-      const found = this.find(order, best);
-      if (found && !(best && best.design.cost <= found.design.cost)) best = found;
-      yield { order, design: best?.design };
+  /** @param mostCost A design that costs more than this without margins is of no use. */
+  *eachOrder(last = this.fullOrder, mostCost = Infinity): Generator<OrderResult> {
+    let lower: Found | undefined;
+    let best: Design | undefined;
+    for (let order = 0; order <= last; order++) {
+      const found = this.stabilising(order, lower);
+      if (found && !(lower && lower.design.cost <= found.design.cost)) lower = found;
+      const kept = found && found.design.cost <= mostCost ? this.withMargins(found.design) : undefined;
+      if (kept && !(best && best.cost <= kept.cost)) best = kept;
+      yield { order, design: best };
     }
   }
 }
@@ -137,12 +167,12 @@ export interface OrderResult {
 
 /**
  * The best design within each order from 0 up to full. Each starts from the one before, so the cost never rises. An
- * order at which none is stable has no `design`.
+ * order at which none is stable, or has the problem's `margins`, has no `design`.
  * @throws {MinloopError} of kind `input` if an option is wrong; of kind `failed` if not even the full order can
  * stabilise the plant.
  */
 export function designEachOrder(problem: Problem, options: DesignOptions = {}): Generator<OrderResult> {
-  return new Designer(problem, options).eachOrder(0);
+  return new Designer(problem, options).eachOrder();
 }
 
 /**
@@ -152,7 +182,8 @@ export function designEachOrder(problem: Problem, options: DesignOptions = {}): 
  * average of xᵀ Q x + 2 xᵀ M u + uᵀ R u over the plant's states and inputs. The cost is exact, but below full order it
  * may be a local optimum: `fullOrderCost` bounds what any order can reach.
  * @throws {MinloopError} of kind `input` if an option is wrong; of kind `failed` if no compensator of the order
- * stabilises the plant, and the message then names an order that does, or the mode that none can reach or see.
+ * stabilises the plant, and the message then names an order that does, or the mode that none can reach or see; or
+ * if none is found that has the problem's `margins`, and the message then names margins that were found.
  */
 export function design(problem: Problem, options: DesignOptions = {}): Design {
   const order = options.order ?? (options.maxLoss === undefined ? problem.order : 'auto');
@@ -166,14 +197,18 @@ export function design(problem: Problem, options: DesignOptions = {}): Design {
     options,
     order === 'auto' || (typeof order === 'number' && 3 * order < problem.Z.rows),
   );
+  const ceiling = order === 'auto' || order === 'full' ? designer.fullOrder : order;
+  // With margins, the loss is measured against the full order that has them.
+  const withMargins = problem.margins && designer.find(ceiling);
+  if (!withMargins && designer.marginRefusal) throw designer.marginRefusal();
   if (order === 'auto') {
-    for (const { design: found } of designer.eachOrder(0)) {
-      if (found && found.cost <= designer.fullCost * (1 + maxLoss)) return found;
+    const mostCost = (withMargins?.cost ?? designer.fullCost) * (1 + maxLoss);
+    for (const { design: found } of designer.eachOrder(designer.fullOrder - (withMargins ? 1 : 0), mostCost)) {
+      if (found && found.cost <= mostCost) return found;
     }
   }
-  const ceiling = order === 'auto' || order === 'full' ? designer.fullOrder : order;
-  const found = designer.find(ceiling);
-  if (found) return found.design;
+  const found = problem.margins ? withMargins : designer.find(ceiling);
+  if (found) return found;
 
   const isList = typeof ceiling === 'object';
   const { method = 'auto' } = options;
@@ -181,6 +216,6 @@ export function design(problem: Problem, options: DesignOptions = {}): Design {
   if (method !== 'auto') message += ` by the method ${method} alone`;
   // The order named is one that a plain run finds, so each is tried without help from the one below.
   let lowest = (isList ? ceiling.reduce((a, b) => Math.min(a, b)) : ceiling) + 1;
-  while (!designer.find(lowest)) lowest++;
+  while (lowest < designer.fullOrder && !designer.stabilising(lowest)) lowest++;
   throw new MinloopError('failed', `${message}. The lowest order that worked is ${lowest}.`);
 }

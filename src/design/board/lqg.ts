@@ -5,6 +5,7 @@ import { plainDesign, type Design } from '../../problem/design.js';
 import { design as designLqg } from '../../synthesis/lqg-design.js';
 import { evaluateCost } from '../../synthesis/lqg/cost.js';
 import { continued } from '../../synthesis/lqg/handover.js';
+import { designShortfall } from '../../synthesis/margins/margin-goal.js';
 import { withChannelGains, type Compensator } from '../../systems/compensator.js';
 import {
   loopSignalModel,
@@ -44,6 +45,17 @@ function checkStatedCost(design: Design): void {
   if (design.steady) checkStatedCost(design.steady);
 }
 
+/** Says so if a packed copy lacks the margins that the problem asks for, and whether rounding is the cause. */
+function packedMarginWarnings(design: Design, { steps }: Compensator): string[] {
+  const packed = designShortfall({ ...(design.steady ?? design), steps: steps.slice(-1) });
+  if (!packed) return [];
+  return [
+    designShortfall(design)
+      ? `The design lacks its margins, and so does the table: ${packed}.`
+      : `Rounding takes the table below its margins: ${packed}. Use a wider --format, or ask for a little more.`,
+  ];
+}
+
 /** @param checked The design, which after a handover goes on for a while. */
 function assess(design: Design, checked: Design, copy: PackedCopy): Judgement {
   const { compensator, rounding } = copy;
@@ -66,6 +78,7 @@ function assess(design: Design, checked: Design, copy: PackedCopy): Judgement {
   return {
     cost: design.cost * (1 + loss),
     loss,
+    warnings: loss < Infinity ? packedMarginWarnings(design, compensator) : [],
     flaw: loss < Infinity ? visibleRounding(design.problem, copy) : undefined,
   };
 }

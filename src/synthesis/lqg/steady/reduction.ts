@@ -131,10 +131,14 @@ export function minimalSteady(problem: LqgProblem, gains: readonly Matrix[], fai
     best = trial;
     break;
   }
-  // x̂₀ = H x̄₀, Van Willigenburg 2004, (8.4).
-  const costToGo = steadyMoments(problem, best)?.costsToGo[0];
+  return withBestStart(problem, best);
+}
+
+/** The gains with the initial state that best meets the plant's mean: x̂₀ = H x̄₀, Van Willigenburg 2004, (8.4). */
+export function withBestStart(problem: LqgProblem, gains: readonly Matrix[]): Gains {
+  const costToGo = steadyMoments(problem, gains)?.costsToGo[0];
   const H = costToGo
     ? scale(transpose(udRegression(costToGo, problem.initialMean.rows)), -1)
-    : zeros(gainOrders(problem, best)[0], problem.initialMean.rows);
-  return { initialState: Array.from(multiply(H, problem.initialMean).data), gains: best };
+    : zeros(gainOrders(problem, gains)[0], problem.initialMean.rows);
+  return { initialState: Array.from(multiply(H, problem.initialMean).data), gains };
 }
