@@ -119,7 +119,7 @@ export function loopSection(design: Design): Markup {
     ),
     table(
       ['Channel', 'Margin', 'Least gain', 'Most gain', 'Phase', 'Delay', 'Distance to -1'],
-      margins.map((own) => marginRow(own, duration ? 's' : 'steps', design.problem.margins)),
+      margins.map((channel) => marginRow(channel, duration ? 's' : 'steps', design.problem.margins)),
     ),
     charts(thinnest.map((channel) => bodeCharts(analysis, channel, duration || 1, duration ? 'Hz' : 'cycles a step'))),
     charts(poleCharts(analysis, duration || 1)),

@@ -67,6 +67,7 @@ const TOP = {
     order: 1,
     maxLoss: 0.5,
     feedthrough: false,
+    margins: { phase: 170 },
     antiWindup: true,
     tracking: 'equilibrium',
   },
