@@ -12,7 +12,8 @@ import {
 } from '../../numerics/linalg/matrix.js';
 import { descend, type Objective, type Slope } from '../../numerics/optimise/quasi-newton.js';
 import type { MarginGoal, Problem } from '../../problem/model/problem.js';
-import { ServoCost, type DriftingLoads, type ServoParts } from '../tracking/drifting-loads.js';
+import { balancedInLoop } from '../lqg/steady/reduction.js';
+import { aroundIntegrators, ServoCost, type DriftingLoads, type ServoParts } from '../tracking/drifting-loads.js';
 import { diamondsOf, turnsOf, type Turn } from './clearance.js';
 import { loadTime } from './load-times.js';
 import { LoopResponse } from './loop-response.js';
@@ -37,6 +38,8 @@ type Condition = readonly Turn[];
 const AIM = 1.003;
 /** A load's error may last longer or shorter than it did by this factor. */
 const TIME_FACTOR = 1.15;
+/** A state is faint if its Hankel value is below this share of the largest. */
+const FAINT = Number(process.env.FAINT ?? 0.01);
 /** The penalty's weight in each round. A light one leaves the descent long strides. */
 const WEIGHTS = [3, 20, 100, 300, 1000, 3000, 3000];
 
@@ -59,21 +62,30 @@ function stiffened(inverse: Slope['precondition'], directions: readonly Matrix[]
 
 export class MarginDescent {
   private readonly cost: ServoCost;
-  /** 1 where a gain may change. */
-  private readonly free: Matrix;
+  private readonly start: ServoParts;
+  /** For each gain: 0 if it is fixed, and otherwise the factor by which the metric shortens its steps. */
+  private readonly freedom: Float64Array;
 
   constructor(
     private readonly task: MarginTask,
-    private readonly start: ServoParts,
+    { gain: given, integral }: ServoParts,
   ) {
     const { problem, loads } = task;
     const [{ B, C }] = problem.stages;
-    const { gain, integral } = start;
-    this.cost = new ServoCost(problem, loads, start);
-    this.free = this.cost.pointOf({
-      gain: generate(gain.rows, gain.cols, (i, j) => Number(problem.feedthrough || i >= B.cols || j >= C.rows)),
+    const balanced = balancedInLoop(aroundIntegrators(problem, loads, integral), [given]);
+    const gain = balanced?.gains[0] ?? given;
+    const [values = []] = balanced?.values ?? [];
+    // The cost hardly feels a faint state, so its own metric would throw that state's pole about.
+    const damping = (state: number): number =>
+      state >= 0 && state < values.length ? Math.sqrt(values[state] / (values[state] + FAINT * values[0])) : 1;
+    this.start = { gain, integral };
+    this.cost = new ServoCost(problem, loads, this.start);
+    this.freedom = this.cost.pointOf({
+      gain: generate(gain.rows, gain.cols, (i, j) =>
+        problem.feedthrough || i >= B.cols || j >= C.rows ? damping(i - B.cols) * damping(j - C.rows) : 0,
+      ),
       integral: generate(integral.rows, integral.cols, () => 1),
-    });
+    }).data;
   }
 
   /**
@@ -133,7 +145,7 @@ export class MarginDescent {
         const ofCost = plain.slope();
         if (!ofCost) return undefined;
         const size = this.task.cost + plain.cost;
-        const normals = lacks.map(({ turn }) => scaleColumns(turn.gradient(), Array.from(this.free.data)));
+        const normals = lacks.map(({ turn }) => turn.gradient());
         const gradient = lacks.reduce(
           (sum, { lack, factor }, k) => add(sum, normals[k], -2 * factor * lack),
           scale(ofCost.gradient, 1 / size),
@@ -141,7 +153,10 @@ export class MarginDescent {
         const walls = normals
           .filter((_, k) => lacks[k].turn.isLeast)
           .map((normal) => scale(normal, Math.sqrt(2 * weight)));
-        const precondition = stiffened((vector) => scale(ofCost.precondition(vector), size), walls);
+        const precondition = stiffened(
+          (vector) => scale(scaleColumns(ofCost.precondition(scaleColumns(vector, this.freedom)), this.freedom), size),
+          walls,
+        );
         return isFiniteMatrix(gradient) ? { gradient, precondition } : undefined;
       };
       return { cost: Math.log1p(plain.cost / this.task.cost) + penalty, slope };

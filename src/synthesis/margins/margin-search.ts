@@ -1,15 +1,14 @@
 // The least-cost steady design that has the margins asked for, at the order of the design without them.
 import { unlessFailed } from '../../errors.js';
 import { complexAbs } from '../../numerics/linalg/complex.js';
-import { add, maxAbs, scale, type Matrix } from '../../numerics/linalg/matrix.js';
+import { add, scale, type Matrix } from '../../numerics/linalg/matrix.js';
 import { minNormSolution } from '../../numerics/linalg/min-norm.js';
-import { congruence, multiply } from '../../numerics/linalg/product.js';
+import { multiply } from '../../numerics/linalg/product.js';
 import type { Design } from '../../problem/design.js';
-import type { MarginGoal, Problem, Stage } from '../../problem/model/problem.js';
+import type { MarginGoal, Problem } from '../../problem/model/problem.js';
 import { gainsOf } from '../lqg/core/closed-loop.js';
 import { clamp, type SearchOptions } from '../lqg/core/search.js';
 import { evaluateCost } from '../lqg/cost.js';
-import { softInverse } from '../lqg/steady/descent.js';
 import { balancedInLoop, withBestStart } from '../lqg/steady/reduction.js';
 import {
   aroundIntegrators,
@@ -20,6 +19,7 @@ import {
   type Noise,
   type ServoParts,
 } from '../tracking/drifting-loads.js';
+import { gentlerProblems } from './gentler-problems.js';
 import { loadTime } from './load-times.js';
 import { LoopResponse } from './loop-response.js';
 import { MarginDescent, probeAngle, type MarginTask } from './margin-descent.js';
@@ -50,22 +50,6 @@ function isBetter(found: MarginResult, best: MarginResult): boolean {
   return best.share >= 1 ? found.share >= 1 && found.design.cost < best.design.cost : found.share > best.share;
 }
 
-/** Problems whose own optima tend to have wider margins: with noise at the inputs, a larger R, or noisier sensors. */
-function* relatives(problem: Problem): Generator<Problem> {
-  const [stage] = problem.stages;
-  const { B, V, W, R } = stage;
-  const withStage = (changes: Partial<Stage>): Problem => ({ ...problem, stages: [{ ...stage, ...changes }] });
-  // An input that is worth one unit of cost has the variance R⁻¹.
-  const atInputs = congruence(B, softInverse(R));
-  const noisy = (factor: number): Matrix => add(V, atInputs, (factor * maxAbs(V)) / (maxAbs(atInputs) || 1));
-  for (const factor of [30, 3000]) {
-    yield withStage({ V: noisy(factor) });
-    yield withStage({ R: scale(R, factor) });
-    yield withStage({ V: noisy(factor), R: scale(R, factor) });
-    yield withStage({ W: scale(W, factor) });
-  }
-}
-
 export class MarginSearch {
   private readonly loads: DriftingLoads;
   /** Each load's mean time without margins, in steps. */
@@ -86,7 +70,7 @@ export class MarginSearch {
     this.loads = { ...servoOf(base).loads, noise };
     const first = this.partsOf(base);
     this.times = this.loadTimes(first, base.integral?.lags ?? []);
-    const others = Array.from(relatives({ ...base.problem, margins: undefined }), (problem) => {
+    const others = Array.from(gentlerProblems(base), (problem) => {
       let made: { parts?: ServoParts } | undefined;
       return (): ServoParts | undefined => {
         const other = made ? undefined : unlessFailed(() => designFor(problem));
@@ -114,6 +98,7 @@ export class MarginSearch {
       const start = startOf();
       if (start) best = this.improved(best, task, start);
     }
+    if (best.share < 1) best = this.approached(best, task);
     if (best.share < 1) {
       task.slimness = SLIM;
       best = this.improved(best, task, this.partsOf(best.design));
@@ -142,6 +127,25 @@ export class MarginSearch {
       this.onProgress?.({ activity: 'margins', cost: kept.share >= 1 ? kept.design.cost : Infinity });
     }
     return kept;
+  }
+
+  /** Asks for a little more than is held, time after time, as a goal that is far off misleads the descent. */
+  private approached(first: MarginResult, task: MarginTask): MarginResult {
+    const { phase, gain } = task.goal;
+    let best = first;
+    let stride = 1.25;
+    for (let step = 0; step < (this.size <= SMALL_LOOP ? 10 : 4) && best.share < 1 && stride > 1.02; step++) {
+      const share = Math.min(1, best.share * stride);
+      const goal = { phase: phase && phase * share, gain: gain && gain ** share };
+      const { design, held } = this.improved(
+        { ...best, share: best.share / share },
+        { ...task, goal },
+        this.partsOf(best.design),
+      );
+      best = { design, held, share: shareOfGoal(held, task.goal) };
+      if (best.share < 0.99 * share) stride = Math.sqrt(stride);
+    }
+    return best;
   }
 
   /**

@@ -48,7 +48,7 @@ it('a static gain has the cost of its closed form', () => {
 });
 
 it('at first order, a search over a grid finds nothing cheaper', () => {
-  const margins = { phase: 45, gain: 2 };
+  const margins = { phase: 60, gain: 2.5 };
   const content = firstOrder({ margins });
   const found = designed(content);
   expectMargins(found, margins);
@@ -102,8 +102,8 @@ it('two inputs each have them, on a plant with a feedthrough of its own', () => 
     noise: { V: eye(1), W: eye(0.1) },
     cost: { Q: eye(1), R: eye(0.1) },
   };
-  const margins = { phase: 50, gain: 2.5 };
-  expect(sweptMargins(designed(content)).phase).toBeLessThan(45);
+  const margins = { phase: 65, gain: 3 };
+  expect(sweptMargins(designed(content)).phase).toBeLessThan(60);
   expectMargins(designed({ ...content, margins }), margins);
 });
 
@@ -157,8 +157,8 @@ it('a request that is not met writes nothing, and names margins that can be had'
 });
 
 it('import, build and reduce say when the margins are lacking', () => {
-  const problem = write('asked.json', firstOrder({ margins: { gain: 3 } }));
-  const gain = write('gain.json', { time: 'discrete', numerator: [1], denominator: [1] });
+  const problem = write('asked.json', firstOrder({ margins: { gain: 3 }, sampling: { period: 1 }, feedthrough: true }));
+  const gain = write('gain.json', { kp: 1 });
   const { stderr } = quickly('import', gain, '--feedback', 'negative', '--problem', problem, '-o', 'gain.design.json');
   expect(stderr).toMatch(/lacks its margins: \w+ has only a gain factor of 2\.1,/);
   expect(json('build', 'gain.design.json', '-o', 'gain.bin').warnings.join()).toMatch(/design lacks its margins/);
