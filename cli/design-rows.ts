@@ -266,7 +266,7 @@ export async function printDesign(
   const board = await boardSummary(design);
   const stepping = await stepSummary(design);
   const { pid, warnings: ofFiles = [] } = imported ?? {};
-  const warnings = [...ofFiles, ...unusedKeyWarnings(design), ...summary.warnings, ...board.warnings];
+  const warnings = [...new Set([...ofFiles, ...unusedKeyWarnings(design), ...summary.warnings, ...board.warnings])];
   warnings.push(...stepping.warnings.filter((text) => !warnings.includes(text)));
   warn(warnings);
   printResult(

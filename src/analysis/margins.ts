@@ -11,6 +11,7 @@ import {
   leastOf,
   shareOfGoal,
   shortfallOf,
+  shortfallWarning,
   type HeldMargins,
 } from '../synthesis/margins/margin-goal.js';
 import { limitSentence, marginLimits } from '../synthesis/margins/margin-limits.js';
@@ -191,7 +192,7 @@ export function lqgMarginWarnings(design: Design, margins: readonly ChannelMargi
   const { problem, steps } = design.steady ?? design;
   const atInputs = margins.filter(({ side }) => side === 'input');
   const shortfall = shortfallOf(problem, atInputs);
-  if (shortfall) return [`The loop lacks its margins: ${shortfall}.`];
+  if (shortfall) return [shortfallWarning(shortfall)];
   const input = thinnestOf(atInputs, problem.margins);
   const feedthrough = problem.feedthrough || steps.some(({ D }) => D);
   if (input) return [`${thinText(input)} ${inputAdvice({ ...problem, feedthrough }, leastOf(atInputs))}`];

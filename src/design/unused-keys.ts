@@ -4,6 +4,7 @@ import { maxAbs } from '../numerics/linalg/matrix.js';
 import type { ControllerDesign } from '../problem/design.js';
 import type { RobustProblem } from '../problem/robust/problem.js';
 import type { ProblemDocument } from '../problem/schemas/problem-schema.js';
+import { designShortfall, shortfallWarning } from '../synthesis/margins/margin-goal.js';
 
 type Document = Partial<ProblemDocument>;
 
@@ -80,7 +81,9 @@ export function importKeyWarnings(document: Document, design: ControllerDesign):
   );
   const ending = design.kind !== 'robust' && periodic && document.board?.end !== 'safe' ? ['board.end'] : [];
   const { level } = document;
+  const shortfall = design.kind === 'lqg' && designShortfall(design);
   return [
+    ...(shortfall ? [shortfallWarning(shortfall)] : []),
     ...unused(
       document,
       ['order', ...(design.kind === 'robust' && document.order !== 'auto' ? [] : ['maxLoss']), 'structure'],

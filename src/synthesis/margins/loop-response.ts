@@ -1,6 +1,6 @@
 // The frequency response of a closed loop, with its derivatives by the compensator's gains.
 import { pickRows, range, rowBlock, stack } from '../../numerics/linalg/blocks.js';
-import { complexAbs, times, type Complex } from '../../numerics/linalg/complex.js';
+import { complexAbs, complexAt, divide, times, type Complex } from '../../numerics/linalg/complex.js';
 import { add, generate, identity, shifted, subtract, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
 import { multiply } from '../../numerics/linalg/product.js';
 import type { Stage } from '../../problem/model/problem.js';
@@ -73,6 +73,20 @@ export class LoopResponse {
       const before = range(cols, firstRead).map((read) => this.at(angle, { from, to: read }));
       return generate(rows, cols, (i, j) => after[i].re * before[j].re - after[i].im * before[j].im);
     };
+    return flatten([
+      byEntries(parts.gain, inputs, inputs + parts.integral.rows),
+      byEntries(parts.integral, inputs + parts.gain.rows, inputs),
+    ]);
+  }
+
+  /** The gradient of a simple pole's rate of decay. A pole moves with a gain by the residue of the path around that gain. */
+  decayGradient(pole: Complex): Matrix {
+    const { inputs, parts } = this;
+    const offset = 1e-7 * complexAbs(pole);
+    const near = this.response.matrixAt({ re: pole.re + offset, im: pole.im });
+    const weight = divide({ re: -offset, im: 0 }, { re: 1 + pole.re, im: pole.im });
+    const byEntries = ({ rows, cols }: Matrix, firstResult: number, firstRead: number): Matrix =>
+      generate(rows, cols, (i, j) => times(weight, complexAt(near, firstRead + j, firstResult + i)).re);
     return flatten([
       byEntries(parts.gain, inputs, inputs + parts.integral.rows),
       byEntries(parts.integral, inputs + parts.gain.rows, inputs),

@@ -12,6 +12,7 @@ import {
 } from '../../numerics/linalg/matrix.js';
 import { descend, type Objective, type Slope } from '../../numerics/optimise/quasi-newton.js';
 import type { MarginGoal, Problem } from '../../problem/model/problem.js';
+import { rateOf } from '../../systems/system.js';
 import { balancedInLoop } from '../lqg/steady/reduction.js';
 import { aroundIntegrators, ServoCost, type DriftingLoads, type ServoParts } from '../tracking/drifting-loads.js';
 import { diamondsOf, turnsOf, type Turn } from './clearance.js';
@@ -25,6 +26,8 @@ export interface MarginTask {
   readonly loads: DriftingLoads;
   /** Of the diamonds that stand for the margins. */
   readonly slimness: number;
+  /** The least rate, per step, at which a pole of the loop may decay. */
+  readonly decay?: number;
   /** Of the design without margins. */
   readonly cost: number;
   /** For each integrator with a time of its own: its place, and the mean time of a load's error, to be kept. */
@@ -39,7 +42,7 @@ const AIM = 1.003;
 /** A load's error may last longer or shorter than it did by this factor. */
 const TIME_FACTOR = 1.15;
 /** A state is faint if its Hankel value is below this share of the largest. */
-const FAINT = Number(process.env.FAINT ?? 0.01);
+const FAINT = 0.03;
 /** The penalty's weight in each round. A light one leaves the descent long strides. */
 const WEIGHTS = [3, 20, 100, 300, 1000, 3000, 3000];
 
@@ -95,7 +98,7 @@ export class MarginDescent {
   *rounds(evaluations: number): Generator<ServoParts> {
     let point = this.cost.pointOf(this.start);
     const { problem, goal, times } = this.task;
-    let targets = range(problem.actuators.length * diamondsOf(goal, 1).length + 2 * times.length).map(() => AIM);
+    let targets = range(problem.actuators.length * diamondsOf(goal, 1).length + 2 * times.length + 1).map(() => AIM);
     for (const [round, weight] of WEIGHTS.entries()) {
       const end = descend(this.penalised(weight, targets), point, round ? 1e-5 : 1e-4, evaluations);
       if (!end) return;
@@ -123,7 +126,15 @@ export class MarginDescent {
       ];
       return [turn(1 + TIME_FACTOR - ratio, -1), turn(TIME_FACTOR * ratio, TIME_FACTOR)];
     });
-    return [...problem.actuators.flatMap((_, j) => turnsOf(loop, grid, j, diamonds, reach)), ...ofTimes];
+    const { decay } = this.task;
+    const ofPoles = decay
+      ? loop.poles.map((pole) => ({
+          clearance: -rateOf(pole, 1).re / decay,
+          isLeast: true,
+          gradient: () => scale(loop.decayGradient(pole), 1 / decay),
+        }))
+      : [];
+    return [...problem.actuators.flatMap((_, j) => turnsOf(loop, grid, j, diamonds, reach)), ...ofTimes, ofPoles];
   }
 
   /**

@@ -70,7 +70,11 @@ export function shortfallOf(
   return `${actuators[worst].name} has only ${marginsText(lacking)}, and the problem asks for ${goalText(goal)}`;
 }
 
-/** The same for a stable design of any origin, with the integrators that a board would add. */
+export function shortfallWarning(shortfall: string): string {
+  return `The loop lacks its margins: ${shortfall}.`;
+}
+
+/** `shortfallOf` for a stable design of any origin, with the integrators that a board would add. */
 export function designShortfall(design: Design): string | undefined {
   const endless = design.steady ?? design;
   const { problem } = endless;

@@ -5,7 +5,8 @@ import { add, scale, type Matrix } from '../../numerics/linalg/matrix.js';
 import { minNormSolution } from '../../numerics/linalg/min-norm.js';
 import { multiply } from '../../numerics/linalg/product.js';
 import type { Design } from '../../problem/design.js';
-import type { MarginGoal, Problem } from '../../problem/model/problem.js';
+import { isTracked, type MarginGoal, type Problem } from '../../problem/model/problem.js';
+import { abscissaOf } from '../../systems/system.js';
 import { gainsOf } from '../lqg/core/closed-loop.js';
 import { clamp, type SearchOptions } from '../lqg/core/search.js';
 import { evaluateCost } from '../lqg/cost.js';
@@ -45,6 +46,9 @@ const STOUT = 0.25;
 const SLIM = 0.04;
 const TRUE_NOISE_SHARES = [0.03, 0.1, 0.25, 0.5];
 const LEAST_POLE_SHARE = 0.7;
+/** Of the slowest decay without margins, the first of these shares is kept that raises the cost by no more than this factor. */
+const DECAY_SHARES = [0.8, 0.5];
+const MOST_TAIL_COST = 1.1;
 
 function isBetter(found: MarginResult, best: MarginResult): boolean {
   return best.share >= 1 ? found.share >= 1 && found.design.cost < best.design.cost : found.share > best.share;
@@ -103,9 +107,34 @@ export class MarginSearch {
       task.slimness = SLIM;
       best = this.improved(best, task, this.partsOf(best.design));
     }
-    return best.share >= 1 && loads.held.length > 0 && loads.held.length < problem.sensors.length
-      ? this.towardTrueNoise(best, task)
-      : best;
+    if (best.share < 1 || !problem.sensors.some(isTracked)) return best;
+    const [brisk, decay] = this.withoutSlowTail(best, task);
+    const hasSpareSensors = loads.held.length > 0 && loads.held.length < problem.sensors.length;
+    return hasSpareSensors ? this.towardTrueNoise(brisk, { ...task, decay }) : brisk;
+  }
+
+  /** Of the loop's slowest pole, per step. */
+  private decayOf(parts: ServoParts): number {
+    return -abscissaOf(new LoopResponse(this.base.problem.stages[0], this.loads, parts).poles, 1);
+  }
+
+  /**
+   * The cheapest way to a margin is often a slow pole next to a zero, which the noise hardly stirs but which leaves a
+   * step a long tail. This takes a design with no such pole if it costs little more, and gives the decay that it keeps.
+   */
+  private withoutSlowTail(cheapest: MarginResult, task: MarginTask): [MarginResult, number | undefined] {
+    const free = this.partsOf(this.base);
+    const start = this.partsOf(cheapest.design);
+    for (const decay of DECAY_SHARES.map((share) => share * this.decayOf(free))) {
+      if (this.decayOf(start) >= decay) return [cheapest, decay];
+      const isBrisk = (parts: ServoParts): boolean => this.decayOf(parts) >= 0.9 * decay;
+      let found = { ...cheapest, share: 0 };
+      for (const from of [free, start]) {
+        found = this.improved(found, { ...task, decay }, from, isBrisk);
+        if (found.share >= 1 && found.design.cost <= MOST_TAIL_COST * cheapest.design.cost) return [found, decay];
+      }
+    }
+    return [cheapest, undefined];
   }
 
   /** The states of the loop. */

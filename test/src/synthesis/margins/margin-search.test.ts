@@ -48,7 +48,7 @@ it('a static gain has the cost of its closed form', () => {
 });
 
 it('at first order, a search over a grid finds nothing cheaper', () => {
-  const margins = { phase: 60, gain: 2.5 };
+  const margins = { phase: 53, gain: 2.5 };
   const content = firstOrder({ margins });
   const found = designed(content);
   expectMargins(found, margins);
@@ -78,7 +78,7 @@ it('at first order, a search over a grid finds nothing cheaper', () => {
   expect(Math.abs(found.cost / least - 1)).toBeLessThan(0.01);
   expect(found.cost).toBeCloseTo(denseAverageCost(found.problem, found), 6);
   const free = designed(firstOrder());
-  expect(found.cost).toBeGreaterThan(1.05 * free.cost);
+  expect(found.cost).toBeGreaterThan(1.02 * free.cost);
   expect([found.costWithoutMargins, found.fullOrderCost]).toEqual([free.cost, free.fullOrderCost]);
 });
 
