@@ -5,7 +5,7 @@ import { padded, range } from '../../src/numerics/linalg/blocks.js';
 import { add, rowNorms, subtract } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import { signalsOf } from '../../src/problem/fields/scenario-fields.js';
-import { nominalAt, unrolled, type Signal } from '../../src/problem/model/problem.js';
+import { hasPlant, nominalAt, unrolled, type Signal } from '../../src/problem/model/problem.js';
 import type { SignalRef } from '../../src/problem/model/scenario.js';
 import { gainsOf, runForward, type Signals } from '../../src/synthesis/lqg/core/closed-loop.js';
 import { steadyMoments } from '../../src/synthesis/lqg/steady/reduction.js';
@@ -124,7 +124,9 @@ export class BehaviourWatch {
   report(resolutions: readonly number[]): Behaviour {
     const { sensors, states } = this.plan.run;
     const seen = this.tracks.filter(({ steps }) => steps.length);
-    const settable = seen.filter(({ signal }) => signal.kind === 'outputs' && sensors[signal.index].setpoint);
+    const settable = seen.filter(
+      ({ signal }) => hasPlant(this.plan.run) && signal.kind === 'outputs' && sensors[signal.index].setpoint,
+    );
     const deviations = settable.length ? trueDeviations(this.plan) : [];
     const isSensed = ({ kind, name }: SignalRef): boolean =>
       kind === 'states' && sensors.some((sensor) => sensor.name === name);

@@ -1,5 +1,5 @@
 import type { SensorWiring } from '../../runtime/wiring.js';
-import { range } from '../../src/numerics/linalg/blocks.js';
+import { pickRows, range } from '../../src/numerics/linalg/blocks.js';
 import { column, innerProduct, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import { plantValues, type PlantModel } from '../../src/problem/model/plant.js';
@@ -183,7 +183,9 @@ export class ScenarioPlant implements PlantAtPins {
       ),
     );
     const { R } = plantValues(this.model, this.plan.isEndless(step) ? lastInstant : { step, time: times[step] });
-    return innerProduct(u, multiply(R, u)) * (run.time === 'continuous' ? length : 1);
+    // Where the number of inputs changes with time, R is of those that the step has.
+    const used = R.rows === u.rows ? u : pickRows(u, run.stages[step].writes);
+    return innerProduct(used, multiply(R, used)) * (run.time === 'continuous' ? length : 1);
   }
 
   /** The equilibrium, moved by as many whole turns as the plant is away from it. */

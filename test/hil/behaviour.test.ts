@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { benchReport } from '../../dashboard/index.js';
 import { plotRun } from '../../dashboard/run-plot.js';
 import { runBench, runHil, runScenarios } from '../../hil/index.js';
-import { design, parseProblem, setpointSteps } from '../../src/index.js';
+import { design, importController, parseProblem, setpointSteps } from '../../src/index.js';
 import { example, workspace } from '../support/workspace.js';
 
 const { json, quickly, write } = workspace();
@@ -56,6 +56,13 @@ it('with noise the band widens, so that every run settles no later than the line
 it('a start away from the setpoint is a step, and a load is none', async () => {
   const { setpointSteps: steps } = await run({ initial: { x: 1, v: 0 }, events: [{ at: 4, loads: { force: 1 } }] });
   expect(steps).toEqual([expect.objectContaining({ at: 0, from: 1, to: 0 })]);
+});
+
+it('a controller with no plant has no steps to measure', async () => {
+  const { inputs, sampling } = cartFile;
+  const problem = { inputs, outputs: [{ name: 'x', range: [-20, 20], setpoint: 0 }], sampling };
+  const bare = importController({ time: 'continuous', kp: 1 }, { feedback: 'negative', problem });
+  expect((await run({ duration: 1, events: [moveTo(1)] }, bare)).setpointSteps).toEqual([]);
 });
 
 it('warns of a signal far beyond its maxError, but not of the step that was asked for', async () => {
