@@ -38,6 +38,8 @@ export interface LoopAnalysis {
 const [LEAST_GAIN_DECIBELS, LEAST_PHASE_DEGREES] = [6, 30];
 const POINTS_PER_DECADE = 60;
 const LQG_ADVICE = 'Check the model, or ask for wider margins with the key margins.';
+const SENSOR_ADVICE =
+  "Check that sensor's calibration and lag. The key margins is for the inputs, and can make a sensor's margin thinner.";
 /** Worth asking for, where the plant allows it. */
 const AMPLE = { phase: 40, gain: 2 };
 /** Near a limit of the plant the cost has no bound, so no more than this share of one is suggested. */
@@ -157,7 +159,13 @@ export function marginWarnings(margins: readonly ChannelMargins[] = [], advice =
   return worst ? [`${thinText(worst)} ${advice}`] : [];
 }
 
-function thinText(worst: ChannelMargins): string {
+/** It leaves out a margin that is as wide as was `asked`. */
+function thinText(channel: ChannelMargins, asked: MarginGoal = {}): string {
+  const worst = {
+    name: channel.name,
+    phase: channel.phase >= (asked.phase ?? Infinity) ? Infinity : channel.phase,
+    gain: gainFactor(channel) >= (asked.gain ?? Infinity) ? [0, Infinity] : channel.gain,
+  };
   const round = (value: number): number => Number(value.toPrecision(3));
   // A factor of 1.002 must not read as 1.
   const factor = (value: number): number => Number((1 + round(value - 1)).toPrecision(12));
@@ -195,13 +203,15 @@ export function lqgMarginWarnings(design: Design, margins: readonly ChannelMargi
   if (shortfall) return [shortfallWarning(shortfall)];
   const input = thinnestOf(atInputs, problem.margins);
   const feedthrough = problem.feedthrough || steps.some(({ D }) => D);
-  if (input) return [`${thinText(input)} ${inputAdvice({ ...problem, feedthrough }, leastOf(atInputs))}`];
-  const sensor = thinnestOf(margins, problem.margins);
-  return sensor
-    ? [
-        `${thinText(sensor)} Check that sensor's calibration and lag. The key margins is for the inputs, and may not widen this one.`,
-      ]
-    : [];
+  const thinnest = thinnestOf(margins, problem.margins);
+  // With one input and one sensor the two are the same, but for rounding.
+  const isAtSensor =
+    thinnest && !(input && marginRatio(thinnest, problem.margins) > 0.99 * marginRatio(input, problem.margins));
+  const sentences = [
+    ...(isAtSensor ? [thinText(thinnest, problem.margins), SENSOR_ADVICE] : []),
+    ...(input ? [thinText(input, problem.margins), inputAdvice({ ...problem, feedthrough }, leastOf(atInputs))] : []),
+  ];
+  return sentences.length ? [sentences.join(' ')] : [];
 }
 
 /** A design's margins, with a warning if one is thin, or if its integrators cannot work. */

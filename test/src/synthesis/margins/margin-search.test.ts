@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { buildTable } from '../../../../codegen/index.js';
+import { stabilityOf } from '../../../../src/analysis/margins.js';
 import { design, designEachOrder, parseProblem, parseRobustProblem, reduceDesign } from '../../../../src/index.js';
 import { toRows } from '../../../../src/numerics/linalg/matrix.js';
 import { apply, denseAverageCost, plus } from '../../../support/dense.js';
@@ -93,6 +94,12 @@ it.each([
   expectMargins(steady, changes.margins);
   expect(toRows(steady.steps[0].F).at(-1)).toEqual([...Array(changes.order ?? 3).fill(0), 1]);
   expect(buildTable(found).warnings).toEqual([]);
+});
+
+it('the warning names a thin margin at a sensor, and not the phase that was asked for', () => {
+  const [warning] = stabilityOf(designed(maglev({ margins: { phase: 40 } }))).warnings;
+  expect(warning).toMatch(/^The stability margin at (gap|current) is thin/);
+  expect(warning).not.toMatch(/shifts by 40/);
 });
 
 it('two inputs each have them, on a plant with a feedthrough of its own', () => {
