@@ -1,12 +1,11 @@
 import { ASSUMED_PERIOD } from '../../codegen/table/pack.js';
 import { MinloopError } from '../../src/errors.js';
-import { growthRate } from '../../src/numerics/equations/time-base.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { at, column, generate, maxAbs, scale, subtract, zeros, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import { eigenvalues } from '../../src/numerics/linalg/schur.js';
 import type { Design } from '../../src/problem/design.js';
-import { sensorErrors } from '../../src/problem/model/lasting.js';
+import { reachedPlant, sensorErrors } from '../../src/problem/model/lasting.js';
 import { hasPlant, nominalAt, unrolled, type Problem, type ScenarioEvent } from '../../src/problem/model/problem.js';
 import type { Scenario } from '../../src/problem/model/scenario.js';
 import type { Instant } from '../../src/problem/model/varying.js';
@@ -42,14 +41,9 @@ function settlingSteps(design: Design, { events }: Scenario): number {
   const { problem, steps } = design.steady ?? design;
   if (steps.length > 1 || !hasPlant(problem) || !(events.length || problem.sensors.some(({ setpoint }) => setpoint)))
     return 0;
-  const plant = plantOf(problem.stages[0]);
+  const plant = plantOf(reachedPlant(problem.stages[0]));
   const loop = lowerLft(plant, controllerOf(withIntegrators(design.steady ?? design).steps[0], 1));
-  // No loop moves a disturbance's own poles, and it need not wait for them.
-  const lasting = problem.stages[0].leaks?.reduce((count, { kind }) => count + (kind === 'sine' ? 2 : 1), 0) ?? 0;
-  const [own, open] = [loop, plant].map(({ A }) => {
-    const poles = eigenvalues(A).sort((a, b) => growthRate(b, 1) - growthRate(a, 1));
-    return -1 / abscissaOf(poles.slice(lasting), 1);
-  });
+  const [own, open] = [loop, plant].map(({ A }) => -1 / abscissaOf(eigenvalues(A), 1));
   // An integrator's time constant is only rounding.
   return Math.max(6 * own, open < 100 * own ? 3 * open : 0);
 }

@@ -5,6 +5,7 @@ import { beside, columnBlock, range, rowBlock, stack } from '../../numerics/lina
 import { trySolve } from '../../numerics/linalg/lu.js';
 import { at, diagonal, rowNorms, scaleColumns, subtract, zeros } from '../../numerics/linalg/matrix.js';
 import { multiply } from '../../numerics/linalg/product.js';
+import { reachedPlant } from '../../problem/model/lasting.js';
 import { actsOnError, isTracked, type Bounds, type Problem } from '../../problem/model/problem.js';
 import { toGain } from '../../systems/compensator.js';
 import { controllerOf, modelOf, plantOf, sensitivities, type System } from '../../systems/system.js';
@@ -47,7 +48,7 @@ export function visibleRounding(problem: Problem, { compensator, worstRounding }
   const [m, l] = [actuators, sensors].map(({ length }) => length);
   if (!problem.periodic || stages.length > 1 || !sensors.some(isTracked) || stages[0].A.rows + order > MAX_STATES)
     return undefined;
-  const loop = sensitivities(plantOf(stages[0]), controllerOf(step, 1));
+  const loop = sensitivities(plantOf(reachedPlant(stages[0])), controllerOf(step, 1));
   const typical = loopSizes(problem, compensator);
   const noisy = [...typical.sensors.map((size) => size.typical), ...rowNorms(typical.stateRoot(0))];
   const resting = actsOnError(problem) ? restingSizes(problem, loop, order) : [];

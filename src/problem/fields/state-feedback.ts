@@ -10,6 +10,7 @@ import {
   diagonal,
   diagonalOf,
   identity,
+  innerProduct,
   rowNorms,
   scaleColumns,
   scaleRows,
@@ -32,9 +33,11 @@ import {
 } from './plain-weights.js';
 
 const START = { step: 0, time: 0 };
-/** As shares of its size in the loop: a sensor's noise, and what is added to a state in a step where an observer needs it. */
+/** A sensor's noise, as a share of its size in the loop. */
 const SENSOR_NOISE = 1e-7;
-const STATE_NOISE = 1e-2;
+/** Where an observer needs them to, the states stray: together by this share of the cost, and each by at most this share of its size in a step. */
+const STRAY_COST = 0.1;
+const STRAY_SIZE = 0.01;
 
 /** Whether y = C x tells the whole of x, in whatever units. */
 export function tellsEveryState(C: Matrix): boolean {
@@ -60,14 +63,25 @@ export function needsObserver(
   return isLate || isIndirect || Boolean(sampling.computationDelay) || sensors.some(({ integral }) => integral);
 }
 
-/** The standard deviation of each state under the regulator. It is 1 where that is not known. */
-function stateSizes(model: PlantModel): number[] {
+/** Under the regulator: each state's standard deviation, which is 1 where it is not known, and a noise that costs little. */
+function regulated(model: PlantModel, period: number): Record<'sizes' | 'strays', number[]> {
   const { time } = model;
   const { A, B, Q, R, M, V } = plantValues(model, START);
-  const K = A.rows === A.cols ? tryRiccati({ A, B, Q, R, S: M, time }).solution?.K : undefined;
-  const variances = K && unlessFailed(() => diagonalOf(solveLyapunov(subtract(A, multiply(B, K)), V, time)));
+  const { solution } = tryRiccati({ A, B, Q, R, S: M, time });
+  const variances =
+    solution && unlessFailed(() => diagonalOf(solveLyapunov(subtract(A, multiply(B, solution.K)), V, time)));
   const most = Math.max(0, ...(variances ?? []));
-  return range(A.cols).map((k) => Math.sqrt(variances && variances[k] > 1e-24 * most ? variances[k] : most || 1));
+  const sizes = range(A.cols).map((k) =>
+    Math.sqrt(variances && variances[k] > 1e-24 * most ? variances[k] : most || 1),
+  );
+  const strays = sizes.map((size, k) => {
+    const affordable = solution ? (STRAY_COST * innerProduct(solution.X, V)) / (A.cols * at(solution.X, k, k)) : 0;
+    return Math.min(
+      (STRAY_SIZE * size) ** 2 / (time === 'continuous' ? period : 1),
+      affordable > 0 ? affordable : Infinity,
+    );
+  });
+  return { sizes, strays };
 }
 
 /**
@@ -87,14 +101,13 @@ export function stateFeedbackWeights(given: Partial<Weights>, setting: WeightSet
       : { ...actuator, disturbance: DEFAULT_DISTURBANCE / Math.sqrt(at(R, j, j)) },
   );
   const weights = completeWeights({ ...given, W }, { ...setting, actuators: straying });
-  const sizes = stateSizes({ ...plant, ...weights, white: [] });
+  const { sizes, strays } = regulated({ ...plant, ...weights, white: [] }, period);
   const readings = rowNorms(scaleColumns(plant.C.at(START), sizes));
   const faint = diagonal(readings.map((size) => (SENSOR_NOISE * (size || 1)) ** 2 * (averaging ? period : 1)));
-  const stray = diagonal(sizes.map((size) => (STATE_NOISE * size) ** 2 / (plant.time === 'continuous' ? period : 1)));
   const { V } = weights;
   return {
     ...weights,
-    V: hasObserver ? { ...V, at: (instant) => add(V.at(instant), stray) } : V,
+    V: hasObserver ? { ...V, at: (instant) => add(V.at(instant), diagonal(strays)) } : V,
     W: constant(faint, W.path),
   };
 }

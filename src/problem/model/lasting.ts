@@ -2,7 +2,7 @@
 //
 // No loop around such a mode is stable, so none has a cost. A sampled stage therefore lets it leak away very slowly.
 // The observer and the simulated plant take the leak back out.
-import { padded } from '../../numerics/linalg/blocks.js';
+import { padded, pickColumns, pickRows, range } from '../../numerics/linalg/blocks.js';
 import type { Complex } from '../../numerics/linalg/complex.js';
 import { add, unpooled, zeros, type Matrix } from '../../numerics/linalg/matrix.js';
 import type { Problem, Signal, Stage } from './problem.js';
@@ -43,6 +43,7 @@ export interface LastingMode {
 /** What a stage's A lacks, so that one lasting mode decays. */
 export interface Leak {
   readonly kind: 'sine' | 'constant' | 'served';
+  readonly states: readonly number[];
   readonly change: Matrix;
 }
 
@@ -56,6 +57,14 @@ export function withoutLeaks(stage: Stage, kinds?: readonly Leak['kind'][]): Sta
     A: stopped.reduce((A, { change }) => add(A, padded(change, A.rows, A.cols)), stage.A),
     leaks: leaks.filter((leak) => !stopped.includes(leak)),
   };
+}
+
+/** The plant from u to y, without the lasting modes. No loop moves their poles, so they say nothing of one. */
+export function reachedPlant(stage: Stage): Pick<Stage, 'A' | 'B' | 'C' | 'D'> {
+  const { A, B, C, D, leaks } = stage;
+  if (!leaks) return stage;
+  const kept = range(A.rows).filter((k) => leaks.every(({ states }) => !states.includes(k)));
+  return { A: pickColumns(pickRows(A, kept), kept), B: pickRows(B, kept), C: pickColumns(C, kept), D };
 }
 
 const simulated = new WeakMap<Stage, Stage>();

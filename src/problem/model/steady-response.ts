@@ -183,6 +183,7 @@ export function leakingStage(stage: Stage, lasting: Lasting, time: PlantModel['t
     const moved = padded(rowBlock(responses[k], 0, Math.min(responses[k].rows, A.rows)), A.rows, states.length);
     return {
       kind: states.length > 1 ? 'sine' : isServed ? 'served' : 'constant',
+      states,
       change: scale(multiply(moved, pickRows(A, states)), 1 / memory),
     };
   });

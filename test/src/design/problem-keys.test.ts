@@ -56,7 +56,7 @@ const VALUES = {
   },
   outputs: {
     ...{ ...timing, name: 'w', unit: 'm', range: [-3, 3], plausible: [-1, 1], pin: 2, wrap: 4 },
-    ...{ encoder: { pins: [2, 3], counts: 900 }, maxError: 0.1, noise: 0.02, setpoint: 1, integral: 5 },
+    ...{ encoder: { pins: [2, 3], counts: 900 }, maxError: 0.1, noise: 0.02, setpoint: 1, integral: 5, reads: 'hum' },
   },
   states: { name: 'x', unit: 'm', maxError: 0.1, disturbance: 0.3 },
 };
@@ -73,7 +73,7 @@ const TOP = {
   },
   ...{ scenario: [{ at: 1, loads: { u: 1 } }], scenarios: [{ name: 'long', steps: 9 }], spread: { a: '10%' } },
   ...{ objective: 'h2', decay: 50, level: 0.01, weights: { effort: 3 }, structure: { form: 'pi' } },
-  ...{ plants: [{ B: [[0.2]] }], uncertainty: [{ A: [[0.1]] }] },
+  ...{ plants: [{ B: [[0.2]] }], uncertainty: [{ A: [[0.1]] }], disturbances: [{ at: 'u', size: 1 }] },
 };
 
 const OPPOSITES = { feedthrough: { feedthrough: true }, antiWindup: { antiWindup: false } };
