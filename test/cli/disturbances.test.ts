@@ -40,7 +40,7 @@ describe('a hum of 50 Hz, which moves a stage by 10.7 µm', () => {
       expect: { settle: { pos: { within: 1e-7, by: 0.9 } } },
     };
     onNode(scenario);
-    expect(lastPeak('force 50 Hz')).toBeCloseTo(100, 1);
+    expect(lastPeak('state force 50 Hz')).toBeCloseTo(100, 1);
     expect(lastPeak('true pos')).toBeLessThan(2e-8);
     expect(json('trials', 'design.json', ...under(scenario), '--count', 1, '--backend', 'float64').failed).toBe(0);
   });
@@ -76,7 +76,7 @@ describe("a balancing robot with a gyro's bias", () => {
     onNode({ duration: 6, noise: 0, initial: { bias: 0.05 } });
     expect(traced('gyro').at(-1)).toBeCloseTo(0.05, 3);
     expect(lastPeak('true speed')).toBeLessThan(1e-3);
-    expect(lastPeak('tilt')).toBeLessThan(1e-4);
+    expect(lastPeak('state tilt')).toBeLessThan(1e-4);
   });
 });
 
@@ -108,7 +108,7 @@ describe('a motor with a load, a ripple and hum on its sensor', () => {
   it('meets them all by default, also on a plant with one more state', () => {
     designing(motor);
     onNode({ steps: 200, plant: { A: '[-4 20; 0 -500]', B: '[0; 500]', C: '[1 0]' } });
-    expect(['load', 'ripple', 'hum'].map((name) => traced(name)[0])).toEqual([1, 1, 0.5]);
+    expect(['load', 'ripple', 'hum'].map((name) => traced(`state ${name}`)[0])).toEqual([1, 1, 0.5]);
   });
 });
 

@@ -11,7 +11,7 @@ import { factoredStages, type NoisyStep } from './core/factored-stage.js';
 import { hasWhiteParameters, riccatiRecursion } from './core/full-order.js';
 import type { Solver } from './core/search.js';
 import { evaluateCost } from './cost.js';
-import { steadyRiccatiRoots } from './steady/full-order.js';
+import { steadyCostRoots } from './steady/full-order.js';
 
 /** K = (R + Bᵀ S B)⁻¹ (Bᵀ S A + Mᵀ) at each step, for the cost-to-go S after it. */
 export function regulatorGains(problem: Problem): Matrix[] {
@@ -20,7 +20,7 @@ export function regulatorGains(problem: Problem): Matrix[] {
       .map((stage) => stage.backward)
       .reverse();
   const roots = problem.periodic
-    ? steadyRiccatiRoots(problem).costs
+    ? steadyCostRoots(problem)
     : riccatiRecursion(backward(), squareRoot(problem.Z)).roots.reverse().slice(1);
   return problem.stages.map(({ A, B, M, R }, i) => {
     const pushes = multiply(transpose(B), roots[i]);

@@ -49,7 +49,7 @@ function positions(
     return Math.abs(x[0]);
   });
 }
-const left = (result, world) => Math.max(...positions(result, 3000, world).slice(-200));
+const left = (result, world) => Math.max(...positions(result, 5000, world).slice(-200));
 
 describe('disturbances', () => {
   const hum = { at: 'force', frequency: 7, size: 1 };

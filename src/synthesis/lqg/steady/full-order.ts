@@ -148,14 +148,28 @@ export interface RiccatiRoots {
   readonly costs: Matrix[];
 }
 
+function rootsOf(steps: NoisyStep[]): Outcome {
+  return steps.length === 1 ? constantRoots(steps[0]) : periodicRoots(steps);
+}
+
+/** √S after each step, from the regulator's equation alone. */
+export function steadyCostRoots(problem: Problem): Matrix[] {
+  const { roots, obstacle } = rootsOf(
+    factoredStages(meanProblem(problem))
+      .map((stage) => stage.backward)
+      .reverse(),
+  );
+  if (!roots) throw refusal(problem, 'regulator', obstacle);
+  return roots.reverse();
+}
+
 /** Solves both Riccati equations, or says which mode is in the way. */
 export function steadyRiccatiRoots(problem: Problem): RiccatiRoots {
   const stages = factoredStages(meanProblem(problem));
-  const solve = (steps: NoisyStep[]): Outcome => (steps.length === 1 ? constantRoots(steps[0]) : periodicRoots(steps));
   const [regulator, predictor] = [
     stages.map((stage) => stage.backward).reverse(),
     observedStages(problem).map((stage) => stage.forward),
-  ].map(solve);
+  ].map(rootsOf);
   if (regulator.roots && predictor.roots) return { errors: predictor.roots, costs: regulator.roots.reverse() };
   const predictorFirst =
     regulator.roots !== undefined ||
