@@ -42,7 +42,7 @@ describe('a hum of 50 Hz, which moves a stage by 10.7 µm', () => {
     onNode(scenario);
     expect(lastPeak('state force 50 Hz')).toBeCloseTo(100, 1);
     expect(lastPeak('true pos')).toBeLessThan(2e-8);
-    expect(json('trials', 'design.json', ...under(scenario), '--count', 2, '--backend', 'float64').failed).toBe(0);
+    expect(json('trials', 'design.json', ...under(scenario), '--count', 2, '--backend', 'float64').failures).toBe(0);
   });
 
   it("is cancelled as the plant's own undamped mode", () => {
