@@ -61,7 +61,7 @@ describe("a balancing robot with a gyro's bias", () => {
     expect(stderr).toContain('(mostly `wheel`) is on the edge of stability and the cost ignores it');
   });
 
-  const { bias: _, ...equations } = given.plant.equations;
+  const equations = Object.fromEntries(Object.entries(given.plant.equations).filter(([state]) => state !== 'bias'));
   const keyed = {
     ...given,
     plant: { ...given.plant, equations, where: { ...given.plant.where, gyro: 'tiltRate' } },
