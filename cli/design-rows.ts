@@ -104,7 +104,7 @@ async function lqgSummary(design: Design): Promise<Summary> {
       integral: times,
       operatingPoint: named && Object.fromEntries(named),
     },
-    warnings: [...narrowSlopeWarnings(design), ...disturbances.warnings, ...warnings],
+    warnings: [...narrowSlopeWarnings(design), ...disturbances.warnings, ...integralWarnings(design), ...warnings],
     rows: [
       named && ['Trimmed at', named.map(([name, value]) => `${name} = ${figure(value, 6)}`).join(', ')],
       ['Cost', `${figure(cost)}${per}${isCompared ? ` (${rise(cost, fullOrderCost)} against full order)` : ''}`],

@@ -109,7 +109,10 @@ class Designer {
     const { problem, options, servo } = this;
     if (servo) {
       const found = servo.within(ceilingsOf(order, problem)[0], lower?.gains);
-      return found && { gains: found.core, design: verified({ ...found.design, fullOrderCost: servo.floor }) };
+      if (!found) return undefined;
+      // With sensors to spare the full order's filter is restricted, and a lower order may pass it.
+      const fullOrderCost = Math.min(this.fullCost, found.design.cost);
+      return { gains: found.core, design: verified({ ...found.design, fullOrderCost }) };
     }
     if (!problem.afterwards) {
       const gains = this.within(order, lower?.gains);

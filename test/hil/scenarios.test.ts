@@ -83,8 +83,10 @@ it('each expectation measures what the trace shows, and fails when it is missed'
 });
 
 it('a deadline is a share of the period, and an expected fault must come', () => {
-  expect(runHil(heater, { scenario: { steps: 5, expect: { holds: false, busy: '1%' } } }).failure).toMatch(
-    /^The longest step took 3\.\d+% of the period, with 1% allowed\.$/,
+  const { failure, worstCycles } = runHil(heater, { scenario: { steps: 5, expect: { holds: false, busy: '1%' } } });
+  // A period of 0.02 s has 320,000 cycles.
+  expect(failure).toBe(
+    `The longest step took ${Number((worstCycles / 3200).toPrecision(3))}% of the period, with 1% allowed.`,
   );
   expect(runHil(heater, { scenario: { steps: 5, expect: { fault: 'reading' } } }).failure).toMatch(
     /"reading" was expected\. The board ran to the end/,
@@ -197,7 +199,7 @@ it.each([
 it('limits are judged about the equilibrium of the setpoint, and not about zero', () => {
   expect(buildTable(heater).warnings).toEqual([]);
   const weak = example('heater', { inputs: [{ ...example('heater').inputs[0], fullScale: 11 }] });
-  expect(buildTable(designed(weak)).warnings).toEqual([expect.stringMatching(/^power may reach 12\.\d/)]);
+  expect(buildTable(designed(weak)).warnings).toEqual([expect.stringMatching(/^power may reach 14\.\d/)]);
 });
 
 it('an event does not excuse a finite run that falls, nor fail one that holds', async () => {

@@ -84,7 +84,7 @@ export const analyseLoop = checked(margins.analyseLoop, { design: aSampledDesign
 export const setpointSteps = checked(stepping.setpointSteps, { design: aDesign });
 export const predictedBands = checked(bands.predictedBands, {
   design: aSampledDesign,
-  steps: optional(aCount) as typeof aCount,
+  steps: optional(aCount),
 });
 export const steadyBands = checked(bands.steadyBands, { design: aSampledDesign });
 export const marginWarnings = checked(margins.marginWarnings, {

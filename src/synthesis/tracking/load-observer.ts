@@ -6,7 +6,6 @@ import {
   add,
   diagonalOf,
   identity,
-  innerProduct,
   scale,
   shifted,
   subtract,
@@ -28,8 +27,6 @@ export interface LoadObserver {
   readonly lags: number[];
   /** The noise on [x; d] and y as the observer explains it. Under this noise no compensator of any order does better. */
   readonly innovations: Noise;
-  /** By how much the cost lies above that with a plain Kalman filter, which may leave an offset. */
-  readonly excess: number;
 }
 
 interface Predictor {
@@ -91,16 +88,12 @@ export class OffsetFree {
     const predictor = this.plain ? this.restricted(loaded, direct, this.plain) : optimum;
     if (!predictor) return undefined;
     const { gain: L, covariance } = predictor;
-    const miss = subtract(beside(this.K, loads.directions), multiply(direct, loaded.C));
-    const excess =
-      innerProduct(this.effort, congruence(miss, subtract(covariance, optimum.covariance))) / this.problem.span;
     const W = symmetrize(add(congruence(loaded.C, covariance), loaded.W));
     const lags = diagonalOf(inverse(shifted(subtract(multiply(L, loaded.C), loaded.A), 1))).slice(this.K.cols);
     return {
       parts: this.partsOf(L, direct, loads),
       lags,
       innovations: { V: congruence(L, W), Y: multiply(L, W), W },
-      excess,
     };
   }
 

@@ -61,11 +61,6 @@ export class ServoSolver {
     return choice && new ServoSolver(problem, options, plain, choice);
   }
 
-  /** No compensator of any order costs less. With more sensors than integrators, none that is free of offset gets there. */
-  get floor(): number {
-    return this.full.design.cost - this.choice.excess;
-  }
-
   /** With the noise for which the full-order observer is the optimum, so that a search comes as near to it as it can. */
   get loads(): DriftingLoads {
     return { ...this.choice.loads, noise: this.choice.innovations };

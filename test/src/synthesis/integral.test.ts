@@ -17,8 +17,9 @@ import {
 import { scale } from '../../../src/numerics/linalg/matrix.js';
 import { Random } from '../../../src/numerics/linalg/random.js';
 import { randomRows } from '../../support/random.js';
-import { example } from '../../support/workspace.js';
+import { example, workspace } from '../../support/workspace.js';
 
+const { json, write } = workspace();
 const apply = (rows, vector) => rows.map((row) => row.reduce((sum, value, k) => sum + value * vector[k], 0));
 const sum = (...vectors) => vectors[0].map((_, k) => vectors.reduce((total, vector) => total + vector[k], 0));
 const dot = (a, b) => apply([a], b)[0];
@@ -192,6 +193,9 @@ it('a time that the dead time does not allow is given up for a sound one', () =>
     const { plant, ...content } = randomServo(7, 1, 1, 1, { integral });
     return design(parseProblem({ ...content, plant, inputs: [{ ...content.inputs[0], delay: 0.05 }] }));
   };
+  expect(
+    json('design', write('hasty.json', withTime(0.01).problem.document), '-o', 'hasty.design.json').warnings.join(),
+  ).toMatch(/lets no load be told from y0 in 0.01 s/);
   expect(withTime(0.01).integral.lags).toEqual(withTime(true).integral.lags);
 });
 
