@@ -17,7 +17,7 @@ function sdpaText({ c, blocks }: Program): string {
       });
     return [
       ...lines(0, constant.data, -1),
-      ...unknowns.flatMap((own, row) => lines(own + 1, terms.data.subarray(row * terms.cols), 1)),
+      ...unknowns.flatMap((unknown, row) => lines(unknown + 1, terms.data.subarray(row * terms.cols), 1)),
     ];
   });
   return [

@@ -37,8 +37,13 @@ export class Mosquitto {
   async resume(): Promise<this> {
     const folder = mkdtempSync(join(tmpdir(), 'minloop-mosquitto-'));
     const logs = ['error', 'warning', 'notice', 'information', 'subscribe'].map((type) => `log_type ${type}`);
-    const own = [`user ${userInfo().username}`, 'set_tcp_nodelay true', ...logs, `listener ${this.port} 127.0.0.1`];
-    writeFileSync(join(folder, 'conf'), [...own, ...this.settings, ''].join('\n'));
+    const settings = [
+      `user ${userInfo().username}`,
+      'set_tcp_nodelay true',
+      ...logs,
+      `listener ${this.port} 127.0.0.1`,
+    ];
+    writeFileSync(join(folder, 'conf'), [...settings, ...this.settings, ''].join('\n'));
     const env = { PATH: `${process.env.PATH}:/usr/sbin` };
     const child = (this.child = spawn('mosquitto', ['-c', join(folder, 'conf')], {
       env,

@@ -23,8 +23,11 @@ export interface Published {
 const GENERAL = ['A', 'B1', 'B', 'C1', 'C', 'D11', 'D12', 'D21', 'D22'];
 
 function picked(data: Data, keys: readonly string[]): object {
-  const own = (key: string): Rows | undefined => data[key] ?? data[`${key}2`];
-  return { time: 'continuous', ...Object.fromEntries(keys.flatMap((key) => (own(key) ? [[key, own(key)]] : []))) };
+  const matrixNamed = (key: string): Rows | undefined => data[key] ?? data[`${key}2`];
+  return {
+    time: 'continuous',
+    ...Object.fromEntries(keys.flatMap((key) => (matrixNamed(key) ? [[key, matrixNamed(key)]] : []))),
+  };
 }
 
 let library: Map<string, Data> | undefined;
@@ -55,9 +58,9 @@ function entry(
   };
 }
 
-function* paper(folder: string, entries: (name: string, own: Case) => Published[]): Generator<Published> {
-  for (const [name, own] of sharedCases<Case>(folder))
-    for (const found of entries(name, own)) yield { ...found, name: `${folder} ${found.name}` };
+function* paper(folder: string, entries: (name: string, published: Case) => Published[]): Generator<Published> {
+  for (const [name, published] of sharedCases<Case>(folder))
+    for (const found of entries(name, published)) yield { ...found, name: `${folder} ${found.name}` };
 }
 
 function outer(left: Rows, right: Rows, k: number, factor = 1): Rows {
@@ -157,7 +160,7 @@ function choi(name: string, { data, expected }: Case): Published[] {
   const weights = Wnum
     ? { input: { numerator: Wnum, denominator: Wden } }
     : { output: { numerator: W2num, denominator: W2den } };
-  const own = name.startsWith('hinf')
+  const fields = name.startsWith('hinf')
     ? { plant: picked(data, GENERAL), objective: 'hinf' }
     : { plant: picked(data, ['A', 'B', 'C', 'D']), ...(KA ? { weights } : { objective: 'stabilize' }) };
   const targets: Record<string, number | null> = {
@@ -167,7 +170,7 @@ function choi(name: string, { data, expected }: Case): Published[] {
   };
   const target = KA && (targets[name] ?? expected[expected.length - 1].recomputed);
   return (['auto', 'exact'] as const).map((method) =>
-    entry(name, { ...own, order: KA?.length ?? 1, feedthrough: true }, target, method),
+    entry(name, { ...fields, order: KA?.length ?? 1, feedthrough: true }, target, method),
   );
 }
 

@@ -54,7 +54,7 @@ export function* realPlantFigures(): Generator<Figure> {
     });
     yield {
       name: `${name} at half order, without and with feedthrough`,
-      measured: results.map(({ own }) => own).join(', '),
+      measured: results.map(({ own: designed }) => designed).join(', '),
       baseline: results.map(({ reduced }) => reduced).join(', '),
       target: 'no worse',
       met: results.every(({ met }) => met),

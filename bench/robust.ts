@@ -33,8 +33,8 @@ function timedDesign(problem: object, options: RobustOptions = {}): { design?: R
 export function* paperFigures(): Generator<Figure> {
   const all = publishedDesigns();
   if (all.length === 0) yield skipped("The papers' designs");
-  for (const { name, problem, method, target, slack } of all.filter((own) =>
-    new RegExp(process.env.ONLY ?? '').test(own.name),
+  for (const { name, problem, method, target, slack } of all.filter((entry) =>
+    new RegExp(process.env.ONLY ?? '').test(entry.name),
   )) {
     const { design, time } = timedDesign(problem, { method });
     yield {
@@ -84,7 +84,7 @@ export function* lowestOrderFigures(): Generator<Figure> {
     yield skipped('Lowest orders');
     return;
   }
-  for (const [name, { data, expected }] of cases.filter(([own]) => own.endsWith('random'))) {
+  for (const [name, { data, expected }] of cases.filter(([caseName]) => caseName.endsWith('random'))) {
     const solved = range(50).filter((seed) => {
       const random = new Random(seed);
       const [A, B, C] = [
@@ -147,17 +147,17 @@ export function* solverFigures(): Generator<Figure> {
       .positive(({ P }) => P)
       .program(({ P }) => trace(P));
     const runs = range(3).map(() => solveWithCsdp(program));
-    const [own, other] = [
+    const [minloop, other] = [
       fastest(4, () => solveInteriorPoint(program)),
       Math.min(...runs.map((run) => run.milliseconds)),
     ];
     const gap = Math.abs(solveInteriorPoint(program).value / runs[0].value - 1);
     yield {
       name: `Lyapunov inequality of ${size} states`,
-      measured: `${figure(own, 3)} ms`,
+      measured: `${figure(minloop, 3)} ms`,
       baseline: `${figure(other, 3)} ms for CSDP, whose optimum is within ${gap.toExponential(0)}`,
       target: '3 times that',
-      met: own <= 3 * other && gap < 1e-5,
+      met: minloop <= 3 * other && gap < 1e-5,
     };
   }
 }

@@ -44,9 +44,11 @@ function timeSteps(beam: Design, chip: ChipName, format: NumberFormat): { mean: 
   if (words.length !== 2 * STEPS + 2 || words.at(-1) !== 0)
     throw new Error(`The benchmark faulted or saturated on the ${chip}.`);
   const unit = chip === 'cortex-m4' ? QEMU_TICKS_PER_INSTRUCTION : 1;
-  const [own, dense] = [1, 2].map((first) => range(STEPS).map((step) => (words[first + 2 * step] - words[0]) / unit));
+  const [packed, dense] = [1, 2].map((first) =>
+    range(STEPS).map((step) => (words[first + 2 * step] - words[0]) / unit),
+  );
   const mean = (times: number[]): number => Math.round(times.reduce((a, b) => a + b) / STEPS);
-  return { mean: mean(own), worst: Math.round(Math.max(...own)), dense: mean(dense) };
+  return { mean: mean(packed), worst: Math.round(Math.max(...packed)), dense: mean(dense) };
 }
 
 function sizeFigure(): Figure {

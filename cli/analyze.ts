@@ -119,14 +119,14 @@ async function run(path: string, { json, time, period, uncertainty }: Flags): Pr
     period,
     uncertainty: uncertainty === undefined ? undefined : loadUncertainty(uncertainty, design),
   });
-  const { sampledCertificate: own, warnings, controller } = result;
+  const { sampledCertificate: certificate, warnings, controller } = result;
   warn(warnings);
   printResult(
     json,
-    { ...result, sampledCertificate: own && { ...own, P: own.P && toRows(own.P) } },
+    { ...result, sampledCertificate: certificate && { ...certificate, P: certificate.P && toRows(certificate.P) } },
     designRows(result, controller.time === 'continuous' || designPeriod(design) ? 'rad/s' : 'rad a step'),
   );
-  if (own && own.unstableAt <= 1)
+  if (certificate && certificate.unstableAt <= 1)
     throw new MinloopError('failed', 'The sampled loop is unstable for some values of its parameters.');
 }
 

@@ -59,7 +59,8 @@ async function act(board: BoardClient, action: Action, setpoints: Map<string, nu
 async function watch(boards: Map<string, Connector>, flags: Flags): Promise<void> {
   const { BoardWatcher } = await import('../targets/host/board-watcher.js');
   const { start, every, duration, timeout, port, telemetry = ['stdout'] } = flags;
-  const [connector, [name]] = [onlyBoard(boards), boards.keys()];
+  const connector = onlyBoard(boards);
+  const [name] = boards.keys();
   const device = port === undefined ? name : basename(port).replace(/^\W|[^\w.-]/g, '_');
   let said = '';
   const onLook = ({ status, failure, table }: BoardWatcher): void => {

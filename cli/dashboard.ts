@@ -34,7 +34,7 @@ async function tablesOf(paths: readonly string[], flags: Flags): Promise<BuiltTa
     flags.demo && paths.length === 0
       ? [design(loadProblem(packageFile('examples/heater.yaml')))]
       : await Promise.all(paths.map((path) => loadController(path, flags)));
-  return designs.map((own) => buildTable(own, flags));
+  return designs.map((made) => buildTable(made, flags));
 }
 
 async function serve(

@@ -27,10 +27,8 @@ export interface Summary {
 
 /** What every channel can take, one at a time. */
 function marginRow(margins: readonly ChannelMargins[]): Row {
-  const [least, most] = [
-    Math.max(...margins.map(({ gain }) => gain[0])),
-    Math.min(...margins.map(({ gain }) => gain[1])),
-  ];
+  const least = Math.max(...margins.map(({ gain }) => gain[0]));
+  const most = Math.min(...margins.map(({ gain }) => gain[1]));
   const phase = Math.min(...margins.map((channel) => channel.phase));
   const gains = most < Infinity ? `from ${figure(least, 3)} to ${figure(most, 3)}` : `above ${figure(least, 3)}`;
   return [
@@ -147,7 +145,9 @@ async function robustSummary(design: RobustDesign): Promise<Summary> {
   const { namedGains, pidGains } = await import('../src/synthesis/robust/named-gains.js');
   const { costName, slowPoleWarnings } = await import('../src/synthesis/robust/result.js');
   const { cost, fullOrderCost, isFloorApproximate, problem, certificate, decay, time } = design;
-  const [margins, pid, gains] = [robustMargins(design), pidGains(design), namedGains(design)];
+  const margins = robustMargins(design);
+  const pid = pidGains(design);
+  const gains = namedGains(design);
   const list = (values: object): string =>
     Object.entries(values)
       .flatMap(([name, value]) => (typeof value === 'number' ? [`${name} = ${figure(value, 6)}`] : []))
@@ -181,7 +181,7 @@ async function robustSummary(design: RobustDesign): Promise<Summary> {
         'Decay',
         `the slowest pole decays at ${figure(decay, 4)} per ${time === 'continuous' || problem.period ? 'second' : 'step'}`,
       ],
-      ...pid.map((own): Row => ['Gains', `${own.output} to ${own.input}: ${list(own)}`]),
+      ...pid.map((loop): Row => ['Gains', `${loop.output} to ${loop.input}: ${list(loop)}`]),
       Object.keys(gains).length > 0 && ['Gains', list(gains)],
       certificate && certificateRow(certificate),
       margins && marginRow(margins),

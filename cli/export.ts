@@ -11,7 +11,8 @@ async function run(designPath: string, { output, json }: { output: string; json?
   const content = exportDesign(design, format);
   writeWhole(output, content);
   const { steps, periodic } = design;
-  const [cost, steady] = ['cost' in design ? design.cost : undefined, 'steady' in design && design.steady];
+  const cost = 'cost' in design ? design.cost : undefined;
+  const steady = 'steady' in design && design.steady;
   printResult(json, { output, format, bytes: content.length, steps: steps.length, cost }, [
     ['Steps', `${grouped(steps.length)}${periodic ? ', repeating' : ''}${steady ? ', then the steady state' : ''}`],
     cost !== undefined && ['Cost', figure(cost)],

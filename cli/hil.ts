@@ -196,10 +196,10 @@ async function run(path: string, flags: Flags): Promise<void> {
     timeout,
     image: image && readText(image),
   };
-  const on = (place: string, own: Partial<BenchOptions>): Promise<void> =>
+  const on = (place: string, choices: Partial<BenchOptions>): Promise<void> =>
     flags.replay
-      ? replay(design, flags.replay, place, { ...options, ...own }, flags.json)
-      : test(design, path, place, { ...options, ...own }, flags);
+      ? replay(design, flags.replay, place, { ...options, ...choices }, flags.json)
+      : test(design, path, place, { ...options, ...choices }, flags);
   const { board = DEFAULT_BOARD, port, mqtt } = flags;
   if (port === undefined && mqtt === undefined) return on(boardTitle(board), { board });
   await withBoards(flags, (boards) =>

@@ -6,7 +6,8 @@ import { DeployError } from '../targets/errors.js';
 import { printable } from './output.js';
 import { program } from './program.js';
 
-const [FAILED, BAD_INPUT] = [1, 2];
+const FAILED = 1;
+const BAD_INPUT = 2;
 
 function exitCodeOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode && BAD_INPUT;

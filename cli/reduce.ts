@@ -41,7 +41,9 @@ function atLeast(value: number, digits: number): string {
 }
 
 function refuseFlags(flags: Flags, names: readonly (keyof Flags)[], subject: string): void {
-  const name = names.find((own) => flags[own] !== undefined)?.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+  const name = names
+    .find((flag) => flags[flag] !== undefined)
+    ?.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
   if (name) throw new MinloopError('input', `--${name} does not go with ${subject}.`);
 }
 
@@ -56,8 +58,8 @@ async function reduceModelFile(path: string, flags: Flags): Promise<void> {
   );
   const { output, json, method } = flags;
   const given = loadModel(path, flags.time);
-  const [inputWeight, outputWeight] = [flags.inputWeight, flags.outputWeight].map((own) =>
-    own === undefined ? undefined : loadModel(own, undefined, given.time),
+  const [inputWeight, outputWeight] = [flags.inputWeight, flags.outputWeight].map((weightPath) =>
+    weightPath === undefined ? undefined : loadModel(weightPath, undefined, given.time),
   );
   const { model, ...result } = reduceModel(given, {
     ...picked(flags, 'order', 'maxError', 'crossover', 'seed', 'starts'),

@@ -62,11 +62,12 @@ async function serveOnBroker(
   work: () => Promise<void>,
 ): Promise<void> {
   const { Gateway, startBroker } = await import('../targets/index.js');
-  const own =
+  const embedded =
     flags.broker === undefined ? undefined : await startBroker(flags.broker === true ? undefined : flags.broker);
   try {
-    const options = await brokerOptions(own?.url ?? flags.mqtt ?? '', flags);
-    const [device, publicKey] = [deviceOf(flags), await textOf(flags.publicKey)];
+    const options = await brokerOptions(embedded?.url ?? flags.mqtt ?? '', flags);
+    const device = deviceOf(flags);
+    const publicKey = await textOf(flags.publicKey);
     const gateway = await Gateway.open(connector, {
       ...options,
       device,
@@ -75,10 +76,10 @@ async function serveOnBroker(
       format: flags.telemetryFormat,
       onRecord: sinks.write,
     });
-    say(`Serving ${device}${own ? ` on its own broker, ${own.url}` : ''}.`);
+    say(`Serving ${device}${embedded ? ` on its own broker, ${embedded.url}` : ''}.`);
     await work().finally(() => gateway.close());
   } finally {
-    await own?.close();
+    await embedded?.close();
   }
 }
 

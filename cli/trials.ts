@@ -64,7 +64,8 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { runTrials } = await import('../hil/trials/trials.js');
   const { count, backend, seed, steps, maxFailures = Infinity, saveWorst, report, json } = flags;
   checkOutputPaths([saveWorst, report], [path, flags.scenarios]);
-  const [design, progress] = [await loadController(path, flags), progressLine()];
+  const design = await loadController(path, flags);
+  const progress = progressLine();
   const result = await runTrials(design, {
     ...{ count, backend, seed, steps, envelopes: report !== undefined, scenario: await chosenScenario(design, flags) },
     onProgress: (activity) => progress.show(() => `Running ${activity}`),

@@ -21,7 +21,8 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { tune } = await import('../hil/trials/tune.js');
   const { output, count, rounds, seed, steps, json } = flags;
   checkOutputPaths([output], [path, flags.scenarios]);
-  const [given, progress] = [loadDesign(path), progressLine()];
+  const given = loadDesign(path);
+  const progress = progressLine();
   const { design, ...result } = await tune(given, {
     ...{ count, rounds, seed, steps, scenario: await chosenScenario(given, flags) },
     onProgress: (activity) => progress.show(() => `Tuning: ${activity}`),

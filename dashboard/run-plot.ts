@@ -6,7 +6,13 @@ import { extentOf, guidesOf, limitsInView, setpointsOf, type Guides } from './gu
 import { escapeXml } from './markup.js';
 import { numberText, ticks } from './ticks.js';
 
-const [WIDTH, PANEL, LEFT, RIGHT, TOP, GAP, BOTTOM] = [760, 96, 70, 20, 58, 46, 44];
+const WIDTH = 760;
+const PANEL = 96;
+const LEFT = 70;
+const RIGHT = 20;
+const TOP = 58;
+const GAP = 46;
+const BOTTOM = 44;
 const COLOURS = { outputs: '#1f5fa8', states: '#17713b', inputs: '#b4500f', setpoint: '#7b3fa0', limit: '#b3261e' };
 
 type PlottedRow = Pick<TraceRow, 'time' | 'states' | 'drives'> & Partial<Pick<TraceRow, 'truths' | 'setpoints'>>;

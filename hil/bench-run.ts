@@ -181,7 +181,8 @@ export class BenchRun {
   /** Notes what the board did in a step, and moves the plant. */
   record({ readings, setpoints, outputs, targets, clipped, ...outcome }: StepOutcome): void {
     const { plan, plant, trace, tally } = this;
-    const [step, { centre }] = [trace.length, plant.planned];
+    const step = trace.length;
+    const { centre } = plant.planned;
     // A plant that models the computation delay must not get the board's own on top of it.
     const drives = this.hasFeedthrough && plan.run.computationDelay > 0 ? outcome.commands : outcome.drives;
     const row = { time: plan.times[step], readings, setpoints, outputs, ...plant.advance(drives, outcome.commands) };
@@ -206,7 +207,14 @@ export class BenchRun {
 
   /** @param isTimed False if the board's times are not its own. */
   report(
-    { cyclesPerSecond, overflows, longestCycles = 0, warnings: own = [], isCompared = true, resolutions = [] }: Rig,
+    {
+      cyclesPerSecond,
+      overflows,
+      longestCycles = 0,
+      warnings: rigWarnings = [],
+      isCompared = true,
+      resolutions = [],
+    }: Rig,
     isTimed = true,
   ): HilReport {
     this.tally.busyCycles = Math.max(this.tally.busyCycles, longestCycles);
@@ -232,7 +240,7 @@ export class BenchRun {
       ...strays,
       ...(plan.scenario.expect.holds && !failure && !this.failure ? passingWarnings(plan) : []),
       ...(plan.scenario.document.spread ? ['One run has one plant, so spread is not drawn. Use trials for that.'] : []),
-      ...own,
+      ...rigWarnings,
       ...(isTimed || plan.scenario.expect.busy === undefined
         ? []
         : ['This board shares a thread with the plant, so expect.busy is not checked.']),

@@ -50,12 +50,12 @@ export async function replayTrace(
     await rig.start();
     for (; steps < recorded.length; steps++) {
       const { place, setpoints, outputs } = recorded[steps];
-      const own = (await rig.step(steps, { targets: [], setpoints })).outputs;
-      const j = own.findIndex((value, k) => value !== (format === 'f32' ? Math.fround(outputs[k]) : outputs[k]));
+      const replayed = (await rig.step(steps, { targets: [], setpoints })).outputs;
+      const j = replayed.findIndex((value, k) => value !== (format === 'f32' ? Math.fround(outputs[k]) : outputs[k]));
       if (j < 0) continue;
       const advice = steps > 2 ? '' : ' Was it recorded with this design, and the same flags?';
       throw new BoardFailure(
-        `${place}: ${wiring.actuators[j].name} is ${outputs[j]} in the trace, but the board gives ${valueText(own[j], format)}.${advice}`,
+        `${place}: ${wiring.actuators[j].name} is ${outputs[j]} in the trace, but the board gives ${valueText(replayed[j], format)}.${advice}`,
       );
     }
     return { passed: true, steps };

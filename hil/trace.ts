@@ -20,24 +20,24 @@ function columnsOf(
   states: readonly string[] = [],
 ): Record<Exclude<keyof TraceRow, 'time'>, string[]> & { time: string } {
   const taken = new Set<string>();
-  const own = (given: string): string => {
+  const uniqueName = (given: string): string => {
     let name = given.trim();
     while (taken.has(name)) name += '_';
     return (taken.add(name), name);
   };
   const named = (prefix: string, list: readonly { name: string }[]): string[] =>
-    list.map(({ name }) => own(prefix + name));
+    list.map(({ name }) => uniqueName(prefix + name));
   return {
     ...{
       readings: named('', sensors),
       outputs: named('', actuators),
-      time: own('time'),
+      time: uniqueName('time'),
       setpoints: named('setpoint ', sensors),
     },
     ...{
       drives: named('drive ', actuators),
       truths: named('true ', sensors),
-      states: states.map((name) => own(`state ${name}`)),
+      states: states.map((name) => uniqueName(`state ${name}`)),
     },
   };
 }
@@ -91,12 +91,11 @@ export interface RecordedStep extends Pick<TraceRow, 'readings' | 'setpoints' | 
 
 export function readTrace(text: string, name: string, wiring: Wiring): RecordedStep[] {
   const { readings, outputs } = columnsOf(wiring);
-  const [{ rows }, setpoints] = [
-    parseNumberTable(text, name, [...readings, ...outputs]),
-    readSetpoints(text, name, wiring),
-  ];
+  const { rows } = parseNumberTable(text, name, [...readings, ...outputs]);
+  const setpoints = readSetpoints(text, name, wiring);
   return rows.flatMap(({ line, values, spacing }, k) => {
-    const [place, given] = [`${name}:${line}`, values.slice(readings.length)];
+    const place = `${name}:${line}`;
+    const given = values.slice(readings.length);
     if (spacing) return [];
     if (given.includes(undefined))
       throw new MinloopError('input', `${place}: ${outputs[given.indexOf(undefined)]} is empty.`);

@@ -48,7 +48,9 @@ const LOSSLESS = { f32: 1e-10, q31: 1e-10, q15: 1e-5 } as const;
 
 function denseBytesOf(design: Design): number {
   const { steps, problem } = design;
-  const [order, l, m] = [largestOrder(design), problem.sensors.length, problem.actuators.length];
+  const order = largestOrder(design);
+  const l = problem.sensors.length;
+  const m = problem.actuators.length;
   return 4 * steps.length * (order * (order + l + m) + (steps.some((step) => step.D) ? l * m : 0));
 }
 

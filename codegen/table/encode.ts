@@ -146,7 +146,8 @@ function stepItems(step: TableStep, { format, wiring, settings }: TableContent, 
 /** The bytes of a table, as docs/table.md specifies them. */
 export function encodeTable(content: TableContent): Uint8Array {
   const { format, settings, wiring, pieces } = content;
-  const [sensors, actuators] = [wiring.sensors.length, wiring.actuators.length];
+  const sensors = wiring.sensors.length;
+  const actuators = wiring.actuators.length;
   const stored = pieces.flatMap((piece) => piece.steps);
   const maxOrder = stored.reduce((most, step) => Math.max(most, step.C.rows), settings.initialState.length);
   if (maxOrder + sensors > MAX_SLOTS || actuators > MAX_SLOTS) {

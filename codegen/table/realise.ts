@@ -47,9 +47,10 @@ class Realiser {
       : new Array<number>(walk.basis.cols).fill(1);
     const stored: Piece<TableStep>[] = [];
     for (const [k, piece] of pieces.entries()) {
-      const own = repeated[k];
-      if (own) walk = new CanonicalWalk(own.basis, own.sizes);
-      const steps = piece.runs === 1 ? this.walkThrough(walk, piece, firsts[k], repeated.at(k + 1)?.basis) : own?.steps;
+      const repeating = repeated[k];
+      if (repeating) walk = new CanonicalWalk(repeating.basis, repeating.sizes);
+      const steps =
+        piece.runs === 1 ? this.walkThrough(walk, piece, firsts[k], repeated.at(k + 1)?.basis) : repeating?.steps;
       if (!steps) return undefined;
       stored.push({
         runs: piece.runs,

@@ -184,7 +184,8 @@ export class RepeatFinder {
     const later = bestExtent(found.later, (high - 1 - seed) / length - 1);
     const earlier = later && bestExtent(found.earlier, (seed - 1 - low) / length);
     if (!earlier) return undefined;
-    const [first, end] = [seed - earlier.extra * length, seed + (1 + later.extra) * length];
+    const first = seed - earlier.extra * length;
+    const end = seed + (1 + later.extra) * length;
     const savedBytes = (earlier.extra + later.extra) * cycleBytes - overhead;
     return { first, end, seed, cycle: found.cycle, loss: Math.max(0, earlier.loss + later.loss), savedBytes };
   }
@@ -192,13 +193,14 @@ export class RepeatFinder {
   /** The design's steps from `seed`, with the last one changed to end in the basis that the first starts from. */
   private closedCycle(seed: number, length: number): Matrix[] | undefined {
     const { moments, costsToGo } = this.ledger;
-    const [first, last] = [this.problem.stages[seed], this.problem.stages[seed + length - 1]];
+    const first = this.problem.stages[seed];
+    const last = this.problem.stages[seed + length - 1];
     const states = first.A.cols;
     if (this.orders[seed + length] !== this.orders[seed] || last.A.rows !== states) return undefined;
     // The two bases are matched through the plant's state: Gᵀ estimates it, and H takes that to the compensator's.
     const H = transpose(udRegression(costsToGo[seed], states));
-    const [own, later] = [seed, seed + length].map((i) => multiply(H, udRegression(moments[i], states)));
-    const back = trySolve(own, later);
+    const [earlier, later] = [seed, seed + length].map((i) => multiply(H, udRegression(moments[i], states)));
+    const back = trySolve(earlier, later);
     if (!back || !isFiniteMatrix(back)) return undefined;
     const cycle = this.gains.slice(seed, seed + length);
     return cycle.with(-1, multiply(blockDiagonal(identity(last.B.cols), back), cycle[length - 1]));
@@ -216,7 +218,8 @@ export class RepeatFinder {
   private *laterLosses(seed: number, cycle: readonly Matrix[]): Generator<number> {
     const { ledger, stages } = this;
     const feedthrough = this.compensator.steps[seed].D !== undefined;
-    let [moment, spent] = [udClone(ledger.moments[seed]), ledger.spent[seed]];
+    let moment = udClone(ledger.moments[seed]);
+    let spent = ledger.spent[seed];
     for (let i = seed; i + 1 < this.horizon && this.fits(i, seed + ((i - seed) % cycle.length));) {
       pool.run(() => {
         const signals = loopSignals(stages[i].forward, cycle[(i - seed) % cycle.length], moment);
@@ -235,7 +238,8 @@ export class RepeatFinder {
   private *earlierLosses(seed: number, cycle: readonly Matrix[]): Generator<number> {
     const { ledger, stages } = this;
     const feedthrough = this.compensator.steps[seed].D !== undefined;
-    let [costToGo, noise] = [udClone(ledger.costsToGo[seed]), noiseToCome(ledger, seed)];
+    let costToGo = udClone(ledger.costsToGo[seed]);
+    let noise = noiseToCome(ledger, seed);
     for (let i = seed - 1; i >= 0; i--) {
       const phase = cycle.length - 1 - ((seed - 1 - i) % cycle.length);
       if (phase === cycle.length - 1) {

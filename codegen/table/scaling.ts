@@ -15,7 +15,8 @@ const WORST_CASE_HEADROOM = 2;
 /** The most that the headroom grows to let a loop use the whole of a sensor's given range. */
 const MAX_HEADROOM = 1024;
 /** A setpoint may jump across its whole range, and an actuator at its limit may be asked for many times that. */
-const [JUMP_HEADROOM, MAX_JUMP_HEADROOM] = [32, 2 ** 17];
+const JUMP_HEADROOM = 32;
+const MAX_JUMP_HEADROOM = 2 ** 17;
 
 /** For each sensor, the power of two nearest its typical size; in floating point, 1. */
 export function sensorUnitsOf({ sensors }: LoopSizes, format: NumberFormat): number[] {
@@ -29,7 +30,8 @@ export function inUnits<Step extends Partial<CompensatorStep> & Pick<Compensator
   perSensor: readonly number[],
   perActuator: readonly number[],
 ): Step {
-  const [ins, outs] = [reads.map((channel) => 1 / perSensor[channel]), writes.map((channel) => perActuator[channel])];
+  const ins = reads.map((channel) => 1 / perSensor[channel]);
+  const outs = writes.map((channel) => perActuator[channel]);
   const { K, L, D } = step;
   return {
     ...step,
@@ -86,7 +88,8 @@ export function scaleForTable(plan: Plan<TableStep>, setting: ScalingSetting): S
   const { problem, format, wiring, sizes } = setting;
   const { actuators, board } = problem;
   const units = sensorUnitsOf(sizes, format);
-  let [state, outputs] = [0, actuators.map(() => 0)];
+  let state = 0;
+  let outputs = actuators.map(() => 0);
   if (format !== 'f32') {
     const ranges = wiring.sensors.map(({ range = [] }) => largestFinite(...range));
     const headroom = headroomOf(setting, ranges);
@@ -120,7 +123,8 @@ export function scaleForTable(plan: Plan<TableStep>, setting: ScalingSetting): S
   // Limits round inward, so that an output never passes them.
   const low = actuators.map(({ limits }, j) => stored(limits?.[0] ?? -Infinity, outputs[j], Math.ceil));
   const high = actuators.map(({ limits }, j) => stored(limits?.[1] ?? Infinity, outputs[j], Math.floor));
-  const [perSensor, perActuator] = [units.map(() => 1), outputs.map((exponent) => 2 ** (exponent - state))];
+  const perSensor = units.map(() => 1);
+  const perActuator = outputs.map((exponent) => 2 ** (exponent - state));
   return {
     stateExponent: state,
     pieces: plan.pieces.map(({ steps, runs }) => ({

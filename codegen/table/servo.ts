@@ -102,10 +102,8 @@ export class ServoPacker {
       steps: compensator.steps.slice(-1),
       initialState: design.steady?.initialState ?? [],
     };
-    const [first, steady] = [
-      servoGains(problem, checked, compensator),
-      design.steady && servoGains(problem, design.steady.problem, lastOnly),
-    ];
+    const first = servoGains(problem, checked, compensator);
+    const steady = design.steady && servoGains(problem, design.steady.problem, lastOnly);
 
     let index = 0;
     const pieces = scaled.pieces.map(({ steps, runs }, k) => {
@@ -113,7 +111,8 @@ export class ServoPacker {
       const withItems = steps.map((step, i): TableStep => {
         const [gains, at] = isEndless && steady ? [steady, 0] : [first, index + i];
         const G = gains.antiWindup && this.parts(gains.antiWindup[at], step.C.rows);
-        const [now, next] = [nominalsAt(index + i), nominalsAt(index + i + 1)];
+        const now = nominalsAt(index + i);
+        const next = nominalsAt(index + i + 1);
         const servo: ServoItems = {
           antiWindup:
             G &&

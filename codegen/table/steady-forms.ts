@@ -52,7 +52,8 @@ function pivotsOfPermutation(places: readonly number[]): number[] {
 
 /** The reachability canonical form: the basis is [K, F K, F² K, ...], and the state shifts along it as y enters. */
 function companion({ F, K, L, D }: CompensatorStep, measurementSizes: readonly number[]): Realised | undefined {
-  const [order, sensors] = [F.rows, K.cols];
+  const order = F.rows;
+  const sensors = K.cols;
   if (sensors === 0) return undefined;
   let krylov = K;
   for (let power = K; krylov.cols < order + sensors;) krylov = beside(krylov, (power = multiply(F, power)));

@@ -116,8 +116,9 @@ function turnedTo([low, high]: readonly number[], wrap: number | undefined, size
 }
 
 /** Names the given ranges and limits that the loop may outgrow. */
-export function rangeWarnings(problem: Problem, own: LoopSizes): string[] {
-  const [{ sensors, actuators, nominal, stages }, sizes] = [problem, atSetpoints(problem, own)];
+export function rangeWarnings(problem: Problem, nominalSizes: LoopSizes): string[] {
+  const { sensors, actuators, nominal, stages } = problem;
+  const sizes = atSetpoints(problem, nominalSizes);
   const rows = nominal?.inputs ?? [];
   // A run starts from the safe values, but only a path has to be on time.
   const fastest = (j: number): number =>

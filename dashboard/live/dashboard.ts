@@ -51,10 +51,13 @@ interface Page {
   readonly views: Map<string, string>;
 }
 
-const [FRAME_MS, TOKEN_MS] = [50, 5000];
+const FRAME_MS = 50;
+const TOKEN_MS = 5000;
 /** A page with this much unsent has stalled, and is sent nothing until it catches up. */
 const MAX_UNSENT_BYTES = 2 ** 20;
-const [MAX_PAGES, MAX_COMMANDS, MAX_MESSAGE_BYTES] = [64, 8, 4096];
+const MAX_PAGES = 64;
+const MAX_COMMANDS = 8;
+const MAX_MESSAGE_BYTES = 4096;
 const TOKEN_REFUSED: TokenRefused = 4401;
 
 /**
@@ -81,7 +84,8 @@ export class Dashboard {
     const { host = '127.0.0.1', port = 8484, token } = options;
     if (!(Number.isInteger(port) && port >= 0 && port <= 0xffff))
       throw new MinloopError('input', `The port must be from 0 to 65535, but it is ${port}.`);
-    const [access, serveAsset] = [new Access(host, token), assetServer()];
+    const access = new Access(host, token);
+    const serveAsset = assetServer();
     const { WebSocketServer } = await import('ws');
     const sockets = new WebSocketServer({ noServer: true, maxPayload: MAX_MESSAGE_BYTES });
     const server = createServer((request, response) => {
@@ -91,7 +95,7 @@ export class Dashboard {
     const dashboard = new Dashboard(server, access, options);
     server.on('upgrade', (request, socket, head) => {
       const isAllowed = request.url === '/live' && access.allowsSocket(request) && dashboard.pages.size < MAX_PAGES;
-      if (isAllowed) sockets.handleUpgrade(request, socket, head, (own) => dashboard.greet(own));
+      if (isAllowed) sockets.handleUpgrade(request, socket, head, (client) => dashboard.greet(client));
       else
         socket
           .on('error', () => undefined)

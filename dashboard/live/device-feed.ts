@@ -56,7 +56,8 @@ export class DeviceFeed {
         channels,
         bandNote: '',
       };
-    const [longest, period] = [status.longestTicks / board.info.ticksPerSecond, table?.header.period];
+    const longest = status.longestTicks / board.info.ticksPerSecond;
+    const period = table?.header.period;
     const place = status.update === 'trial' ? 'on trial' : status.place;
     const bands = `The bands are the design's mean and ${DEVIATIONS} standard deviations`;
     const about = channels.some(({ setpoint }) => setpoint)

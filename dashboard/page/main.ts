@@ -50,7 +50,7 @@ function show(view: DeviceView): void {
     refusal = undefined;
     send({ type: 'watch', device: name });
   }
-  for (const [own, { button }] of devices) button.ariaPressed = String(own === name);
+  for (const [deviceName, { button }] of devices) button.ariaPressed = String(deviceName === name);
   const tiles = facts.map(([label, value]) => element('div', {}, element('dt', {}, label), element('dd', {}, value)));
   byId('facts').replaceChildren(...tiles);
   const trouble = [view.trouble, refusal].filter(Boolean).join(' ');

@@ -5,7 +5,9 @@ import { element } from './dom.js';
 declare const uPlot: typeof UPlot;
 
 /** The plots show this many seconds, or this many rows if that is less. */
-const [SECONDS, MAX_ROWS, LEAST_ROWS] = [12, 20_000, 200];
+const SECONDS = 12;
+const MAX_ROWS = 20_000;
+const LEAST_ROWS = 200;
 const HEIGHT = 230;
 
 function colour(name: string): string {
@@ -18,7 +20,7 @@ function translucent(hex: string): string {
 }
 
 function plotIn(holder: HTMLElement, { isSensor }: ChannelView): UPlot {
-  const own = (): string => colour(isSensor ? 'c0' : 'c1');
+  const signalColour = (): string => colour(isSensor ? 'c0' : 'c1');
   const lines = { stroke: () => colour('rule'), width: 1 };
   const axis = { stroke: () => colour('faint'), grid: lines, ticks: lines };
   const edge = { width: 0, points: { show: false }, stroke: 'transparent' };
@@ -30,8 +32,8 @@ function plotIn(holder: HTMLElement, { isSensor }: ChannelView): UPlot {
       { ...axis, values: (plot, marks) => values(plot, marks).map((text) => `${text} s`), size: 32, space: 70 },
       { ...axis, values, size: 58 },
     ],
-    series: [{}, { stroke: own, width: 1.5, points: { show: false } }, edge, edge],
-    bands: [{ series: [3, 2], fill: () => translucent(own()) }],
+    series: [{}, { stroke: signalColour, width: 1.5, points: { show: false } }, edge, edge],
+    bands: [{ series: [3, 2], fill: () => translucent(signalColour()) }],
   };
   return new uPlot(options, [[], [], [], []], holder);
 }

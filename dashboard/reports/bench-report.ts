@@ -27,7 +27,7 @@ function runCharts({ trace, table: built, steadyErrors, peaks }: BenchReport, de
       const truths = trace.map(({ truths: { [index]: truth }, readings: { [index]: reading } }) =>
         wrap ? (reading ?? NaN) + wrapped(truth - (reading ?? NaN), wrap) : truth,
       );
-      const own: Record<typeof kind, Series[]> = {
+      const seriesByKind: Record<typeof kind, Series[]> = {
         outputs: [
           { label: 'read', x, y: column('readings'), colour: 4 },
           { label: 'true', x, y: truths, colour },
@@ -39,7 +39,7 @@ function runCharts({ trace, table: built, steadyErrors, peaks }: BenchReport, de
           { label: 'given', x, y: column('drives'), colour },
         ],
       };
-      const series = [{ label: 'designed ±2σ', x, y, upper, colour }, ...own[kind]].filter((one) =>
+      const series = [{ label: 'designed ±2σ', x, y, upper, colour }, ...seriesByKind[kind]].filter((one) =>
         one.y.some(Number.isFinite),
       );
       const peak = peaks.find((found) => found.kind === kind && found.name === name);

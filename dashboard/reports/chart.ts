@@ -32,7 +32,12 @@ export interface Chart extends Partial<Guides> {
   readonly yStep?: number;
 }
 
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [400, 210, 56, 14, 6, 38];
+const WIDTH = 400;
+const HEIGHT = 210;
+const LEFT = 56;
+const RIGHT = 14;
+const TOP = 6;
+const BOTTOM = 38;
 const MAX_POINTS = 1600;
 
 interface Axis {
@@ -50,7 +55,8 @@ function axisOf(
   const scaled = isLog ? Math.log10 : (value: number): number => value;
   const span = scaled(most) - scaled(least);
   const pad = span > 1e-9 * Math.abs(scaled(most)) ? margin * span : Math.abs(scaled(most)) / 10 || 1;
-  const [low, high] = [scaled(least) - pad, scaled(most) + pad];
+  const low = scaled(least) - pad;
+  const high = scaled(most) + pad;
   const powers = ticks(low, high, 6)
     .filter(Number.isInteger)
     .map((power) => Number(`1e${power}`));
@@ -115,20 +121,21 @@ export function chart({
   leastSpan,
 }: Chart): Markup {
   const height = isSquare ? WIDTH - LEFT - RIGHT + TOP + BOTTOM : HEIGHT;
-  const [right, bottom] = [WIDTH - RIGHT, height - BOTTOM];
+  const right = WIDTH - RIGHT;
+  const bottom = height - BOTTOM;
   const usable = (values: Values, isLog?: boolean): number[] =>
     values.filter((value): value is number => Math.abs(value ?? NaN) < 1e100 && (!isLog || Number(value) > 0));
-  const own = series.filter(({ isBackdrop }) => !isBackdrop);
+  const foreground = series.filter(({ isBackdrop }) => !isBackdrop);
   let extents = [
     extentOf(
       usable(
-        own.flatMap(({ x }) => x),
+        foreground.flatMap(({ x }) => x),
         logX,
       ),
     ),
     extentOf(
       usable(
-        own.flatMap(({ y, upper = [] }) => [...y, ...upper]),
+        foreground.flatMap(({ y, upper = [] }) => [...y, ...upper]),
         logY,
       ),
       leastSpan,

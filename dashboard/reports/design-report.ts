@@ -27,14 +27,15 @@ const MAX_LOAD_RESPONSES = 4;
 function orderChart(design: Design, cost: number, options: ControllerOptions): Markup | undefined {
   const costs = orderCosts(taggedDesign(design), options);
   if (costs.size === 0) return undefined;
-  const [x, y] = [[...costs.keys()], [...costs.values()]];
+  const x = [...costs.keys()];
+  const y = [...costs.values()];
   const finite = y.filter((cost) => cost > 0);
   return chart({
     ...{
       title: 'Cost against order',
       xLabel: 'order',
       wholeX: true,
-      logY: !y.some((own) => own <= 0) && Math.max(...finite) > 20 * Math.min(...finite),
+      logY: !y.some((value) => value <= 0) && Math.max(...finite) > 20 * Math.min(...finite),
     },
     series: [
       { x, y },
@@ -80,8 +81,8 @@ function stepResponse(design: Design, title: string, scenario: ScenarioDocument)
     .filter(({ kind }) => kind !== 'states')
     .map((signal) => ({ ...signal, x: [] as number[], y: [] as number[] }));
   new TrialRunner(plan).run(float64, new Draws(plan, [1]), (step, frame) => {
-    for (const own of signals)
-      forEachValue(plan, own, step, frame, (value) => (own.x.push(plan.times[step]), own.y.push(value)));
+    for (const signal of signals)
+      forEachValue(plan, signal, step, frame, (value) => (signal.x.push(plan.times[step]), signal.y.push(value)));
   });
   return markup`<h3>${title}</h3>${charts(signals.map(({ guides, x, y, colour }) => chart({ ...guides, xLabel: 'time (s)', series: [{ x, y, colour }] })))}`;
 }

@@ -55,8 +55,8 @@ function bodeCharts(analysis: LoopAnalysis, channel: number, period: number, uni
   const x = analysis.frequencies.map((frequency) => frequency / (2 * Math.PI * period));
   let before = -90;
   const phases = gains.map((gain) => {
-    const own = (180 / Math.PI) * angleOf(gain);
-    return Number.isFinite(own) ? (before = own - 360 * Math.round((own - before) / 360)) : NaN;
+    const degrees = (180 / Math.PI) * angleOf(gain);
+    return Number.isFinite(degrees) ? (before = degrees - 360 * Math.round((degrees - before) / 360)) : NaN;
   });
   const level = (value: number): Series => ({
     x: [x[0], x[x.length - 1]],

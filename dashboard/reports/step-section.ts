@@ -13,7 +13,8 @@ import { charts, note } from './page.js';
 
 const MAX_RESPONSES = 6;
 /** A response shows the sensors that it moves most, and the actuators this many to a plot. */
-const [MAX_SENSORS, ACTUATORS_PER_CHART] = [2, 4];
+const MAX_SENSORS = 2;
+const ACTUATORS_PER_CHART = 4;
 /** A plot goes on until its signals are within this share of their largest change from where they end, and half as long again. */
 const NEARLY_STILL = 0.01;
 

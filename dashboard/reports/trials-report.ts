@@ -9,7 +9,8 @@ import { chart, setpointSeries, type Series } from './chart.js';
 import { loopSection } from './loop-section.js';
 import { charts, facts, note, page, shownSignals, table, verdict, warnings } from './page.js';
 
-const [BINS, MAX_DOTS] = [40, 600];
+const BINS = 40;
+const MAX_DOTS = 600;
 
 function histogram({ trials, percentiles, exactCost }: TrialsReport): Markup {
   const costs = trials
@@ -23,10 +24,8 @@ function histogram({ trials, percentiles, exactCost }: TrialsReport): Markup {
   const counts = range(BINS).map(
     (bin) => costs.filter((cost) => cost >= edgeOf(bin) && (cost < edgeOf(bin + 1) || bin === BINS - 1)).length,
   );
-  const [x, upper] = [
-    range(BINS).flatMap((bin) => [edgeOf(bin), edgeOf(bin + 1)]),
-    counts.flatMap((count) => [count, count]),
-  ];
+  const x = range(BINS).flatMap((bin) => [edgeOf(bin), edgeOf(bin + 1)]);
+  const upper = counts.flatMap((count) => [count, count]);
   const exact: Series[] = exactCost
     ? [
         {
@@ -50,11 +49,11 @@ function againstParameters({ trials }: TrialsReport): Markup[] {
   const shown = trials.slice(0, MAX_DOTS);
   return Object.keys(shown[0].parameters).map((name) => {
     const series = [false, true].map((hasFailed): Series => {
-      const own = shown.filter(({ failed }) => failed.length > 0 === hasFailed);
+      const group = shown.filter(({ failed }) => failed.length > 0 === hasFailed);
       return {
         label: hasFailed ? 'failed' : 'passed',
-        x: own.map(({ parameters }) => parameters[name]),
-        y: own.map(({ cost }) => cost),
+        x: group.map(({ parameters }) => parameters[name]),
+        y: group.map(({ cost }) => cost),
         style: 'dots',
         colour: Number(hasFailed),
       };

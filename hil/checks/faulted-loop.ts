@@ -55,10 +55,8 @@ export class FaultedLoop {
     this.designed = evaluateCost(problem, this.loop);
     [this.gains, this.delays] = [1, 0].map((value) => [...actuators, ...sensors].map(() => value));
     for (const { side, channel, gain, stuck, dropped, delay } of faults) {
-      const [k, steps] = [
-        channel + (side === 'inputs' ? 0 : actuators.length),
-        Math.ceil(delay / (stages[0].duration || ASSUMED_PERIOD) - 1e-9),
-      ];
+      const k = channel + (side === 'inputs' ? 0 : actuators.length);
+      const steps = Math.ceil(delay / (stages[0].duration || ASSUMED_PERIOD) - 1e-9);
       this.gains[k] *= stuck === undefined && dropped < 1 ? gain : 0;
       this.delays[k] += periodic && stages.length === 1 && steps <= MAX_DELAY_STEPS ? steps : 0;
     }

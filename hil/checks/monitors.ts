@@ -32,7 +32,8 @@ export function forEachValue(
   visit: (value: number, run: number) => void,
 ): void {
   if (kind === 'outputs' && !plan.run.stages[step].reads.includes(index)) return;
-  const [values, width] = [frame.values(kind), widthOf(plan.run, kind)];
+  const values = frame.values(kind);
+  const width = widthOf(plan.run, kind);
   for (let at = index, run = 0; at < values.length; at += width) visit(values[at], run++);
 }
 
@@ -123,7 +124,8 @@ function settleMonitor(plan: RunPlan, size: number, wanted: Expectations['settle
 
 function overshootMonitor(plan: RunPlan, size: number, wanted: Expectations['overshoot'][number]): Monitor {
   const { signal, most } = wanted;
-  const [first, beyond] = [new Float64Array(size).fill(NaN), new Float64Array(size)];
+  const first = new Float64Array(size).fill(NaN);
+  const beyond = new Float64Array(size);
   const { observe } = errorWatch(plan, wanted, (error, run) => {
     if (Number.isNaN(first[run])) first[run] = error;
     beyond[run] = Math.max(beyond[run], -Math.sign(first[run]) * error);
@@ -151,11 +153,9 @@ function boundsMonitor(
   { signal, bounds: [low, high] }: Expectations['bounds'][number],
 ): Monitor {
   // The value that came closest to a bound or went furthest past one, and when.
-  const [excess, worst, when] = [
-    new Float64Array(size).fill(-Infinity),
-    new Float64Array(size),
-    new Float64Array(size),
-  ];
+  const excess = new Float64Array(size).fill(-Infinity);
+  const worst = new Float64Array(size);
+  const when = new Float64Array(size);
   // Bounds on less than a turn are an arc, in whichever turn. Wider ones count the turns.
   const wrap = (signal.kind === 'outputs' && plan.run.sensors[signal.index].wrap) || 0;
   const middle = (low + high) / 2;
@@ -163,9 +163,9 @@ function boundsMonitor(
     observe: (step, frame) =>
       forEachValue(plan, signal, step, frame, (given, run) => {
         const value = high - low < wrap ? given - wrap * Math.round((given - middle) / wrap) : given;
-        const own = Number.isNaN(value) ? Infinity : Math.max(low - value, value - high);
-        if (own <= excess[run]) return;
-        excess[run] = own;
+        const outside = Number.isNaN(value) ? Infinity : Math.max(low - value, value - high);
+        if (outside <= excess[run]) return;
+        excess[run] = outside;
         worst[run] = value;
         when[run] = plan.times[step];
       }),

@@ -74,10 +74,8 @@ function restTolerances({ design, scenario }: RunPlan): number[] {
 function lastingErrors({ design, run }: RunPlan, targets: readonly number[]): number[] {
   if (run.tracking !== 'error') return targets.map(() => 0);
   const { problem, steps } = withIntegrators(design.steady ?? design);
-  const [plant, moves] = [
-    plantOf(problem.stages[0]),
-    targets.map((target, k) => target - nominalAt(run, 'outputs', Infinity, k)),
-  ];
+  const plant = plantOf(problem.stages[0]);
+  const moves = targets.map((target, k) => target - nominalAt(run, 'outputs', Infinity, k));
   const { rows: l, cols: m } = plant.D;
   const S = staticGain(channels(sensitivities(plant, controllerOf(steps[0], 1)), m, 0, l, m + l));
   // The setpoints add to u by their weights, and take themselves off y.
@@ -116,7 +114,9 @@ class RestVerdict implements Verdict {
     const { run: problem, steps } = this.plan;
     // It takes two readings to see a sensor move.
     if (step < steps - Math.max(Math.ceil(TAIL * steps), ...problem.sensors.map(({ every }) => 2 * every))) return;
-    const [readings, truths, ranges] = [frame.values('readings'), frame.values('outputs'), explicitRanges(problem)];
+    const readings = frame.values('readings');
+    const truths = frame.values('outputs');
+    const ranges = explicitRanges(problem);
     if (step === steps - 1) this.lasting = lastingErrors(this.plan, frame.targets);
     for (const k of problem.stages[step].reads) {
       const { read, sum, least, most } = this.errors[k];
@@ -144,7 +144,9 @@ class RestVerdict implements Verdict {
     const isPulled = this.plan.scenario.events.some(({ loads }) => loads.length) || isUnlikeModel(this.plan);
     const failures = this.clipped[run] ? ['a sensor is out of its range'] : [];
     for (const [k, sensor] of this.plan.run.sensors.entries()) {
-      const [mean, { read, least, most }, tolerance] = [this.mean(k, run), this.errors[k], this.tolerances[k]];
+      const mean = this.mean(k, run);
+      const { read, least, most } = this.errors[k];
+      const tolerance = this.tolerances[k];
       const off = read[run] / (this.counts[k] || 1);
       if (this.counts[k] < 2) failures.push(`${sensor.name} has been read too seldom to tell`);
       else if (!(Math.max(most[run] - mean, mean - least[run]) <= tolerance))
@@ -179,7 +181,8 @@ function eventCost({ design, scenario }: RunPlan): number {
     { ...design, problem: unlimited },
     { ...scenario, noise: 0, faults: [], plant: {}, spread: [] },
   );
-  const [batch, draws] = [new Batch(float64, 1), new Draws(plan, [1])];
+  const batch = new Batch(float64, 1);
+  const draws = new Draws(plan, [1]);
   const controller = new BatchController(batch, plan, controlLawOf(design));
   return float64.read(rollOut({ batch, draws, controller, plant: draws.plantIn(batch, Number.MAX_VALUE) }))[0];
 }

@@ -55,7 +55,8 @@ export class NominalPath {
 
   /** The states and the inputs at a time within a step. Between samples the path follows the equations too. */
   within(step: number, time: number, centre?: Centre): [x: number[], u: number[]] {
-    const [start, u] = [step * this.problem.stages[0].duration, this.at('inputs', step)];
+    const start = step * this.problem.stages[0].duration;
+    const u = this.at('inputs', step);
     const args = [this.at('states', step), u, this.instant(step, start), time - start] as const;
     const isAtRest = this.problem.nominal?.states?.length === 1;
     const x = isAtRest
@@ -162,7 +163,8 @@ export class NonlinearPlant implements BenchPlant {
     let moment = delays.now;
     return delays.cuts.map((share, piece) => {
       const time = (step + share) * delays.period;
-      const [u, length] = [delays.inputsAt(step, moment.time, actuators), time - moment.time];
+      const u = delays.inputsAt(step, moment.time, actuators);
+      const length = time - moment.time;
       const args = [moment.x, u, this.path.instant(step, moment.time), length] as const;
       if (drift) return (moment = { time, u, x: friction.flow(...args, drift, FRICTION_ACCURACY) });
       const { x } = this.equations.dynamics.flow(...args);

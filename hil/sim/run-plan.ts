@@ -43,9 +43,9 @@ function settlingSteps(design: Design, { events }: Scenario): number {
     return 0;
   const plant = plantOf(reachedPlant(problem.stages[0]));
   const loop = lowerLft(plant, controllerOf(withIntegrators(design.steady ?? design).steps[0], 1));
-  const [own, open] = [loop, plant].map(({ A }) => -1 / abscissaOf(eigenvalues(A), 1));
+  const [closed, open] = [loop, plant].map(({ A }) => -1 / abscissaOf(eigenvalues(A), 1));
   // An integrator's time constant is only rounding.
-  return Math.max(6 * own, open < 100 * own ? 3 * open : 0);
+  return Math.max(6 * closed, open < 100 * closed ? 3 * open : 0);
 }
 
 /** How many steps to run of what runs forever. */
@@ -59,7 +59,8 @@ function endlessSteps(design: Design, scenario: Scenario, given?: number): numbe
       throw new MinloopError('input', 'The number of steps can be set only for an infinite horizon.');
     return 0;
   }
-  const [rate, before] = [rateOf(endless), problem.periodic ? 0 : problem.stages.length];
+  const rate = rateOf(endless);
+  const before = problem.periodic ? 0 : problem.stages.length;
   const marks = [costFrom, ...events.map((event) => event.at), ...faults.flatMap(({ from, to }) => [from, to])];
   const usual =
     Math.ceil(Math.max(...marks.filter(Number.isFinite)) * rate) +
@@ -171,7 +172,8 @@ export class RunPlan {
 
   /** The first step that begins at this time or later. */
   stepAt(time: number): number {
-    let [low, high] = [0, this.steps];
+    let low = 0;
+    let high = this.steps;
     while (low < high) {
       const middle = (low + high) >> 1;
       if (time <= this.times[middle] * (1 + 1e-9)) high = middle;

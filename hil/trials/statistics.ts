@@ -21,14 +21,16 @@ export function quantile(sorted: ArrayLike<number>, share: number): number {
 /** Clopper and Pearson's bound: at any higher rate, so few failures would have a probability below 1 - `confidence`. */
 export function failureBound(failures: number, count: number, confidence = 0.95): number {
   const atMost = (rate: number): number => {
-    let [total, logTerm] = [0, count * Math.log1p(-rate)];
+    let total = 0;
+    let logTerm = count * Math.log1p(-rate);
     for (let k = 0; k <= failures; k++) {
       total += Math.exp(logTerm);
       logTerm += Math.log(((count - k) / (k + 1)) * (rate / (1 - rate)));
     }
     return total;
   };
-  let [low, high] = [failures / count, 1];
+  let low = failures / count;
+  let high = 1;
   for (let halving = 0; halving < 50 && low < 1; halving++) {
     const middle = (low + high) / 2;
     [low, high] = atMost(middle) > 1 - confidence ? [middle, high] : [low, middle];

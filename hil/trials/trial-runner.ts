@@ -39,9 +39,11 @@ export interface Trial {
 }
 
 const MAX_COUNT = 1_000_000;
-const [BATCH_SIZE, MAX_STAGES_AT_ONCE] = [2500, 50_000];
+const BATCH_SIZE = 2500;
+const MAX_STAGES_AT_ONCE = 50_000;
 /** The start of an infinite horizon is over once a cycle's cost stays this near the steady one. */
-const [SETTLED, MAX_START_STEPS] = [1e-3, 8192];
+const SETTLED = 1e-3;
+const MAX_START_STEPS = 8192;
 
 /** The seeds of so many trials. Those of different `purposes` are unrelated. */
 export function trialSeeds(seed: number, count: number, purpose = 0): number[] {
@@ -59,7 +61,8 @@ function startSteps(given: Design): number {
   const cycle = problem.stages.length;
   for (let cycles = 64; ; cycles *= 2) {
     const run = unrolled(problem, cycles * cycle);
-    const [stages, costs] = [factoredStages(run), new Array<number>(cycles).fill(0)];
+    const stages = factoredStages(run);
+    const costs = new Array<number>(cycles).fill(0);
     runForward(
       run,
       gainsOf(problem, design),
@@ -138,12 +141,12 @@ export class TrialRunner {
     );
     return draws.seeds.map((seed, run) => {
       const cost = Number.isFinite(costs[run]) ? costs[run] : Infinity;
-      const own = monitors.map((monitor) => monitor.check(run, cost)).filter(({ passed }) => !passed);
-      const others = own.filter(({ name }) => name !== 'holds');
-      const mayHide = plan.scenario.expect.holds && others.length === own.length;
+      const failures = monitors.map((monitor) => monitor.check(run, cost)).filter(({ passed }) => !passed);
+      const others = failures.filter(({ name }) => name !== 'holds');
+      const mayHide = plan.scenario.expect.holds && others.length === failures.length;
       const drawn = draws.parameters.length ? (): Variant => draws.variant(run) : undefined;
       const message = cost === Infinity ? LOST_PLANT : mayHide && this.flawOf(drawn);
-      const failed = message ? [{ name: 'holds', passed: false, message }, ...others] : own;
+      const failed = message ? [{ name: 'holds', passed: false, message }, ...others] : failures;
       return { seed, parameters: draws.parameters[run] ?? {}, cost, failed };
     });
   }

@@ -106,7 +106,7 @@ function summary(runner: TrialRunner, trials: Trial[], envelopes: Envelope[]): T
     trials.length >= 100 &&
     p50 < Infinity &&
     !(costs[costs.length - 1] <= 0.1 * mean * trials.length && mean < Infinity);
-  const { failed: checks, ...own } = worst;
+  const { failed: checks, ...worstTrial } = worst;
   const explained = ({ name, message }: Check): string =>
     name === 'holds' && !message.startsWith(HIDDEN_FLAW)
       ? `${message} ${diagnose(plan, plan.scenario.spread.length ? worst.parameters : undefined)}`
@@ -121,7 +121,7 @@ function summary(runner: TrialRunner, trials: Trial[], envelopes: Envelope[]): T
     },
     failedChecks: Object.fromEntries(failedChecks),
     worst: {
-      ...own,
+      ...worstTrial,
       failure: checks.map(explained).join(' ') || undefined,
       scenario: scenarioOf(plan, worst),
     },

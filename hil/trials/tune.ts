@@ -46,7 +46,8 @@ export interface TuneReport {
 
 /** What each set of seeds is for. Every round has one more. */
 const Purpose = { choosing: 1, judging: 2, descending: 3 } as const;
-const [CHOOSING_TRIALS, EVALUATIONS] = [400, 10];
+const CHOOSING_TRIALS = 400;
+const EVALUATIONS = 10;
 /** A gain that changes at each step has fewer steps to learn from, so it needs more trials. */
 const BATCH = { steady: 128, varying: 768 };
 /** Costs up to about this many medians count in full. */
@@ -94,10 +95,8 @@ export async function tune(source: AnyDesign, options: TuneOptions = {}): Promis
     throw new MinloopError('input', 'Tuning lowers an LQG cost, and would undo what this design was made for.');
   if (!(Number.isInteger(rounds) && rounds >= 1))
     throw new MinloopError('input', `There must be a round or more, not ${rounds}.`);
-  const [choosing, judging] = [
-    trialSeeds(seed, CHOOSING_TRIALS, Purpose.choosing),
-    trialSeeds(seed, count, Purpose.judging),
-  ];
+  const choosing = trialSeeds(seed, CHOOSING_TRIALS, Purpose.choosing);
+  const judging = trialSeeds(seed, count, Purpose.judging);
   const plan = planTrials(given, options);
   const missed = plan.missed();
   if (missed) throw new MinloopError('input', missed);
@@ -119,10 +118,10 @@ export async function tune(source: AnyDesign, options: TuneOptions = {}): Promis
     const reporting: Objective = (point) => (onProgress?.(`round ${round + 1} of up to ${rounds}`), objective(point));
     const end = space.size ? descend(reporting, zeros(space.size, 1), 1e-3, EVALUATIONS) : undefined;
     const design = end && space.designAt(end.x);
-    const own =
+    const reached =
       design && !objectionTo(design) ? merit(trialsOf(plan, design, choosing).map(({ cost }) => cost)) : Infinity;
-    misses = own < 0.998 * best.merit ? 0 : misses + 1;
-    if (design && own < best.merit) best = { design, merit: own };
+    misses = reached < 0.998 * best.merit ? 0 : misses + 1;
+    if (design && reached < best.merit) best = { design, merit: reached };
   }
   onProgress?.('judging on fresh trials');
   const before = trialsOf(plan, given, judging);

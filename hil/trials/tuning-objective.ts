@@ -43,11 +43,14 @@ export function tuningObjective(
   };
   const slopesAt = (candidate: Design): Blocks<Matrix>[] => {
     const blocks = storedSteps(candidate).map(blocksOf);
-    const free = blocks.flatMap((own, step) =>
-      KEYS.flatMap((key) => (own[key]?.data.length ? [{ step, key, value: own[key] }] : [])),
+    const free = blocks.flatMap((stepBlocks, step) =>
+      KEYS.flatMap((key) => (stepBlocks[key]?.data.length ? [{ step, key, value: stepBlocks[key] }] : [])),
     );
     const slopes = blocks.map(({ F, K, minusL }) => {
-      const [next, order, l, m] = [F?.rows ?? 0, F?.cols ?? 0, K?.cols ?? 0, minusL?.rows ?? 0];
+      const next = F?.rows ?? 0;
+      const order = F?.cols ?? 0;
+      const l = K?.cols ?? 0;
+      const m = minusL?.rows ?? 0;
       return { F: zeros(next, order), K: zeros(next, l), minusL: zeros(m, order), minusD: zeros(m, l) };
     });
     tf.tidy(() => {

@@ -57,8 +57,8 @@ export class TuningSpace {
   private readonly metrics: ReturnType<typeof metricsOf>;
 
   constructor(private readonly design: Design) {
-    const own = metricsOf(continued(design, STEPS_BEYOND)).slice(0, design.steps.length);
-    this.metrics = [...own, ...(design.steady ? metricsOf(design.steady) : [])];
+    const ofHorizon = metricsOf(continued(design, STEPS_BEYOND)).slice(0, design.steps.length);
+    this.metrics = [...ofHorizon, ...(design.steady ? metricsOf(design.steady) : [])];
     this.steps = storedSteps(design);
     this.gains = this.steps.map(toGain);
     this.size = this.gains.reduce((total, { data }) => total + data.length, 0);
@@ -103,15 +103,16 @@ export class TuningSpace {
     return column(
       slopes.flatMap(({ F, K, minusL, minusD }, i) => {
         const { input, output } = this.metrics[i];
-        const own = product(output, this.masked(quadrants(minusD, minusL, K, F), i), transpose(input));
-        if (this.steps[i].D) return Array.from(own.data);
-        const [m, l] = [minusL.rows, K.cols];
+        const slope = product(output, this.masked(quadrants(minusD, minusL, K, F), i), transpose(input));
+        if (this.steps[i].D) return Array.from(slope.data);
+        const m = minusL.rows;
+        const l = K.cols;
         return Array.from(
           quadrants(
             zeros(m, l),
-            block(own, 0, l, m, F.cols),
-            block(own, m, 0, F.rows, l),
-            block(own, m, l, F.rows, F.cols),
+            block(slope, 0, l, m, F.cols),
+            block(slope, m, 0, F.rows, l),
+            block(slope, m, l, F.rows, F.cols),
           ).data,
         );
       }),

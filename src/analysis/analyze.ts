@@ -181,11 +181,14 @@ function certified(
 
 function analyzeLqg(given: Design, options: AnalyzeOptions): DesignAnalysis {
   const { problem, steps } = withIntegrators(given.steady ?? given);
-  const [[stage], controller] = [problem.stages, controllerOf(steps[0], 1)];
-  const [plant, period] = [plantOf(stage), stage.duration || undefined];
+  const [stage] = problem.stages;
+  const controller = controllerOf(steps[0], 1);
+  const plant = plantOf(stage);
+  const period = stage.duration || undefined;
   const names = [...problem.actuators, ...problem.sensors].map(({ name }) => name);
   const loop = analyzeLoop(plant, controller, names, period);
-  const [warnings, own] = [lqgMarginWarnings(given, loop.margins), options.uncertainty?.plant];
+  const warnings = lqgMarginWarnings(given, loop.margins);
+  const continuousPlant = options.uncertainty?.plant;
   const isSame = (sampled: System): boolean =>
     (['A', 'B', 'C'] as const).every(
       (key) =>
@@ -194,7 +197,10 @@ function analyzeLqg(given: Design, options: AnalyzeOptions): DesignAnalysis {
           (value, k) => Math.abs(value - plant[key].data[k]) <= 1e-6 * maxAbs(plant[key]) + 1e-14,
         ),
     );
-  if (own && !(period && isSame(inSteps(zoh(own, period))) && !problem.stages.some(({ white }) => white.length)))
+  if (
+    continuousPlant &&
+    !(period && isSame(inSteps(zoh(continuousPlant, period))) && !problem.stages.some(({ white }) => white.length))
+  )
     throw new MinloopError('input', 'The sampled certificate covers no delays, lost packets or averaging sensors.');
   const sampledCertificate = certified(controller, period, options, warnings);
   return { cost: given.cost, controller: analyzeSystem(controller, period ?? 1), loop, sampledCertificate, warnings };
@@ -203,14 +209,13 @@ function analyzeLqg(given: Design, options: AnalyzeOptions): DesignAnalysis {
 function analyzeRobust(design: RobustDesign, options: AnalyzeOptions): DesignAnalysis {
   const { problem, steps, cost, certificate, time } = design;
   const { goal, physical, actuators, sensors, objective, directions } = problem;
-  const [plant, controller] = [innerOf(physical[0]), controllerOf(steps[0], Number(time === 'discrete'))];
-  const [names, seconds] = [
-    [...actuators, ...sensors].map(({ name }) => name),
-    time === 'discrete' ? problem.period : undefined,
-  ];
-  const all = goal.plants.map((own) =>
+  const plant = innerOf(physical[0]);
+  const controller = controllerOf(steps[0], Number(time === 'discrete'));
+  const names = [...actuators, ...sensors].map(({ name }) => name);
+  const seconds = time === 'discrete' ? problem.period : undefined;
+  const all = goal.plants.map((generalised) =>
     normsOf(
-      nominalPart(lowerLft(own, innerController(design)), uncertainSize(goal)),
+      nominalPart(lowerLft(generalised, innerController(design)), uncertainSize(goal)),
       physical[0].h ? (seconds ?? 1) : 1,
     ),
   );
@@ -229,12 +234,16 @@ function analyzeRobust(design: RobustDesign, options: AnalyzeOptions): DesignAna
   const { warnings } = base;
   if (time === 'discrete' || !(options.period ?? problem.period ?? uncertainty.directions.length))
     return { ...base, loop, warnings: marginWarnings(loop.margins, ROBUST_ADVICE) };
-  const own = sampledController(design, { period: options.period, tolerance: Number.MAX_VALUE }, warnings).controller;
+  const sampledOne = sampledController(
+    design,
+    { period: options.period, tolerance: Number.MAX_VALUE },
+    warnings,
+  ).controller;
   const sampled = {
-    ...analyzeLoop(inSteps(zoh(plant, own.h)), inSteps(own), names, own.h),
-    cost: sampledJudge(problem, own.h)(own).cost,
+    ...analyzeLoop(inSteps(zoh(plant, sampledOne.h)), inSteps(sampledOne), names, sampledOne.h),
+    cost: sampledJudge(problem, sampledOne.h)(sampledOne).cost,
   };
-  const sampledCertificate = certified(own, own.h, { uncertainty }, warnings);
+  const sampledCertificate = certified(sampledOne, sampledOne.h, { uncertainty }, warnings);
   return {
     ...base,
     loop,

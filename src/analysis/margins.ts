@@ -35,7 +35,8 @@ export interface LoopAnalysis {
   loopGain(channel: number, frequency: number): Complex;
 }
 
-const [LEAST_GAIN_DECIBELS, LEAST_PHASE_DEGREES] = [6, 30];
+const LEAST_GAIN_DECIBELS = 6;
+const LEAST_PHASE_DEGREES = 30;
 const POINTS_PER_DECADE = 60;
 const LQG_ADVICE = 'Check the model, or ask for wider margins with the key margins.';
 const SENSOR_ADVICE =
@@ -53,7 +54,8 @@ function gridFor(roots: readonly Complex[]): number[] {
   const count = Math.ceil(POINTS_PER_DECADE * decades);
   const even = Array.from({ length: count + 1 }, (_, k) => Math.PI * 10 ** (-k / POINTS_PER_DECADE));
   const near = roots.flatMap((root) => {
-    const [angle, width] = [Math.atan2(root.im, root.re), Math.max(1e-9, Math.abs(1 - complexAbs(root)))];
+    const angle = Math.atan2(root.im, root.re);
+    const width = Math.max(1e-9, Math.abs(1 - complexAbs(root)));
     return width < 0.2 * angle ? [-8, -4, -2, -1, -0.5, -0.2, 0.2, 0.5, 1, 2, 4, 8].map((k) => angle + k * width) : [];
   });
   return [...new Set([...even, ...near.filter((angle) => angle > 0 && angle < Math.PI)])].sort((a, b) => a - b);

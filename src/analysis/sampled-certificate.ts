@@ -39,7 +39,8 @@ export interface SampledCertificate {
 
 /** The work grows with the sixth power of this. */
 const MAX_STATES = 24;
-const [GOLDEN, LARGEST_MULTIPLE] = [(Math.sqrt(5) - 1) / 2, 1024];
+const GOLDEN = (Math.sqrt(5) - 1) / 2;
+const LARGEST_MULTIPLE = 1024;
 
 function lowerHalf(P: Matrix): Matrix {
   return column(range(P.rows).flatMap((i) => range(i + 1).map((j) => at(P, i, j))));
@@ -55,13 +56,15 @@ function fromLowerHalf({ data }: Matrix, size: number): Matrix {
 /** A linear map of symmetric matrices, as a matrix that acts on their lower halves. */
 function matrixOf(map: (P: Matrix) => Matrix, size: number): Matrix {
   const count = (size * (size + 1)) / 2;
-  const [units, result] = [identity(count), zeros(count, count)];
+  const units = identity(count);
+  const result = zeros(count, count);
   for (const k of range(count)) place(result, 0, k, lowerHalf(map(fromLowerHalf(block(units, 0, k, count, 1), size))));
   return result;
 }
 
 function leastOf(f: (x: number) => number, low: number, high: number, steps: number): number {
-  let [a, b] = [high - GOLDEN * (high - low), low + GOLDEN * (high - low)];
+  let a = high - GOLDEN * (high - low);
+  let b = low + GOLDEN * (high - low);
   for (let step = 0, [fa, fb] = [f(a), f(b)]; step < steps; step++) {
     if (fa < fb) [high, b, fb, a, fa] = [b, a, fa, b - GOLDEN * (b - low), f(b - GOLDEN * (b - low))];
     else [low, a, fa, b, fb] = [a, b, fb, a + GOLDEN * (high - a), f(a + GOLDEN * (high - a))];
@@ -71,7 +74,8 @@ function leastOf(f: (x: number) => number, low: number, high: number, steps: num
 
 /** The multiple at which `holds` first fails, from below. */
 function limitOf(holds: (multiple: number) => boolean, steps: number): number {
-  let [low, high] = [0, 1];
+  let low = 0;
+  let high = 1;
   for (; holds(high); [low, high] = [high, 2 * high]) if (high >= LARGEST_MULTIPLE) return high;
   for (let step = 0; step < steps || (low === 0 && step < 30); step++) {
     const middle = (low + high) / 2;
@@ -98,7 +102,8 @@ export class SampledLoop {
     private readonly period: number,
   ) {
     const { A, B, C, D } = modelOf(allowingFor(controller, scale(plant.D, -1)));
-    const [n, size] = [plant.A.rows, plant.A.rows + D.rows];
+    const n = plant.A.rows;
+    const size = plant.A.rows + D.rows;
     if (n + A.rows > MAX_STATES)
       throw new MinloopError(
         'failed',
@@ -111,7 +116,11 @@ export class SampledLoop {
     this.drift = matrixOf((P) => plusTranspose(multiply(F, P)), size);
     // The test is for a ball, and the one around a box of p parameters has the radius √p.
     this.spread = matrixOf(
-      (P) => this.directions.reduce((sum, own) => add(sum, congruence(own, P), directions.length), zeros(size, size)),
+      (P) =>
+        this.directions.reduce(
+          (sum, direction) => add(sum, congruence(direction, P), directions.length),
+          zeros(size, size),
+        ),
       size,
     );
   }
@@ -129,7 +138,8 @@ export class SampledLoop {
 
   /** The P with P = M(P) + I, which is positive definite just if the radius is below 1. */
   witness(α: number, multiple = 1): Matrix | undefined {
-    const [M, size] = [this.bound(α, multiple), this.Z.rows];
+    const M = this.bound(α, multiple);
+    const size = this.Z.rows;
     const half = M && trySolve(subtract(identity(M.rows), M), lowerHalf(identity(size)));
     const P = half && fromLowerHalf(half, size);
     return P && cholesky(shifted(P, -0.5)) ? P : undefined;
@@ -180,8 +190,8 @@ export class SampledLoop {
     const held = this.held(F);
     return matrixOf((P) => {
       const start = congruence(E, P);
-      const own = fromLowerHalf(multiply(flow, lowerHalf(block(start, 0, 0, F.rows, F.rows))), F.rows);
-      return scale(congruence(Z, place(congruence(held, start), 0, 0, own)), Math.exp(α * period));
+      const moment = fromLowerHalf(multiply(flow, lowerHalf(block(start, 0, 0, F.rows, F.rows))), F.rows);
+      return scale(congruence(Z, place(congruence(held, start), 0, 0, moment)), Math.exp(α * period));
     }, Z.rows);
   }
 }

@@ -36,7 +36,9 @@ export interface SamplingOptions {
 }
 
 /** Shares of the cost that sampling may lose: at a period that is left to choose, without a warning, and at most. */
-const [CHOSEN_LOSS, QUIET_LOSS, MOST_LOSS] = [0.02, 0.05, 0.25];
+const CHOSEN_LOSS = 0.02;
+const QUIET_LOSS = 0.05;
+const MOST_LOSS = 0.25;
 
 /** Ways whose change in the response is within this of twice the least are as good as it. */
 const SMALL_CHANGE = 0.01;

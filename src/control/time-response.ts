@@ -37,7 +37,9 @@ export interface Simulation<Values = number[]> {
   x: number[][];
 }
 
-const [LEAST_POINTS, MOST_POINTS, MOST_SAMPLES] = [500, 10_000, 1_000_000];
+const LEAST_POINTS = 500;
+const MOST_POINTS = 10_000;
+const MOST_SAMPLES = 1_000_000;
 
 /** The matrix that takes [x; u; du/dt] to the same after a span of time or, with u held, of steps. */
 function transitions({ A, B, time }: Checked): (span: number) => Matrix {

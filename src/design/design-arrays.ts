@@ -101,7 +101,9 @@ function addDesign(arrays: Arrays, design: Design, firstIndex: number): void {
   const { problem } = design;
   const stages = [...new Set(problem.stages)];
   const most = (size: (stage: Stage) => number): number => largest(stages.map(size));
-  const [n, m, p] = [most(({ A }) => Math.max(A.rows, A.cols)), most(({ B }) => B.cols), most(({ C }) => C.rows)];
+  const n = most(({ A }) => Math.max(A.rows, A.cols));
+  const m = most(({ B }) => B.cols);
+  const p = most(({ C }) => C.rows);
   addCompensator(arrays, design);
 
   const indices = new Map(stages.map((stage, k) => [stage, k + firstIndex]));
@@ -152,7 +154,8 @@ function addDesign(arrays: Arrays, design: Design, firstIndex: number): void {
 
 /** All that it takes to run a design and to work out its cost again. `stage` counts from `firstIndex`. */
 export function designArrays(given: AnyDesign, firstIndex: 0 | 1): NamedArray[] {
-  const [arrays, design] = [new Arrays(), taggedDesign(given)];
+  const arrays = new Arrays();
+  const design = taggedDesign(given);
   if (design.kind !== 'lqg') {
     addOther(arrays, design);
     return arrays.all;

@@ -85,8 +85,9 @@ function fieldsOf(design: ControllerDesign): object {
   }
   if (design.kind === 'bare')
     return { time: design.time, objective: 'none', cost: null, problem: design.document, periodic: design.periodic };
-  const { time, cost, fullOrderCost, isFloorApproximate, problem, shaped, multipliers: own } = design;
-  const multipliers = own?.kind === 'popov' ? { W: toRows(own.W), Z: toRows(own.Z) } : own && { scales: own.scales };
+  const { time, cost, fullOrderCost, isFloorApproximate, problem, shaped, multipliers: proof } = design;
+  const multipliers =
+    proof?.kind === 'popov' ? { W: toRows(proof.W), Z: toRows(proof.Z) } : proof && { scales: proof.scales };
   return {
     time,
     objective: problem.objective,
@@ -241,7 +242,8 @@ function readLqg(file: DesignFile): LqgDesign {
 
 function readRobust(file: DesignFile): RobustDesign {
   const problem = embedded(() => readRobustProblem(file.problem, undefined, file.time === 'discrete'));
-  const [{ inputs, outputs, h }, size] = [problem.goal.plants[0], uncertainSize(problem.goal)];
+  const { inputs, outputs, h } = problem.goal.plants[0];
+  const size = uncertainSize(problem.goal);
   const time = h ? 'discrete' : 'continuous';
   if (file.time !== time) throw badKey(['time'], `must be ${time}, as the problem is.`);
   const { fullOrderCost, isFloorApproximate, shaped, multipliers: { W, Z, scales } = {} } = file;

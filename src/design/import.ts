@@ -65,10 +65,10 @@ function checkHelps(costs: Record<'own' | 'none' | 'reversed', number>, options:
 function checkSizes({ steps }: Compensator, sizes: readonly (readonly [inputs: number, outputs: number])[]): void {
   const i = sizes.findIndex(([m, l], k) => steps[k].L.rows !== m || steps[k].K.cols !== l);
   if (i < 0) return;
-  const own = `reads ${counted(steps[i].K.cols, 'value')} and gives ${steps[i].L.rows}${steps.length > 1 ? ` at step ${i}` : ''}`;
+  const sizesText = `reads ${counted(steps[i].K.cols, 'value')} and gives ${steps[i].L.rows}${steps.length > 1 ? ` at step ${i}` : ''}`;
   throw new MinloopError(
     'input',
-    `The controller ${own}, but the plant has ${counted(sizes[i][1], 'output')} and ${counted(sizes[i][0], 'input')}.`,
+    `The controller ${sizesText}, but the plant has ${counted(sizes[i][1], 'output')} and ${counted(sizes[i][0], 'input')}.`,
   );
 }
 
@@ -132,7 +132,7 @@ function forLqg(controller: FileController, content: Keys, options: ImportOption
     );
   }
   const idle = { ...design, steps: design.steps.map(({ F, K, L }) => ({ F: scale(F, 0), K, L: scale(L, 0) })) };
-  const [none, other] = [idle, reversed(design)].map((own) => evaluateCost(problem, own));
+  const [none, other] = [idle, reversed(design)].map((candidate) => evaluateCost(problem, candidate));
   if (!(design.cost < Infinity)) {
     const advice =
       other < Infinity
@@ -165,15 +165,15 @@ function forRobust(given: FileController, problem: RobustProblem, options: Impor
     ...kept
   } = (candidates.length > 1 && candidates.find(isStabilising)) || candidates[0];
   const controller = controllerOf(step, h);
-  const [own, other] = [controller, negated(controller)].map((system) => outcomeOf(goal, system));
-  const rate = short(own.abscissa / timeUnitOf(problem));
-  if (!own.isStable)
+  const [outcome, other] = [controller, negated(controller)].map((system) => outcomeOf(goal, system));
+  const rate = short(outcome.abscissa / timeUnitOf(problem));
+  if (!outcome.isStable)
     throw new MinloopError(
       'failed',
       `The controller does not stabilise the plant: a pole grows at ${rate}. ${other.isStable ? signAdvice(options) : `Nor would it with the other sign${kept.sampledFrom ? ', at this period' : ''}.`}`,
     );
   const none = outcomeOf(goal, controllerOf({ F: zeros(0, 0), K: zeros(0, outputs), L: zeros(inputs, 0) }, h));
-  if (goal.norm !== 'stabilize') checkHelps({ own: own.cost, none: none.cost, reversed: other.cost }, options);
+  if (goal.norm !== 'stabilize') checkHelps({ own: outcome.cost, none: none.cost, reversed: other.cost }, options);
   const design = provenDesign(problem, controller);
   if (design) return { ...new RobustDesigner(problem, {}).withFloor(design), ...kept };
   if (checkedDesign(problem, { controller }))
@@ -183,7 +183,7 @@ function forRobust(given: FileController, problem: RobustProblem, options: Impor
     );
   throw new MinloopError(
     'failed',
-    own.cost < Infinity
+    outcome.cost < Infinity
       ? `The controller does not give the decay rate: its slowest pole's real part is ${rate}.`
       : 'With this controller the H2 norm is infinite, as noise goes straight through it.',
   );
@@ -224,9 +224,9 @@ function contentFor(controller: FileController, given: unknown, options: ImportO
   const inlined = inlineModelFiles(given, files) as Keys;
   const sampling = isKeys(inlined.sampling) ? inlined.sampling : {};
   const [period, ...others] = [options.period, controller.period, sampling.period].filter(
-    (own) => typeof own === 'number',
+    (value) => typeof value === 'number',
   );
-  const clash = others.find((own) => !samePeriod(own, period));
+  const clash = others.find((candidate) => !samePeriod(candidate, period));
   if (clash)
     throw new MinloopError(
       'input',

@@ -64,8 +64,8 @@ export function loadAnyProblem(
 ): { problem: Problem | RobustProblem; files: string[] } {
   const folder = dirname(path);
   return interpretText(readText(path), path, (given) => {
-    const own = Object.entries(changes).filter(([, value]) => value !== undefined);
-    const content = isKeys(given) ? { ...given, ...Object.fromEntries(own) } : given;
+    const replaced = Object.entries(changes).filter(([, value]) => value !== undefined);
+    const content = isKeys(given) ? { ...given, ...Object.fromEntries(replaced) } : given;
     return {
       problem: (isRobust || robustKeyIn(content) ? parseRobustProblem : parseProblem)(content, { folder }),
       files: namedFiles(content, folder),

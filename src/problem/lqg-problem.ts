@@ -27,10 +27,8 @@ function readEnds(
   { steps, end: endTime }: Schedule,
   stages: readonly Stage[],
 ): Pick<LqgProblem, 'Z' | 'initialMean' | 'initialCovariance'> {
-  const [start, end] = [
-    { step: 0, time: 0 },
-    { step: steps.length, time: endTime },
-  ];
+  const start = { step: 0, time: 0 };
+  const end = { step: steps.length, time: endTime };
   const variances = disturbanceVariances(disturbances);
   // The file knows only the plant's own states.
   const stated = (instant: Instant): Matrix => {

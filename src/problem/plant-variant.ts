@@ -77,10 +77,10 @@ export function variantOf(problem: Problem, changes: PlantChanges = {}): Variant
   const reference = fields.dynamics;
   const isModel = Object.values(changes).every((value) => value === undefined);
   const changed = isModel ? fields : changedModel(fields, problem, changes);
-  const own = fields.model.A.at(START).cols;
-  const extra = reference || isModel ? 0 : changed.model.A.at(START).cols - own;
+  const modelStates = fields.model.A.at(START).cols;
+  const extra = reference || isModel ? 0 : changed.model.A.at(START).cols - modelStates;
   // Held and delayed values come after the plant's states, and so after the new ones.
-  const source = (k: number): number => (k < own ? k : k < own + extra ? -1 : k - extra);
+  const source = (k: number): number => (k < modelStates ? k : k < modelStates + extra ? -1 : k - extra);
   const spread = (matrix: Matrix): Matrix =>
     generate(matrix.rows + extra, matrix.rows + extra, (i, j) =>
       source(i) < 0 || source(j) < 0 ? 0 : at(matrix, source(i), source(j)),

@@ -129,26 +129,28 @@ export function readRobustProblem(content: unknown, files?: ProblemFiles, isDisc
   const document = { ...given, objective, ...(given.weights && { weights: first.weights }) };
   const stated = [first, ...(given.plants ?? []).map((_, k) => readVariant(document, k, objective, first))];
   const parts = readUncertainty(document, physical);
-  const [n, period] = [physical.A.rows, document.sampling?.period];
+  const n = physical.A.rows;
+  const period = document.sampling?.period;
   const into = beside(zeros(n, 0), ...parts.map((part) => part.into));
   const uncertain = parts.length
     ? withChannels(design, padded(into, n + design.outputs, into.cols), stack(...parts.map(({ from }) => from)))
     : undefined;
   const references = shaping?.reference?.model.D.cols ?? 0;
   const names = new Parameters(document.parameters ?? {}, true);
-  const own =
+  const measured =
     document.outputs?.length === design.outputs ? undefined : readSensors(document, design.outputs - references, names);
   const named =
-    own && references
+    measured && references
       ? {
           ...document,
           outputs: [
-            ...(document.outputs ?? own.map(({ name }) => name)),
-            ...own.slice(0, references).map(({ name }) => `${name} reference`),
+            ...(document.outputs ?? measured.map(({ name }) => name)),
+            ...measured.slice(0, references).map(({ name }) => `${name} reference`),
           ],
         }
       : document;
-  const [sensors, actuators] = [readSensors(named, design.outputs, names), readActuators(document, design.inputs)];
+  const sensors = readSensors(named, design.outputs, names);
+  const actuators = readActuators(document, design.inputs);
   if (objective !== 'estimate' && document.states) readStates(document, (first.unsampled ?? physical).A.rows);
   return {
     ...{

@@ -62,7 +62,8 @@ export class ControllerCuts {
   }
 
   *certified(level: number, route: Route): Generator<ScoredCut> {
-    const [plant, given] = [this.certifiedPlant, this.subject.controller];
+    const plant = this.certifiedPlant;
+    const given = this.subject.controller;
     if (!plant) return;
     if (route === 'sdp') checkProgramSize(plant, given.A.rows);
     const controller =
@@ -73,8 +74,10 @@ export class ControllerCuts {
       ? [plant.h]
       : [2 / Math.max(...speedsOf(loop)), 0.2 / middleSpeed(loop), 2 / middleSpeed(loop)];
     for (const h of periods) {
-      const [twin, own] = [plant, controller].map((system) => bilinear(system, h));
-      for (const cut of twin && own ? certifiedCuts({ ...plant, ...twin }, own, level, route) : []) {
+      const [twin, continuousController] = [plant, controller].map((system) => bilinear(system, h));
+      for (const cut of twin && continuousController
+        ? certifiedCuts({ ...plant, ...twin }, continuousController, level, route)
+        : []) {
         const system = bilinear(cut.controller, plant.h);
         const scored = system && this.scored(`certified by the ${route} route`, system);
         // The proof is of the matrices before they were factored and mapped back, so the measure must bear it out.
@@ -96,7 +99,7 @@ export class ControllerCuts {
       unlessFailed(() =>
         plant ? loopChange([plant, controller], [plant, system]) : certifiedPeak(difference(controller, system)).gain,
       );
-    const own = design && 'cost' in design && cost !== undefined ? design.cost : undefined;
-    return { name, order: system.A.rows, design, cost: own, change: change ?? Infinity };
+    const designCost = design && 'cost' in design && cost !== undefined ? design.cost : undefined;
+    return { name, order: system.A.rows, design, cost: designCost, change: change ?? Infinity };
   }
 }

@@ -54,12 +54,11 @@ export interface DesignReduction extends Omit<ScoredCut, 'change' | 'design'> {
 }
 
 /** With no level given, a certified route tries these shares above the present norm, or these changes in the sensitivity. */
-const [NORM_RISES, CHANGES] = [
-  [0.01, 0.04, 0.15, 0.5, 2],
-  [0.01, 0.05, 0.2, 1, 5],
-];
+const NORM_RISES = [0.01, 0.04, 0.15, 0.5, 2];
+const CHANGES = [0.01, 0.05, 0.2, 1, 5];
 /** The default runs the semidefinite programs for a loop of up to this many states, if the other ways lose more than this. */
-const [MAX_PROGRAM_STATES, SMALL_LOSS] = [24, 0.02];
+const MAX_PROGRAM_STATES = 24;
+const SMALL_LOSS = 0.02;
 
 function checkOptions({ order, level, maxLoss, method = 'auto' }: ReduceOptions): void {
   const refuse = (message: string): never => {
@@ -77,8 +76,8 @@ function checkOptions({ order, level, maxLoss, method = 'auto' }: ReduceOptions)
 /** Truncation of each step in the basis that balances the loop's moments there. */
 function varyingCut(design: Design, order: number): Design | undefined {
   const { problem } = design;
-  const own = gainsOf(problem, design);
-  const moments = problem.periodic ? steadyMoments(problem, own.gains) : loopMoments(problem, own);
+  const loop = gainsOf(problem, design);
+  const moments = problem.periodic ? steadyMoments(problem, loop.gains) : loopMoments(problem, loop);
   if (!moments) return undefined;
   const balancings = balanceInLoop(problem, moments);
   const orders = attainableOrders(
@@ -87,7 +86,7 @@ function varyingCut(design: Design, order: number): Design | undefined {
   );
   const gains = projectGains(
     problem,
-    own,
+    loop,
     balancings.map((balancing, i) => balancing.basis(orders[i])),
   );
   const compensator = compensatorOf(problem, gains, problem.feedthrough);
@@ -109,8 +108,8 @@ function reduceVarying(
   if (level !== undefined || (method !== 'auto' && method !== 'truncation'))
     throw new MinloopError('input', 'A controller that changes with time takes the method truncation, and no level.');
   const from = { order: largestOrder(given), cost: given.cost };
-  for (const own of order === undefined ? range(from.order + 1) : [order]) {
-    const design = own >= from.order ? given : varyingCut(given, own);
+  for (const tried of order === undefined ? range(from.order + 1) : [order]) {
+    const design = tried >= from.order ? given : varyingCut(given, tried);
     if (design && !(design.cost > given.cost * (1 + maxLoss)))
       return {
         name: 'truncation at each step, balanced in the loop',
@@ -175,10 +174,10 @@ class Reduction {
   search(): void {
     const { method = 'auto', order } = this.options;
     const cuts = CUTS.filter((cut) => method === 'auto' || method === cut);
-    for (const own of cuts.length ? (order === undefined ? range(this.fullOrder) : [order]) : []) {
-      this.report(`order ${own}`);
-      if (own > 0 || this.feedthrough || order === undefined)
-        this.tried.push(...this.cuts.weighted(own, own || this.feedthrough ? cuts : ['truncation']));
+    for (const tried of cuts.length ? (order === undefined ? range(this.fullOrder) : [order]) : []) {
+      this.report(`order ${tried}`);
+      if (tried > 0 || this.feedthrough || order === undefined)
+        this.tried.push(...this.cuts.weighted(tried, tried || this.feedthrough ? cuts : ['truncation']));
       if (this.passing.length) break;
     }
     if (method === 'riccati' || method === 'sdp') return this.certify(method);
@@ -254,15 +253,18 @@ function warningsFor(design: ControllerDesign, { change }: ScoredCut): string[] 
  */
 export function reduceDesign(given: AnyDesign, options: ReduceOptions): DesignReduction {
   checkOptions(options);
-  const own = taggedDesign(given);
-  if (!own.periodic || own.steps.length > 1) return reduceVarying(own, options);
-  const reduction = new Reduction(own, options);
+  const tagged = taggedDesign(given);
+  if (!tagged.periodic || tagged.steps.length > 1) return reduceVarying(tagged, options);
+  const reduction = new Reduction(tagged, options);
   const { subject } = reduction.cuts;
-  const from = { order: reduction.fullOrder, cost: 'cost' in own && subject.cost !== undefined ? own.cost : undefined };
+  const from = {
+    order: reduction.fullOrder,
+    cost: 'cost' in tagged && subject.cost !== undefined ? tagged.cost : undefined,
+  };
   const unchanged = (warning: string): DesignReduction => ({
     ...from,
     name: 'unchanged',
-    design: untaggedDesign(own),
+    design: untaggedDesign(tagged),
     change: 0,
     from,
     variants: [],
@@ -270,7 +272,7 @@ export function reduceDesign(given: AnyDesign, options: ReduceOptions): DesignRe
   });
   if ((options.order ?? -1) >= from.order)
     return unchanged(`The controller has only ${counted(from.order, 'state')}, so there is nothing to cut.`);
-  if (own.feedforward)
+  if (tagged.feedforward)
     throw new MinloopError(
       'input',
       'A reduction would lose the setpoint weights b and c. Import the controller without them, or with fewer terms.',

@@ -75,9 +75,9 @@ function robustSubject(design: RobustDesign): Subject {
         ? undefined
         : { plant: innerOf(problem.physical[0]), controller: controllerOf(design.steps[0], controller.h) },
     cost: norm === 'stabilize' ? undefined : checkedDesign(problem, { controller })?.cost,
-    with: (own) => unlessFailed(() => checkedDesign(problem, { controller: own })),
-    proven: (own) => {
-      const found = provenDesign(problem, innerController(own as RobustDesign));
+    with: (cut) => unlessFailed(() => checkedDesign(problem, { controller: cut })),
+    proven: (cut) => {
+      const found = provenDesign(problem, innerController(cut as RobustDesign));
       // With feedthrough, a controller may pass the floor of those without.
       return (
         found && (found.cost >= (fullOrderCost ?? Infinity) ? { ...found, fullOrderCost, isFloorApproximate } : found)
@@ -95,6 +95,6 @@ export function subjectOf(design: ControllerDesign, feedthrough: boolean): Subje
   return {
     controller: controllerOf(design.steps[0], Number(design.time === 'discrete')),
     with: (controller) => ({ ...design, ...compensatorWith(controller) }),
-    proven: (own) => own,
+    proven: (cut) => cut,
   };
 }

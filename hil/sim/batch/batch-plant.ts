@@ -22,7 +22,8 @@ export interface BatchPlant<Tensor> {
 export function normals<Tensor>(batch: Batch<Tensor>, randoms: readonly Random[], counts: readonly number[]): Tensor {
   const width = counts.reduce((most, count) => Math.max(most, count), 0);
   return batch.each(width, (data, at, run) => {
-    const [random, end] = [randoms[run], at + (counts[run] ?? width)];
+    const random = randoms[run];
+    const end = at + (counts[run] ?? width);
     for (let k = at; k < end; k++) data[k] = random.normal();
   });
 }

@@ -82,7 +82,8 @@ export class Batch<Tensor> {
 
   /** The operator of a matrix that may differ from run to run. Only the entries that do differ are taken run by run. */
   operator(matrices: readonly Matrix[]): Operator<Tensor> {
-    const [{ rows }, cols] = [matrices[0], matrices.reduce((most, matrix) => Math.max(most, matrix.cols), 0)];
+    const { rows } = matrices[0];
+    const cols = matrices.reduce((most, matrix) => Math.max(most, matrix.cols), 0);
     const all = matrices.map((matrix) => (matrix.cols === cols ? matrix : padded(matrix, rows, cols)));
     const varying = range(rows * cols).filter((k) => all.some(({ data }) => data[k] !== all[0].data[k]));
     if (varying.length === 0) return all[0];
@@ -97,11 +98,11 @@ export class Batch<Tensor> {
         rows,
       ),
     );
-    const own = this.algebra.keep(
+    const kept = this.algebra.keep(
       this.each(varying.length, (data, at, run) => varying.forEach((k, n) => (data[at + n] = all[run].data[k]))),
     );
     return (vectors) => {
-      const products = this.apply('*', own, this.sum(varying.length, [[gather, vectors]]));
+      const products = this.apply('*', kept, this.sum(varying.length, [[gather, vectors]]));
       return this.sum(rows, [
         [common, vectors],
         [scatter, products],

@@ -115,7 +115,8 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
 
   advance(actuators: Tensor, centre?: Centre): void {
     const { batch, delays, step, plan } = this;
-    const [states, inputs] = [delays.now.x.length, delays.now.u.length];
+    const states = delays.now.x.length;
+    const inputs = delays.now.u.length;
     const commands = batch.entries(actuators, inputs);
     const deviation = ({ time, x }: Moment<Tensor>): Tensor =>
       batch.shifted(batch.joined(x), this.path.within(step, time, centre)[0], -1);
@@ -127,7 +128,8 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
     let moment = delays.now;
     let dx = lessWholeTurns(batch, plan.turns, states, first);
     for (const [piece, share] of delays.cuts.entries()) {
-      const [time, u] = [(step + share) * delays.period, delays.inputsAt(step, moment.time, commands)];
+      const time = (step + share) * delays.period;
+      const u = delays.inputsAt(step, moment.time, commands);
       const length = time - moment.time;
       const x = drift
         ? this.slide(moment, u, length, drift)

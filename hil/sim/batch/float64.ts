@@ -21,7 +21,8 @@ const KERNELS: Record<string, Kernel> = {
 function broadcast(a: Matrix, rows: number, cols: number): Float64Array {
   if (a.rows === rows && a.cols === cols) return a.data;
   const data = new Float64Array(rows * cols);
-  const [down, across] = [a.rows > 1 ? a.cols : 0, a.cols > 1 ? 1 : 0];
+  const down = a.rows > 1 ? a.cols : 0;
+  const across = a.cols > 1 ? 1 : 0;
   for (let i = 0, k = 0; i < rows; i++) for (let j = 0; j < cols; j++) data[k++] = a.data[i * down + j * across];
   return data;
 }

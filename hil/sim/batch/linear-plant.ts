@@ -79,8 +79,8 @@ export class LinearBatchPlant<Tensor> implements BatchPlant<Tensor> {
 
   kick(state: number, change: number, factor = 1): void {
     const { batch } = this;
-    const entries = (own: number, other: number): number[] =>
-      range(this.stage.A.cols).map((k) => (k === state ? own : other));
+    const entries = (ofState: number, other: number): number[] =>
+      range(this.stage.A.cols).map((k) => (k === state ? ofState : other));
     const shift = change + (factor - 1) * (this.nominal('states')[state] ?? 0);
     this.x = batch.shifted(batch.apply('*', this.x, batch.row(entries(factor, 1))), entries(shift, 0));
   }
@@ -111,11 +111,16 @@ export class LinearBatchPlant<Tensor> implements BatchPlant<Tensor> {
   advance(actuators: Tensor, centre?: Centre): void {
     const { batch, x, stage, plan, bound } = this;
     const { A, B, Q, twiceM, R, process, offsets } = this.operators;
-    const [u, states, inputs] = [this.deviation(actuators), stage.A.cols, plan.run.actuators.length];
-    const [dx, du] = [
-      lessWholeTurns(batch, plan.turns, states, batch.shifted(x, centre && this.variants[0].widen(centre.states), -1)),
-      batch.shifted(u, centre?.inputs, -1),
-    ];
+    const u = this.deviation(actuators);
+    const states = stage.A.cols;
+    const inputs = plan.run.actuators.length;
+    const dx = lessWholeTurns(
+      batch,
+      plan.turns,
+      states,
+      batch.shifted(x, centre && this.variants[0].widen(centre.states), -1),
+    );
+    const du = batch.shifted(u, centre?.inputs, -1);
     const costs = [
       batch.dot(
         states,
@@ -175,10 +180,8 @@ export class LinearBatchPlant<Tensor> implements BatchPlant<Tensor> {
   private operatorsOf(stages: readonly Stage[]): Operators<Tensor> {
     const { batch, plan } = this;
     const [first] = stages;
-    const [toSensors, fromActuators] = [
-      transpose(selection(first.reads, plan.run.sensors.length)),
-      selection(first.writes, plan.run.actuators.length),
-    ];
+    const toSensors = transpose(selection(first.reads, plan.run.sensors.length));
+    const fromActuators = selection(first.writes, plan.run.actuators.length);
     const noises = factoredStages({ stages }).map(({ forward }) => forward);
     const of = (pick: (stage: Stage) => Matrix): Operator<Tensor> => batch.operator(stages.map(pick));
     return {
@@ -208,7 +211,9 @@ export class LinearBatchPlant<Tensor> implements BatchPlant<Tensor> {
   private driftOf({ A, duration }: Stage): Operators<Tensor>['drift'] {
     const { batch, variants, step } = this;
     if (variants.every(({ dynamics, reference }) => dynamics === reference)) return undefined;
-    const [x, u, instant] = [this.nominal('states'), this.nominal('inputs'), { step, time: this.plan.times[step] }];
+    const x = this.nominal('states');
+    const u = this.nominal('inputs');
+    const instant = { step, time: this.plan.times[step] };
     const drift = (width: number, of: (dynamics: Dynamics) => readonly number[]): Tensor =>
       batch.algebra.keep(
         batch.each(width, (data, at, run) => {

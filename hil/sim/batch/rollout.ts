@@ -74,7 +74,8 @@ export function rollOut<Tensor>({
   observe,
 }: Rollout<Tensor>): Tensor {
   const [atSensors, atActuators] = (['outputs', 'inputs'] as const).map((side) => new Faults(batch, plan, side, seeds));
-  let [sensorState, actuatorState] = [atSensors.initial, atActuators.initial];
+  let sensorState = atSensors.initial;
+  let actuatorState = atActuators.initial;
   const errors = plan.sensorErrors;
   const shown = shownBy(batch, plan.run);
   for (const [k, value] of plan.scenario.initial) plant.kick(k, value, 0);

@@ -55,7 +55,9 @@ export function responseJudge(problem: Problem, compensator: Compensator, signal
       if (!states) return { cost: Infinity, loss: Infinity };
       const sizes = [...band, ...states.peaks(identity(copy.initialState.length))];
       const packed = controllerOf(copy.steps[0], 1);
-      const [m, l, n] = [spans.length, errors.length, packed.A.rows];
+      const m = spans.length;
+      const l = errors.length;
+      const n = packed.A.rows;
       const gain = toGain(copy.steps[0]);
       const { results } = worstRounding(0, gain, sizes);
       const { sensors } = worstRounding(0, gain, [...readings, ...sizes.slice(l)]);

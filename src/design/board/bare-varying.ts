@@ -22,7 +22,8 @@ import { loopSignalModel, lossOf, type BoardController } from './controller.js';
 
 /** Every output of every step, for readings of these sizes: constant, random, and at falling frequencies. */
 function responses({ initialState, steps }: Compensator, sizes: readonly number[], length: number): Matrix[] {
-  const [gains, random] = [steps.map(toGain), new Random(1)];
+  const gains = steps.map(toGain);
+  const random = new Random(1);
   const signals = [
     () => 1,
     () => 2 * random.uniform() - 1,
@@ -44,8 +45,8 @@ function responses({ initialState, steps }: Compensator, sizes: readonly number[
 }
 
 /** The worst, over the outputs, of the error's size as a share of the response's. */
-function responseError(own: readonly Matrix[], wanted: readonly Matrix[]): number {
-  const [a, b] = [own, wanted].map((parts) => stack(...parts));
+function responseError(actual: readonly Matrix[], wanted: readonly Matrix[]): number {
+  const [a, b] = [actual, wanted].map((parts) => stack(...parts));
   const [errors, sizes] = [subtract(a, b), b].map((signal) => rowNorms(transpose(signal)));
   return Math.max(...errors.map((error, j) => error && error / (sizes[j] || Math.max(...sizes))));
 }

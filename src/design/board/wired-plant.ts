@@ -28,7 +28,8 @@ import { lowerLft, modelOf, zoh, type System } from '../../systems/system.js';
 /** A sensor's noise is at least this share of its signal, which is about what a 10-bit converter adds. */
 const LEAST_NOISE = 0.005;
 /** A range should hold this many standard deviations of the noise or, with a setpoint to move within it, this many. */
-const [DEVIATIONS, DEVIATIONS_WITH_SETPOINT] = [6, 100];
+const DEVIATIONS = 6;
+const DEVIATIONS_WITH_SETPOINT = 100;
 
 /** The standard deviations of z, y and u in the sampled loop, for white noise that enters as B1 and D21 say. */
 function deviations(
@@ -38,11 +39,11 @@ function deviations(
   D21: Matrix,
 ): Record<'z' | 'y' | 'u', number[]> {
   const plant = unsampled ?? physical[0];
-  const own = partsOf(plant);
-  const { rows: n, cols: m } = own.B;
-  const C1 = stack(own.C1, own.C, zeros(m, n));
-  const D12 = stack(own.D12, own.D22, identity(m));
-  const whole = generalPlant({ ...own, B1, C1, D12, D21, D11: zeros(C1.rows, B1.cols) }, plant.h);
+  const parts = partsOf(plant);
+  const { rows: n, cols: m } = parts.B;
+  const C1 = stack(parts.C1, parts.C, zeros(m, n));
+  const D12 = stack(parts.D12, parts.D22, identity(m));
+  const whole = generalPlant({ ...parts, B1, C1, D12, D21, D11: zeros(C1.rows, B1.cols) }, plant.h);
   const sampled = unsampled
     ? slowed(timedPlant(whole, document), controller.h)
     : plant.h
@@ -50,7 +51,7 @@ function deviations(
       : zoh(whole, controller.h);
   const loop = lowerLft(sampled, controller);
   const sizes = rowNorms(beside(multiply(loop.C, reachRoot(loop)), scale(loop.D, loop.h ** -0.5)));
-  return { z: sizes.slice(0, own.C1.rows), y: sizes.slice(own.C1.rows, -m), u: sizes.slice(-m) };
+  return { z: sizes.slice(0, parts.C1.rows), y: sizes.slice(parts.C1.rows, -m), u: sizes.slice(-m) };
 }
 
 /** How far a signal may go from its offset, either way. */
@@ -66,9 +67,10 @@ function noiseAndCost(problem: RobustProblem, given: System): Weights {
   // The weights are of the file's own plant, and in its time.
   const plant = unsampled ?? physical[0];
   const controller = unsampled && !plant.h ? slowed(given, period) : given;
-  const [own, { h }] = [partsOf(plant), controller];
-  const disturbance = [own.B1, own.B, identity(own.A.rows)].find((B) => maxAbs(B) > 0) ?? own.B1;
-  const D21 = disturbance === own.B1 ? own.D21 : zeros(sensors.length, disturbance.cols);
+  const parts = partsOf(plant);
+  const { h } = controller;
+  const disturbance = [parts.B1, parts.B, identity(parts.A.rows)].find((B) => maxAbs(B) > 0) ?? parts.B1;
+  const D21 = disturbance === parts.B1 ? parts.D21 : zeros(sensors.length, disturbance.cols);
   const quiet = deviations(problem, controller, disturbance, D21).y;
   const floors = diagonal(quiet.map((size) => LEAST_NOISE * (size || Math.max(...quiet) || 1) * Math.sqrt(h)));
   const sensorNoise = beside(D21, floors);
@@ -92,8 +94,8 @@ function noiseAndCost(problem: RobustProblem, given: System): Weights {
         Number(factor !== 1 || Boolean(encoder)),
     ),
   );
-  const C1 = maxAbs(own.C1) > 0 ? own.C1 : own.C;
-  const D12 = C1 === own.C1 ? own.D12 : own.D22;
+  const C1 = maxAbs(parts.C1) > 0 ? parts.C1 : parts.C;
+  const D12 = C1 === parts.C1 ? parts.D12 : parts.D22;
   const effort = diagonal(
     u.map((size) => 1e-6 * (Math.hypot(...z) / size || 1) ** 2).map((weight) => (weight < Infinity ? weight : 1)),
   );

@@ -117,7 +117,7 @@ export function readController(
   readModel: () => Model,
 ): FileController {
   const isGain = file.has('D') && [...file.variables.keys()].every((name) => /^(D|time|period|dt|Ts)$/.test(name));
-  const names = isGain ? NAMES[0] : NAMES.find((own) => own.slice(0, 3).every((name) => file.has(name)));
+  const names = isGain ? NAMES[0] : NAMES.find((choice) => choice.slice(0, 3).every((name) => file.has(name)));
   const isModel =
     names !== undefined || file.has('A') || TRANSFER_NAMES.some((form) => form.every((name) => file.has(name)));
   if (!isModel && holdsPid(file)) return pidIn(file, given);

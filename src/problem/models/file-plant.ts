@@ -91,7 +91,9 @@ function readTransferFunction(file: ModelFile, names: readonly string[], time: T
     const [numerator, denominator] = names.map(reals);
     return realised(() => realisePolynomials(numerator, denominator), complain);
   }
-  const [zeros, poles, gains] = [roots(names[0]), roots(names[1]), reals(names[2])];
+  const zeros = roots(names[0]);
+  const poles = roots(names[1]);
+  const gains = reals(names[2]);
   if (gains.length !== 1) throw fileFault(file.name, `${names[2]} must be one number`);
   return realised(() => realiseRoots(zeros, poles, gains[0], time), complain);
 }
@@ -120,7 +122,9 @@ export function readGeneralMatrices(file: ModelFile, plant: Keys): [key: string,
   const A = file.matrix('A');
   checkNoDescriptor(file, 'A', A);
   return ['A', 'B1', 'B', 'C1', 'C', 'D11', 'D12', 'D21', 'D22'].flatMap((key): [string, Matrix][] => {
-    const name = [`${key}2`, key].find((own) => own.length <= Math.max(2, key.length) && own !== 'A2' && file.has(own));
+    const name = [`${key}2`, key].find(
+      (spelling) => spelling.length <= Math.max(2, key.length) && spelling !== 'A2' && file.has(spelling),
+    );
     if (name && plant[key] !== undefined) throw fileFault(file.name, `It holds ${name}, and plant.${key} is given too`);
     const side = ({ B: 'rows', C: 'cols' } as const)[key[0]];
     return name ? [[key, side ? turnedToFit(file.matrix(name), side, A.rows) : file.matrix(name)]] : [];

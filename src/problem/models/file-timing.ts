@@ -51,9 +51,9 @@ export function readTiming(file: ModelFile): FileTiming {
 /** A sample time above zero does not tell, as a continuous model may be saved with one. */
 export function timeOf(file: ModelFile, given?: Model['time'], usual?: Model['time']): Model['time'] {
   const { time, implied } = readTiming(file);
-  const own = time ?? implied?.time;
-  if (given && own && given !== own) throw fileFault(file.name, `It says that it is ${own}, and not ${given}`);
-  const known = given ?? own ?? usual;
+  const stated = time ?? implied?.time;
+  if (given && stated && given !== stated) throw fileFault(file.name, `It says that it is ${stated}, and not ${given}`);
+  const known = given ?? stated ?? usual;
   if (known) return known;
   throw fileFault(
     file.name,

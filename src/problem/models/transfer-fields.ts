@@ -65,7 +65,8 @@ export function readTransferFields(plant: Keys, parameters: unknown, time: TimeD
   }
   const rootOf = (entry: unknown, path: KeyPath): Complex =>
     (typeof entry === 'string' && complexFromText(entry)) || { re: constantOf(entry, path, names), im: 0 };
-  const [zeros, poles] = [plant.zeros === undefined ? [] : list('zeros', rootOf), list('poles', rootOf)];
+  const zeros = plant.zeros === undefined ? [] : list('zeros', rootOf);
+  const poles = list('poles', rootOf);
   const gains = list('gain', constantOf);
   if (gains.length !== 1) throw badKey(['plant', 'gain'], 'must be one number.');
   return realised(() => realiseRoots(zeros, poles, gains[0], time), complain);

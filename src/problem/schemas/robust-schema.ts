@@ -60,10 +60,8 @@ export const robustKeys = {
 
 /** The first key of a problem file's content that only such a problem has. */
 export function robustKeyIn(content: unknown): string[] | undefined {
-  const own = content as { plant?: Record<string, unknown> } & Record<string, unknown>;
-  const [top, inPlant] = [
-    Object.keys(robustKeys).find((key) => own?.[key] !== undefined),
-    Object.keys(generalPlantKeys).find((key) => own?.plant?.[key] !== undefined),
-  ];
+  const fields = content as { plant?: Record<string, unknown> } & Record<string, unknown>;
+  const top = Object.keys(robustKeys).find((key) => fields?.[key] !== undefined);
+  const inPlant = Object.keys(generalPlantKeys).find((key) => fields?.plant?.[key] !== undefined);
   return top ? [top] : inPlant ? ['plant', inPlant] : undefined;
 }

@@ -68,6 +68,7 @@ const TOP = {
     maxLoss: 0.5,
     feedthrough: false,
     margins: { phase: 170 },
+    disturbances: [{ at: 'u', size: 1, frequency: 2 }],
     antiWindup: true,
     tracking: 'equilibrium',
   },
