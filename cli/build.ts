@@ -119,11 +119,8 @@ async function run(path: string, flags: Flags): Promise<void> {
   const warnings = [...table.warnings, ...targetWarnings(table, flags)];
   warn(warnings);
   const written = [...files.keys()];
-  const { sampling, source } = table.controller;
-  const sampled = await samplingRows(
-    sampling,
-    source?.original.kind === 'robust' && source.original.time === 'continuous',
-  );
+  const { sampling } = table.controller;
+  const sampled = await samplingRows(sampling);
   printResult(
     json,
     {

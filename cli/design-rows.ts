@@ -199,7 +199,7 @@ async function boardSummary(design: ControllerDesign): Promise<Summary> {
     const { sampling, warnings } = boardController(design);
     return {
       data: { sampling },
-      rows: await samplingRows(sampling, isSampledLater && design.kind === 'robust'),
+      rows: await samplingRows(sampling),
       warnings: [...warnings],
     };
   } catch (error) {

@@ -3,7 +3,7 @@ import type { AnyProblem, ControllerOptions } from '../src/design/design.js';
 import { MinloopError } from '../src/errors.js';
 import type { Order } from '../src/problem/model/problem.js';
 import { ROBUST_METHODS } from '../src/problem/robust/problem.js';
-import { OBJECTIVES, type Objective } from '../src/problem/schemas/robust-schema.js';
+import { OBJECTIVES, type Objective } from '../src/problem/schemas/objectives.js';
 import { METHODS } from '../src/synthesis/lqg/core/search.js';
 import { printDesign } from './design-rows.js';
 import { command, fraction, positiveNumber, wholeNumber } from './options.js';

@@ -231,12 +231,13 @@ export class BenchRun {
     // A fault that stops the board in a step has had that step.
     const isStopped = this.failure && plan.scenario.expect.fault && checks[0].passed;
     const missed = plan.missed(isStopped ? Math.min(plan.steps, trace.length + 1) : plan.steps);
-    if (missed) checks.push({ name: 'scenario', passed: false, message: missed });
+    if (missed && !plan.mayMiss) checks.push({ name: 'scenario', passed: false, message: missed });
     const failure = checks.flatMap(({ passed, message }) => (passed ? [] : [message])).join(' ') || undefined;
     const inSteps = (count: number, what: string): string[] => (count ? [`${what} in ${counted(count, 'step')}.`] : []);
     const { setpointSteps, peaks, warnings: strays } = this.behaviour.report(resolutions);
     const warnings = [
       ...table.warnings,
+      ...(missed && plan.mayMiss ? [missed] : []),
       ...strays,
       ...(plan.scenario.expect.holds && !failure && !this.failure ? passingWarnings(plan) : []),
       ...(plan.scenario.document.spread ? ['One run has one plant, so spread is not drawn. Use trials for that.'] : []),

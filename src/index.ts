@@ -53,7 +53,7 @@ export type { ModelInput } from './problem/models/model-values.js';
 export type { AnyModel, MatrixField, PlantInput, ProblemInput, WeightInput } from './problem/problem-input.js';
 export type { RobustMethod, RobustProblem } from './problem/robust/problem.js';
 export type { ScenarioChoice } from './problem/scenario-choice.js';
-export type { Objective } from './problem/schemas/robust-schema.js';
+export type { Objective } from './problem/schemas/objectives.js';
 export type { ScenarioDocument } from './problem/schemas/scenario-schema.js';
 export type { DesignReduction, ReduceOptions } from './reduce/design.js';
 export type { ModelOptions, ModelReduction } from './reduce/model.js';

@@ -83,6 +83,8 @@ export class RunPlan {
   readonly span: number;
   /** How the equilibrium moves with the setpoints. */
   readonly targets?: Targets;
+  /** Whether the caller chose the length of a run that claims nothing of its scenario, so that a miss is only warned of. */
+  readonly mayMiss: boolean;
   /** Whole turns count as no deviation. */
   readonly turns: Turn[];
   /** Takes the states to what disturbs each sensor, which is no part of its true value. */
@@ -103,6 +105,9 @@ export class RunPlan {
       );
     }
     this.endlessSteps = endlessSteps(design, scenario, steps);
+    const { settle, overshoot, bounds, cost, saturation, fault } = scenario.expect;
+    const claims = [...settle, ...overshoot, ...bounds, cost, saturation, fault];
+    this.mayMiss = steps !== undefined && claims.every((claim) => claim === undefined);
     this.run = this.lengthened(problem);
     this.turns = turnsOf(problem);
     this.sensorErrors = sensorErrors(problem);

@@ -119,7 +119,7 @@ export class TrialRunner {
   run<Tensor>(algebra: Algebra<Tensor>, draws: Draws, watch?: (step: number, frame: Frame) => void): Trial[] {
     const { plan, law } = this;
     const batch = new Batch(algebra, draws.seeds.length);
-    const missed = plan.missed();
+    const missed = !plan.mayMiss && plan.missed();
     const monitors: Monitor[] = [
       ...(missed ? [{ check: (): Check => ({ name: 'scenario', passed: false, message: missed }) }] : []),
       ...(plan.scenario.expect.holds ? [this.verdict(batch.size)] : []),

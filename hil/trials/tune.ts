@@ -99,7 +99,7 @@ export async function tune(source: AnyDesign, options: TuneOptions = {}): Promis
   const judging = trialSeeds(seed, count, Purpose.judging);
   const plan = planTrials(given, options);
   const missed = plan.missed();
-  if (missed) throw new MinloopError('input', missed);
+  if (missed && !plan.mayMiss) throw new MinloopError('input', missed);
   const first = trialsOf(plan, given, choosing).map(({ cost }) => cost);
   const costScale =
     SOFT_MEDIANS * Math.min(quantile(Float64Array.from(first).sort(), 0.5), 1e3 * plan.expectedCost() || Infinity);

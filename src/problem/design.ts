@@ -109,6 +109,8 @@ export interface Sampling {
   readonly way: string;
   /** The share of the cost or the decay rate that it lost. It is 0 where there is no continuous design to compare with. */
   readonly loss: number;
+  /** Whether there is a continuous design whose cost `loss` is against. Otherwise it is 0. */
+  readonly hasLoss?: boolean;
   readonly response?: ResponseChange;
   /** With a plant. `before` needs a continuous one. */
   readonly margins?: { readonly before?: LeastMargins; readonly after?: LeastMargins };

@@ -11,8 +11,8 @@ import { readAt } from './fields/system-fields.js';
 import { timingKeyIn } from './fields/timed-plant.js';
 import { inlineModelFiles } from './models/inline.js';
 import type { RobustProblem } from './robust/problem.js';
+import type { Objective } from './schemas/objectives.js';
 import { problemSchema, type ProblemDocument } from './schemas/problem-schema.js';
-import type { Objective } from './schemas/robust-schema.js';
 import type { ProblemFiles } from './values/context.js';
 import { Parameters } from './values/parameters.js';
 

@@ -173,4 +173,16 @@ describe('what never ran does not pass', () => {
     const later = { ...broken, duration: 9, events: [{ at: 8, loads: { power: 1 } }] };
     expect(onNode(heater, later).failure).toContain('before what it has at 8 s');
   });
+
+  it('a run that --steps cuts short only warns, unless it expects something', () => {
+    const events = [{ at: 2, loads: { power: 1 } }];
+    const cut = (wanted) =>
+      run('hil', heater, '--board', 'node', '--steps', 20, ...under({ events, ...expecting(wanted) }));
+    const [plain, claiming] = [{}, { bounds: { power: [0, 24] } }].map(cut);
+    expect([plain.status, claiming.status, plain.stderr]).toEqual([
+      0,
+      1,
+      expect.stringContaining('before what it has at 2 s'),
+    ]);
+  });
 });

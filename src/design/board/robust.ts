@@ -67,7 +67,7 @@ export function robustController(design: RobustDesign, options: SamplingOptions 
   if (design.certificate && made)
     warnings.push('The certificate is for the continuous loop. minloop analyze tests the sampled one.');
   const problem = wiredPlant(design.problem, controller, made?.period ?? design.problem.period ?? options.period);
-  const sampling = made ?? importedSampling(design, problem, warnings);
+  const sampling = made ? { ...made, hasLoss: true } : importedSampling(design, problem, warnings);
   const compensator = {
     periodic: true,
     initialState: sampledStart(design.initialState, controller),

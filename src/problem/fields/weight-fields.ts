@@ -4,8 +4,8 @@ import { identity } from '../../numerics/linalg/matrix.js';
 import { hasStablePoles } from '../../systems/gramians.js';
 import { bilinear, gainSystem, inSteps, type System } from '../../systems/system.js';
 import type { Shaping } from '../../systems/weights.js';
+import type { Objective } from '../schemas/objectives.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
-import type { Objective } from '../schemas/robust-schema.js';
 import { readWeight, type FieldContext } from './system-fields.js';
 
 type WeightKey = Exclude<keyof NonNullable<ProblemDocument['weights']>, 'emphasis'>;

@@ -2,8 +2,8 @@ import type { Matrix } from '../../numerics/linalg/matrix.js';
 import type { GeneralPlant } from '../../systems/general-plant.js';
 import type { Shaping } from '../../systems/weights.js';
 import type { Actuator, Sensor } from '../model/problem.js';
+import type { Objective } from '../schemas/objectives.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
-import type { Objective } from '../schemas/robust-schema.js';
 import type { Goal } from './goal.js';
 import type { LoopShape, Pattern } from './pattern.js';
 

@@ -2,13 +2,7 @@
 import { z } from 'zod';
 import { keys, oneOf, positiveNumber, wholeNumber } from '../../formats/schema.js';
 import { channelList, formulas, matrix, namedNumbers } from './field-schemas.js';
-
-export const OBJECTIVES = ['stabilize', 'h2', 'hinf', 'loopshaping', 'estimate'] as const;
-/**
- * What a robust design seeks: stability alone, the least H2 or H∞ norm, the best loop-shaping margin, or the best H∞
- * estimator.
- */
-export type Objective = (typeof OBJECTIVES)[number];
+import { OBJECTIVES } from './objectives.js';
 
 export const FORMS = ['free', 'pi', 'pid', 'rolloff'] as const;
 export type Form = (typeof FORMS)[number];
