@@ -4,6 +4,7 @@ import { counted, MinloopError, short } from '../src/errors.js';
 import {
   designPeriod,
   integralTimes,
+  integralWarnings,
   statedOrder,
   taggedDesign,
   type AnyDesign,
@@ -60,17 +61,6 @@ export function certificateRow({ kind, bound, worstCorner }: Certificate): Row {
 /** As `order` counts them, without the integrators. */
 function statedOrders(design: Compensator & Pick<Design, 'integral'>): number[] {
   return design.integral ? [statedOrder(design)] : ordersOf(design);
-}
-
-function integralWarnings(design: Design): string[] {
-  const times = integralTimes(design) ?? {};
-  return design.problem.sensors.flatMap(({ name, integral }) =>
-    typeof integral === 'number' && times[name] > 1.02 * integral
-      ? [
-          `The plant lets no load be told from ${name} in ${integral} s. The integrator takes ${figure(times[name], 3)} s.`,
-        ]
-      : [],
-  );
 }
 
 async function lqgSummary(design: Design): Promise<Summary> {

@@ -67,7 +67,10 @@ export interface OrderDesign {
  * @throws MinloopError if a structure sets the order, so that there is none to choose.
  */
 export function* designEachOrderOf(problem: AnyProblem, options: ControllerOptions = {}): Generator<OrderDesign> {
-  if (isRobust(problem)) return yield* designRobustEachOrder(problem, options as RobustOptions);
+  if (isRobust(problem)) {
+    yield* designRobustEachOrder(problem, options as RobustOptions);
+    return;
+  }
   for (const { order, design: found } of designEachOrder(problem, options as DesignOptions))
     yield { order, design: found && { kind: 'lqg', ...found } };
 }

@@ -1,4 +1,5 @@
 // Designs as types.
+import { short } from '../errors.js';
 import type { Matrix } from '../numerics/linalg/matrix.js';
 import { largestOrder, type Compensator, type CompensatorStep, type Feedforward } from '../systems/compensator.js';
 import type { Problem } from './model/problem.js';
@@ -183,5 +184,15 @@ export function integralTimes(design: Design): Record<string, number> | undefine
   return (
     integral &&
     Object.fromEntries(held.map(({ name }, k) => [name, integral.lags[k] * (problem.stages[0].duration || 1)]))
+  );
+}
+
+/** Names each `integral` whose time the design does not meet. */
+export function integralWarnings(design: Design): string[] {
+  const times = integralTimes(design) ?? {};
+  return design.problem.sensors.flatMap(({ name, integral }) =>
+    typeof integral === 'number' && times[name] > 1.02 * integral
+      ? [`The plant lets no load be told from ${name} in ${integral} s. The integrator takes ${short(times[name])} s.`]
+      : [],
   );
 }

@@ -43,7 +43,7 @@ it('the demo holds the emulated Uno in its band, follows a setpoint, stops and s
   expect(Math.abs((await page.locator('#plots output').first().textContent()) - 25)).toBeLessThan(2);
   const painted = `document.querySelector('canvas').getContext('2d').getImageData(60, 20, 500, 150).data.filter((v, k, all) => k % 4 === 2 && v > all[k - 2] + 80).length`;
   expect(await page.evaluate(painted)).toBeGreaterThan(300);
-  expect(await page.innerText('#facts')).toMatch(/running[^]*order 2, f32[^]*µs of 20 ms/);
+  expect(await page.innerText('#facts')).toMatch(/running[^]*order 2, f32[^]*(\d{3} µs|1\.\d+ ms) of 20 ms/);
   for (const [button, state] of Object.entries({ Stop: 'waiting', Start: 'running' })) {
     await page.getByRole('button', { name: button }).click();
     await eventually(() => page.innerText('#facts')).toContain(state);

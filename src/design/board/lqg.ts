@@ -1,7 +1,7 @@
 import { shippedCost } from '../../analysis/rounding-cost.js';
 import { importedSampling, type SamplingOptions } from '../../analysis/sampled-design.js';
 import { MinloopError } from '../../errors.js';
-import { plainDesign, type Design } from '../../problem/design.js';
+import { integralWarnings, plainDesign, type Design } from '../../problem/design.js';
 import { design as designLqg } from '../../synthesis/lqg-design.js';
 import { evaluateCost } from '../../synthesis/lqg/cost.js';
 import { continued } from '../../synthesis/lqg/handover.js';
@@ -89,7 +89,7 @@ export function lqgController(given: Design, { period }: SamplingOptions = {}): 
     throw new MinloopError('input', 'An LQG design is for its own sampling.period. For another, design it again.');
   const design = plainDesign(given);
   const checked = continued(design, STEPS_AFTER_HANDOVER);
-  const warnings: string[] = [];
+  const warnings = integralWarnings(design);
   const sampling = importedSampling(design, design.problem, warnings);
   return {
     ...design,

@@ -25,7 +25,11 @@ function byMerit(a: LocalOptimum, b: LocalOptimum): number {
 }
 
 /** Descends a little from many starts, further from the better ones, and to the end from the best. Those come first. */
-export function multistart(whole: LocalSearchSetting, given: readonly Matrix[], options: LocalSearchOptions): LocalOptimum[] {
+export function multistart(
+  whole: LocalSearchSetting,
+  given: readonly Matrix[],
+  options: LocalSearchOptions,
+): LocalOptimum[] {
   // Modes that nothing reaches or sees only slow the search. The check of its result has them all.
   const plants = whole.goal.plants.map((plant) => ({
     ...plant,

@@ -23,7 +23,7 @@ import { channels, controllerOf, plantOf } from '../../systems/system.js';
 import { evaluateCost } from '../lqg/cost.js';
 import { servoCompensator, type DriftingLoads } from './drifting-loads.js';
 import { OffsetFree, type LoadObserver } from './load-observer.js';
-import { exactSolution, withIntegrators } from './tracking.js';
+import { designIntegrators, exactSolution, withIntegrators } from './tracking.js';
 
 /** `integral: true` may multiply the cost of the noise by this much. */
 const MOST_NOISE_COST = 2;
@@ -153,7 +153,7 @@ class LoadSearch {
 
 /**
  * The loads for the sensors that ask for `integral`, and their optimal observer. Undefined if no input can hold those
- * sensors against a load.
+ * sensors against a load, or if a time is too short for any integrator. `designIntegrators` then says which.
  * @param plain The full-order design with no integrators.
  */
 export function chooseLoads(plain: Design): LoadChoice | undefined {
@@ -170,6 +170,7 @@ export function chooseLoads(plain: Design): LoadChoice | undefined {
   const lags = asked.map((lag, k) => lag ?? fastest?.lags[k] ?? NaN);
   const timed = search.timed(lags);
   if (held.every((_, k) => isMet(timed, k))) return timed;
+  if (!unlessFailed(() => designIntegrators(plain))) return undefined;
   // Straining for a time that the plant does not allow only spends the margins.
   const sound = fastest ?? search.fastest();
   if (!sound || held.every((_, k) => !isMet(timed, k))) return sound ?? timed;

@@ -21,13 +21,13 @@ const PINS: PinLayout = {
 const CYCLES: CycleModel = {
   kernel: {
     f32: { step: 450, product: 300, vector: 170, shiftedBit: 0, blockRow: 190, sensor: 45, actuator: 180 },
-    q31: { step: 450, product: 490, vector: 250, shiftedBit: 56, blockRow: 130, sensor: 45, actuator: 110 },
+    q31: { step: 450, product: 390, vector: 250, shiftedBit: 56, blockRow: 130, sensor: 45, actuator: 110 },
     q15: { step: 330, product: 76, vector: 125, shiftedBit: 8, blockRow: 120, sensor: 45, actuator: 100 },
   },
   // A servo section needs the portable kernel, which in q15 is the slower one.
   withServo: {
     f32: { step: 950, sensor: 800, actuator: 1200, trim: 350, turning: 3500 },
-    q31: { step: 1100, sensor: 1100, actuator: 900, product: 390, trim: 500, turning: 2600 },
+    q31: { step: 1100, sensor: 1100, actuator: 900, trim: 500, turning: 2600 },
     q15: {
       step: 900,
       sensor: 900,

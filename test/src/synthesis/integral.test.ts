@@ -191,12 +191,13 @@ it.each(['f32', 'q15'])(
 it('a time that the dead time does not allow is given up for a sound one', () => {
   const withTime = (integral) => {
     const { plant, ...content } = randomServo(7, 1, 1, 1, { integral });
-    return design(parseProblem({ ...content, plant, inputs: [{ ...content.inputs[0], delay: 0.05 }] }));
+    return design(parseProblem({ ...content, plant, inputs: [{ ...content.inputs[0], delay: 0.2 }] }));
   };
   expect(
-    json('design', write('hasty.json', withTime(0.01).problem.document), '-o', 'hasty.design.json').warnings.join(),
-  ).toMatch(/lets no load be told from y0 in 0.01 s/);
-  expect(withTime(0.01).integral.lags).toEqual(withTime(true).integral.lags);
+    json('design', write('hasty.json', withTime(0.17).problem.document), '-o', 'hasty.design.json').warnings.join(),
+  ).toMatch(/lets no load be told from y0 in 0.17 s/);
+  expect(() => buildTable(withTime(0.01))).toThrow(/too fast/);
+  expect(withTime(0.17).integral.lags).toEqual(withTime(true).integral.lags);
 });
 
 it('integrators around a design for a norm are told of a step too', () => {
