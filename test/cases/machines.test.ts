@@ -34,6 +34,8 @@ describeCases('the machines, through generated C on their own equations', () => 
       expect(figures.loadError).toBeLessThanOrEqual(1.15 * test.textbook.loadError);
       expect(figures.offset).toBeLessThan(0.002);
       expect(phase).toBeGreaterThanOrEqual(RELEASED_PHASE[name] - 15);
+      if (order === 'full')
+        expect(json('build', 'design.json', '--format', 'q15', '-o', 'table.mlt').loss).toBeLessThan(0.01);
       if (order !== 'full') expect(orders).toEqual([order]);
       if (name === 'buck') expect(figures.peakFrom([0, 0])).toBeLessThan(5.25);
     },

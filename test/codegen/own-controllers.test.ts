@@ -214,6 +214,15 @@ describe('through the command line', () => {
     expect(loss).toBeLessThan(0.002);
   });
 
+  it('a stall is named in a loop with a plant too, where white noise would hide it', () => {
+    const lag = { time: 'discrete', A: 1 - 1e-6, B: 1e-6, C: 1 };
+    const problem = { ...channels(1, 10), plant: { time: 'discrete', A: [[0.5]], B: [[0.5]], C: [[1]] } };
+    const { bytes } = built(lag, problem, 'q31', '--period', 0.001);
+    expect(closed(bytes, [1, 0.5, 1], 0.8, 5e6).low).toBeCloseTo(0.4, 1);
+    const { stderr } = run('build', 'd.json', '-o', 't.mlt');
+    expect(stderr).toMatch(/Rounding to f32 may leave y cycling or stuck/);
+  });
+
   it('a format in which a slow lag would stall is refused, with one that would do', () => {
     const lag = { time: 'continuous', numerator: [1], denominator: [300, 1] };
     built(lag, channels(1, 10), 'q31');

@@ -1,15 +1,26 @@
 // Whether rounding can keep a loop from coming to rest where it should. White noise, which the cost assumes, hides that.
 import { loopSizes } from '../../analysis/signal-sizes.js';
 import { short } from '../../errors.js';
-import { beside, columnBlock, range, rowBlock, stack } from '../../numerics/linalg/blocks.js';
+import { Doubling } from '../../numerics/equations/doubling.js';
+import { beside, columnBlock, padded, range, rowBlock, stack } from '../../numerics/linalg/blocks.js';
 import { trySolve } from '../../numerics/linalg/lu.js';
-import { at, diagonal, rowNorms, scaleColumns, subtract, zeros } from '../../numerics/linalg/matrix.js';
-import { multiply } from '../../numerics/linalg/product.js';
+import {
+  add,
+  at,
+  column,
+  diagonal,
+  diagonalOf,
+  magnitudes,
+  rowNorms,
+  scaleColumns,
+  subtract,
+  zeros,
+} from '../../numerics/linalg/matrix.js';
+import { congruence, gram, multiply } from '../../numerics/linalg/product.js';
 import { reachedPlant } from '../../problem/model/lasting.js';
 import { actsOnError, isTracked, type Bounds, type Problem } from '../../problem/model/problem.js';
 import { toGain } from '../../systems/compensator.js';
 import { controllerOf, modelOf, plantOf, sensitivities, type System } from '../../systems/system.js';
-import { ReachableSet } from '../../systems/worst-case.js';
 import type { PackedCopy } from './controller.js';
 
 /** A sensor shows one part in so many of its range, and a drive of its span: 12 bits and 8. */
@@ -17,8 +28,6 @@ export const SENSOR_STEPS = 4096;
 export const DRIVE_STEPS = 256;
 /** In standard deviations. */
 const NOISE_PEAK = 3;
-/** The bound takes about the fourth power of the loop's order. */
-const MAX_STATES = 60;
 
 function spanOfBounds([low, high]: Bounds = [0, 0]): number {
   return Math.abs(high - low);
@@ -38,16 +47,16 @@ function restingSizes(problem: Problem, loop: System, order: number): number[] {
 }
 
 /**
- * The worst that rounding can do to a loop with a setpoint, if its sensors or its drives would show it. The bound holds
- * for any limit cycle and any stall, as it lets every rounding be as large and as ill-timed as it can be.
+ * What rounding may do to a loop with a setpoint, if its sensors or its drives would show it. A stall is bounded by every
+ * rounding at its largest in the worst direction. For a cycle, each is taken at its largest and unrelated to the others:
+ * letting them all be ill-timed too gave thirty times the cycles that occur.
  */
 export function visibleRounding(problem: Problem, { compensator, worstRounding }: PackedCopy): string | undefined {
   const { sensors, actuators, stages } = problem;
   const [step] = compensator.steps;
   const order = step.F.rows;
   const [m, l] = [actuators, sensors].map(({ length }) => length);
-  if (!problem.periodic || stages.length > 1 || !sensors.some(isTracked) || stages[0].A.rows + order > MAX_STATES)
-    return undefined;
+  if (!problem.periodic || stages.length > 1 || !sensors.some(isTracked)) return undefined;
   const loop = sensitivities(plantOf(reachedPlant(stages[0])), controllerOf(step, 1));
   const typical = loopSizes(problem, compensator);
   const noisy = [...typical.sensors.map((size) => size.typical), ...rowNorms(typical.stateRoot(0))];
@@ -60,14 +69,20 @@ export function visibleRounding(problem: Problem, { compensator, worstRounding }
   const ofResults = range(m + order).map((row) => worst.results[row] ?? 0);
   const ofChannels = [...ofResults.slice(0, m), ...range(l).map((k) => worst.sensors[k] ?? 0)];
   const ofStates = stack(zeros(loop.A.rows - order, order), diagonal(ofResults.slice(m)));
-  const reach = ReachableSet.of(modelOf(loop).A, beside(scaleColumns(loop.B, ofChannels), ofStates));
-  const direct = rowNorms(scaleColumns(loop.D, ofChannels));
-  const swings = reach?.peaks(loop.C).map((peak, k) => peak + Math.sqrt(m + l) * direct[k]) ?? [];
+  const B = beside(scaleColumns(loop.B, ofChannels), ofStates);
+  const D = padded(scaleColumns(loop.D, ofChannels), m + l, B.cols);
+  const settled = trySolve(loop.A, B);
+  const moment = Doubling.of(modelOf(loop).A)?.solve(gram(B));
+  if (!settled || !moment) return undefined;
+  const stalls = multiply(magnitudes(subtract(D, multiply(loop.C, settled))), column(range(B.cols).fill(1))).data;
+  const swings = diagonalOf(add(congruence(loop.C, moment), gram(D))).map((square, k) => stalls[k] + Math.sqrt(square));
+  // What stays within the noise's own peaks does not show.
   const shown = [
-    ...actuators.map(({ limits }, j) => Math.max(spanOfBounds(limits) / DRIVE_STEPS, typical.actuators[j].typical / 4)),
-    ...sensors.map(({ range: ends }, k) =>
-      Math.max(spanOfBounds(ends) / SENSOR_STEPS, Math.sqrt(at(stages[0].W, k, k)), ends ? 0 : noisy[k]),
-    ),
+    ...actuators.map(({ limits }, j) => Math.max(spanOfBounds(limits) / DRIVE_STEPS, typical.actuators[j].typical)),
+    ...sensors.map(({ range: ends, encoder }, k) => {
+      const count = encoder ? Math.abs(encoder.per / encoder.counts) : spanOfBounds(ends) / SENSOR_STEPS;
+      return Math.max(count, NOISE_PEAK * Math.sqrt(at(stages[0].W, k, k)), ends ? 0 : noisy[k]);
+    }),
   ];
   const shows = range(swings.length)
     .filter((k) => swings[k] > shown[k])
