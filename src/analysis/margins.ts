@@ -104,22 +104,13 @@ export function analyseSystems(plant: System, controller: System, names: readonl
  * @throws {MinloopError} of kind `failed` if an eigenvalue iteration does not converge.
  */
 export function analyseLoop(design: Design): LoopAnalysis | undefined {
-  return analyseSteadyLoop(design, true);
-}
-
-/** The margins of `analyseLoop` at the actuators alone, which is quicker. */
-export function inputMargins(design: Design): ChannelMargins[] | undefined {
-  return analyseSteadyLoop(design, false)?.margins;
-}
-
-function analyseSteadyLoop(design: Design, withSensors: boolean): LoopAnalysis | undefined {
   const endless = design.steady ?? design;
   if (!endless.periodic || endless.steps.length > 1 || !hasPlant(design.problem)) return undefined;
   const { problem, steps } = withIntegrators(endless);
   const [stage] = problem.stages;
   const names = [
     ...stage.writes.map((j) => problem.actuators[j].name),
-    ...(withSensors ? stage.reads.map((k) => problem.sensors[k].name) : []),
+    ...stage.reads.map((k) => problem.sensors[k].name),
   ];
   return analyseSystems(plantOf(stage), controllerOf(steps[0], 1), names, stage.duration || 1);
 }
