@@ -22,6 +22,8 @@ import type { SignalModel } from './controller.js';
 
 /** An integrator that nothing limits is given room for so many steps of a full-scale reading. */
 const LONGEST_MEMORY = 1e5;
+/** A controller is stable alone if its poles lie within this. One that is nearer to the circle counts as an integrator. */
+export const STABLE_RADIUS = 1 - 1e-9;
 
 /** The largest error that each sensor can give the controller. */
 export function errorSizes({ sensors }: Pick<Problem, 'sensors'>): number[] {
@@ -52,7 +54,7 @@ export function reachableStates(
   const limits = limitSizes(problem);
   const start = column(compensator.initialState);
   const radius = spectralRadius(F);
-  const isStable = radius < 1 - 1e-9;
+  const isStable = radius < STABLE_RADIUS;
   const isLimited = problem.antiWindup && !limits.includes(Infinity);
   if (isStable || !isLimited) {
     const leak = isStable ? 1 : (1 - 1 / LONGEST_MEMORY) / radius;

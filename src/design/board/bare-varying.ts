@@ -17,7 +17,7 @@ import { spectralRadius } from '../../numerics/linalg/schur.js';
 import type { Problem } from '../../problem/model/problem.js';
 import { evaluateCost } from '../../synthesis/lqg/cost.js';
 import { ordersOf, toGain, type Compensator } from '../../systems/compensator.js';
-import { errorSizes } from './bare-signals.js';
+import { errorSizes, STABLE_RADIUS } from './bare-signals.js';
 import { loopSignalModel, lossOf, type BoardController } from './controller.js';
 
 /** Every output of every step, for readings of these sizes: constant, random, and at falling frequencies. */
@@ -58,7 +58,7 @@ export function varyingChecks(problem: Problem, compensator: Compensator): Pick<
   const { steps, periodic } = compensator;
   const cycle = (): Matrix => steps.reduce((sofar, { F }) => multiply(F, sofar), identity(steps[0].F.cols));
   const growth = periodic ? spectralRadius(cycle()) ** (1 / steps.length) : 0;
-  if (!(growth < 1 - 1e-9))
+  if (!(growth < STABLE_RADIUS))
     throw new MinloopError(
       'failed',
       'This controller is not stable, and has a cycle of steps, so it cannot be checked without its plant. Import it with one.',

@@ -16,7 +16,7 @@ import type { Compensator } from '../../systems/compensator.js';
 import { withExactIntegrators } from '../../systems/integrators.js';
 import { controllerOf, stepOf } from '../../systems/system.js';
 import { responseJudge } from './bare-judge.js';
-import { errorSizes, limitSizes, worstCaseSignals } from './bare-signals.js';
+import { errorSizes, limitSizes, worstCaseSignals, STABLE_RADIUS } from './bare-signals.js';
 import { varyingChecks } from './bare-varying.js';
 import { sourceOf, type BoardController } from './controller.js';
 
@@ -52,7 +52,7 @@ const BENCH_NOISE = 0.2;
 function channelsOf({ document }: BareDesign, { steps, periodic }: Compensator, period: number | undefined): Problem {
   const m = steps[0].L.rows;
   const l = steps[0].K.cols;
-  const isStable = !periodic || steps.length > 1 || spectralRadius(steps[0].F) < 1 - 1e-9;
+  const isStable = !periodic || steps.length > 1 || spectralRadius(steps[0].F) < STABLE_RADIUS;
   const whole: ProblemDocument = {
     ...document,
     plant: { time: 'discrete' },
@@ -97,7 +97,7 @@ export function bareController(design: BareDesign, options: SamplingOptions = {}
   const { signals, judge } = (isSteady ? steadyChecks : varyingChecks)(problem, compensator);
   const isRanged = document.outputs?.every((sensor) => typeof sensor === 'object' && sensor.range);
   if (!isRanged) warnings.push('A sensor has no range, so it is taken to read from -1 to 1.');
-  if (isSteady && spectralRadius(compensator.steps[0].F) >= 1 - 1e-9 && limitSizes(problem).includes(Infinity))
+  if (isSteady && spectralRadius(compensator.steps[0].F) >= STABLE_RADIUS && limitSizes(problem).includes(Infinity))
     warnings.push('The controller is not stable alone, so give its outputs limits.');
   const objection = isRanged
     ? undefined
