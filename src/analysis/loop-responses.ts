@@ -7,6 +7,7 @@ import { eigenvalues } from '../numerics/linalg/schur.js';
 import type { Design } from '../problem/design.js';
 import { hasPlant, type Problem } from '../problem/model/problem.js';
 import { servoGains } from '../synthesis/tracking/anti-windup.js';
+import type { LoopTerms, SetpointLoop } from '../synthesis/tracking/setpoint-loop.js';
 import { toldTargets, withIntegrators } from '../synthesis/tracking/tracking.js';
 import type { CompensatorStep } from '../systems/compensator.js';
 import { SETTLING_BAND, stepFigures, timeToStayWithin, type StepFigures } from './step-figures.js';
@@ -61,20 +62,50 @@ export class LinearLoop {
 
   /** The board takes a new setpoint at the end of a step: it moves its offsets, and its state jumps. */
   setpointResponse(sensor: number): LoopResponse {
+    const { jump, drive } = this.setpointEffects([sensor]);
+    return this.follow(1, jump, drive);
+  }
+
+  /**
+   * The loop from its setpoints. With z⁺ = Φ z + G g + J (g⁺ - g), where J is the jump, the state z - J g does not jump,
+   * and its plant's part is still the plant's state.
+   */
+  fromSetpoints(): SetpointLoop {
+    const sensors = range(this.problem.sensors.length).filter((k) => this.problem.sensors[k].setpoint);
+    const { jump, drive } = this.setpointEffects(sensors);
+    const free = this.advance(identity(jump.rows));
+    const forced = this.advance(jump, drive);
+    const m = this.problem.actuators.length;
+    const fed = this.advance(zeros(jump.rows, m), { offset: identity(m) });
+    return {
+      sensors,
+      period: this.design.problem.stages[0].duration || 1,
+      free,
+      ofSetpoints: { ...forced, next: subtract(forced.next, jump) },
+      ofFeed: fed,
+    };
+  }
+
+  /** A column for each of `sensors`: what a unit change of its setpoint adds to z, and to the offsets. */
+  private setpointEffects(sensors: readonly number[]): { jump: Matrix; drive: Drive } {
     const { design, step } = this;
     const { problem, feedforward } = design;
     const targets = toldTargets(problem);
-    if (!targets?.sensors.includes(sensor)) throw new Error(`Sensor ${sensor} has no setpoint.`);
+    const places = sensors.map((sensor) => targets?.sensors.indexOf(sensor) ?? -1);
+    if (!targets || places.includes(-1)) throw new Error(`Sensor ${sensors[places.indexOf(-1)]} has no setpoint.`);
     const [states, inputs, outputs] = [targets.states, targets.inputs, targets.outputs].map((moves) =>
-      pickColumns(moves, [targets.sensors.indexOf(sensor)]),
+      pickColumns(moves, places),
     );
     const jump = feedforward
-      ? pickColumns(feedforward.states, [sensor])
+      ? pickColumns(feedforward.states, sensors)
       : scale(multiply((this.following ??= servoGains(this.problem, problem, design).following[0]), states), -1);
-    return this.follow(1, stack(zeros(states.rows, 1), padded(jump, step.F.rows, 1)), {
-      reference: add(outputs, pickColumns(identity(outputs.rows), [sensor])),
-      offset: feedforward ? pickColumns(feedforward.inputs, [sensor]) : inputs,
-    });
+    return {
+      jump: stack(zeros(states.rows, sensors.length), padded(jump, step.F.rows, sensors.length)),
+      drive: {
+        reference: add(outputs, pickColumns(identity(outputs.rows), sensors)),
+        offset: feedforward ? pickColumns(feedforward.inputs, sensors) : inputs,
+      },
+    };
   }
 
   /** The load adds to the actuator's output at the plant. */
@@ -84,7 +115,7 @@ export class LinearLoop {
   }
 
   /** One step for each column of z: u = offset - L x - D (y - reference), and the plant gets u + load. */
-  private advance(z: Matrix, given: Drive = {}): Record<'next' | 'y' | 'u', Matrix> {
+  private advance(z: Matrix, given: Drive = {}): LoopTerms {
     const [{ A, B, C, D = zeros(C.rows, B.cols) }] = this.design.problem.stages;
     const { F, K, L, D: direct = zeros(B.cols, C.rows) } = this.step;
     const { reference = zeros(C.rows, z.cols), offset = zeros(B.cols, z.cols), load = zeros(B.cols, z.cols) } = given;

@@ -1,7 +1,7 @@
 import { badKey, counted, type KeyPath } from '../../errors.js';
 import type { Actuator, ChannelTiming, Sensor, Signal, State } from '../model/problem.js';
-import type { Parameters } from '../values/parameters.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
+import type { Parameters } from '../values/parameters.js';
 
 type Typed = Partial<Signal>;
 
@@ -68,7 +68,7 @@ export function readSensors(document: ProblemDocument, count: number, names: Par
         ...(encoder && { encoder: { ...encoder, per, start, speed: encoder.speed ?? false } }),
         ...(wrap && { wrap: wrap === true ? 2 * Math.PI : wrap }),
         ...(setpoint !== undefined &&
-          setpoint !== false && { setpoint: { value: knob.value, pin: analogNumber(knob.pin) } }),
+          setpoint !== false && { setpoint: { ...knob, value: knob.value, pin: analogNumber(knob.pin) } }),
         ...(integral && { integral }),
       };
     },

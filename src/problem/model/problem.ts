@@ -93,13 +93,31 @@ export interface Encoder {
   readonly speed: boolean;
 }
 
+/** How a sensor's setpoint is given, and how the loop gets there. */
+export interface SetpointSettings {
+  /** What it is at the start. */
+  readonly value?: number;
+  /** The analog input of its knob. */
+  readonly pin?: number;
+  /** With either, the board turns each new setpoint into a move. Per second, and per second squared. */
+  readonly maxSpeed?: number;
+  readonly maxAcceleration?: number;
+  /** True: the table takes references even with no move. False: their speed and acceleration are not fed forward. */
+  readonly feedforward?: boolean;
+}
+
+/** Whether the board turns each new setpoint of this sensor into a move. */
+export function hasMove({ setpoint }: Sensor): boolean {
+  return setpoint?.maxSpeed !== undefined || setpoint?.maxAcceleration !== undefined;
+}
+
 /** One output of the plant, and what measures it. */
 export interface Sensor extends Signal, ChannelTiming {
   readonly maxError?: number;
   /** The standard deviation of one reading. */
   readonly noise?: number;
-  /** There if the value to hold can be set: what it is at the start, and the analog input of its knob. */
-  readonly setpoint?: { readonly value?: number; readonly pin?: number };
+  /** There if the value to hold can be set. */
+  readonly setpoint?: SetpointSettings;
   /** The integrator's time constant in seconds, or true to have one chosen. */
   readonly integral?: number | true;
   /** Readings this far apart mean the same. */

@@ -41,6 +41,13 @@ const encoder = keys({
   speed: flag.optional(),
 });
 const state = keys({ ...signal, maxError: size, disturbance });
+const setpoint = keys({
+  value: finiteNumber.optional(),
+  pin: analogPin.optional(),
+  maxSpeed: size,
+  maxAcceleration: size,
+  feedforward: flag.optional(),
+});
 const sensor = keys({
   ...signal,
   ...timing,
@@ -51,12 +58,7 @@ const sensor = keys({
   wrap: z.union([flag, positiveNumber], 'true, for a turn in radians, or the size of a turn').optional(),
   maxError: size,
   noise: size,
-  setpoint: z
-    .union(
-      [flag, finiteNumber, keys({ value: finiteNumber.optional(), pin: analogPin.optional() })],
-      'true, a number or a set of keys',
-    )
-    .optional(),
+  setpoint: z.union([flag, finiteNumber, setpoint], 'true, a number or a set of keys').optional(),
   integral: z.union([flag, positiveNumber], 'true or a time in seconds').optional(),
   reads: name.optional(),
 });
