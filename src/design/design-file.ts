@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { badKey, counted, MinloopError, type KeyPath } from '../errors.js';
+import { badKey, counted, formatPath, MinloopError, type KeyPath } from '../errors.js';
 import { checkShape, finiteNumber, flag, keys, oneOf, positiveNumber, quoted, wholeNumber } from '../formats/schema.js';
 import { columnBlock, rowBlock } from '../numerics/linalg/blocks.js';
 import { fromRows, maxAbs, subtract, toRows, type Matrix } from '../numerics/linalg/matrix.js';
@@ -15,11 +15,12 @@ import {
   type RobustDesign,
 } from '../problem/design.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
-import type { Stage } from '../problem/model/problem.js';
+import { nominalAt, type Stage } from '../problem/model/problem.js';
+import { isSamePoint, problemWithPoint } from '../problem/operating-points.js';
 import { readRobustProblem } from '../problem/robust-problem.js';
 import { uncertainSize } from '../problem/robust/goal.js';
 import { OBJECTIVES } from '../problem/schemas/objectives.js';
-import { bareSchema } from '../problem/schemas/problem-schema.js';
+import { bareSchema, type ProblemDocument } from '../problem/schemas/problem-schema.js';
 import { gainsOf } from '../synthesis/lqg/core/closed-loop.js';
 import { restated } from '../synthesis/robust/result.js';
 import { servoCompensator, servoOf } from '../synthesis/tracking/drifting-loads.js';
@@ -30,6 +31,14 @@ const FORMAT = 'minloop-design-1';
 const rows = z.array(z.unknown(), 'a list of rows');
 const step = keys({ F: rows, K: rows, L: rows, D: rows.optional() });
 const integralSchema = keys({ drift: rows, lags: z.array(finiteNumber, 'a list of numbers').min(1) }).optional();
+const schedulePoint = keys({
+  operatingPoint: z.record(z.string(), finiteNumber, 'a set of names'),
+  cost: finiteNumber,
+  fullOrderCost: finiteNumber.optional(),
+  initialState: z.array(finiteNumber, 'a list of numbers'),
+  step,
+  integral: integralSchema,
+});
 const designSchema = keys({
   format: z.literal(FORMAT),
   time: oneOf('discrete', 'continuous'),
@@ -56,6 +65,7 @@ const designSchema = keys({
     integral: integralSchema,
   }).optional(),
   integral: integralSchema,
+  gainSchedule: z.array(schedulePoint, 'a list of operating points').optional(),
   steps: z.array(step, 'a list of steps'),
 });
 
@@ -107,7 +117,7 @@ export function formatDesign(given: AnyDesign): string {
   const design = taggedDesign(given);
   const { feedforward } = design;
   const from = design.kind === 'bare' ? undefined : design.sampledFrom;
-  const { steady: after, integral } = design.kind === 'lqg' ? design : {};
+  const { steady: after, integral, gainSchedule } = design.kind === 'lqg' ? design : {};
   const steady = after && {
     cost: after.cost,
     fullOrderCost: after.fullOrderCost,
@@ -123,6 +133,14 @@ export function formatDesign(given: AnyDesign): string {
     feedforward: feedforward && { states: toRows(feedforward.states), inputs: toRows(feedforward.inputs) },
     sampledFrom: from && { way: from.way, step: stepRows(from.step) },
     integral: integralRows(integral),
+    gainSchedule: gainSchedule?.designs.map((point) => ({
+      operatingPoint: (point.problem.document as ProblemDocument).plant.operatingPoint,
+      cost: point.cost,
+      fullOrderCost: point.fullOrderCost,
+      initialState: point.initialState,
+      step: stepRows(point.steps[0]),
+      integral: integralRows(point.integral),
+    })),
   };
   return jsonWithSteps(fields, design.steps.map(stepRows));
 }
@@ -156,12 +174,13 @@ function readStep(
   };
 }
 
-function embedded<Own>(parse: () => Own): Own {
+function embedded<Own>(parse: () => Own, path?: KeyPath): Own {
   try {
     return parse();
   } catch (error) {
     if (!(error instanceof MinloopError)) throw error;
-    throw new MinloopError(error.kind, `In problem: ${error.message}`, ['problem', ...(error.path ?? [])]);
+    const message = `In ${formatPath(path ?? ['problem'])}: ${error.message}`;
+    throw new MinloopError(error.kind, message, path ?? ['problem', ...(error.path ?? [])]);
   }
 }
 
@@ -210,6 +229,34 @@ function withIntegral<Own extends Design>(design: Own, stored: DesignFile['integ
   );
 }
 
+/** The design with those of its operating points, if its problem has any. */
+function withGainSchedule(design: LqgDesign, stored: DesignFile['gainSchedule']): LqgDesign {
+  const { gainSchedule: points, stages, sensors } = design.problem;
+  if (stored?.length !== points?.at.length)
+    throw badKey(['gainSchedule'], 'must have one entry for each point of problem.schedule.at.');
+  if (!stored || !points) return design;
+  const order = design.initialState.length;
+  const designs = stored.map(({ operatingPoint, step: content, integral, ...rest }, k): Design => {
+    const path = ['gainSchedule', k];
+    const problem = embedded(() => problemWithPoint(design.problem, operatingPoint), [...path, 'operatingPoint']);
+    const reading = nominalAt(problem, 'outputs', 0, points.sensor);
+    if (!isSamePoint(points, reading, points.at[k]))
+      throw badKey(
+        [...path, 'operatingPoint'],
+        `has ${sensors[points.sensor].name} = ${reading}, but problem.schedule.at says ${points.at[k]}.`,
+      );
+    if (rest.initialState.length !== order)
+      throw badKey(
+        [...path, 'initialState'],
+        `has ${counted(rest.initialState.length, 'entry', 'entries')}, not ${order}.`,
+      );
+    if (!integral !== !design.integral) throw badKey([...path, 'integral'], 'must be there at every point or at none.');
+    const steps = [readStep(content, [stages[0].B.cols, stages[0].C.rows], order, order, [...path, 'step'])];
+    return withIntegral({ ...rest, problem, steps, periodic: true }, integral, [...path, 'integral']);
+  });
+  return { ...design, gainSchedule: { ...points, designs } };
+}
+
 function readLqg(file: DesignFile): LqgDesign {
   if (file.time !== 'discrete') throw badKey(['time'], 'must be discrete, as an LQG design is of the sampled plant.');
   const problem = embedded(() => readLqgProblem(file.problem));
@@ -224,7 +271,8 @@ function readLqg(file: DesignFile): LqgDesign {
   };
   const { afterwards } = problem;
   if (!file.steady !== !afterwards) throw badKey(['steady'], 'must be there if, and only if, board.end is steady.');
-  if (!file.steady || !afterwards) return withIntegral(design, file.integral, ['integral']);
+  if (!file.steady || !afterwards)
+    return withGainSchedule(withIntegral(design, file.integral, ['integral']), file.gainSchedule);
   const { step: stored, integral, ...costs } = file.steady;
   const order = file.orders[problem.stages.length];
   const steady = {

@@ -2,7 +2,7 @@
 import { short } from '../errors.js';
 import type { Matrix } from '../numerics/linalg/matrix.js';
 import { largestOrder, type Compensator, type CompensatorStep, type Feedforward } from '../systems/compensator.js';
-import type { Problem } from './model/problem.js';
+import type { Problem, SchedulePoints } from './model/problem.js';
 import type { Certificate, Multipliers } from './robust/goal.js';
 import type { RobustProblem } from './robust/problem.js';
 import type { ProblemDocument } from './schemas/problem-schema.js';
@@ -32,8 +32,15 @@ export interface Design extends Compensator {
   readonly sampledFrom?: SampledFrom;
   /** There if the compensator's last states are integrators that were designed with it. */
   readonly integral?: IntegralAction;
+  /** With `schedule`: the designs that a board blends. The other fields are then for the file's own operating point. */
+  readonly gainSchedule?: GainSchedule;
   /** There if this is what a board runs of a design that is not LQG. `problem` is then its plant as the board meets it. */
   readonly source?: DesignSource;
+}
+
+/** A steady design for each operating point, with the plant linearised there. All have one order and one basis. */
+export interface GainSchedule extends SchedulePoints {
+  readonly designs: readonly Design[];
 }
 
 /** A time-invariant controller for a norm or for stability. In continuous time, dx/dt = F x + K y. */
@@ -144,6 +151,7 @@ export function plainDesign({
   feedforward,
   sampledFrom,
   integral,
+  gainSchedule,
 }: Design): Design {
   return {
     initialState,
@@ -157,6 +165,7 @@ export function plainDesign({
     ...(feedforward && { feedforward }),
     ...(sampledFrom && { sampledFrom }),
     ...(integral && { integral }),
+    ...(gainSchedule && { gainSchedule }),
   };
 }
 

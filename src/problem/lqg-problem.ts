@@ -3,6 +3,7 @@ import { checkShape } from '../formats/schema.js';
 import { block, padded, place } from '../numerics/linalg/blocks.js';
 import { column, diagonal, subtract, zeros, type Matrix } from '../numerics/linalg/matrix.js';
 import { disturbanceVariances } from './fields/disturbance-fields.js';
+import { checkSchedulePoints, readSchedulePoints } from './fields/gain-schedule-fields.js';
 import { checkMargins } from './fields/margin-fields.js';
 import { readPlant, type PlantFields } from './fields/plant-fields.js';
 import { readEvents, scenariosOf } from './fields/scenario-fields.js';
@@ -163,6 +164,7 @@ export function problemOf(fields: PlantFields): Problem {
     feedthrough,
     ...(document.margins && { margins: document.margins }),
     computationDelay: sampling?.computationDelay ?? 0,
+    ...(document.schedule && { gainSchedule: readSchedulePoints(fields) }),
     averaging: schedule.averaging,
     nominal,
     tracking: document.tracking,
@@ -179,6 +181,7 @@ export function problemOf(fields: PlantFields): Problem {
   fieldsOf.set(document, fields);
   checkServo(whole, document);
   checkMargins(whole);
+  checkSchedulePoints(whole);
   scenariosOf(whole);
   return whole;
 }

@@ -2,6 +2,7 @@ import { counted, MinloopError } from '../errors.js';
 import { statedOrder, type Design } from '../problem/design.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
 import type { Order, Problem } from '../problem/model/problem.js';
+import { designGainSchedule } from './gain-schedule/schedule-design.js';
 import { compensatorOf, type Gains } from './lqg/core/closed-loop.js';
 import { METHODS, type SearchOptions, type Solver } from './lqg/core/search.js';
 import { gainOrders } from './lqg/core/truncation.js';
@@ -51,6 +52,13 @@ function verified(design: Design): Design {
   throw new MinloopError('failed', 'The loop is too near instability to be verified in float64.');
 }
 
+/** Feedthrough brings the computation delay into the sampled plant. */
+function withFeedthrough(problem: Problem, { feedthrough = problem.feedthrough }: DesignOptions): Problem {
+  return feedthrough === problem.feedthrough
+    ? problem
+    : readLqgProblem({ ...(problem.document as object), feedthrough });
+}
+
 /** One problem's solver, with its results turned into checked designs. */
 class Designer {
   readonly problem: Problem;
@@ -65,11 +73,9 @@ class Designer {
     private readonly options: DesignOptions,
     isReduced = false,
   ) {
-    const { feedthrough = given.feedthrough, method = 'auto' } = options;
+    const { method = 'auto' } = options;
     if (!METHODS.includes(method)) throw new MinloopError('input', `The method must be one of ${METHODS.join(', ')}.`);
-    // Feedthrough brings the computation delay into the sampled plant.
-    this.problem =
-      feedthrough === given.feedthrough ? given : readLqgProblem({ ...(given.document as object), feedthrough });
+    this.problem = withFeedthrough(given, options);
     this.solver = solverFor(this.problem, options, isReduced);
     this.servo = wantsIntegralAction(this.problem) ? ServoSolver.of(this.problem, options, this.solver) : undefined;
     const largest = gainOrders(this.problem, (this.servo?.full.core ?? this.solver.full).gains).reduce((a, b) =>
@@ -189,6 +195,10 @@ export function designEachOrder(problem: Problem, options: DesignOptions = {}): 
  * if none is found that has the problem's `margins`, and the message then names margins that were found.
  */
 export function design(problem: Problem, options: DesignOptions = {}): Design {
+  if (problem.gainSchedule)
+    return designGainSchedule(withFeedthrough(problem, options), (point, changes) =>
+      design(point, { ...options, ...changes }),
+    );
   const order = options.order ?? (options.maxLoss === undefined ? problem.order : 'auto');
   const maxLoss = options.maxLoss ?? problem.maxLoss ?? DEFAULT_MAX_LOSS;
   if (options.maxLoss !== undefined && order !== 'auto')

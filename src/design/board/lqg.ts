@@ -43,6 +43,7 @@ function checkStatedCost(design: Design): void {
     throw new MinloopError('input', `${mismatch} It was changed after it was made: design it again.`);
   }
   if (design.steady) checkStatedCost(design.steady);
+  design.gainSchedule?.designs.forEach(checkStatedCost);
 }
 
 /** Says so if a packed copy lacks the margins that the problem asks for, and whether rounding is the cause. */

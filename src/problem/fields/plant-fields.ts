@@ -6,6 +6,7 @@ import { extentOf, sizedValue, type PlantModel } from '../model/plant.js';
 import type { Nominal } from '../model/problem.js';
 import type { Lasting } from '../model/steady-response.js';
 import { constant, type VaryingMatrix } from '../model/varying.js';
+import { namedValues } from '../nonlinear/continuation.js';
 import type { Dynamics } from '../nonlinear/dynamics.js';
 import { linearise } from '../nonlinear/linearise.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
@@ -15,6 +16,7 @@ import { Parameters } from '../values/parameters.js';
 import { readActuators, readSensors, readStates } from './channel-fields.js';
 import { disturbanceStates, disturbedModel, readDisturbances, withReaderRows } from './disturbance-fields.js';
 import { Equations } from './equation-fields.js';
+import { checkScheduleKeys, defaultPoint, writtenSchedule } from './gain-schedule-fields.js';
 import { withLastingModes } from './lasting-modes.js';
 import { completeWeights, type Channels } from './plain-weights.js';
 import { isStateFeedback, needsObserver, stateFeedbackWeights } from './state-feedback.js';
@@ -79,16 +81,17 @@ function fromEquations(given: ProblemDocument, context: ProblemContext): Source 
     document = { ...document, plant: { ...given.plant, trajectory }, horizon: trajectory.states.length - 1 };
     nominal = equations.nominalOf(trajectory.states, trajectory.inputs);
   } else {
-    const { x, u } = equations.equilibrium(given.plant.operatingPoint ?? {}, ['plant', 'operatingPoint'], {
-      step: 0,
-      time: 0,
-    });
-    const values = [...x, ...u];
-    const operatingPoint = Object.fromEntries(
-      [...dynamics.states, ...dynamics.inputs].map((name, k) => [name, values[k]]),
-    );
-    document = { ...document, plant: { ...given.plant, operatingPoint } };
-    nominal = equations.nominalOf([x], [u]);
+    const start = { step: 0, time: 0 };
+    const point =
+      given.schedule && !given.plant.operatingPoint
+        ? defaultPoint(given, equations)
+        : equations.equilibrium(given.plant.operatingPoint ?? {}, ['plant', 'operatingPoint'], start);
+    document = {
+      ...document,
+      plant: { ...given.plant, operatingPoint: namedValues(dynamics, point) },
+      ...(given.schedule && { schedule: writtenSchedule(given, equations, point) }),
+    };
+    nominal = equations.nominalOf([point.x], [point.u]);
   }
   return { document, nominal, dynamics, matrices: linearise(dynamics, nominal, period) };
 }
@@ -157,6 +160,7 @@ export interface Implied {
 export function readPlant(given: ProblemDocument, context: ProblemContext = {}, implied: Implied = {}): PlantFields {
   const { plant, noise = {}, cost = {}, sampling = {} } = given;
   const names = new Parameters(given.parameters ?? {}, Boolean(sampling.period ?? sampling.instants));
+  checkScheduleKeys(given);
   const { document, matrices, nominal, dynamics }: Source = implied.matrices
     ? { document: given, matrices: implied.matrices(given.parameters) }
     : readSource(given, names, context);

@@ -205,6 +205,14 @@ export interface MarginGoal {
   readonly gain?: number;
 }
 
+/** The operating points of a gain schedule. */
+export interface SchedulePoints {
+  /** The sensor whose reading tells them apart, counted from 0. */
+  readonly sensor: number;
+  /** Its reading at each, in rising order. */
+  readonly at: readonly number[];
+}
+
 /** A problem file, checked and sampled. */
 export interface Problem extends LqgProblem {
   /** The file's own content, which a design file carries so that it works alone. */
@@ -218,6 +226,8 @@ export interface Problem extends LqgProblem {
   readonly margins?: MarginGoal;
   /** Seconds from a sample to the output that depends on it. With feedthrough, the stages include it. */
   readonly computationDelay: number;
+  /** Of the key `schedule`. The rest of the problem is at the file's own operating point. */
+  readonly gainSchedule?: SchedulePoints;
   readonly averaging: boolean;
   readonly nominal?: Nominal;
   /** Whether the compensator is told what the limits take off its outputs, and integrators then hold. */

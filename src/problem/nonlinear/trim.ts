@@ -26,8 +26,14 @@ export function termSizes(jacobian: Matrix, point: Vector): number[] {
 /**
  * An equilibrium at which each tape slot in `fixed` has its value, by damped Gauss-Newton steps. What they leave free
  * starts from zero, and then from seeded random values. Undefined if there is none to be found.
+ * @param near If given, the only start.
  */
-export function trim(dynamics: Dynamics, fixed: ReadonlyMap<number, number>, instant: Instant): Point | undefined {
+export function trim(
+  dynamics: Dynamics,
+  fixed: ReadonlyMap<number, number>,
+  instant: Instant,
+  near?: Point,
+): Point | undefined {
   const states = dynamics.states.length;
   const variables = range(states + dynamics.inputs.length);
   const free = variables.filter((slot) => !fixed.has(slot));
@@ -64,10 +70,11 @@ export function trim(dynamics: Dynamics, fixed: ReadonlyMap<number, number>, ins
     return undefined;
   };
   const random = new Random(1);
-  for (let start = 0; start < STARTS; start++) {
+  for (let start = 0; start < (near ? 1 : STARTS); start++) {
     const guess = (): number =>
       start < 2 ? start : (start % 2 ? 1 : Math.sign(random.normal())) * 3 ** random.normal();
-    const point = descend(variables.map((slot) => fixed.get(slot) ?? guess()));
+    const given = near && [...near.x, ...near.u];
+    const point = descend(variables.map((slot) => fixed.get(slot) ?? given?.[slot] ?? guess()));
     if (point) return { x: point.slice(0, states), u: point.slice(states) };
   }
   return undefined;

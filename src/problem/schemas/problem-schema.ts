@@ -145,6 +145,11 @@ export const problemSchema = keys({
     phase: z.number('an angle in degrees, above 0 and below 180').gt(0).lt(180).optional(),
     gain: z.number('a factor above 1, such as 2 for 6 dB').gt(1).optional(),
   }).optional(),
+  schedule: keys({
+    by: name,
+    at: z.array(formula, 'a list of numbers').max(32, 'a list of at most 32 points'),
+    fixed: z.array(name, 'a list of names').optional(),
+  }).optional(),
   antiWindup: flag.optional(),
   tracking: oneOf('equilibrium', 'error').optional(),
   states: channels(state),
