@@ -1,6 +1,6 @@
-import { Argument } from 'commander';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { basename } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Argument } from 'commander';
 import { MinloopError } from '../src/errors.js';
 import { DeployError } from '../targets/errors.js';
 import type { BoardClient, BoardStatus, BoardWatcher, Connector } from '../targets/index.js';
@@ -8,17 +8,26 @@ import { formatId } from '../targets/protocol/messages.js';
 import { describeFault } from '../targets/protocol/wording.js';
 import { onlyBoard, withBoards, withHostOptions, type HostFlags } from './connection.js';
 import { interruptibly, untilAborted } from './interruption.js';
-import { command, seconds } from './options.js';
+import { command, repeated, seconds } from './options.js';
 import { grouped, printResult, warn, type Row } from './output.js';
 import { warnOfDrops, withSinks, withTelemetryOptions, type TelemetryFlags } from './telemetry.js';
 
 const ACTIONS = ['status', 'start', 'stop', 'set', 'confirm', 'revert', 'watch'] as const;
 type Action = (typeof ACTIONS)[number];
+type Setter = (board: BoardClient) => Promise<BoardStatus>;
 
 interface Flags extends HostFlags, TelemetryFlags {
   start?: boolean;
   duration?: number;
+  speed?: string[];
+  acceleration?: string[];
   json?: boolean;
+}
+
+/** `NAME=NUMBER`, or a number alone with an empty name. */
+function parseSetting(text: string): [name: string, value: number] | undefined {
+  const [, name = '', digits] = /^(?:(.+)=)?\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*$/is.exec(text) ?? [];
+  return digits ? [name.trim(), Number(digits)] : undefined;
 }
 
 function parseSetpoints(action: Action, texts: readonly string[]): Map<string, number> {
@@ -26,11 +35,53 @@ function parseSetpoints(action: Action, texts: readonly string[]): Map<string, n
     throw new MinloopError('input', 'Setpoints go with "set" alone, as in: minloop board set speed=100');
   return new Map(
     texts.map((text) => {
-      const [, name = '', digits] = /^(.+)=\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*$/is.exec(text) ?? [];
-      if (!name) throw new MinloopError('input', `${JSON.stringify(text)} is not a setpoint such as speed=100.5.`);
-      return [name.trim(), Number(digits)];
+      const setting = parseSetting(text);
+      if (!setting?.[0])
+        throw new MinloopError('input', `${JSON.stringify(text)} is not a setpoint such as speed=100.5.`);
+      return setting;
     }),
   );
+}
+
+/** What `--speed` or `--acceleration` gives, by the name of each setpoint. */
+function parseDerivatives(flag: string, texts: readonly string[], names: readonly string[]): Map<string, number> {
+  const derivatives = new Map<string, number>();
+  for (const text of texts) {
+    const setting = parseSetting(text);
+    if (!setting)
+      throw new MinloopError('input', `${flag} is ${JSON.stringify(text)}, but must be a number or NAME=NUMBER.`);
+    if (!setting[0] && names.length > 1)
+      throw new MinloopError(
+        'input',
+        `With several setpoints, ${flag} needs a name, as in ${flag} ${names[0]}=${text}.`,
+      );
+    const name = setting[0] || names[0];
+    if (!names.includes(name))
+      throw new MinloopError('input', `${flag} names ${name}, which is not being set. Add ${name}=VALUE.`);
+    if (derivatives.has(name)) throw new MinloopError('input', `${flag} is given twice for ${name}.`);
+    derivatives.set(name, setting[1]);
+  }
+  return derivatives;
+}
+
+/** What `set` does to a board: it gives references if any has a speed or an acceleration, and otherwise setpoints. */
+function parseSet(action: Action, texts: readonly string[], { speed, acceleration }: Flags): Setter {
+  const setpoints = parseSetpoints(action, texts);
+  if (!speed && !acceleration) return (board) => board.setSetpoints(Object.fromEntries(setpoints));
+  if (action !== 'set') throw new MinloopError('input', '--speed and --acceleration go with "set" alone.');
+  const speeds = parseDerivatives('--speed', speed ?? [], [...setpoints.keys()]);
+  const accelerations = parseDerivatives('--acceleration', acceleration ?? [], [...setpoints.keys()]);
+  const references = Array.from(setpoints, ([sensor, value]) => ({
+    sensor,
+    value,
+    speed: speeds.get(sensor),
+    acceleration: accelerations.get(sensor),
+  }));
+  return async (board) => {
+    const status = await board.setReferences(references);
+    if (status.state !== 'running') warn([`${board.name} is not running, so it has taken the values as setpoints.`]);
+    return status;
+  };
 }
 
 async function revert(board: BoardClient): Promise<BoardStatus> {
@@ -41,10 +92,10 @@ async function revert(board: BoardClient): Promise<BoardStatus> {
   return status;
 }
 
-async function act(board: BoardClient, action: Action, setpoints: Map<string, number>): Promise<BoardStatus> {
+async function act(board: BoardClient, action: Action, set: Setter): Promise<BoardStatus> {
   if (action === 'stop') return board.stop();
   if (action === 'revert') return revert(board);
-  if (action === 'set') return board.setSetpoints(Object.fromEntries(setpoints));
+  if (action === 'set') return set(board);
   const status = await board.status();
   if (action === 'status') return status;
   if (status.place === 'none') throw new DeployError('failed', `${board.name} has no table. Push one.`);
@@ -84,13 +135,13 @@ async function watch(boards: Map<string, Connector>, flags: Flags): Promise<void
 }
 
 async function run(action: Action, texts: string[], flags: Flags): Promise<void> {
-  const setpoints = parseSetpoints(action, texts);
+  const set = parseSet(action, texts, flags);
   if (action === 'watch') return withBoards(flags, (boards) => watch(boards, flags));
   const { BoardClient } = await import('../targets/host/board-client.js');
   const one = async (name: string, connector: Connector): Promise<{ data: object; text: string }> => {
     const board = await BoardClient.connect(connector, flags);
     try {
-      const status = await act(board, action, setpoints);
+      const status = await act(board, action, set);
       const table = status.place === 'none' ? undefined : formatId(status.table);
       const fault = status.fault === 'none' ? '' : ` (${describeFault(status, (await board.describe())?.wiring)})`;
       const held = table ? `table ${table} (${status.update === 'trial' ? 'on trial' : status.place})` : 'no table';
@@ -127,6 +178,12 @@ export const boardCommand = withHostOptions(
         new Argument('<action>', 'confirm keeps a table that is on trial; stop also clears a fault').choices(ACTIONS),
       )
       .argument('[setpoints...]', 'for set: NAME=VALUE')
+      .option(
+        '--speed <rate>',
+        'for set: send a moving reference; NUMBER, or NAME=NUMBER for each of several',
+        repeated,
+      )
+      .option('--acceleration <rate>', "for set: that reference's acceleration, in the same way", repeated)
       .option('--start', 'for watch: start the board first')
       .option('--duration <seconds>', 'for watch: when to end (default: on Ctrl-C)', seconds),
   ),

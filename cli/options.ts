@@ -28,6 +28,11 @@ export function positiveNumber(text: string): number {
   return Number(text);
 }
 
+/** For a flag that may be given more than once. */
+export function repeated(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text];
+}
+
 /** Just these flags, for a function of the library, which refuses an option that it does not know. */
 export function picked<Flags, Key extends keyof Flags>(flags: Flags, ...keys: Key[]): Pick<Flags, Key> {
   return Object.fromEntries(keys.map((key) => [key, flags[key]])) as Pick<Flags, Key>;

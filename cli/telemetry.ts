@@ -4,7 +4,7 @@ import { counted } from '../src/errors.js';
 import type { TelemetryRecord, TelemetrySink } from '../targets/index.js';
 import { TELEMETRY_FORMATS, type TelemetryFormat } from '../targets/telemetry/formats.js';
 import { brokerOptions, type BrokerFlags } from './connection.js';
-import { wholeNumber } from './options.js';
+import { repeated, wholeNumber } from './options.js';
 import { warn } from './output.js';
 
 export interface TelemetryFlags extends BrokerFlags {
@@ -15,11 +15,7 @@ export interface TelemetryFlags extends BrokerFlags {
 
 export function withTelemetryOptions(base: Command): Command {
   return base
-    .option(
-      '--telemetry <where>',
-      'stdout, udp://HOST:PORT, ws://HOST:PORT or mqtt://HOST; may be repeated',
-      (text, before: string[] = []) => [...before, text],
-    )
+    .option('--telemetry <where>', 'stdout, udp://HOST:PORT, ws://HOST:PORT or mqtt://HOST; may be repeated', repeated)
     .addOption(
       new Option('--telemetry-format <format>', 'how samples are written (default: json)').choices(TELEMETRY_FORMATS),
     )

@@ -17,9 +17,10 @@ import {
   type Sample,
   type TableDescription,
 } from '../protocol/messages.js';
+import { encodeReferences, type Reference } from '../protocol/references.js';
 import { REFUSALS } from '../protocol/wording.js';
-import { floatText } from '../telemetry/records.js';
 import { Requests, type Reply } from './requests.js';
+import { checkReferences, GUIDE_ADVICE, numberReferences, settableSensor } from './setpoints.js';
 
 /** How patient a host is with a board. */
 export interface ClientOptions {
@@ -119,25 +120,40 @@ export class BoardClient {
   async setSetpoints(values: Readonly<Record<string, number>>): Promise<BoardStatus> {
     const table = await this.describe();
     if (!table) throw new DeployError('failed', `${this.name} has no stored table whose setpoints could be named.`);
-    const { sensors } = table.wiring;
-    const settings = Object.entries(values).map(([name, value]) => {
-      const sensor = sensors.findIndex((it) => it.name === name && it.setpoint);
-      const names = sensors.flatMap((it) => (it.setpoint ? [it.name] : [])).join(', ') || 'none';
-      if (sensor < 0)
-        throw new DeployError('input', `${name} has no setpoint. The table on ${this.name} has ${names}.`);
-      if (sensors[sensor].setpoint?.pin !== undefined)
-        throw new DeployError('input', `A knob sets ${name}. To set it from here, take the pin out of its setpoint.`);
-      // The loop could never see its plant get there, and would drive it without end.
-      const [low, high] = (sensors[sensor].range ?? [-3e38, 3e38]).toSorted((a, b) => a - b);
-      if (!(Math.fround(value) >= low && Math.fround(value) <= high))
-        throw new DeployError(
-          'input',
-          `${name} reads from ${floatText(low)} to ${floatText(high)}, so it cannot be held at ${value}.`,
-        );
-      return [sensor, value];
-    });
+    const settings = Object.entries(values).map(([name, value]) => [
+      settableSensor(table.wiring, name, value, this.name),
+      value,
+    ]);
     for (const [sensor, value] of settings) await this.setSetpoint(sensor, value);
     return this.status();
+  }
+
+  /**
+   * Says where a sensor should be when the board's next step reads it, with that reference's first two derivatives. The
+   * table needs a guide. A board that is not running takes the value as a setpoint.
+   */
+  setReference(sensor: number | string, value: number, speed = 0, acceleration = 0): Promise<BoardStatus> {
+    return this.setReferences([{ sensor, value, speed, acceleration }]);
+  }
+
+  /**
+   * The same for several sensors, which all take effect in one step, or none does. With sensors by number it is one
+   * message and its reply, so it can be awaited at every step. A name costs a reading of the table, and is checked as
+   * in `setSetpoints`.
+   */
+  async setReferences(references: readonly Reference[]): Promise<BoardStatus> {
+    const hasNames = checkReferences(references);
+    const refusal = (result: Result, cause: string): Refusal =>
+      new Refusal(result, `${this.name} would not take the reference: ${cause}`);
+    if (!this.info.guide)
+      throw refusal('unknown', `its firmware has no guide. ${GUIDE_ADVICE} The push will say how to get the firmware.`);
+    const numbered = numberReferences(references, hasNames ? (await this.describe())?.wiring : undefined, this.name);
+    // The board would drop a message that is too long for it, and never answer.
+    const stray = numbered.find(({ sensor }) => sensor >= this.info.maxSensors);
+    if (stray) throw new DeployError('input', `There is no sensor ${stray.sensor}.`);
+    const reply = await this.requests.order(Command.reference, ...encodeReferences(numbered));
+    if (reply.result === 'unsupported') throw refusal(reply.result, `its table has no guide. ${GUIDE_ADVICE}`);
+    return this.statusIn(this.accepted('take the reference', reply));
   }
 
   /** Asks for a sample of every so many steps, or with 0 for none. */

@@ -6,7 +6,9 @@ import { wallClock, type Clock, type Link } from '../protocol/link.js';
 import { crcOf, decodeMessage, encodeMessage, words, type Message } from '../protocol/messages.js';
 
 const RETRY_AFTER_MS = 300;
-/** No command but Sense has fields beyond this. */
+/** A board carries a reference on for only 0.25 s, so one that is lost is sent again this many times sooner. */
+const REFERENCE_HASTE = 6;
+/** No command but Sense and Reference has fields beyond this. */
 const FIELD_BYTES = 12;
 /** How often a command takes a new number because another host used its own. */
 const MAX_RENUMBERINGS = 20;
@@ -85,6 +87,7 @@ export class Requests {
     if (this.lost) return Promise.reject(this.lost);
     return new Promise((resolve, reject) => {
       const deadline = clock.now() + patience;
+      const retryAfter = (link.retryAfter ?? RETRY_AFTER_MS) / (message[1] === Command.reference ? REFERENCE_HASTE : 1);
       let cancel = (): void => undefined;
       const settle = (outcome: Reply | Error): void => {
         cancel();
@@ -95,7 +98,7 @@ export class Requests {
       const attempt = (): void => {
         const left = deadline - clock.now();
         if (left <= 0) return settle(new LinkError(`${link.name} did not answer within ${patience / 1000} s.`));
-        cancel = clock.after(Math.min(left, link.retryAfter ?? RETRY_AFTER_MS), attempt);
+        cancel = clock.after(Math.min(left, retryAfter), attempt);
         onSend?.();
         link.send(message);
       };

@@ -3,9 +3,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { MqttClient } from 'mqtt';
 import { Loop } from '../../runtime/loop.js';
 import { DeployError, LinkError, messageOf } from '../errors.js';
+import { BoardClient } from '../host/board-client.js';
 import { pushTable } from '../host/push.js';
 import type { PushOptions, PushResult } from '../host/push-options.js';
+import { checkReferences } from '../host/setpoints.js';
 import type { Connector } from '../protocol/link.js';
+import type { BoardStatus } from '../protocol/messages.js';
+import type { Reference } from '../protocol/references.js';
 import { connectBroker, disconnect, type BrokerOptions } from './connection.js';
 import { DeviceLink, parseObject } from './device-link.js';
 import type { DeviceStatus } from './gateway.js';
@@ -23,6 +27,11 @@ export type DeviceResult = { readonly device: string } & (
   ({ readonly ok: true } & PushResult) | { readonly ok: false; readonly error: string }
 );
 
+/** The outcome of references for one device of a fleet. */
+export type ReferenceResult = { readonly device: string } & (
+  { readonly ok: true; readonly status: BoardStatus } | { readonly ok: false; readonly error: string }
+);
+
 /** Retained messages have no end mark, so the list counts as whole once none has come for this long. */
 const QUIET_MS = 200;
 const MAX_PUSHES_AT_ONCE = 256;
@@ -36,6 +45,8 @@ export class Fleet {
   /** By name, as their retained messages have it. */
   readonly devices = new Map<string, DeviceStatus>();
   private readonly links = new Set<DeviceLink>();
+  /** The devices that have been given references. */
+  private readonly boards = new Map<string, Promise<BoardClient>>();
 
   private constructor(
     private readonly client: MqttClient,
@@ -119,8 +130,39 @@ export class Fleet {
     return results;
   }
 
-  close(): Promise<void> {
+  /**
+   * Gives each device the same references, as `BoardClient.setReferences` does. The links stay open for the next call.
+   * One that fails does not hold up the others, and each takes them in its own next step.
+   */
+  async setReferences(references: readonly Reference[], devices: readonly string[]): Promise<ReferenceResult[]> {
+    checkReferences(references);
+    devices.forEach(checkDeviceName);
+    return Promise.all(devices.map((device) => this.refer(device, references)));
+  }
+
+  async close(): Promise<void> {
+    for (const device of [...this.boards.keys()]) this.hangUp(device);
     return disconnect(this.client);
+  }
+
+  private async refer(device: string, references: readonly Reference[]): Promise<ReferenceResult> {
+    const board = this.boards.get(device) ?? BoardClient.connect(this.connector(device));
+    this.boards.set(device, board);
+    try {
+      return { device, ok: true, status: await (await board).setReferences(references) };
+    } catch (error) {
+      // It may be back with other firmware, so the next call shakes hands again.
+      if (this.boards.get(device) === board) this.hangUp(device);
+      return { device, ok: false, error: messageOf(error) };
+    }
+  }
+
+  private hangUp(device: string): void {
+    this.boards
+      .get(device)
+      ?.then((board) => board.close())
+      .catch(() => undefined);
+    this.boards.delete(device);
   }
 
   private release(link: DeviceLink): void {

@@ -168,7 +168,13 @@ export class Gateway {
     const isWanted = reply ? this.forwarded.delete(reply.tag) : message.type !== Event.sample || forwardsSamples;
     if (!isWanted) return;
     this.send('reply', Buffer.from(encodeMessage(message.type, message.sequence, message.body)));
-    if (reply && reply.command >= Command.begin && reply.command !== Command.sense)
+    // Readings and references may come at every step, and change no status.
+    if (
+      reply &&
+      reply.command >= Command.begin &&
+      reply.command !== Command.sense &&
+      reply.command !== Command.reference
+    )
       this.watcher?.hurry(reply.command === Command.telemetry && !forwardsSamples);
   }
 }

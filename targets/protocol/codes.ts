@@ -18,12 +18,21 @@ export const Command = {
   setpoint: 22,
   telemetry: 23,
   sense: 24,
+  reference: 25,
 } as const;
 export const Event = { sample: 0x40, progress: 0x41 } as const;
 /** Added to a command's number in its reply. */
 export const REPLY = 0x80;
 
-export const Feature = { servo: 1, persistent: 2, streams: 4, inPlace: 8, carries: 16 } as const;
+export const Feature = {
+  servo: 1,
+  persistent: 2,
+  streams: 4,
+  inPlace: 8,
+  carries: 16,
+  guide: 32,
+  schedule: 64,
+} as const;
 
 // Each list is in the order of its codes.
 export const RESULTS = [

@@ -79,6 +79,10 @@ export interface BoardInfo {
   readonly servo: boolean;
   /** Whether its integrators and rate limits carry what rounding leaves over. The first release's do not. */
   readonly carries?: boolean;
+  /** Whether it runs tables with a guide (moves, feedforward, limits on states), and takes references for them. */
+  readonly guide?: boolean;
+  /** Whether it runs tables with a schedule. */
+  readonly schedule?: boolean;
   /** Whether its slots outlast a power cut. */
   readonly persistent: boolean;
   readonly streams: boolean;
@@ -114,6 +118,8 @@ export function decodeInfo(body: Uint8Array): BoardInfo {
     formats: NUMBER_FORMATS.filter((_, code) => view.getUint8(4) & (1 << code)),
     servo: has('servo'),
     carries: has('carries'),
+    guide: has('guide'),
+    schedule: has('schedule'),
     persistent: has('persistent'),
     streams: has('streams'),
     inPlace: has('inPlace'),
