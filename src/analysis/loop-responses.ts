@@ -80,6 +80,7 @@ export class LinearLoop {
     return {
       sensors,
       period: this.design.problem.stages[0].duration || 1,
+      horizon: Math.ceil(this.horizon),
       free,
       ofSetpoints: { ...forced, next: subtract(forced.next, jump) },
       ofFeed: fed,

@@ -6,6 +6,7 @@ import { withChannels } from '../systems/general-plant.js';
 import { readActuators, readSensors, readStates } from './fields/channel-fields.js';
 import { disturbanceKeyIn } from './fields/disturbance-fields.js';
 import { readStatedPlant, readUncertainty, statesCost, type StatedPlant } from './fields/general-plant-fields.js';
+import { checkMoves } from './fields/servo-fields.js';
 import { readStructure } from './fields/structure-fields.js';
 import { readAt } from './fields/system-fields.js';
 import { timingKeyIn } from './fields/timed-plant.js';
@@ -151,6 +152,7 @@ export function readRobustProblem(content: unknown, files?: ProblemFiles, isDisc
       : document;
   const sensors = readSensors(named, design.outputs, names);
   const actuators = readActuators(document, design.inputs);
+  checkMoves({ sensors, actuators }, period !== undefined || !physical.h);
   if (objective !== 'estimate' && document.states) readStates(document, (first.unsampled ?? physical).A.rows);
   return {
     ...{

@@ -1,13 +1,18 @@
 // What stands between a board's setpoints and its loop: the moves, and the feedforward that suits the loop.
-import { zeros } from '../../numerics/linalg/matrix.js';
+import { LinearLoop } from '../../analysis/loop-responses.js';
+import { unlessFailed } from '../../errors.js';
+import { beside, range, rowBlock } from '../../numerics/linalg/blocks.js';
+import { maxAbs, zeros } from '../../numerics/linalg/matrix.js';
 import { spectralRadius } from '../../numerics/linalg/schur.js';
-import type { Guide, GuidedSetpoint } from '../../problem/model/guide.js';
+import type { Guide } from '../../problem/model/guide.js';
 import { hasMove, hasPlant, type Problem } from '../../problem/model/problem.js';
 import type { BoardController } from './controller.js';
+import { planSetpoints, type MoveSummary, type SetpointPlan } from './setpoint-plan.js';
 
 /** A guide, and what there is to say of it. */
 export interface GuidePlan {
   readonly guide: Guide;
+  readonly moves: readonly MoveSummary[];
   readonly warnings: readonly string[];
 }
 
@@ -22,19 +27,33 @@ export function softStart(problem: Problem): Guide['start'] {
   return !hasPlant(problem) || spectralRadius(problem.stages[0].A) < 1 - 1e-9 ? 'readings while safe' : 'readings';
 }
 
+/** The plans' columns side by side, parted into leads and a feed. */
+function guideOf(problem: Problem, plans: readonly SetpointPlan[]): Guide {
+  const count = plans.length;
+  const none = zeros(count + problem.actuators.length, 1);
+  const terms = range(3).map((power) => beside(...plans.map(({ gains }) => gains?.[power] ?? none)));
+  const [value, speed, acceleration] = terms.map((term) => rowBlock(term, count));
+  return {
+    setpoints: plans.map(({ setpoint }) => setpoint),
+    speedLead: rowBlock(terms[1], 0, count),
+    accelerationLead: rowBlock(terms[2], 0, count),
+    ...([value, speed, acceleration].some(maxAbs) && { inputFeed: { value, speed, acceleration } }),
+    governors: [],
+    start: problem.sensors.some(hasMove) ? softStart(problem) : 'nominal',
+  };
+}
+
 /** The guide's setpoints are in the order of their sensors. Undefined if there is none. */
 export function planGuide(controller: BoardController): GuidePlan | undefined {
   const { problem } = controller;
-  const setpoints = problem.sensors.flatMap(({ setpoint }, sensor): GuidedSetpoint[] => {
-    if (!setpoint) return [];
-    const { maxSpeed = Infinity, maxAcceleration = 10 * maxSpeed } = setpoint;
-    return [{ sensor, low: -Infinity, high: Infinity, maxSpeed, maxAcceleration }];
-  });
-  if (setpoints.length === 0) return undefined;
-  const none = zeros(setpoints.length, setpoints.length);
-  const start = problem.sensors.some(hasMove) ? softStart(problem) : 'nominal';
-  const guide: Guide = { setpoints, speedLead: none, accelerationLead: none, governors: [], start };
-  return { guide, warnings: [] };
+  if (!problem.sensors.some(({ setpoint }) => setpoint)) return undefined;
+  const loop = unlessFailed(() => LinearLoop.of(controller)?.fromSetpoints());
+  const plans = planSetpoints(problem, loop, true);
+  return {
+    guide: guideOf(problem, plans),
+    moves: plans.map(({ summary }) => summary),
+    warnings: plans.flatMap(({ warnings }) => warnings),
+  };
 }
 
 /** The guide of `planGuide`. */

@@ -55,7 +55,7 @@ function deviations(
 }
 
 /** How far a signal may go from its offset, either way. */
-function roomIn(bounds: Bounds | undefined, offset = 0): number {
+export function roomIn(bounds: Bounds | undefined, offset = 0): number {
   const [low, high] = bounds ? [Math.min(...bounds), Math.max(...bounds)] : [-Infinity, Infinity];
   return offset > low && offset < high ? Math.min(offset - low, high - offset) : (high - low) / 2;
 }

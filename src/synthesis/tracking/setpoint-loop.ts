@@ -17,6 +17,8 @@ export interface SetpointLoop {
   readonly sensors: readonly number[];
   /** In seconds, or 1 if the problem has none. */
   readonly period: number;
+  /** In steps: by then every response has died away. */
+  readonly horizon: number;
   readonly free: LoopTerms;
   readonly ofSetpoints: LoopTerms;
   readonly ofFeed: LoopTerms;
