@@ -17,6 +17,7 @@ import type { Certificate } from '../src/problem/robust/goal.js';
 import { marginsText } from '../src/synthesis/margins/margin-goal.js';
 import type { ChannelMargins } from '../src/systems/channel-margins.js';
 import { ordersOf, type Compensator } from '../src/systems/compensator.js';
+import { guideRows } from './guide-rows.js';
 import { figure, formatOrders, printResult, rise, warn, type Row } from './output.js';
 import { samplingRows } from './sampling-rows.js';
 
@@ -221,6 +222,24 @@ async function stepSummary(design: ControllerDesign): Promise<Summary> {
   }
 }
 
+/** What the table's guide will do, if it will have one. That of a design with no period is known when it is built. */
+async function guideSummary(design: ControllerDesign): Promise<Summary> {
+  const { boardController } = await import('../src/design/design.js');
+  const { planGuide, wantsGuide } = await import('../src/design/board/guide.js');
+  const { lacksPeriod } = await import('../src/design/setpoint-steps.js');
+  const none = { data: {}, rows: [], warnings: [] };
+  try {
+    const hasSetpoint = design.kind === 'bare' || design.problem.sensors.some(({ setpoint }) => setpoint);
+    const controller = hasSetpoint && !lacksPeriod(design) && boardController(design);
+    const plan = controller && wantsGuide(controller.problem) && planGuide(controller);
+    if (!plan) return none;
+    return { data: { moves: plan.moves }, rows: guideRows(controller.problem, plan), warnings: [...plan.warnings] };
+  } catch (error) {
+    if (error instanceof MinloopError) return { ...none, warnings: [error.message] };
+    throw error;
+  }
+}
+
 function pidRow({ kp, ki, kd, Tf, b, c, filter }: Pid): Row {
   const list = (values: Record<string, number>): string =>
     Object.entries(values)
@@ -255,9 +274,10 @@ export async function printDesign(
   const { unusedKeyWarnings } = await import('../src/design/unused-keys.js');
   const board = await boardSummary(design);
   const stepping = await stepSummary(design);
+  const guiding = await guideSummary(design);
   const { pid, warnings: ofFiles = [] } = imported ?? {};
   const warnings = [...new Set([...ofFiles, ...unusedKeyWarnings(design), ...summary.warnings, ...board.warnings])];
-  warnings.push(...stepping.warnings.filter((text) => !warnings.includes(text)));
+  for (const text of [...stepping.warnings, ...guiding.warnings]) if (!warnings.includes(text)) warnings.push(text);
   warn(warnings);
   printResult(
     json,
@@ -266,10 +286,18 @@ export async function printDesign(
       ...summary.data,
       ...board.data,
       ...stepping.data,
+      ...guiding.data,
       ...(pid && { gains: pid }),
       orders,
       warnings,
     },
-    [pid && pidRow(pid), ...summary.rows, ...board.rows, ...stepping.rows, ['Wrote', written.join(', ')]],
+    [
+      pid && pidRow(pid),
+      ...summary.rows,
+      ...board.rows,
+      ...stepping.rows,
+      ...guiding.rows,
+      ['Wrote', written.join(', ')],
+    ],
   );
 }

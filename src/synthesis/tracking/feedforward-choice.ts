@@ -100,7 +100,8 @@ function chooseWithin(
   });
   const best = judged.reduce((kept, next) => (!next.objection && next.score < WORTHWHILE * kept.score ? next : kept));
   const fullest = judged[judged.length - 1];
-  const objection = best.kind.terms === 'speed and acceleration' && best.kind.share === 1 ? undefined : fullest.objection;
+  const objection =
+    best.kind.terms === 'speed and acceleration' && best.kind.share === 1 ? undefined : fullest.objection;
   return { kind: best.kind, objection: fullest.c ? objection : undefined, limits, outcomes: outcomesOf(best.c), plain };
 }
 

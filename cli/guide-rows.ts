@@ -1,4 +1,8 @@
 // What design, import and build print of a guide's moves and feedforward.
+import type { GuidePlan } from '../src/design/board/guide.js';
+import type { MoveSummary } from '../src/design/board/setpoint-plan.js';
+import type { Problem } from '../src/problem/model/problem.js';
+import { figure, type Row } from './output.js';
 
 const OBJECTIONS: Record<NonNullable<MoveSummary['objection']>, string> = {
   off: 'the problem turns it off',
@@ -34,6 +38,6 @@ function rowsOf(move: MoveSummary, unit: string): (Row | undefined)[] {
   ];
 }
 
-export function moveRows({ sensors }: Problem, moves: readonly MoveSummary[]): (Row | undefined)[] {
+export function guideRows({ sensors }: Problem, { moves }: GuidePlan): (Row | undefined)[] {
   return moves.flatMap((move) => rowsOf(move, sensors.find(({ name }) => name === move.name)?.unit ?? ''));
 }
