@@ -1,6 +1,7 @@
 // The functions of minloop/codegen, with their arguments checked.
 import {
   aCount,
+  aFlag,
   aFunction,
   aNumber,
   aText,
@@ -42,6 +43,7 @@ export const BUILD_OPTIONS: OptionKinds<building.BuildOptions> = {
   maxBytes: aNumber,
   maxCycles: aNumber,
   wiredFor: aText,
+  references: aFlag,
   onProgress: aFunction,
 };
 

@@ -10,6 +10,8 @@ export interface Arithmetic {
   dot(into: number, first: number, length: number, onTop: boolean): void;
   /** Adds the table's next vector, times memory[factor], to `length` values from `first`. */
   addMultiple(factor: number, length: number, first?: number): void;
+  /** memory[into] = values[index], in fixed point rounded towards zero. */
+  store(into: number, values: Float32Array, index: number): void;
   /** memory[into] += memory[from] */
   add(into: number, from: number): void;
   /** memory[into] = memory[a] - memory[b] */
@@ -23,6 +25,14 @@ export interface Arithmetic {
 }
 
 const { fround } = Math;
+
+/** A float32 less the nearest multiple of `period`. */
+export function wrappedFloat(value: number, period: number): number {
+  const turns = fround(value / period);
+  // Beyond this, a float no longer resolves a turn.
+  if (!(Math.abs(turns) < 2 ** 22)) return value;
+  return fround(value - fround(period * (fround(turns + (turns < 0 ? -0.5 : 0.5)) | 0)));
+}
 
 /** Rounds every product and sum to float32, in the order that the C runtime uses. */
 export class FloatArithmetic implements Arithmetic {
@@ -49,6 +59,10 @@ export class FloatArithmetic implements Arithmetic {
       memory[first + i] += fround(reader.view.getFloat32(at + 4 * i, true) * memory[factor]);
   }
 
+  store(into: number, values: Float32Array, index: number): void {
+    this.memory[into] = values[index];
+  }
+
   add(into: number, from: number): void {
     this.memory[into] += this.memory[from];
   }
@@ -58,11 +72,7 @@ export class FloatArithmetic implements Arithmetic {
   }
 
   wrap(at: number, period: number): void {
-    const { memory } = this;
-    const turns = fround(memory[at] / memory[period]);
-    // Beyond this, a float no longer resolves a turn.
-    if (Math.abs(turns) < 2 ** 22)
-      memory[at] -= fround(memory[period] * (fround(turns + (turns < 0 ? -0.5 : 0.5)) | 0));
+    this.memory[at] = wrappedFloat(this.memory[at], this.memory[period]);
   }
 
   fineDot(into: number, first: number, length: number): number {
@@ -107,6 +117,10 @@ export class FixedArithmetic implements Arithmetic {
     const value = this.shift(memory[factor], at);
     for (let i = 0; i < length; i++)
       memory[first + i] = this.saturate(memory[first + i] + this.product(at + 1 + width * i, value));
+  }
+
+  store(into: number, values: Float32Array, index: number): void {
+    this.memory[into] = this.saturate(values[index] > LOWEST_FIXED ? values[index] : -Infinity);
   }
 
   add(into: number, from: number): void {

@@ -21,6 +21,7 @@ export const HIGHEST_FIXED = 2 ** 31 - 1;
 export const NUMBER_FORMATS = ['f32', 'q31', 'q15'] as const;
 export const END_ACTIONS = ['safe', 'hold', 'restart'] as const;
 export const START_MODES = ['signal', 'immediate'] as const;
+export const GUIDE_STARTS = ['nominal', 'readings', 'readings while safe'] as const;
 
 /** How a table stores its coefficients: as float32, or in fixed point with 32 or 16 bits. */
 export type NumberFormat = (typeof NUMBER_FORMATS)[number];
@@ -39,6 +40,7 @@ export const Section = {
   hardware: 10,
   guard: 11,
   carryingServo: 12,
+  guide: 13,
 } as const;
 export const SECTION_SKIPPABLE = 1;
 

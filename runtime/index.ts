@@ -1,5 +1,7 @@
 export type { ByteSource, TableSource } from './block-reader.js';
 export { FORMAT_VERSION, Status, TableError, usesChannel, type NumberFormat } from './format.js';
+export { GuideRunner } from './guide.js';
+export type { GovernorSettings, GuidedChannel, GuideSettings } from './guide-section.js';
 export { readHeader, type TableHeader } from './header.js';
 export { Loop, memoryValues, type Channels } from './loop.js';
 export type { RunSettings, ServoSettings } from './sections.js';

@@ -3,7 +3,7 @@ import { BlockReader, type TableSource } from './block-reader.js';
 import { HIGHEST_FIXED, LOWEST_FIXED, malformed, Status, TableError, usesChannel } from './format.js';
 import type { TableHeader } from './header.js';
 import { RecordCursor } from './records.js';
-import { forEachSection, readRunSettings, type RunSettings } from './sections.js';
+import { forEachSection, readRunSettings, stepRoom, type RunSettings } from './sections.js';
 import { Servo } from './servo.js';
 
 /** One value for each channel, in the plant's units. A fixed-point output is exact only in float64. */
@@ -37,7 +37,7 @@ function arithmeticFor(reader: BlockReader, given?: Float32Array | Int32Array): 
 /**
  * Runs a table in place, straight from its bytes, bit for bit like the C runtime. A step allocates nothing.
  * @throws {TableError} from the constructor, if the table is not whole or the memory does not fit it. `setSetpoint`
- * throws a `RangeError` for a sensor with no setpoint, or a value out of range. A step throws nothing: it returns a
+ * and `setReference` throw a `RangeError` for a sensor with no setpoint, or a value out of range. A step throws nothing: it returns a
  * negative `Status`, and `fault` says why.
  */
 export class Loop {
@@ -70,8 +70,8 @@ export class Loop {
     this.factors = Float64Array.from(this.settings.exponents, (exponent) =>
       this.header.format === 'f32' ? 1 : 2 ** exponent,
     );
-    this.record = new RecordCursor(this.reader);
-    this.servo = this.settings.servo && new Servo(this.reader, this.arithmetic, this.settings.servo);
+    this.record = new RecordCursor(this.reader, stepRoom(this.header, this.settings));
+    this.servo = this.settings.servo && new Servo(this.reader, this.arithmetic, this.settings.servo, this.settings);
     this.loadInitialState();
     if (ArrayBuffer.isView(table) || !table.streamed) this.verify();
   }
@@ -130,6 +130,40 @@ export class Loop {
     if (!(Math.abs(stored) < (isFloat ? Infinity : -LOWEST_FIXED)))
       throw new RangeError(`The table's numbers cannot hold a setpoint of ${value}.`);
     this.servo.setSetpoint(sensor, stored);
+  }
+
+  /**
+   * Says where a sensor should be when the next step reads it, and gives that reference's first two derivatives, per second.
+   * They are fed forward. With both zero it is a setpoint. If no other follows within a quarter of a second, or four steps,
+   * `value` becomes the setpoint.
+   */
+  setReference(sensor: number, value: number, speed: number, acceleration: number): void {
+    const guide = this.servo?.guide;
+    const channel = guide?.channelOf(sensor) ?? -1;
+    if (!guide || channel < 0)
+      throw new RangeError(
+        `The table takes no reference for sensor ${sensor}. Give that output setpoint: { feedforward: true }.`,
+      );
+    const stored = Math.fround(Math.fround(value) * guide.settings.channels[channel].scale);
+    const isTooLarge = this.header.format !== 'f32' && Math.abs(stored) >= -LOWEST_FIXED;
+    if (isTooLarge || !Number.isFinite(Math.fround(value) + Math.fround(speed) + Math.fround(acceleration)))
+      throw new RangeError(`The table's numbers cannot hold a reference of ${value}, ${speed} and ${acceleration}.`);
+    guide.setReference(channel, value, speed, acceleration);
+  }
+
+  /** A sensor's setpoint, or its reference's value, as last given. It is NaN in a table with no servo. */
+  setpointOf(sensor: number): number {
+    const guide = this.servo?.guide;
+    const channel = guide?.channelOf(sensor) ?? -1;
+    if (guide && channel >= 0) return guide.given[channel];
+    return this.servo ? this.memory[this.servo.setpointSlot(sensor)] / this.factors[sensor] : NaN;
+  }
+
+  /** Where a sensor should be when the next step reads it: along its move or its reference, or else at its setpoint. */
+  referenceOf(sensor: number): number {
+    const guide = this.servo?.guide;
+    const channel = guide?.channelOf(sensor) ?? -1;
+    return guide && channel >= 0 ? guide.referenceOf(channel) : this.setpointOf(sensor);
   }
 
   /** A whole step: u = -L x - D y, then x⁺ = F x + K y. Entries of `u` that the step does not write are left alone. */

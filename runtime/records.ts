@@ -37,7 +37,11 @@ export class RecordCursor {
 
   private flags = 0;
 
-  constructor(private readonly reader: BlockReader) {}
+  /** @param room How many values of the work memory a step may use. */
+  constructor(
+    private readonly reader: BlockReader,
+    private readonly room = reader.header.workValues,
+  ) {}
 
   /** Call with the reader at the first record. */
   begin(order: number): void {
@@ -125,7 +129,7 @@ export class RecordCursor {
   /** Takes the size of the blocks of E. */
   claimBlockSize(): number {
     const size = this.reader.byte();
-    const fits = this.order + this.readCount + size <= this.reader.header.workValues;
+    const fits = this.order + this.readCount + size <= this.room;
     if (!size || !fits || this.flags & (StepFlag.order | StepFlag.permuted))
       throw malformed('a step has impossible blocks');
     return size;

@@ -11,6 +11,8 @@ import {
   START_MODES,
   unsupported,
 } from './format.js';
+import { guideValues, readGuide, type GuideSettings } from './guide-section.js';
+import type { TableHeader } from './header.js';
 
 /** What a table with setpoints, offsets or rate limits holds beside its compensator. */
 export interface ServoSettings {
@@ -40,6 +42,8 @@ export interface RunSettings {
   /** For each sensor and then each actuator: the stored value is that in the plant's units times two to this power. */
   exponents: number[];
   servo?: ServoSettings;
+  /** There if the table has moves or limits on states, or takes references. */
+  guide?: GuideSettings;
 }
 
 /** Calls `visit` with each section's tag and its place in `reader.bytes`, and leaves the reader at the first record. */
@@ -65,6 +69,11 @@ export function valuesAt(reader: BlockReader, at: number, count: number): number
   return reader.header.format === 'f32'
     ? floatsAt(reader, at, count)
     : Array.from({ length: count }, (_, k) => reader.view.getInt32(at + 4 * k, true));
+}
+
+/** How many values of the work memory a step may use. Those of a guide are out of its reach. */
+export function stepRoom({ workValues, sensors, actuators }: TableHeader, { servo, guide }: RunSettings): number {
+  return guide ? workValues - servoValues(sensors, actuators, servo?.carries) - guideValues(guide) : workValues;
 }
 
 export function readRunSettings(reader: BlockReader): RunSettings {
@@ -101,6 +110,7 @@ export function readRunSettings(reader: BlockReader): RunSettings {
       settings.exponents = settings.exponents.map((_, k) => reader.view.getInt8(at + k));
     } else if (tag === Section.servo || tag === Section.carryingServo) {
       const carries = tag === Section.carryingServo || settings.servo?.carries;
+      if (settings.guide) throw malformed('its servo follows its guide');
       if (workValues < maxOrder + sensors + servoValues(sensors, actuators, carries))
         throw malformed('its servo has no memory');
       const list = values(3 * sensors + 2 * actuators);
@@ -112,6 +122,10 @@ export function readRunSettings(reader: BlockReader): RunSettings {
         const rateBits = rates.map((stored) => stored & MAX_FRACTION_BITS);
         Object.assign(settings.servo, { rateBits, rates: rates.map((stored, j) => stored / 2 ** rateBits[j]) });
       }
+    } else if (tag === Section.guide) {
+      if (!settings.servo || settings.guide) throw malformed('its guide does not follow its servo');
+      settings.guide = readGuide(reader, at, length);
+      if (stepRoom(reader.header, settings) < maxOrder + sensors) throw malformed('its guide has no memory');
     } else if (!skippable) throw unsupported(`section ${tag}`);
   });
   return settings;

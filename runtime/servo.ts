@@ -9,8 +9,9 @@ import {
   unsupported,
   usesChannel,
 } from './format.js';
+import { GuideRunner } from './guide.js';
 import type { RecordCursor } from './records.js';
-import type { ServoSettings } from './sections.js';
+import type { RunSettings, ServoSettings } from './sections.js';
 
 /** Only a servo that carries has the first two, which hold what rounding has left over. */
 const LISTS = [
@@ -40,6 +41,9 @@ export class Servo {
   startsSafe = false;
   /** Until the step ends, each trim is set so that the request is the last output. */
   joins = false;
+  readonly guide?: GuideRunner;
+  /** Room for a setpoint of the guide, on its way to being stored. */
+  private readonly scaled = new Float32Array(1);
   /** Where each list starts, at the top of the work memory. Two spare values follow them. */
   private readonly at: Record<(typeof LISTS)[number] | 'spare', number>;
 
@@ -47,7 +51,9 @@ export class Servo {
     private readonly reader: BlockReader,
     private readonly arithmetic: Arithmetic,
     private readonly settings: ServoSettings,
+    private readonly run: Pick<RunSettings, 'guide' | 'safe'>,
   ) {
+    this.guide = run.guide && new GuideRunner(run.guide, reader.header.period);
     const { sensors: l, actuators: m, workValues } = reader.header;
     const sizes = [m, m, l, m, l + m, l, l + m, l, l, m, m];
     let next = workValues - servoValues(l, m, true);
@@ -67,10 +73,20 @@ export class Servo {
     memory.set(settings.nominals, at.nominals);
     memory.set(settings.setpoints, at.setpoints);
     memory.set(settings.nominals, at.offsets);
+    this.guide?.restart();
+    if (this.run.guide?.start === 'readings while safe')
+      memory.set(this.run.safe, at.offsets + this.reader.header.sensors);
   }
 
   setSetpoint(sensor: number, stored: number): void {
     this.arithmetic.memory[this.at.setpoints + sensor] = stored;
+    const channel = this.guide?.channelOf(sensor) ?? -1;
+    if (channel >= 0)
+      this.guide?.setReference(channel, Math.fround(stored) / this.guide.settings.channels[channel].scale);
+  }
+
+  setpointSlot(sensor: number): number {
+    return this.at.setpoints + sensor;
   }
 
   /** Where an actuator's integrator is in the memory. */
@@ -80,10 +96,16 @@ export class Servo {
 
   /** Turns the measurement in `slot` into what the compensator reads: less its offset, by the shortest way round. */
   toError(slot: number, sensor: number): void {
-    const { at, arithmetic } = this;
+    const { at, arithmetic, guide } = this;
     const { memory } = arithmetic;
-    arithmetic.subtract(slot, slot, at.offsets + sensor);
-    this.shorten(slot, sensor);
+    if (guide?.isReading) {
+      const channel = guide.channelOf(sensor);
+      if (channel >= 0) guide.startAt(channel, Math.fround(memory[slot]) / guide.settings.channels[channel].scale);
+      memory[slot] = 0;
+    } else {
+      arithmetic.subtract(slot, slot, at.offsets + sensor);
+      this.shorten(slot, sensor);
+    }
     memory[at.errors + sensor] = memory[slot];
   }
 
@@ -124,7 +146,8 @@ export class Servo {
     const { at, arithmetic, reader } = this;
     const { sensors, actuators, format } = reader.header;
     const flags = reader.byte();
-    this.joins = false;
+    const isReading = this.guide?.isReading ?? false;
+    this.joins &&= isReading;
     if (flags & ~(this.settings.carries ? KNOWN_CARRYING_SERVO_FLAGS : KNOWN_SERVO_FLAGS))
       throw unsupported(`the servo flags ${flags}`);
     for (let j = 0; flags & ServoFlag.antiWindup && j < actuators; j++) {
@@ -138,8 +161,9 @@ export class Servo {
       }
     }
     arithmetic.memory.copyWithin(at.offsets, at.nominals, at.setpoints);
-    if (flags & ServoFlag.setpoints) this.followSetpoints(nextOrder, false);
-    if (flags & ServoFlag.turning) this.followSetpoints(nextOrder, true);
+    if (this.guide && this.acts && flags & (ServoFlag.setpoints | ServoFlag.turning)) this.followGuide(this.guide);
+    if (flags & ServoFlag.setpoints) this.followSetpoints(nextOrder, false, isReading);
+    if (flags & ServoFlag.turning) this.followSetpoints(nextOrder, true, isReading);
     const holds = (flags & (ServoFlag.antiWindup | ServoFlag.integralWindup)) === ServoFlag.antiWindup;
     if (flags & ServoFlag.integral) this.integrate(at.errors, sensors, holds);
     if (flags & ServoFlag.integralWindup) {
@@ -162,6 +186,21 @@ export class Servo {
     memory[at.rampRests + actuator] = 0;
   }
 
+  /** Takes the setpoints from the guide, and adds its feeds to the outputs' offsets. */
+  private followGuide(guide: GuideRunner): void {
+    const { at, arithmetic, scaled } = this;
+    const { channels } = guide.settings;
+    guide.step();
+    for (let j = 0; j < guide.feeds.length; j++) {
+      arithmetic.store(at.spare, guide.feeds, j);
+      arithmetic.add(at.offsets + this.reader.header.sensors + j, at.spare);
+    }
+    for (let i = 0; i < channels.length; i++) {
+      scaled[0] = guide.setpoints[i] * channels[i].scale;
+      arithmetic.store(at.setpoints + channels[i].sensor, scaled, 0);
+    }
+  }
+
   /** Takes whole turns of a sensor, if it wraps, off the value in `slot`. */
   private shorten(slot: number, sensor: number): void {
     const period = this.at.wraps + sensor;
@@ -170,9 +209,10 @@ export class Servo {
 
   /**
    * Moves the offsets to the equilibrium at each setpoint, and tells the compensator of any change. If the setpoints are
-   * `turning`, the change is what the error will lose by it, so that the two agree on the way round.
+   * `turning`, the change is what the error will lose by it, so that the two agree on the way round. A plant that
+   * `isThere` already has seen no change.
    */
-  private followSetpoints(order: number, turning: boolean): void {
+  private followSetpoints(order: number, turning: boolean, isThere: boolean): void {
     const { at, arithmetic, reader } = this;
     const { memory } = arithmetic;
     const { sensors, actuators } = reader.header;
@@ -184,7 +224,7 @@ export class Servo {
       if (this.acts) arithmetic.subtract(move, at.setpoints + k, at.nominals + k);
       else memory[move] = 0;
       if (turning) this.shorten(move, k);
-      arithmetic.subtract(change, move, at.moves + k);
+      arithmetic.subtract(change, move, isThere ? move : at.moves + k);
       if (turning && memory[change] !== 0) {
         arithmetic.subtract(change, at.errors + k, change);
         this.shorten(change, k);

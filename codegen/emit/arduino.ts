@@ -1,7 +1,8 @@
 import { Loop } from '../../runtime/loop.js';
 import { MinloopError } from '../../src/errors.js';
 import type { BuiltTable } from '../table/build.js';
-import { cFiles, cNames, type CNames } from './c-source.js';
+import { cNames, type CNames } from './c-names.js';
+import { cFiles } from './c-source.js';
 import { commentText, floatLiteral } from './c-text.js';
 
 function wiringText({ wiring, bytes }: BuiltTable): string {

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { NumberFormat } from '../../runtime/format.js';
+import type { RunSettings } from '../../runtime/sections.js';
 import { packageFile } from '../../src/node/package-file.js';
 
 function runtimeFile(name: string): string {
@@ -21,12 +22,13 @@ function renamed(text: string, name: string): string {
 export function embeddedRuntime(
   format: NumberFormat,
   name: string,
-  servo: boolean,
+  { servo, guide }: RunSettings,
 ): { header: string; source: string } {
   const included = new Set([
     'minloop.h',
     format === 'f32' ? 'minloop_fixed.h' : 'minloop_f32.h',
     ...(servo ? [] : ['minloop_servo.h']),
+    ...(guide ? [] : ['minloop_guide.h', 'minloop_guide_section.h']),
   ]);
   const inline = (file: string): string => {
     if (included.has(file)) return '';
@@ -38,7 +40,7 @@ export function embeddedRuntime(
   const header = runtimeFile('minloop.h')
     .replace(
       /^\/\*[^]*?\*\/\n/,
-      `#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}\n${servo ? '#define MINLOOP_SERVO\n' : ''}`,
+      `#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}\n${servo ? '#define MINLOOP_SERVO\n' : ''}${guide ? '#define MINLOOP_GUIDE\n' : ''}`,
     )
     .replace(/^\/\* The same for a table behind a callback[^;]*;\n/m, '');
   const source = inline('minloop.c').replace(/^\/\*[^]*?\*\/\n+/, '');

@@ -5,16 +5,14 @@ import { statedOrder } from '../../src/problem/design.js';
 import { wiringProfile } from '../../targets/boards/registry.js';
 import { leastCycles } from './cycles.js';
 import type { Packed } from './pack.js';
-import { TableSearch } from './table-search.js';
+import { TableSearch, type TableOptions } from './table-search.js';
 
-export interface Budget {
+export interface Budget extends TableOptions {
   readonly format?: NumberFormat;
   /** The most that the cost may rise above the given design's. Default: no limit. */
   readonly tolerance?: number;
   readonly maxBytes?: number;
   readonly maxCycles?: number;
-  readonly wiredFor?: string;
-  readonly onProgress?: (activity: string) => void;
 }
 
 export interface Fitted {
@@ -40,12 +38,9 @@ function redesigned(
   }
 }
 
-function tablesOf(
-  design: BoardController,
-  formats: readonly NumberFormat[],
-  { maxBytes = Infinity, wiredFor, onProgress }: Budget,
-): Packed[] {
-  const search = new TableSearch(design, wiringProfile(wiredFor), onProgress);
+function tablesOf(design: BoardController, formats: readonly NumberFormat[], budget: Budget): Packed[] {
+  const { maxBytes = Infinity } = budget;
+  const search = new TableSearch(design, budget);
   return formats.flatMap((format) => {
     const estimate = design.periodic ? 0 : search.estimatedBytes(format);
     const exact = estimate < 1.2 * maxBytes + 500 ? search.exact(format) : [];

@@ -5,7 +5,7 @@ import { boardDesign } from '../../src/design/released.js';
 import { MinloopError, percent } from '../../src/errors.js';
 import { statedOrder, type AnyDesign, type Design } from '../../src/problem/design.js';
 import { largestOrder } from '../../src/systems/compensator.js';
-import { boardsWith, wiringProfile } from '../../targets/boards/registry.js';
+import { boardsWith } from '../../targets/boards/registry.js';
 import { fitBudget } from './budget.js';
 import { ASSUMED_PERIOD, type Packed } from './pack.js';
 import { TableSearch } from './table-search.js';
@@ -25,6 +25,8 @@ export interface BuildOptions {
   readonly maxCycles?: number;
   /** The board whose default pins and cycle model the table gets. Default `uno`. */
   readonly wiredFor?: string;
+  /** Gives a table with a setpoint a guide, so that it takes references, though its problem asks for none. Default false. */
+  readonly references?: boolean;
   /** Told what is being tried. */
   readonly onProgress?: (activity: string) => void;
 }
@@ -70,11 +72,9 @@ function leastLoss(tables: readonly Packed[]): Packed | undefined {
   return tables.toSorted((a, b) => a.loss - b.loss).at(0);
 }
 
-function withinTolerance(
-  design: BoardController,
-  { format = 'f32', tolerance, wiredFor, onProgress }: BuildOptions,
-): Packed {
-  const search = new TableSearch(design, wiringProfile(wiredFor), onProgress);
+function withinTolerance(design: BoardController, options: BuildOptions): Packed {
+  const { format = 'f32', tolerance } = options;
+  const search = new TableSearch(design, options);
   const repeated = tolerance ? search.withinLoss(format, tolerance) : undefined;
   if (repeated) return repeated;
   const allowed = tolerance ?? DEFAULT_TOLERANCE;

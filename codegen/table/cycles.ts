@@ -1,4 +1,5 @@
 import type { NumberFormat } from '../../runtime/format.js';
+import type { GuideSettings } from '../../runtime/guide-section.js';
 import { block, range } from '../../src/numerics/linalg/blocks.js';
 import { toRows, transpose } from '../../src/numerics/linalg/matrix.js';
 import type { CycleModel } from '../../targets/hardware/profile.js';
@@ -65,4 +66,19 @@ export function worstCycles(
 /** No step with this many products is estimated to take less. */
 export function leastCycles(format: NumberFormat, products: number, model: CycleModel): number {
   return model.kernel[format].step + model.fields + model.kernel[format].product * products;
+}
+
+/** An upper estimate of the floating-point operations in a guide's longest step. A division counts as four. */
+function guideOperations({ channels, leads, feeds, governors }: GuideSettings): number {
+  const ofRows = (rows: readonly number[][]): number => 2 * rows.flat().filter(Boolean).length + rows.length;
+  const ofChannels = channels.map(({ wrap, maxAcceleration }) => 22 + (maxAcceleration ? 40 : 0) + (wrap ? 50 : 0));
+  const ofGovernors = governors.map(
+    ({ count, updates, constraints }) => 12 * count + ofRows(updates) + ofRows(constraints) + 6 * constraints.length,
+  );
+  return [...ofChannels, ...ofGovernors].reduce((sum, count) => sum + count, ofRows(leads) + ofRows(feeds));
+}
+
+/** An upper estimate of what a guide adds to the longest step. A product in f32 is two operations. */
+export function guideCycles(guide: GuideSettings, model: CycleModel): number {
+  return Math.ceil(model.kernel.f32.step + (model.kernel.f32.product / 2) * guideOperations(guide));
 }

@@ -13,12 +13,14 @@ import {
   StepFlag,
   type NumberFormat,
 } from '../../runtime/format.js';
+import { guideValues } from '../../runtime/guide-section.js';
 import type { RunSettings } from '../../runtime/sections.js';
 import { hasExtras, hasGuard, type Wiring } from '../../runtime/wiring.js';
 import { MinloopError } from '../../src/errors.js';
 import { block } from '../../src/numerics/linalg/blocks.js';
 import { scale, toRows, transpose, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import { BlockWriter, floatBytes, littleEndian } from './block-writer.js';
+import { encodeGuide } from './guide.js';
 import type { Piece } from './plan.js';
 import type { TableStep } from './realise.js';
 import { encodeServoItems, storedRate } from './servo-items.js';
@@ -78,6 +80,7 @@ function writeSections(writer: BlockWriter, content: TableContent): void {
     const rates = tag === Section.servo ? servo.rates : servo.rates.map((rate) => storedRate(rate, format));
     section(tag, 0, values([...servo.wraps, ...rates, ...servo.nominals, ...servo.setpoints]));
   }
+  if (settings.guide) section(Section.guide, 0, encodeGuide(settings.guide));
   if (format !== 'f32')
     section(
       Section.exponents,
@@ -179,6 +182,11 @@ export function encodeTable(content: TableContent): Uint8Array {
     sensors,
     actuators,
     maxOrder,
-    workValues: maxOrder + sensors + scratch + (settings.servo ? servoValues(sensors, actuators, carries(content)) : 0),
+    workValues:
+      maxOrder +
+      sensors +
+      scratch +
+      (settings.servo ? servoValues(sensors, actuators, carries(content)) : 0) +
+      (settings.guide ? guideValues(settings.guide) : 0),
   });
 }

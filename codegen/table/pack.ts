@@ -3,6 +3,7 @@ import type { Wiring } from '../../runtime/wiring.js';
 import type { Rounding } from '../../src/analysis/rounding-cost.js';
 import type { LoopSizes } from '../../src/analysis/signal-sizes.js';
 import { STEPS_AFTER_HANDOVER, type BoardController } from '../../src/design/board/controller.js';
+import type { GuidePlan } from '../../src/design/board/guide.js';
 import { MinloopError } from '../../src/errors.js';
 import { integralTimes, type Design } from '../../src/problem/design.js';
 import { hasPlant, usesServo, type StepSchedule } from '../../src/problem/model/problem.js';
@@ -11,7 +12,7 @@ import type { Compensator } from '../../src/systems/compensator.js';
 import type { Parted } from '../../src/systems/integrators.js';
 import type { ProfileWith } from '../../targets/hardware/profile.js';
 import { roundingVariances, workPeak, worstRoundings } from './check.js';
-import { worstCycles } from './cycles.js';
+import { guideCycles, worstCycles } from './cycles.js';
 import { decodeTable, type DecodedTable } from './decode.js';
 import { encodeTable } from './encode.js';
 import { expandPieces, expandPlan, type Piece, type Plan } from './plan.js';
@@ -49,8 +50,16 @@ export interface Packed {
   readonly cycles: number;
   /** Each integrator's time constant in seconds, and the design's steady cost with them all. */
   readonly integrators?: { readonly seconds: Record<string, number>; readonly cost: number };
+  /** What the table's guide does, if it has one. */
+  readonly guidePlan?: GuidePlan;
   readonly wiring: Wiring;
   readonly warnings: string[];
+}
+
+/** What all the tables of one design have in common. */
+export interface PackerSetting {
+  readonly profile: ProfileWith<'pins' | 'cycles'>;
+  readonly guidePlan?: GuidePlan;
 }
 
 /** Packs one plan of a design, in any number format and form. */
@@ -68,7 +77,7 @@ export class Packer {
   constructor(
     private readonly design: BoardController,
     plan: Plan,
-    private readonly profile: ProfileWith<'pins' | 'cycles'>,
+    private readonly setting: PackerSetting,
     private readonly parted?: Parted,
   ) {
     const { steady } = design;
@@ -77,9 +86,11 @@ export class Packer {
       ? { ...plan, pieces: [...plan.pieces, { steps: (parted?.core ?? steady).steps, runs: STEPS_AFTER_HANDOVER }] }
       : plan;
     this.sizes = design.signals.sizes(withBank(expandPlan(this.plan), parted?.bank, this.steadyFrom));
-    this.wiring = deriveWiring(design.problem, this.sizes, profile.pins);
+    this.wiring = deriveWiring(design.problem, this.sizes, setting.profile.pins);
     this.servo =
-      usesServo(design.problem) || parted ? new ServoPacker(design, this.checked.problem, parted) : undefined;
+      usesServo(design.problem) || parted
+        ? new ServoPacker(design, this.checked.problem, parted, setting.guidePlan?.guide)
+        : undefined;
   }
 
   /** The first step of what runs forever. */
@@ -156,6 +167,7 @@ export class Packer {
 
   private check(table: DecodedTable): Omit<Packed, 'bytes' | 'format' | 'form'> {
     const { design, sizes, wiring } = this;
+    const { profile, guidePlan } = this.setting;
     const { header, units, plan, pieces, format } = table;
     const compensator = withBank(
       expandPlan({ ...plan, pieces: this.lasting(plan.pieces, STEPS_AFTER_HANDOVER) }),
@@ -200,12 +212,19 @@ export class Packer {
       flaw,
       headroom,
       operations: steps.reduce((most, step) => Math.max(most, multiplications(step)), 0),
-      cycles: worstCycles(pieces, format, header.sensors, header.actuators, this.profile.cycles),
+      cycles:
+        worstCycles(pieces, format, header.sensors, header.actuators, profile.cycles) +
+        (table.settings.guide ? guideCycles(table.settings.guide, profile.cycles) : 0),
+      ...(guidePlan && { guidePlan }),
       integrators: designed
         ? { seconds: designed, cost: (design.steady ?? design).cost }
         : integrators && { seconds: Object.fromEntries(seconds), cost: integrators.cost },
       wiring,
-      warnings: [...warnings, ...(hasPlant(design.problem) ? rangeWarnings(design.problem, sizes) : [])],
+      warnings: [
+        ...warnings,
+        ...(guidePlan?.warnings ?? []),
+        ...(hasPlant(design.problem) ? rangeWarnings(design.problem, sizes) : []),
+      ],
     };
   }
 }

@@ -1,13 +1,18 @@
 import type { NumberFormat } from '../../runtime/format.js';
+import type { GuideSettings } from '../../runtime/guide-section.js';
 import type { RunSettings } from '../../runtime/sections.js';
+import { unlessFailed } from '../../src/errors.js';
 import { padded, pickColumns, rowBlock } from '../../src/numerics/linalg/blocks.js';
 import { solve } from '../../src/numerics/linalg/lu.js';
 import {
   add,
+  at,
   column,
+  generate,
   scale,
   scaleColumns,
   scaleRows,
+  subtract,
   toRows,
   transpose,
   zeros,
@@ -15,16 +20,19 @@ import {
 } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import type { Design } from '../../src/problem/design.js';
+import type { Guide } from '../../src/problem/model/guide.js';
 import { nominalAt, type LqgProblem } from '../../src/problem/model/problem.js';
 import { servoGains } from '../../src/synthesis/tracking/anti-windup.js';
 import {
   designIntegrators,
+  setpointTargets,
   toldTargets,
   type Integrators,
   type Targets,
 } from '../../src/synthesis/tracking/tracking.js';
 import type { Compensator } from '../../src/systems/compensator.js';
 import type { Parted } from '../../src/systems/integrators.js';
+import { guideSettings } from './guide.js';
 import type { TableStep } from './realise.js';
 import type { Scaled } from './scaling.js';
 import type { ServoItems, SetpointItem } from './servo-items.js';
@@ -63,6 +71,7 @@ export class ServoPacker {
     private readonly design: Design,
     private readonly checked: LqgProblem,
     private readonly parted?: Parted,
+    private readonly guide?: Guide,
   ) {
     this.endless = design.steady ?? (design.periodic ? design : undefined);
     this.targets = this.endless && toldTargets(this.endless.problem);
@@ -159,7 +168,43 @@ export class ServoPacker {
         units.sensors,
       ),
     };
-    return { pieces, settings: { ...scaled.settings, servo } };
+    const guide = this.guideIn(units, pieces[0].steps[0].duration, (steady ?? first).following[0], basis);
+    if (!guide) return { pieces, settings: { ...scaled.settings, servo } };
+    // A loop that starts from its readings takes the plant to be at rest there.
+    const initialState = scaled.settings.initialState.map((value) => (guide.start === 'nominal' ? value : 0));
+    return { pieces, settings: { ...scaled.settings, initialState, servo, guide } };
+  }
+
+  private guideIn(units: Units, period: number, H: Matrix, basis?: Matrix): GuideSettings | undefined {
+    const { guide, targets, endless, parted } = this;
+    if (!guide || !targets || !endless) return undefined;
+    const { problem } = endless;
+    const turns = turningSetpoints(this.design, targets);
+    // A loop that reads only the error takes the shortest way round by itself.
+    const turning = targets.sensors.filter((_, k) => turns[k] || problem.tracking === 'error');
+    const setting = { problem: this.design.problem, period, units, turning };
+    const atRest =
+      guide.start !== 'nominal' && (parted ?? this.integrators) && unlessFailed(() => setpointTargets(problem));
+    if (!atRest) return guideSettings(guide, setting);
+    const { offsets } = this.inputShares(targets, H, basis);
+    return guideSettings(guide, {
+      ...setting,
+      lacking: { sensors: targets.sensors, inputs: subtract(atRest.inputs, offsets) },
+    });
+  }
+
+  /** What each unit of a setpoint adds to the outputs' offsets, and each unit of its change to the trims. */
+  private inputShares(targets: Targets, H: Matrix, basis?: Matrix): Record<'offsets' | 'trims', Matrix> {
+    const { trims, inputs } = this.jumps(targets, H, basis);
+    const turns = turningSetpoints(this.design, targets);
+    const both = this.parted || this.design.feedforward ? add(inputs, trims) : inputs;
+    const none = scale(both, 0);
+    // Along a line the trims' jump can ride on the offsets. Round a circle the two would grow apart with each turn.
+    const round = trimsTakeAll(this.parted) ? [none, both] : [inputs, trims];
+    const [offsets, jumps] = [both, none].map((line, part) =>
+      generate(both.rows, both.cols, (j, k) => at(turns[k] ? round[part] : line, j, k)),
+    );
+    return { offsets, trims: jumps };
   }
 
   /** Changes of the whole controller's state, as changes of the table's state and of its trims. */
@@ -195,7 +240,7 @@ export class ServoPacker {
     const gain = parted ? multiply(parted.bank.output, parted.bank.gain) : integrators?.gain;
     const integral = gain && storedRows(gain, units.actuators, units.sensors);
     if (!targets) return { integral };
-    const { state, trims, inputs } = this.jumps(targets, H, basis);
+    const { state } = this.jumps(targets, H, basis);
     const perMove = targets.sensors.map((k) => 1 / units.sensors[k]);
     const itemsWith = (ofActuators: Matrix[]): SetpointItem[] => {
       const columns = [
@@ -205,13 +250,10 @@ export class ServoPacker {
       ].map((matrix) => toRows(transpose(scaleColumns(matrix, perMove))));
       return targets.sensors.map((sensor, k) => ({ sensor, vectors: columns.map((list) => list[k]) }));
     };
-    // Along a line the trims' jump can ride on the offsets. Round a circle the two would grow apart with each turn.
-    const both = parted || this.design.feedforward ? add(inputs, trims) : inputs;
+    const { offsets, trims } = this.inputShares(targets, H, basis);
     const turns = turningSetpoints(this.design, targets);
-    const setpoints = itemsWith([both]).filter((_, k) => !turns[k]);
-    const turning = itemsWith(trimsTakeAll(parted) ? [scale(both, 0), both] : [inputs, trims]).filter(
-      (_, k) => turns[k],
-    );
+    const setpoints = itemsWith([offsets]).filter((_, k) => !turns[k]);
+    const turning = itemsWith([offsets, trims]).filter((_, k) => turns[k]);
     return { integral, ...(setpoints.length && { setpoints }), ...(turning.length && { turning }) };
   }
 }

@@ -1,10 +1,11 @@
 import type { NumberFormat } from '../../runtime/format.js';
 import { STEPS_AFTER_HANDOVER, type BoardController } from '../../src/design/board/controller.js';
+import { planGuide, wantsGuide } from '../../src/design/board/guide.js';
 import { hasPlant } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
 import { partIntegrators, type Parted } from '../../src/systems/integrators.js';
-import type { ProfileWith } from '../../targets/hardware/profile.js';
-import { Packer, type Packed } from './pack.js';
+import { wiringProfile } from '../../targets/boards/registry.js';
+import { Packer, type Packed, type PackerSetting } from './pack.js';
 import { exactPlans, expandPlan, type Plan } from './plan.js';
 import { RepeatFinder, type ByteModel, type Run } from './repeats.js';
 import { followsTrajectory } from './servo.js';
@@ -25,19 +26,31 @@ function isSound(table: Packed | undefined): table is Packed {
   return table !== undefined && table.loss < Infinity && (table.headroom ?? 1) >= 1;
 }
 
+export interface TableOptions {
+  readonly wiredFor?: string;
+  readonly references?: boolean;
+  readonly onProgress?: (activity: string) => void;
+}
+
 /** Makes the tables of one design: as it is, or with repeats that spend a given loss or save given bytes. */
 export class TableSearch {
   private readonly plans: Plan[];
   /** The plans hold a steady controller without its integrators, which the table keeps as trims. */
   private readonly parted?: Parted;
+  private readonly setting: PackerSetting;
+  private readonly onProgress?: (activity: string) => void;
   private packers?: Packer[];
   private finder?: RepeatFinder;
 
   constructor(
     private readonly design: BoardController,
-    private readonly profile: ProfileWith<'pins' | 'cycles'>,
-    private readonly onProgress?: (activity: string) => void,
+    { wiredFor, references, onProgress }: TableOptions = {},
   ) {
+    this.onProgress = onProgress;
+    this.setting = {
+      profile: wiringProfile(wiredFor),
+      guidePlan: references || wantsGuide(design.problem) ? planGuide(design) : undefined,
+    };
     this.parted = design.steady ? design.steady.integral && partIntegrators(design.steady) : partIntegrators(design);
     this.plans = exactPlans(withoutBank(design, this.parted));
   }
@@ -45,7 +58,7 @@ export class TableSearch {
   /** The design with no lossy repeats, in each form that works; the cheapest first. */
   exact(format: NumberFormat): Packed[] {
     this.onProgress?.(`packing in ${format}`);
-    this.packers ??= this.plans.map((plan) => new Packer(this.design, plan, this.profile, this.parted));
+    this.packers ??= this.plans.map((plan) => new Packer(this.design, plan, this.setting, this.parted));
     const tables = this.packers.flatMap((packer) => [...this.forms(packer, format)]);
     return tables.sort((a, b) => a.cycles - b.cycles || a.bytes.length - b.bytes.length);
   }
@@ -98,7 +111,7 @@ export class TableSearch {
 
   private withRuns(runs: readonly Run[], format: NumberFormat): Iterable<Packed> {
     this.onProgress?.(`checking ${runs.length} repeats in ${format}`);
-    return this.finder ? this.forms(new Packer(this.design, this.finder.planWith(runs), this.profile), format) : [];
+    return this.finder ? this.forms(new Packer(this.design, this.finder.planWith(runs), this.setting), format) : [];
   }
 
   private byteModel(format: NumberFormat): ByteModel {

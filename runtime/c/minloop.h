@@ -25,6 +25,10 @@ extern "C" {
 #define MINLOOP_FORMAT MINLOOP_F32
 #endif
 
+#if defined(MINLOOP_GUIDE) && !defined(MINLOOP_SERVO)
+#define MINLOOP_SERVO
+#endif
+
 #if MINLOOP_FORMAT == MINLOOP_F32
 /* A measurement or an output, in the plant's units. */
 typedef float minloop_value;
@@ -91,6 +95,10 @@ typedef struct minloop {
     uint8_t entry; /* How the next outputs follow on from those before. */
     uint8_t fraction_bits; /* Set to ask a row for its bits below a count, and then how many it gave. */
 #endif
+#ifdef MINLOOP_GUIDE
+    uint8_t guide_phase;
+    union minloop_cell *guide, *guide_state; /* Null if the table has no guide. */
+#endif
 } minloop;
 
 /* A table that is not addressable. Each block is copied into the buffer, and checked, before any of it is used. */
@@ -144,6 +152,18 @@ minloop_status minloop_advance(minloop *loop, minloop_value *u);
 #ifdef MINLOOP_SERVO
 /* Sets the value at which a sensor that has a setpoint is held, from the next step's end. Returns 0 if it cannot. */
 int minloop_set_setpoint(minloop *loop, uint8_t sensor, minloop_value value);
+#endif
+
+/* Define MINLOOP_GUIDE for every file to run tables with moves, references or limits on states as well. */
+#ifdef MINLOOP_GUIDE
+/*
+ * Says where a sensor should be when the next step reads it, and gives that reference's first two derivatives, in the plant's
+ * units and per second. With both zero it is a setpoint. If no other follows within a quarter of a second, or four steps,
+ * `value` becomes the setpoint. Returns 0 if it cannot.
+ */
+int minloop_set_reference(minloop *loop, uint8_t sensor, float value, float speed, float acceleration);
+/* A sensor's setpoint, or its reference's value, as last given. The table must have a servo. */
+minloop_value minloop_setpoint_of(const minloop *loop, uint8_t sensor);
 #endif
 
 /* Writes the table's safe values to `u`. */

@@ -3,6 +3,11 @@
 #define MINLOOP_OPEN_H
 
 #include "minloop_records.h"
+#ifdef MINLOOP_GUIDE
+#include "minloop_guide_section.h"
+#else
+#define MINLOOP_IS_READING(loop) 0
+#endif
 
 enum { MINLOOP_SECTION_END, MINLOOP_SECTION_RUN, MINLOOP_SECTION_LIMITS, MINLOOP_SECTION_SAFE, MINLOOP_SECTION_STATE };
 #define MINLOOP_SECTION_SERVO 9
@@ -102,6 +107,12 @@ MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t fla
     } else if (tag == MINLOOP_SECTION_SERVO || tag == MINLOOP_SECTION_CARRYING_SERVO) {
         const size_t l = loop->sensors, m = loop->actuators;
         size_t values = MINLOOP_SERVO_VALUES(l, m);
+#ifdef MINLOOP_GUIDE
+        if (loop->guide) {
+            minloop_malformed(loop);
+            return;
+        }
+#endif
         loop->entry = MINLOOP_GO_ON;
         if (tag == MINLOOP_SECTION_CARRYING_SERVO) loop->mode |= MINLOOP_MODE_CARRIES;
         if (loop->mode & MINLOOP_MODE_CARRIES) {
@@ -122,6 +133,13 @@ MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t fla
         loop->mode |= MINLOOP_MODE_SERVO;
         return;
 #endif
+#ifdef MINLOOP_GUIDE
+    } else if (tag == MINLOOP_SECTION_GUIDE) {
+        const size_t m = loop->actuators, rests = loop->mode & MINLOOP_MODE_CARRIES ? 2 * m : 0;
+        if (!(loop->mode & MINLOOP_MODE_SERVO)) minloop_malformed(loop);
+        else minloop_open_guide(loop, loop->outputs - MINLOOP_SERVO_VALUES((size_t)loop->sensors, m) - rests, length);
+        return;
+#endif
     } else {
         if (!(flags & MINLOOP_SECTION_SKIPPABLE)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
         minloop_take(loop, length);
@@ -137,11 +155,23 @@ minloop_status minloop_restart(minloop *loop) {
     loop->overflows = 0;
     loop->flags = MINLOOP_NO_STEP;
     loop->mode &= (uint8_t)~MINLOOP_MODE_MARKED;
+#ifdef MINLOOP_GUIDE
+    loop->guide = NULL;
+    loop->guide_phase = MINLOOP_GUIDE_RUNS;
+#endif
     minloop_seek_sections(loop);
     size_t length;
     for (uint8_t tag, flags; (tag = minloop_next_section(loop, &flags, &length)) != MINLOOP_SECTION_END;) {
         minloop_obey_section(loop, tag, flags, length);
     }
+#ifdef MINLOOP_GUIDE
+    if (loop->guide_phase == MINLOOP_FROM_READINGS_WHILE_SAFE) {
+        /* The outputs' offsets start 2 l + 3 m + 2 values below them. */
+        const size_t m = loop->actuators;
+        minloop_value *const offsets = loop->outputs - 2 * (size_t)loop->sensors - 3 * m - 2;
+        minloop_copy(offsets, (const uint8_t *)(loop->outputs + MINLOOP_SAFES * m), sizeof *offsets * m, 0);
+    }
+#endif
     if (loop->end_action > MINLOOP_END_RESTART || loop->start_mode > MINLOOP_START_IMMEDIATE) {
         minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
     }

@@ -58,17 +58,19 @@ MINLOOP_OUTLINE minloop_value minloop_plus(minloop *loop, minloop_value a, minlo
     return minloop_add(loop, a, b);
 }
 
-#if MINLOOP_FORMAT == MINLOOP_F32
-#define minloop_minus(loop, a, b) ((a) - (b))
-
-MINLOOP_SMALL float minloop_wrapped(float value, float period) {
+#if MINLOOP_FORMAT == MINLOOP_F32 || defined(MINLOOP_GUIDE)
+MINLOOP_SMALL float minloop_wrapped_float(float value, float period) {
     const float turns = value / period;
     /* Beyond this, a float no longer resolves a turn. */
     if (!(turns > -4194304.0f && turns < 4194304.0f)) return value;
     const float whole = period * (float)(int32_t)(turns + (turns < 0.0f ? -0.5f : 0.5f));
     return value - whole;
 }
+#endif
 
+#if MINLOOP_FORMAT == MINLOOP_F32
+#define minloop_minus(loop, a, b) ((a) - (b))
+#define minloop_wrapped minloop_wrapped_float
 #define MINLOOP_RATE_BITS(rate) 0
 
 /* `sum` plus `term` by compensated summation: `*rest` keeps what rounding leaves over, for the next call. */
@@ -103,6 +105,10 @@ MINLOOP_SMALL int32_t minloop_carry(minloop *loop, int32_t *rest, int32_t sum, i
 }
 #endif
 
+#ifdef MINLOOP_GUIDE
+#include "minloop_guide.h"
+#endif
+
 /* `a` less `b`, by the shortest way round if sensor k wraps. */
 MINLOOP_OUTLINE minloop_value minloop_shortest(minloop *loop, uint8_t k, minloop_value a, minloop_value b) {
     const minloop_value difference = minloop_minus(loop, a, b), wrap = minloop_get(loop, MINLOOP_WRAPS, k);
@@ -111,6 +117,12 @@ MINLOOP_OUTLINE minloop_value minloop_shortest(minloop *loop, uint8_t k, minloop
 
 /* What the compensator reads: the measurement less its offset. */
 MINLOOP_INLINE minloop_value minloop_servo_error(minloop *loop, uint8_t k, minloop_value measurement) {
+#ifdef MINLOOP_GUIDE
+    if (MINLOOP_IS_READING(loop)) {
+        minloop_start_at(loop, k, measurement);
+        return *minloop_entry(loop, MINLOOP_ERRORS, k) = 0;
+    }
+#endif
     const minloop_value error = minloop_shortest(loop, k, measurement, minloop_get(loop, MINLOOP_OFFSETS, k));
     return *minloop_entry(loop, MINLOOP_ERRORS, k) = error;
 }
@@ -172,7 +184,7 @@ MINLOOP_OUTLINE void minloop_follow_setpoints(minloop *loop, uint8_t turning) {
             const minloop_value nominal = minloop_get(loop, MINLOOP_NOMINALS, k);
             *move = turning ? minloop_shortest(loop, k, setpoint, nominal) : minloop_minus(loop, setpoint, nominal);
         }
-        change = minloop_minus(loop, *move, change);
+        change = minloop_minus(loop, *move, MINLOOP_IS_READING(loop) ? *move : change);
         if (turning && change != 0) {
             const minloop_value error = minloop_get(loop, MINLOOP_ERRORS, k);
             change = minloop_minus(loop, error, minloop_shortest(loop, k, error, change));
@@ -207,7 +219,7 @@ MINLOOP_OUTLINE void minloop_integrate(minloop *loop, uint8_t list, uint8_t leng
 /* Obeys the items that follow each step of a table with a servo section. */
 MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
     const uint8_t flags = minloop_take_byte(loop);
-    if (MINLOOP_JOINS) loop->entry = MINLOOP_GO_ON;
+    if (MINLOOP_JOINS && !MINLOOP_IS_READING(loop)) loop->entry = MINLOOP_GO_ON;
     if (flags > (loop->mode & MINLOOP_MODE_CARRIES ? 63 : 15)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
     if (loop->status) return;
     for (uint8_t j = 0; (flags & MINLOOP_SERVO_ANTI_WINDUP) && j < loop->actuators; j++) {
@@ -218,8 +230,15 @@ MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
     minloop_value *const nominals = minloop_entry(loop, MINLOOP_NOMINALS, 0);
     if (flags & MINLOOP_SERVO_NOMINALS) minloop_read(loop, nominals, size);
     minloop_copy(minloop_entry(loop, MINLOOP_OFFSETS, 0), (const uint8_t *)nominals, size, 0);
+#ifdef MINLOOP_GUIDE
+    const uint8_t is_guided = loop->guide && MINLOOP_SERVO_ACTS(loop) && (flags & (MINLOOP_SERVO_SETPOINTS | MINLOOP_SERVO_TURNING));
+    if (is_guided) minloop_guide_step(loop);
+#endif
     if (flags & MINLOOP_SERVO_SETPOINTS) minloop_follow_setpoints(loop, 0);
     if (flags & MINLOOP_SERVO_TURNING) minloop_follow_setpoints(loop, 1);
+#ifdef MINLOOP_GUIDE
+    if (is_guided) loop->guide_phase = MINLOOP_GUIDE_RUNS;
+#endif
     const uint8_t holds = (flags & (MINLOOP_SERVO_ANTI_WINDUP | MINLOOP_SERVO_INTEGRAL_WINDUP)) == MINLOOP_SERVO_ANTI_WINDUP;
     if (flags & MINLOOP_SERVO_INTEGRAL) minloop_integrate(loop, MINLOOP_ERRORS, loop->sensors, holds);
     if (flags & MINLOOP_SERVO_INTEGRAL_WINDUP) {
@@ -231,7 +250,20 @@ MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
 int minloop_set_setpoint(minloop *loop, uint8_t sensor, minloop_value value) {
     if (!(loop->mode & MINLOOP_MODE_SERVO) || sensor >= loop->sensors || !minloop_is_finite(value)) return 0;
     *minloop_entry(loop, MINLOOP_SETPOINTS, sensor) = value;
+#ifdef MINLOOP_GUIDE
+    minloop_guide_to(loop, sensor, value);
+#endif
     return 1;
 }
+
+#ifdef MINLOOP_GUIDE
+minloop_value minloop_setpoint_of(const minloop *loop, uint8_t sensor) {
+    const int i = minloop_channel_of(loop, sensor);
+    if (i < 0) return minloop_get(loop, MINLOOP_SETPOINTS, sensor);
+    const minloop_cell *const channel = minloop_channel(loop, (uint8_t)i);
+    const float stored = channel[MINLOOP_CHANNEL_GIVEN].real * channel[MINLOOP_CHANNEL_SCALE].real;
+    return MINLOOP_FORMAT == MINLOOP_F32 || stored < 2147483648.0f ? (minloop_value)stored : minloop_value_of(MINLOOP_HIGHEST_BITS);
+}
+#endif
 
 #endif

@@ -83,7 +83,12 @@ MINLOOP_INLINE void minloop_second_part(minloop *loop, const minloop_value *y, m
 MINLOOP_OUTLINE void minloop_apply_blocks(minloop *loop) {
     uint8_t size = minloop_take_byte(loop);
     minloop_value *block = loop->work, *const changes = block + (uint8_t)(loop->order + loop->read_count);
-    if (!size || loop->outputs - changes < size || (loop->flags & (MINLOOP_STEP_ORDER | MINLOOP_STEP_PERMUTED))) {
+#ifdef MINLOOP_GUIDE
+    const minloop_value *const top = loop->guide ? &loop->guide_state->value : loop->outputs;
+#else
+    const minloop_value *const top = loop->outputs;
+#endif
+    if (!size || top - changes < size || (loop->flags & (MINLOOP_STEP_ORDER | MINLOOP_STEP_PERMUTED))) {
         minloop_malformed(loop);
         return;
     }

@@ -7,49 +7,12 @@ import { design, parseProblem } from '../../src/index.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { Random } from '../../src/numerics/linalg/random.js';
 import { UNO_PROFILE } from '../../targets/boards/uno/profile.js';
-import { normals, seeds } from '../support/random.js';
-import { mutated, randomJob } from '../support/random-tables.js';
+import { seeds } from '../support/random.js';
+import { mutated, randomJob, servoJob } from '../support/random-tables.js';
 import { compileC, FORMATS, runInTypeScript, runJobsOnChip, verdictOf } from '../support/runtimes.js';
 import { example, workspace } from '../support/workspace.js';
 
 const { path } = workspace();
-
-/** A random job with a servo section, and a random choice of its items after each step. */
-function servoJob(seed, format) {
-  const { table, rows } = randomJob(seed, format);
-  const content = decodeTable(table);
-  const { sensors: l, actuators: m } = content.header;
-  const random = new Random(seed, 2);
-  const values = (count) =>
-    normals(random, count).map((value) => (format === 'f32' ? value : Math.round(value * 2 ** (seed % 7 ? 20 : 28))));
-  const sizes = (count) => values(count).map((value) => Math.max(0, value));
-  const vector = (length) => normals(random, length).map((value) => 0.1 * value);
-  const slow = (length) => {
-    const gain = 10 ** (1 - 10 * random.uniform() ** 2);
-    return vector(length).map((value) => gain * value);
-  };
-  const maybe = (value) => (random.integer(0, 2) ? value : undefined);
-  const carries = seed % 4 > 1;
-  const withItems = (step) => ({
-    ...step,
-    servo: {
-      antiWindup: maybe(step.writes.map(() => vector(step.C.rows))),
-      nominals: maybe(values(l + m)),
-      setpoints: maybe(
-        range(random.integer(0, l)).map((sensor) => ({ sensor, vectors: [step.C.rows, l, m].map(vector) })),
-      ),
-      turning: carries
-        ? maybe(range(random.integer(0, l)).map((sensor) => ({ sensor, vectors: [step.C.rows, l, m, m].map(vector) })))
-        : undefined,
-      integral: maybe(range(m).map(() => slow(l))),
-      integralWindup: carries ? maybe(range(m).map(() => slow(m))) : undefined,
-    },
-  });
-  const rates = sizes(m).map((rate) => (carries ? rate * 10 ** (-8 * random.uniform() ** 2) : rate));
-  const servo = { carries, wraps: sizes(l), rates, nominals: values(l + m), setpoints: values(l) };
-  const pieces = content.pieces.map(({ steps, runs }) => ({ runs, steps: steps.map(withItems) }));
-  return { table: encodeTable({ ...content, pieces, settings: { ...content.settings, servo } }), rows };
-}
 
 describe.each(FORMATS)('a %s table with a servo section', (format) => {
   const jobs = seeds(120).map((seed) => ({ ...servoJob(seed, format), kind: seed % 3 }));

@@ -2,9 +2,13 @@
 #include "chip.h"
 #include "minloop.h"
 #include "jobs.h"
+#include "row-command.h"
 
 static minloop loop;
-static minloop_value memory[96];
+#ifndef VALUES
+#define VALUES 96
+#endif
+static minloop_value memory[VALUES];
 static uint8_t copy[600];
 
 int main(void) {
@@ -20,9 +24,10 @@ int main(void) {
         /* An AVR reads flash and RAM by different instructions, so a table that fits is tried in both. */
         const int in_ram = kind && size <= sizeof copy;
         for (uint16_t k = 0; in_ram && k < size; k++) copy[k] = (uint8_t)(chip_word((const uint32_t *)table + k / 4) >> 8 * (k % 4));
-        chip_send((uint32_t)(in_ram ? minloop_open(&loop, copy, size, memory, 96) : minloop_open_flash(&loop, table, size, memory, 96)));
+        chip_send((uint32_t)(in_ram ? minloop_open(&loop, copy, size, memory, VALUES) : minloop_open_flash(&loop, table, size, memory, VALUES)));
         for (uint32_t step = 0; step < steps; step++) {
             for (uint8_t k = 0; k < channels; k++) y[k].bits = chip_word(job++);
+            obey_row(&loop, &y->value);
 #ifdef TIMED
             CHIP_TIME(minloop_step(&loop, &y->value, &u->value));
 #else

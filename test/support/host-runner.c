@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "minloop.h"
+#include "row-command.h"
 
 enum { IN_MEMORY, STORED, STREAMED };
 
@@ -43,6 +44,7 @@ int main(void) {
                                  : minloop_open_source(&loop, &source, memory, count));
         for (uint32_t step = 0; step < steps; step++) {
             if (fread(y, 4, channels, stdin) != channels) return 1;
+            obey_row(&loop, y);
             answer(minloop_step(&loop, y, u));
             answer(loop.overflows);
             fwrite(u, 4, channels, stdout);

@@ -1,3 +1,5 @@
+import { decodeTable } from '../../codegen/index.js';
+import { encodeTable } from '../../codegen/table/encode.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { generate, scale } from '../../src/numerics/linalg/matrix.js';
 import { Random } from '../../src/numerics/linalg/random.js';
@@ -77,4 +79,99 @@ export function mutated({ table, rows }, seed, first = 7) {
     }
   };
   return { table: resealed(table, edit), rows, kind: random.integer(0, 2) };
+}
+
+/** A random job with a servo section, and a random choice of its items after each step. */
+export function servoJob(seed, format) {
+  const { table, rows } = randomJob(seed, format);
+  const content = decodeTable(table);
+  const { sensors: l, actuators: m } = content.header;
+  const random = new Random(seed, 2);
+  const values = (count) =>
+    normals(random, count).map((value) => (format === 'f32' ? value : Math.round(value * 2 ** (seed % 7 ? 20 : 28))));
+  const sizes = (count) => values(count).map((value) => Math.max(0, value));
+  const vector = (length) => normals(random, length).map((value) => 0.1 * value);
+  const slow = (length) => {
+    const gain = 10 ** (1 - 10 * random.uniform() ** 2);
+    return vector(length).map((value) => gain * value);
+  };
+  const maybe = (value) => (random.integer(0, 2) ? value : undefined);
+  const carries = seed % 4 > 1;
+  const withItems = (step) => ({
+    ...step,
+    servo: {
+      antiWindup: maybe(step.writes.map(() => vector(step.C.rows))),
+      nominals: maybe(values(l + m)),
+      setpoints: maybe(
+        range(random.integer(0, l)).map((sensor) => ({ sensor, vectors: [step.C.rows, l, m].map(vector) })),
+      ),
+      turning: carries
+        ? maybe(range(random.integer(0, l)).map((sensor) => ({ sensor, vectors: [step.C.rows, l, m, m].map(vector) })))
+        : undefined,
+      integral: maybe(range(m).map(() => slow(l))),
+      integralWindup: carries ? maybe(range(m).map(() => slow(m))) : undefined,
+    },
+  });
+  const rates = sizes(m).map((rate) => (carries ? rate * 10 ** (-8 * random.uniform() ** 2) : rate));
+  const servo = { carries, wraps: sizes(l), rates, nominals: values(l + m), setpoints: values(l) };
+  const pieces = content.pieces.map(({ steps, runs }) => ({ runs, steps: steps.map(withItems) }));
+  return { table: encodeTable({ ...content, pieces, settings: { ...content.settings, servo } }), rows };
+}
+
+/** The same with a random guide, and rows that also give setpoints and references. */
+export function guidedJob(seed, format) {
+  const { table, rows } = servoJob(seed, format);
+  const content = decodeTable(table);
+  const { sensors: l, actuators: m } = content.header;
+  const random = new Random(seed, 3);
+  const scale = format === 'f32' ? 1 : 2 ** 20;
+  const sparse = (count, size) => normals(random, count).map((value) => (random.integer(0, 3) ? size * value : 0));
+  const sometimes = (value, otherwise) => (random.integer(0, 2) ? otherwise : value);
+  if (l === 0) return { table, rows };
+  const channels = range(random.integer(1, l)).map((sensor, _, all) => ({
+    sensor: all.length - 1 - sensor,
+    scale,
+    wrap: sometimes(1.5, 0),
+    low: sometimes(-0.7, -Infinity),
+    high: sometimes(0.9, Infinity),
+    maxSpeed: sometimes(Infinity, 0.2 * random.uniform()),
+    maxAcceleration: sometimes(0, 0.05 * random.uniform()),
+    setpoint: random.normal(),
+    origin: 0.2 * random.normal(),
+  }));
+  const size = channels.length;
+  const governors = range(random.integer(0, 2)).map(() => {
+    const first = random.integer(0, size - 1);
+    const count = random.integer(1, size - first);
+    const order = random.integer(0, 2);
+    return {
+      first,
+      count,
+      updates: range(order).map(() => sparse(order + count, 0.3)),
+      constraints: range(random.integer(0, 3)).map(() => [
+        ...sparse(order + 2 * count, 1),
+        sometimes(-Infinity, -0.5),
+        0.5,
+      ]),
+    };
+  });
+  const lists = [0, 1, 4][random.integer(0, 2)];
+  const guide = {
+    start: ['nominal', 'readings', 'readings while safe'][random.integer(0, 2)],
+    coast: 4,
+    channels,
+    leads: channels.map(() => sparse(2 * size, 3)),
+    feeds: range(lists && m).map(() => sparse(1 + lists * size, scale * (seed % 11 ? 1 : 1e4))),
+    governors,
+  };
+  const whole = (spread) => Math.round(spread * random.normal()) + 0;
+  const command = () => {
+    const kind = random.integer(0, 3) ? 0 : random.integer(1, 6);
+    return [kind, whole(kind > 3 ? 64 : 2 * scale), sometimes(0, whole(300)), sometimes(0, whole(3000))];
+  };
+  return {
+    table: encodeTable({ ...content, settings: { ...content.settings, guide } }),
+    rows: rows.map((row) => [...row, ...command()]),
+    hasCommands: true,
+  };
 }

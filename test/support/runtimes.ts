@@ -16,13 +16,24 @@ function sourceOf(table, kind) {
   return { read, streamed: kind === Kind.streamed };
 }
 
-export function runInTypeScript({ table, rows, kind = Kind.memory }) {
+/** The twin of row-command.h. */
+function obeyRow(loop, [command, value, speed, acceleration], factor) {
+  try {
+    if (command > 3) loop.setReference(command - 4, value / 64, speed / 64, acceleration / 64);
+    else if (command > 0) loop.setSetpoint(command - 1, value / factor(command - 1));
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+  }
+}
+
+export function runInTypeScript({ table, rows, kind = Kind.memory, hasCommands = false }) {
   const u = new Float64Array(256);
   try {
     const loop = new Loop(sourceOf(table, kind));
     const { sensors, format } = loop.header;
     const factor = (channel) => (format === 'f32' ? 1 : 2 ** (loop.settings.exponents[channel] ?? 0));
     const steps = rows.map((row) => {
+      if (hasCommands) obeyRow(loop, row.slice(3), factor);
       const status = loop.step(
         Array.from({ length: sensors }, (_, k) => (row[k] ?? 0) / factor(k)),
         u,
