@@ -4,7 +4,8 @@ import type { BuildOptions } from '../codegen/table/build.js';
 import type { BenchOptions, BenchReport } from '../hil/bench.js';
 import type { HilReport } from '../hil/bench-run.js';
 import { BOARDS, boardTitle, pinLevelProfile, type EmulatedBoard } from '../hil/boards.js';
-import { moveText, peakText } from '../hil/checks/behaviour-text.js';
+import { moveText, peakText, trackingText } from '../hil/checks/behaviour-text.js';
+import type { TrackingError } from '../hil/checks/tracking.js';
 import { stepText } from '../src/analysis/step-figures.js';
 import { MinloopError } from '../src/errors.js';
 import type { Design } from '../src/problem/design.js';
@@ -63,6 +64,10 @@ function peakRows({ peaks }: BenchReport): Row[] {
   return wrappedRows('Peaks', hidden.length ? [...texts, `${hidden.length} more in --json`] : texts);
 }
 
+export function trackingRows(errors: readonly TrackingError[] = []): Row[] {
+  return errors.map((error) => ['Tracking', `${error.name}: ${trackingText(error)}`]);
+}
+
 function runRows(run: BenchReport, place: string, isNamed: boolean): Row[] {
   const { scenario, passed, steps, streamed, steadyErrors, cost, expectedCost, latency, checks } = run;
   const costs: Row[] = steadyErrors
@@ -79,6 +84,7 @@ function runRows(run: BenchReport, place: string, isNamed: boolean): Row[] {
     ...(checks[0].name === 'board' && checks[0].passed ? costs : []),
     ...run.setpointSteps.map((step): Row => ['Step', `${moveText(step)}: ${stepText(step)}`]),
     ...peakRows(run),
+    ...trackingRows(run.trackingErrors),
     ...checks
       .filter(({ name }) => name !== 'board' && name !== 'holds')
       .map((check): Row => [check.passed ? 'Met' : 'MISSED', check.message]),

@@ -2,6 +2,7 @@ import { Option } from 'commander';
 import type { TrialsOptions, TrialsReport } from '../hil/trials/trials.js';
 import { MinloopError } from '../src/errors.js';
 import { loadController } from './controller-file.js';
+import { trackingRows } from './hil.js';
 import { command, fraction, periodOption, wholeNumber } from './options.js';
 import { figure, grouped, printResult, progressLine, warn, type Row } from './output.js';
 import { chosenScenario, withScenarioOptions, type ScenarioFlags } from './scenarios.js';
@@ -51,6 +52,7 @@ function resultRows(result: TrialsReport): Row[] {
       `${grouped(failures)} (${shareText(failureRate)}); the rate is below ${shareText(failureBound)} with 95% confidence`,
     ],
     ...Object.entries(failedChecks).map(([name, times]): Row => ['', `${name}: ${grouped(times)}`]),
+    ...trackingRows(result.trackingErrors),
     [
       'Worst',
       `cost ${figure(worst.cost, 4)}, seed ${worst.seed}${drawn.join('')}${worst.failure ? `. ${worst.failure}` : ''}`,

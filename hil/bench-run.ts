@@ -12,6 +12,7 @@ import { scenarioFor, type ScenarioChoice } from '../src/problem/scenario-choice
 import { BehaviourWatch, type Peak, type RunStep } from './checks/behaviour.js';
 import { diagnose, flawFinder, passingWarnings } from './checks/diagnosis.js';
 import { monitorsOf, type Check, type Monitor } from './checks/monitors.js';
+import { TrackingWatch, type TrackingError } from './checks/tracking.js';
 import { LOST_PLANT, verdictFor, type Verdict } from './checks/verdict.js';
 import { BoardFailure } from './rigs/failure.js';
 import type { Rig, StepOutcome } from './rigs/rig.js';
@@ -64,6 +65,8 @@ export interface HilReport {
   /** How each sensor followed each new setpoint, and each signal's extremes. Both are of true values, and not of readings. */
   readonly setpointSteps: RunStep[];
   readonly peaks: Peak[];
+  /** How far each sensor that is held was from where it should be, over the window of `expect.tracking` or the whole run. */
+  readonly trackingErrors?: TrackingError[];
   /** The longest step, conversions included, and the shortest period. */
   readonly worstCycles: number;
   readonly periodCycles: number;
@@ -144,6 +147,7 @@ export class BenchRun {
   private readonly verdict: Verdict;
   private readonly monitors: Monitor[];
   private readonly behaviour: BehaviourWatch;
+  private readonly tracking: TrackingWatch;
   private readonly hasFeedthrough: boolean;
   private readonly trace: TraceRow[] = [];
   private readonly tally = { busyCycles: 0, latencyCycles: 0, clipped: 0, saturated: 0 };
@@ -166,7 +170,8 @@ export class BenchRun {
     this.hasFeedthrough = given.steps.some((step) => step.D);
     this.expectedCost = plan.expectedCost();
     this.verdict = verdictFor(plan, this.expectedCost)(1);
-    this.monitors = monitorsOf(plan, 1);
+    this.tracking = new TrackingWatch(plan, 1);
+    this.monitors = [...monitorsOf(plan, 1), ...this.tracking.monitors];
     this.behaviour = new BehaviourWatch(plan);
   }
 
@@ -187,7 +192,7 @@ export class BenchRun {
     const drives = this.hasFeedthrough && plan.run.computationDelay > 0 ? outcome.commands : outcome.drives;
     const row = { time: plan.times[step], readings, setpoints, outputs, ...plant.advance(drives, outcome.commands) };
     trace.push(row);
-    for (const monitor of [this.verdict, this.behaviour, ...this.monitors])
+    for (const monitor of [this.verdict, this.behaviour, this.tracking, ...this.monitors])
       monitor.observe?.(step, {
         targets,
         centre,
@@ -252,7 +257,7 @@ export class BenchRun {
     ];
     return {
       ...{ scenario: plan.scenario.name, seed, passed: !failure, failure, checks, warnings, steps: trace.length },
-      ...{ cost: this.plant.cost, expectedCost, setpointSteps, peaks },
+      ...{ cost: this.plant.cost, expectedCost, setpointSteps, peaks, trackingErrors: this.tracking.errorsOf(0) },
       steadyErrors: plan.leavesNominal && !this.failure ? (verdict.steadyErrors?.(0) ?? {}) : undefined,
       ...{ worstCycles: tally.busyCycles, periodCycles, cyclesPerSecond, latency, overflows, table, trace },
       signal: (name) => signalIn(trace, plan.run, name),

@@ -1,5 +1,6 @@
 import type { BenchReport } from '../../hil/bench.js';
-import { moveText, peakText } from '../../hil/checks/behaviour-text.js';
+import { moveText, peakText, trackingText } from '../../hil/checks/behaviour-text.js';
+import type { TrackingError } from '../../hil/checks/tracking.js';
 import { wrapped } from '../../hil/sim/turns.js';
 import { predictedBands } from '../../src/analysis/bands.js';
 import { stepText } from '../../src/analysis/step-figures.js';
@@ -53,6 +54,16 @@ function runCharts({ trace, table: built, steadyErrors, peaks }: BenchReport, de
   );
 }
 
+export function trackingTable(errors: readonly TrackingError[] = []): Markup | false {
+  return (
+    errors.length > 0 &&
+    table(
+      ['Sensor', 'Tracking error'],
+      errors.map((error) => [error.name, trackingText(error)]),
+    )
+  );
+}
+
 function runSection(run: BenchReport): Markup {
   const { scenario, passed, checks, steps, seed, cost, expectedCost, worstCycles, periodCycles, steadyErrors } = run;
   return markup`<h2>${scenario}: ${verdict(passed, passed ? 'passed' : 'failed')}</h2>${[
@@ -71,6 +82,7 @@ function runSection(run: BenchReport): Markup {
         ['Step', 'How the true value follows it'],
         run.setpointSteps.map((step) => [moveText(step), stepText(step)]),
       ),
+    trackingTable(run.trackingErrors),
     run.trace.length > 0 && runCharts(run, run.table.design),
   ]}`;
 }

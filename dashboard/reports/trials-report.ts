@@ -5,6 +5,7 @@ import { range } from '../../src/numerics/linalg/blocks.js';
 import type { AnyDesign } from '../../src/problem/design.js';
 import { markup, type Markup } from '../markup.js';
 import { numberText } from '../ticks.js';
+import { trackingTable } from './bench-report.js';
 import { chart, setpointSeries, type Series } from './chart.js';
 import { loopSection } from './loop-section.js';
 import { charts, facts, note, page, shownSignals, table, verdict, warnings } from './page.js';
@@ -115,6 +116,7 @@ export function trialsReport(given: AnyDesign, report: TrialsReport, title: stri
     ]),
     warnings(report.warnings),
     failures > 0 && table(['Check', 'Trials that failed it'], Object.entries(failedChecks)),
+    trackingTable(report.trackingErrors),
     note(
       `The worst trial cost ${numberText(worst.cost)}, with seed ${worst.seed}${drawn.join('')}. ${worst.failure ?? ''}`,
     ),

@@ -1,6 +1,7 @@
 // The words for a run's steps and peaks, which the terminal and the reports share.
 import { short } from '../../src/errors.js';
 import type { Peak, RunStep } from './behaviour.js';
+import type { TrackingError } from './tracking.js';
 
 /** To four digits of the larger, so that rounding beside it reads as 0. */
 function rangeText(first: number, second: number, unit: string): string {
@@ -17,4 +18,8 @@ export function moveText({ name, unit, at, from, to }: RunStep): string {
 
 export function peakText({ least, most, unit }: Peak): string {
   return rangeText(least, most, unit);
+}
+
+export function trackingText({ peak, rms, unit, from, to }: TrackingError): string {
+  return `${short(rms)}${unit && ` ${unit}`} rms and ${short(peak)} at most, from ${short(from)} to ${short(to)} s`;
 }

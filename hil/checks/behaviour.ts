@@ -153,13 +153,16 @@ export class BehaviourWatch {
     const { index, name } = track.signal;
     const first = plan.steps - plan.endlessSteps;
     const eventSteps = plan.scenario.events.map((event) => Math.max(first, plan.stepAt(event.at)));
-    const starts = [...new Set([first, ...eventSteps])].filter((step) => step < targets.length);
+    const jumps = plan.signals.jumps.flatMap(({ step, sensor }) => (sensor === index ? [step] : []));
+    const starts = [...new Set([first, ...eventSteps, ...jumps])]
+      .filter((step) => step < targets.length)
+      .sort((a, b) => a - b);
     return starts.flatMap((start, phase) => {
       const [from, to] = [start, starts[phase + 1] ?? Infinity].map((mark) => {
         const found = track.steps.findIndex((step) => step >= mark);
         return found < 0 ? track.steps.length : found;
       });
-      if (to - from < 2) return [];
+      if (to - from < 2 || track.steps.slice(from, to).some((step) => plan.signals.glides(index, step))) return [];
       const errors = track.errors.slice(from, to);
       // Gaussian noise stays within √(2 ln N) deviations in N samples, as a rule. This allows for a hundred such runs.
       const scatter = Math.sqrt(2 * Math.log(100 * errors.length)) * deviation + resolution;
@@ -197,7 +200,12 @@ export class BehaviourWatch {
     const indexAt = (mark: number): number => steps.findIndex((step) => step >= mark);
     const handing = events.filter(({ setpoints, kicks }) => setpoints.length + kicks.length > 0);
     const fresh = new Set(
-      [0, plan.steps - plan.endlessSteps, ...handing.map((event) => plan.stepAt(event.at))].map(indexAt),
+      [
+        0,
+        plan.steps - plan.endlessSteps,
+        ...handing.map((event) => plan.stepAt(event.at)),
+        ...plan.signals.jumps.map(({ step }) => step),
+      ].map(indexAt),
     );
     const changes = new Set(events.map((event) => indexAt(plan.stepAt(event.at))));
     let handed = 0;

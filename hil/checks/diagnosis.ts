@@ -1,10 +1,11 @@
 // What can be told of a scenario's loop by linearising it wherever the scenario takes it. Nothing is said unchecked.
 import { MinloopError, short } from '../../src/errors.js';
-import type { Point } from '../../src/problem/nonlinear/trim.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
 import type { Design } from '../../src/problem/design.js';
 import type { PlantModel } from '../../src/problem/model/plant.js';
 import { hasPlant, isTracked, nominalAt, type Problem } from '../../src/problem/model/problem.js';
 import type { ChannelFault } from '../../src/problem/model/scenario.js';
+import type { Point } from '../../src/problem/nonlinear/trim.js';
 import { variantOf, type Variant } from '../../src/problem/plant-variant.js';
 import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
 import { frictionOf } from '../sim/nonlinear-plant.js';
@@ -18,6 +19,8 @@ const TOO_FAR = 30;
 /** Of a scenario with more phases, only the last so many are linearised. */
 const MAX_PHASES = 100;
 
+/** What an expression keeps changing is linearised at so many times, as if it stood still at each. */
+const MOVING_PHASES = 16;
 export const HIDDEN_FLAW = 'The loop does not hold the plant, though this run hides it.';
 
 /** From the gravest to the least. With `unchecked`, the analysis could not be done. */
@@ -51,7 +54,16 @@ class Examination {
     const { events, faults } = plan.scenario;
     const times = [...events.map((event) => event.at), ...faults.flatMap(({ from, to }) => [from, to])];
     const first = plan.endlessSteps && plan.steps - plan.endlessSteps;
-    const steps = new Set([first, ...times.map((time) => Math.max(first, plan.stepAt(time)))]);
+    const { lastMotion } = plan;
+    const passing = range(lastMotion < 0 ? 0 : MOVING_PHASES, 1).map((k) =>
+      Math.round((k * lastMotion) / MOVING_PHASES),
+    );
+    const marks = [
+      ...times.map((time) => plan.stepAt(time)),
+      ...plan.signals.jumps.map(({ step }) => step),
+      ...passing,
+    ];
+    const steps = new Set([first, ...marks.map((step) => Math.max(first, step))]);
     return [...steps].filter((step) => step < plan.steps).sort((a, b) => a - b);
   }
 
@@ -163,7 +175,9 @@ export function diagnose(plan: RunPlan, parameters?: Record<string, number>): st
   const variant = plan.variant(parameters);
   const { phases } = examination;
   const findingsWith = (faultsAt: (step: number) => ChannelFault[]): Finding[] =>
-    phases.slice(-MAX_PHASES).flatMap((step) => examination.findings(step, faultsAt(step), () => variant, FAR));
+    phases
+      .slice(-MAX_PHASES)
+      .flatMap((step) => examination.findings(step, faultsAt(step), () => plan.variant(parameters, step), FAR));
   const findings = findingsWith((step) => examination.faultsAt(step));
   const hasFaults = plan.scenario.faults.length > 0;
   const unfaulted = hasFaults && findings.every(({ kind }) => kind === 'unchecked') ? findingsWith(() => []) : findings;
@@ -204,12 +218,11 @@ export function flawFinder(plan: RunPlan): (drawn?: () => Variant) => string | u
 
 /** Where the loop is unstable on the way, which a run that only passes through may not show. */
 export function passingWarnings(plan: RunPlan): string[] {
-  const variant = plan.variant();
-  if (!variant.dynamics || !plan.endlessSteps) return [];
+  if ((!plan.variant().dynamics && plan.plants.isConstant) || !plan.endlessSteps) return [];
   const examination = new Examination(plan);
   const findings = examination.phases
     .slice(-MAX_PHASES, -1)
-    .flatMap((step) => examination.findings(step, [], () => variant, Number.MAX_VALUE, false))
+    .flatMap((step) => examination.findings(step, [], () => plan.variant(undefined, step), Number.MAX_VALUE, false))
     .filter(({ kind }) => kind === 'unstable');
   return findings.length ? [`This run is too brief to show a flaw on its way. ${String(gravest(findings))}`] : [];
 }

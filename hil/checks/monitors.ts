@@ -1,11 +1,12 @@
 // Each expectation of a scenario, as something that watches a batch of runs and then judges each.
 import { isWithinByTurns } from '../../runtime/wiring.js';
-import { MinloopError, percent, short } from '../../src/errors.js';
+import { percent, short } from '../../src/errors.js';
 import { nominalAt } from '../../src/problem/model/problem.js';
-import type { Expectations, SignalRef, Window } from '../../src/problem/model/scenario.js';
+import type { Expectations, SignalRef } from '../../src/problem/model/scenario.js';
 import { widthOf, type Frame } from '../sim/frame.js';
 import type { RunPlan } from '../sim/run-plan.js';
 import { wholeTurns, wrapped } from '../sim/turns.js';
+import { refusal, remainingTravel, responseSpans, type Span } from './windows.js';
 
 /** The outcome of one expectation in one run. */
 export interface Check {
@@ -59,53 +60,58 @@ export function errorOf(
   return value - target - wholeTurns(plan.turns, deviation)[index];
 }
 
-/** Watches how far a signal is from its target, in the steps of a window. */
+/** Watches how far a signal is from its target, in the steps of a span. */
 function errorWatch(
   plan: RunPlan,
-  { signal, from, to }: Window,
+  signal: SignalRef,
+  { start, end }: Span,
   visit: (error: number, run: number, step: number) => void,
-): { start: number; end: number; observe: NonNullable<Monitor['observe']> } {
-  const { kind, index, name } = signal;
-  const { events } = plan.scenario;
-  const moved = events.findLast(
-    ({ at, setpoints }) => at < (to ?? Infinity) && setpoints.some(([k]) => kind !== 'outputs' || k === index),
-  );
-  const start = plan.stepAt(from ?? moved?.at ?? 0);
-  const end = plan.stepAt(to ?? events.find(({ at }) => plan.stepAt(at) > start)?.at ?? Infinity);
-  if (start >= end)
-    throw new MinloopError(
-      'input',
-      `In ${plan.scenario.name}, the run of ${plan.duration} s has no step in the window for ${name}.`,
-    );
-  if (to !== undefined && to > plan.duration * (1 + 1e-9))
-    throw new MinloopError(
-      'input',
-      `In ${plan.scenario.name}, ${name} is to be watched until ${to} s, but the run ends at ${plan.duration} s.`,
-    );
-  const observe = (step: number, frame: Frame): void => {
+): Monitor['observe'] {
+  return (step, frame) => {
     if (step < start || step >= end) return;
     forEachValue(plan, signal, step, frame, (value, run) =>
       visit(errorOf(plan, signal, step, frame, value, run), run, step),
     );
   };
-  return { start, end, observe };
 }
 
-function settleMonitor(plan: RunPlan, size: number, wanted: Expectations['settle'][number]): Monitor {
-  const { signal, within, by } = wanted;
+/** One monitor for each span, as one whose outcome is the worst of theirs. */
+function worstOf(plan: RunPlan, spans: readonly Span[], monitorOf: (span: Span) => Monitor): Monitor {
+  const monitors = spans.map(monitorOf);
+  if (monitors.length === 1) return monitors[0];
+  return {
+    observe: (step, frame) => monitors[spans.findLastIndex(({ start }) => start <= step)]?.observe?.(step, frame),
+    check(run, cost) {
+      const checks = monitors.map((monitor) => monitor.check(run, cost));
+      const sizes = checks.map(({ measured = NaN }) => (Number.isNaN(measured) ? Infinity : measured));
+      const worst = sizes.reduce((top, size, k) => (size > sizes[top] ? k : top), 0);
+      const place = `That was at ${short(plan.times[spans[worst].start])} s, the worst of ${spans.length} steps.`;
+      return { ...checks[worst], message: `${checks[worst].message} ${place}` };
+    },
+  };
+}
+
+type Settle = Expectations['settle'][number];
+type Overshoot = Expectations['overshoot'][number];
+
+/** A step that the run's end or another event cuts short is left out, unless all are. */
+function spansToSettle(plan: RunPlan, wanted: Settle): Span[] {
+  const spans = responseSpans(plan, wanted);
+  const kept = spans.filter(({ start, end, isCut }) => !isCut || plan.times[end] - plan.times[start] > wanted.by);
+  return kept.length ? kept : spans;
+}
+
+function settleMonitor(plan: RunPlan, size: number, { signal, within, by }: Settle, span: Span): Monitor {
+  const { start, end } = span;
   // The step from which each run has stayed within the band so far, or -1.
   const since = new Int32Array(size).fill(-1);
-  const { start, end, observe } = errorWatch(plan, wanted, (error, run, step) => {
-    since[run] = Math.abs(error) <= within ? (since[run] < 0 ? step : since[run]) : -1;
-  });
   const length = plan.times[end] - plan.times[start];
   if (by >= length)
-    throw new MinloopError(
-      'input',
-      `In ${plan.scenario.name}, ${signal.name} has ${by} s to settle, but is watched for only ${short(length)} s.`,
-    );
+    throw refusal(plan, `${signal.name} has ${by} s to settle, but is watched for only ${short(length)} s.`);
   return {
-    observe,
+    observe: errorWatch(plan, signal, span, (error, run, step) => {
+      since[run] = Math.abs(error) <= within ? (since[run] < 0 ? step : since[run]) : -1;
+    }),
     check(run) {
       const measured = since[run] < 0 ? Infinity : plan.times[since[run]] - plan.times[start];
       const outcome =
@@ -122,16 +128,16 @@ function settleMonitor(plan: RunPlan, size: number, wanted: Expectations['settle
   };
 }
 
-function overshootMonitor(plan: RunPlan, size: number, wanted: Expectations['overshoot'][number]): Monitor {
-  const { signal, most } = wanted;
+function overshootMonitor(plan: RunPlan, size: number, { signal, most }: Overshoot, span: Span): Monitor {
   const first = new Float64Array(size).fill(NaN);
   const beyond = new Float64Array(size);
-  const { observe } = errorWatch(plan, wanted, (error, run) => {
-    if (Number.isNaN(first[run])) first[run] = error;
-    beyond[run] = Math.max(beyond[run], -Math.sign(first[run]) * error);
-  });
+  const travelAt = remainingTravel(plan, signal, span);
   return {
-    observe,
+    observe: errorWatch(plan, signal, span, (lag, run, step) => {
+      const error = lag + travelAt(step);
+      if (Number.isNaN(first[run])) first[run] = error;
+      beyond[run] = Math.max(beyond[run], -Math.sign(first[run]) * error);
+    }),
     check(run) {
       const measured = beyond[run] / Math.abs(first[run]);
       const outcome = first[run]
@@ -258,8 +264,12 @@ export function monitorsOf(plan: RunPlan, size: number): Monitor[] {
   const { cost, settle, overshoot, bounds, saturation } = plan.scenario.expect;
   return [
     ...(cost === undefined ? [] : [costMonitor(cost)]),
-    ...settle.map((wanted) => settleMonitor(plan, size, wanted)),
-    ...overshoot.map((wanted) => overshootMonitor(plan, size, wanted)),
+    ...settle.map((wanted) =>
+      worstOf(plan, spansToSettle(plan, wanted), (span) => settleMonitor(plan, size, wanted, span)),
+    ),
+    ...overshoot.map((wanted) =>
+      worstOf(plan, responseSpans(plan, wanted), (span) => overshootMonitor(plan, size, wanted, span)),
+    ),
     ...bounds.map((wanted) => boundsMonitor(plan, size, wanted)),
     ...(saturation === undefined ? [] : [saturationMonitor(plan, size, saturation)]),
   ];

@@ -10,14 +10,12 @@ import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
 import { channels, controllerOf, plantOf, sensitivities } from '../../src/systems/system.js';
 import { staticGain } from '../../src/systems/weights.js';
 import { DEFAULT_PROFILE } from '../../targets/boards/registry.js';
-import { Batch } from '../sim/batch/batch.js';
-import { BatchController, controlLawOf } from '../sim/batch/control-law.js';
-import { float64 } from '../sim/batch/float64.js';
-import { Draws, rollOut } from '../sim/batch/rollout.js';
-import { explicitRanges, type Frame } from '../sim/frame.js';
-import { RunPlan } from '../sim/run-plan.js';
+import { explicitRanges, isClipped, type Frame } from '../sim/frame.js';
+import type { RunPlan } from '../sim/run-plan.js';
 import { wrapped } from '../sim/turns.js';
+import { idealPlan, rollOutLinear, withoutParameters } from './ideal-run.js';
 import type { Check, Monitor } from './monitors.js';
+import { motionVerdict } from './motion-verdict.js';
 
 /**
  * A quadratic form of Gaussian noise exceeds 30 times its mean with a probability below 1e-7. White parameters give
@@ -52,8 +50,8 @@ function costVerdict({ run }: RunPlan, expected: number): Monitor {
   };
 }
 
-function isUnlikeModel({ scenario: { faults, plant, spread } }: RunPlan): boolean {
-  return faults.length + Object.keys(plant).length + spread.length > 0;
+function isUnlikeModel({ scenario: { faults, plant, spread }, plants }: RunPlan): boolean {
+  return !plants.isConstant || faults.length + Object.keys(plant).length + spread.length > 0;
 }
 
 /** For each sensor: how far its noise and its resolution may take a reading from its mean. */
@@ -125,8 +123,7 @@ class RestVerdict implements Verdict {
         const reading = readings[run * ranges.length + k];
         const error = wrapped(truths[run * ranges.length + k] - frame.targets[k], problem.sensors[k].wrap);
         read[run] += wrapped(reading - frame.targets[k], problem.sensors[k].wrap);
-        if (frame.clipped ?? (reading <= Math.fround(ranges[k][0]) || reading >= Math.fround(ranges[k][1])))
-          this.clipped[run] = 1;
+        if (isClipped(frame, reading, ranges[k])) this.clipped[run] = 1;
         sum[run] += error;
         least[run] = Math.min(least[run], error);
         most[run] = Math.max(most[run], error);
@@ -170,21 +167,15 @@ class RestVerdict implements Verdict {
 }
 
 /** The cost of the scenario's events alone, on the linear model with no noise and no limits. */
-function eventCost({ design, scenario }: RunPlan): number {
-  const { problem } = design;
-  const unlimited = {
-    ...problem,
-    actuators: problem.actuators.map((actuator) => ({ ...actuator, limits: undefined, rateLimit: undefined })),
-    sensors: problem.sensors.map((sensor) => ({ ...sensor, range: undefined })),
-  };
-  const plan = new RunPlan(
-    { ...design, problem: unlimited },
-    { ...scenario, noise: 0, faults: [], plant: {}, spread: [] },
-  );
-  const batch = new Batch(float64, 1);
-  const draws = new Draws(plan, [1]);
-  const controller = new BatchController(batch, plan, controlLawOf(design));
-  return float64.read(rollOut({ batch, draws, controller, plant: draws.plantIn(batch, Number.MAX_VALUE) }))[0];
+function eventCost(plan: RunPlan): number {
+  const events = withoutParameters(plan.scenario.events);
+  return rollOutLinear(idealPlan(plan, { faults: [], plant: {}, events }), plan.design);
+}
+
+/** Whether an expression changes something so late in the run that the loop cannot be at rest by its last tenth. */
+function endsInMotion(plan: RunPlan): boolean {
+  const { lastMotion, steps, settlingSteps } = plan;
+  return lastMotion >= 0 && lastMotion + Math.max(TAIL * steps, 1.5 * settlingSteps) > (1 - TAIL) * steps;
 }
 
 /** Returns a function that makes the verdict for a batch of a given size. */
@@ -192,16 +183,19 @@ export function verdictFor(plan: RunPlan, expectedCost: number): (size: number) 
   // Less noise does not take away the converters' own, nor make a miss any worse.
   const expected = plan.scenario.noise < 1 ? plan.expectedCost(1) : expectedCost;
   const byCost = costVerdict(plan, expected + (plan.leavesNominal && !plan.endlessSteps ? eventCost(plan) : 0));
-  const mayDrift = isUnlikeModel(plan) && (plan.run.nominal || plan.scenario.faults.some(({ offset }) => offset));
+  const mayDrift =
+    isUnlikeModel(plan) &&
+    (plan.run.nominal || plan.plants.drifts || plan.scenario.faults.some(({ offset }) => offset));
   if (!plan.endlessSteps || !hasPlant(plan.run) || !(plan.leavesNominal || mayDrift)) return () => byCost;
   const tolerances = restTolerances(plan);
+  const byMotion = endsInMotion(plan) ? motionVerdict(plan, tolerances) : undefined;
   return (size) => {
-    const byRest = new RestVerdict(plan, size, tolerances);
+    const byRest: Verdict = byMotion?.(size) ?? new RestVerdict(plan, size, tolerances);
     if (plan.leavesNominal) return byRest;
     // A plant with offsets that is unlike its model may come to rest elsewhere, at a cost that the model does not know.
     return {
-      observe: (step, frame) => byRest.observe(step, frame),
-      check: (run, cost) => [byCost.check(run, cost)].find(({ passed }) => passed) ?? byRest.check(run),
+      observe: (step, frame) => byRest.observe?.(step, frame),
+      check: (run, cost) => [byCost.check(run, cost)].find(({ passed }) => passed) ?? byRest.check(run, cost),
     };
   };
 }

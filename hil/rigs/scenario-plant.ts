@@ -86,20 +86,14 @@ export class ScenarioPlant implements PlantAtPins {
     wiring?: readonly SensorWiring[],
   ) {
     this.spans = wrapSpans(plan.run, wiring);
-    const variant = plan.variant();
-    const { dynamics, reference, model } = variant;
+    const variant = plan.variant(undefined, 0);
+    const equations = plan.plants.equationsAt(0);
     const { design, scenario, run } = plan;
-    this.model = model;
+    this.model = variant.model;
     const noise = new Noise(seed, scenario.noise);
-    this.plant =
-      dynamics && reference
-        ? new NonlinearPlant(
-            run,
-            { dynamics, reference, model },
-            design.periodic ? Infinity : design.steps.length,
-            noise,
-          )
-        : new SimulatedPlant(plan.lengthened(variant.problem()), noise, scenario.noise);
+    this.plant = equations
+      ? new NonlinearPlant(run, equations, design.periodic ? Infinity : design.steps.length, noise)
+      : new SimulatedPlant(plan.plants.sampled(), noise, scenario.noise);
     this.widen = (vector) => variant.widen(vector);
     [this.inputs, this.readings, this.shafts] = (['inputs', 'outputs', 'outputs'] as const).map(
       (side) => new FaultPath(plan, side, seed),
@@ -206,8 +200,11 @@ export class ScenarioPlant implements PlantAtPins {
   }
 
   private enter(): PlannedStep {
-    const setting = this.plan.settingAt(this.step);
-    for (const [k, change] of setting.kicks) this.plant.kick(k, change);
+    const { plan, plant, step } = this;
+    const setting = plan.settingAt(step);
+    const equations = step > 0 && plan.plants.starts.includes(step) && plan.plants.equationsAt(step);
+    if (equations && plant instanceof NonlinearPlant) plant.change(equations);
+    for (const [k, change] of setting.kicks) plant.kick(k, change);
     return setting;
   }
 

@@ -8,6 +8,8 @@ export interface Frame {
   values(kind: SignalRef['kind'] | 'readings'): ArrayLike<number>;
   /** For each sensor: its setpoint, or its nominal value. */
   readonly targets: readonly number[];
+  /** For each sensor whose setpoint the board turns into a move: where that move is at this reading. */
+  readonly references?: readonly (number | undefined)[];
   readonly centre?: Centre;
   /** Whether a converter has clipped a reading. */
   readonly clipped?: boolean;
@@ -24,4 +26,9 @@ export function explicitRanges({ sensors }: Problem): Bounds[] {
       ? [Math.min(...range), Math.max(...range)]
       : [-Infinity, Infinity],
   );
+}
+
+/** Whether a reading is at an end of its range or, where the frame knows, a converter has clipped any. */
+export function isClipped({ clipped }: Frame, reading: number, [low, high]: Bounds): boolean {
+  return clipped ?? (reading <= Math.fround(low) || reading >= Math.fround(high));
 }

@@ -75,12 +75,12 @@ export class NonlinearPlant implements BenchPlant {
   private step = 0;
   private readonly path: NominalPath;
   private readonly delays: Delays<number>;
-  private readonly friction?: FrictionFlow;
+  private friction?: FrictionFlow;
   private drawn: { values: PlantValues; w: Matrix; kicks: Matrix[] };
 
   constructor(
     private readonly problem: Problem,
-    private readonly equations: EquationPlant,
+    private equations: EquationPlant,
     horizon: number,
     private readonly random: Random,
   ) {
@@ -114,6 +114,12 @@ export class NonlinearPlant implements BenchPlant {
   foresee(actuators: readonly number[]): number[] {
     const moments = this.follow(actuators);
     return this.problem.sensors.map((_, k) => this.output(k, moments));
+  }
+
+  /** From now on, the plant follows these equations. */
+  change(equations: EquationPlant): void {
+    this.equations = equations;
+    this.friction = frictionOf(this.problem, equations.dynamics);
   }
 
   kick(state: number, change: number): void {

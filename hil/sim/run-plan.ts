@@ -9,7 +9,8 @@ import { reachedPlant, sensorErrors } from '../../src/problem/model/lasting.js';
 import { hasPlant, nominalAt, unrolled, type Problem, type ScenarioEvent } from '../../src/problem/model/problem.js';
 import type { Scenario } from '../../src/problem/model/scenario.js';
 import type { Instant } from '../../src/problem/model/varying.js';
-import { variantOf, type Variant } from '../../src/problem/plant-variant.js';
+import type { Motion } from '../../src/problem/nonlinear/motion.js';
+import type { Variant } from '../../src/problem/plant-variant.js';
 import { gainsOf, runForward, stageCost } from '../../src/synthesis/lqg/core/closed-loop.js';
 import { factoredStages } from '../../src/synthesis/lqg/core/factored-stage.js';
 import { clamp } from '../../src/synthesis/lqg/core/search.js';
@@ -17,6 +18,8 @@ import { continued } from '../../src/synthesis/lqg/handover.js';
 import { setpointTargets, withIntegrators, type Targets } from '../../src/synthesis/tracking/tracking.js';
 import { abscissaOf, controllerOf, lowerLft, plantOf } from '../../src/systems/system.js';
 import type { Centre } from './plant.js';
+import { PlantCourse } from './plant-course.js';
+import { SignalCourse } from './signal-course.js';
 import { turnsOf, wholeTurns, type Turn } from './turns.js';
 
 const DEFAULT_SECONDS = 3;
@@ -37,9 +40,9 @@ export function rateOf({ stages }: Problem): number {
 }
 
 /** How long a loop that has to come to rest may need: by its own slowest pole and, at a limit, by the plant's. */
-function settlingSteps(design: Design, { events }: Scenario): number {
+function settlingSteps(design: Design, isDisturbed: boolean): number {
   const { problem, steps } = design.steady ?? design;
-  if (steps.length > 1 || !hasPlant(problem) || !(events.length || problem.sensors.some(({ setpoint }) => setpoint)))
+  if (steps.length > 1 || !hasPlant(problem) || !(isDisturbed || problem.sensors.some(({ setpoint }) => setpoint)))
     return 0;
   const plant = plantOf(reachedPlant(problem.stages[0]));
   const loop = lowerLft(plant, controllerOf(withIntegrators(design.steady ?? design).steps[0], 1));
@@ -64,7 +67,7 @@ function endlessSteps(design: Design, scenario: Scenario, given?: number): numbe
   const marks = [costFrom, ...events.map((event) => event.at), ...faults.flatMap(({ from, to }) => [from, to])];
   const usual =
     Math.ceil(Math.max(...marks.filter(Number.isFinite)) * rate) +
-    clamp(Math.max(DEFAULT_SECONDS * rate, settlingSteps(design, scenario)), 20, 1000);
+    clamp(Math.max(DEFAULT_SECONDS * rate, settlingSteps(design, events.length > 0)), 20, 1000);
   const count = steps ?? (duration === undefined ? usual : Math.round(duration * rate) - before);
   if (Number.isInteger(count) && count >= 1 && count <= MAX_STEPS) return count;
   throw new MinloopError('input', `The number of steps must be from 1 to ${MAX_STEPS}, but it is ${count}.`);
@@ -89,6 +92,9 @@ export class RunPlan {
   readonly turns: Turn[];
   /** Takes the states to what disturbs each sensor, which is no part of its true value. */
   readonly sensorErrors?: Matrix;
+  /** What the scenario changes on the way: setpoints and loads by expressions, and the plant's parameters. */
+  readonly signals: SignalCourse;
+  readonly plants: PlantCourse;
 
   constructor(
     readonly design: Design,
@@ -105,8 +111,8 @@ export class RunPlan {
       );
     }
     this.endlessSteps = endlessSteps(design, scenario, steps);
-    const { settle, overshoot, bounds, cost, saturation, fault } = scenario.expect;
-    const claims = [...settle, ...overshoot, ...bounds, cost, saturation, fault];
+    const { settle, overshoot, tracking = [], bounds, cost, saturation, fault } = scenario.expect;
+    const claims = [...settle, ...overshoot, ...tracking, ...bounds, cost, saturation, fault];
     this.mayMiss = steps !== undefined && claims.every((claim) => claim === undefined);
     this.run = this.lengthened(problem);
     this.turns = turnsOf(problem);
@@ -119,6 +125,9 @@ export class RunPlan {
     const counted = (this.times[this.steps] - this.times[this.costFrom]) / this.times[this.steps];
     this.span = problem.periodic ? this.run.span * counted : 1;
     this.targets = this.endlessSteps ? setpointTargets(problem.afterwards ?? problem) : undefined;
+    this.signals = new SignalCourse(this);
+    this.plants = new PlantCourse(this);
+    this.plants.check();
   }
 
   get steps(): number {
@@ -149,7 +158,7 @@ export class RunPlan {
   /** How many steps of what runs forever the loop needs to come to rest after the last event, if the run has fewer. */
   get wantedSteps(): number | undefined {
     const last = Math.max(0, ...this.scenario.events.map((event) => this.stepAt(event.at)));
-    const missing = this.endlessSteps && last + settlingSteps(this.design, this.scenario) - this.steps;
+    const missing = this.endlessSteps && last + this.settlingSteps - this.steps;
     return missing > 0 ? Math.ceil((this.endlessSteps + missing) / 100) * 100 : undefined;
   }
 
@@ -170,7 +179,8 @@ export class RunPlan {
     const replaces = (later: ScenarioEvent, event: ScenarioEvent): boolean =>
       later.at > event.at &&
       this.stepAt(later.at) === this.stepAt(event.at) &&
-      (['setpoints', 'loads'] as const).some((key) => event[key].some(([k]) => new Map(later[key]).has(k)));
+      ((['setpoints', 'loads'] as const).some((key) => event[key].some(([k]) => new Map(later[key]).has(k))) ||
+        Object.keys(event.parameters ?? {}).some((parameter) => Object.hasOwn(later.parameters ?? {}, parameter)));
     const brief = events.find((event, k) => events[k + 1] && replaces(events[k + 1], event));
     return brief && `In ${name}, the event at ${brief.at} s is replaced by the next before any step has had it.`;
   }
@@ -191,23 +201,27 @@ export class RunPlan {
     return step >= this.steps - this.endlessSteps;
   }
 
-  /** The plant on the bench, with these parameters on top of the scenario's. */
-  variant(parameters?: Record<string, number>): Variant {
-    const { plant } = this.scenario;
-    try {
-      const variant = variantOf(
-        this.design.problem,
-        parameters ? { ...plant, parameters: { ...plant.parameters, ...parameters } } : plant,
-      );
-      if (!variant.dynamics) variant.problem();
-      return variant;
-    } catch (error) {
-      if (!(error instanceof MinloopError)) throw error;
-      throw new MinloopError(
-        error.kind,
-        `In ${this.scenario.name}${parameters ? ` with ${JSON.stringify(parameters)}` : ''}: ${error.message}`,
-      );
-    }
+  /** The plant on the bench as it is in a step, by default the last, with these parameters on top of the scenario's. */
+  variant(parameters?: Record<string, number>, step = this.steps - 1): Variant {
+    return this.plants.frozenAt(step, parameters);
+  }
+
+  /** The instant whose value stands for a whole step: its middle, unless the plant is discrete. */
+  heldInstant(step: number): Instant {
+    const { times, run } = this;
+    return { step, time: run.time === 'continuous' ? (times[step] + times[step + 1]) / 2 : times[step] };
+  }
+
+  /** The last step in which an expression changes a setpoint, a load or the plant, or -1. */
+  get lastMotion(): number {
+    const { plants, signals } = this;
+    const marks = plants.starts.map((start) => plants.markOf(plants.phaseOf(start)[1] - 1));
+    return Math.max(signals.lastChange, ...marks.filter((mark) => !plants.starts.includes(mark)));
+  }
+
+  /** How many steps the loop may need to come to rest. */
+  get settlingSteps(): number {
+    return settlingSteps(this.design, this.scenario.events.length > 0 || this.plants.drifts);
   }
 
   /** The model or a variant of it, with a stage for each step of the run. */
@@ -254,10 +268,11 @@ export class RunPlan {
 
   /** What the scenario has reached by a step. */
   settingAt(step: number): PlannedStep {
-    const { run, targets: moves } = this;
+    const { run, signals, targets: moves } = this;
     const past = this.scenario.events.filter((event) => this.stepAt(event.at) <= step);
     const [setpoints, loads] = (['setpoints', 'loads'] as const).map(
-      (key) => new Map(past.flatMap((event) => event[key])),
+      (key) =>
+        new Map(past.flatMap((event) => event[key]).map(([k, value]) => [k, signals.at(key, k, step)?.value ?? value])),
     );
     const nominal = (k: number): number => nominalAt(run, 'outputs', step, k);
     const targets = run.sensors.map(
@@ -271,6 +286,7 @@ export class RunPlan {
     return {
       targets,
       setpoints: run.sensors.map((_, k) => (this.isEndless(step) ? setpoints.get(k) : undefined)),
+      motions: run.sensors.map((_, k) => (signals.glides(k, step) ? signals.at('setpoints', k, step) : undefined)),
       loads: run.actuators.map((_, j) => loads.get(j) ?? 0),
       kicks: past.flatMap((event) => (this.stepAt(event.at) === step ? event.kicks : [])),
       centre: states && { states, inputs, outputs },
@@ -284,4 +300,6 @@ export interface StepSetting {
   readonly targets: readonly number[];
   /** Those of them that an event has set, which a host has to send. */
   readonly setpoints: readonly (number | undefined)[];
+  /** Those of them that move, with their derivatives at the time of this step's reading. */
+  readonly motions?: readonly (Motion | undefined)[];
 }

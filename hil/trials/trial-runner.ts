@@ -10,6 +10,7 @@ import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
 import { withIntegrators } from '../../src/synthesis/tracking/tracking.js';
 import { flawFinder } from '../checks/diagnosis.js';
 import { monitorsOf, plausibilityMonitor, type Check, type Monitor } from '../checks/monitors.js';
+import { TrackingWatch, type TrackingError } from '../checks/tracking.js';
 import { LOST_PLANT, verdictFor } from '../checks/verdict.js';
 import type { Algebra } from '../sim/batch/algebra.js';
 import { Batch } from '../sim/batch/batch.js';
@@ -36,6 +37,7 @@ export interface Trial {
   /** Infinity if the run left the range of the numbers. */
   readonly cost: number;
   readonly failed: Check[];
+  readonly trackingErrors?: TrackingError[];
 }
 
 const MAX_COUNT = 1_000_000;
@@ -87,6 +89,7 @@ export function planTrials(design: Design, { scenario: choice, steps }: TrialOpt
     !evaluateCost(design.problem, design) ||
     isTimed ||
     plan.leavesNominal ||
+    plan.plants.drifts ||
     scenario.initial.length + scenario.faults.length
   )
     return plan;
@@ -111,7 +114,9 @@ export class TrialRunner {
   /** Where each run has a plant of its own that changes with time, fewer of them fit in memory. */
   *batches(seeds: readonly number[]): Generator<Draws> {
     const { plan } = this;
-    const stages = plan.scenario.spread.length ? new Set(plan.run.stages).size : 1;
+    const plants = new Set(plan.run.stages.map((_, step) => plan.plants.markOf(step))).size;
+    const isSampled = !plan.variant().dynamics;
+    const stages = plan.scenario.spread.length ? new Set(plan.run.stages).size * (isSampled ? plants : 1) : 1;
     const size = Math.max(20, Math.min(BATCH_SIZE, Math.floor(MAX_STAGES_AT_ONCE / stages)));
     for (let first = 0; first < seeds.length; first += size) yield new Draws(plan, seeds.slice(first, first + size));
   }
@@ -120,14 +125,17 @@ export class TrialRunner {
     const { plan, law } = this;
     const batch = new Batch(algebra, draws.seeds.length);
     const missed = !plan.mayMiss && plan.missed();
+    const tracking = new TrackingWatch(plan, batch.size);
     const monitors: Monitor[] = [
       ...(missed ? [{ check: (): Check => ({ name: 'scenario', passed: false, message: missed }) }] : []),
       ...(plan.scenario.expect.holds ? [this.verdict(batch.size)] : []),
       ...(plan.run.sensors.some(({ plausible }) => plausible) ? [plausibilityMonitor(plan, batch.size)] : []),
       ...monitorsOf(plan, batch.size),
+      ...tracking.monitors,
     ];
     const observe = (step: number, frame: Frame): void => {
       for (const monitor of monitors) monitor.observe?.(step, frame);
+      tracking.observe(step, frame);
       watch?.(step, frame);
     };
     const costs = algebra.read(
@@ -147,7 +155,7 @@ export class TrialRunner {
       const drawn = draws.parameters.length ? (): Variant => draws.variant(run) : undefined;
       const message = cost === Infinity ? LOST_PLANT : mayHide && this.flawOf(drawn);
       const failed = message ? [{ name: 'holds', passed: false, message }, ...others] : failures;
-      return { seed, parameters: draws.parameters[run] ?? {}, cost, failed };
+      return { seed, parameters: draws.parameters[run] ?? {}, cost, failed, trackingErrors: tracking.errorsOf(run) };
     });
   }
 }

@@ -6,6 +6,7 @@ import type { SignalRef } from '../../src/problem/model/scenario.js';
 import type { ScenarioDocument } from '../../src/problem/schemas/scenario-schema.js';
 import { diagnose, HIDDEN_FLAW } from '../checks/diagnosis.js';
 import { forEachValue, type Check } from '../checks/monitors.js';
+import type { TrackingError } from '../checks/tracking.js';
 import { float64 } from '../sim/batch/float64.js';
 import { loadTensorFlow, TensorAlgebra } from '../sim/batch/tensorflow.js';
 import type { Frame } from '../sim/frame.js';
@@ -49,6 +50,8 @@ export interface TrialsReport {
   readonly failureBound: number;
   /** How many trials failed each check. */
   readonly failedChecks: Record<string, number>;
+  /** For each sensor that is held: the largest peak of any trial, and the rms over them all. */
+  readonly trackingErrors?: TrackingError[];
   /** The costliest of those that failed, or else of all, and the scenario that gives that run again. */
   readonly worst: Omit<Trial, 'failed'> & { readonly failure?: string; readonly scenario: ScenarioDocument };
   readonly warnings: string[];
@@ -92,6 +95,14 @@ function envelopeWatch(plan: RunPlan, envelopes: Envelope[]): (step: number, fra
   };
 }
 
+function overallErrors(trials: readonly Trial[]): TrackingError[] {
+  return (trials[0].trackingErrors ?? []).map((_, k) => {
+    const errors = trials.flatMap(({ trackingErrors = [] }) => trackingErrors[k]);
+    const worst = errors.reduce((top, error) => (error.peak > top.peak ? error : top));
+    return { ...worst, rms: Math.sqrt(errors.reduce((sum, { rms }) => sum + rms ** 2, 0) / errors.length) };
+  });
+}
+
 function summary(runner: TrialRunner, trials: Trial[], envelopes: Envelope[]): TrialsReport {
   const { plan, expectedCost } = runner;
   const costs = Float64Array.from(trials, ({ cost }) => cost).sort();
@@ -120,6 +131,7 @@ function summary(runner: TrialRunner, trials: Trial[], envelopes: Envelope[]): T
       failureBound: failureBound(failed.length, trials.length),
     },
     failedChecks: Object.fromEntries(failedChecks),
+    trackingErrors: overallErrors(trials),
     worst: {
       ...worstTrial,
       failure: checks.map(explained).join(' ') || undefined,

@@ -131,3 +131,8 @@ export function evaluate(expression: Expression, values: ReadonlyMap<string, num
 export function operationNamed(name: string): Operation {
   return OPERATORS.get(name) ?? FUNCTIONS.get(name) ?? ((): number => NaN);
 }
+
+/** The text with some of its names replaced, each by an expression in brackets. */
+export function substituted(text: string, replacements: ReadonlyMap<string, number | string>): string {
+  return text.replace(TOKEN, (token) => (replacements.has(token) ? `(${String(replacements.get(token))})` : token));
+}

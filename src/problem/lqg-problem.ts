@@ -3,10 +3,11 @@ import { checkShape } from '../formats/schema.js';
 import { block, padded, place } from '../numerics/linalg/blocks.js';
 import { column, diagonal, subtract, zeros, type Matrix } from '../numerics/linalg/matrix.js';
 import { disturbanceVariances } from './fields/disturbance-fields.js';
+import { readEvents } from './fields/event-fields.js';
 import { checkSchedulePoints, readSchedulePoints } from './fields/gain-schedule-fields.js';
 import { checkMargins } from './fields/margin-fields.js';
 import { readPlant, type PlantFields } from './fields/plant-fields.js';
-import { readEvents, scenariosOf } from './fields/scenario-fields.js';
+import { scenariosOf } from './fields/scenario-fields.js';
 import { readSchedule } from './fields/schedule-fields.js';
 import { checkServo } from './fields/servo-fields.js';
 import { withPacketLoss } from './model/packet-loss.js';
@@ -169,7 +170,7 @@ export function problemOf(fields: PlantFields): Problem {
     nominal,
     tracking: document.tracking,
     antiWindup: document.antiWindup ?? (sensors.some(isTracked) || actuators.some(({ rateLimit }) => rateLimit)),
-    scenario: readEvents(document.scenario, fields, ['scenario']),
+    scenario: readEvents({ events: document.scenario }, fields, ['scenario']),
     states,
     sensors,
     actuators,

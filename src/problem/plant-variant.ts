@@ -38,9 +38,12 @@ function changedModel(
   fields: PlantFields,
   problem: Problem,
   { parameters, ...plant }: PlantChanges,
+  isSimulated: boolean,
 ): Pick<Variant, 'model' | 'dynamics'> {
   const { document, model, nominal, disturbances = [] } = fields;
-  const changed = { ...document, parameters: { ...document.parameters, ...parameters } };
+  // Names that the file lacks come first, so that any of its own may use them.
+  const fresh = Object.entries(parameters ?? {}).filter(([name]) => !Object.hasOwn(document.parameters ?? {}, name));
+  const changed = { ...document, parameters: { ...Object.fromEntries(fresh), ...document.parameters, ...parameters } };
   if (document.plant.equations && nominal) {
     const [equations, where] = (['equations', 'where'] as const).map((key) => ({
       ...document.plant[key],
@@ -49,6 +52,7 @@ function changedModel(
     const { dynamics, period } = new Equations(
       { ...changed, plant: { ...document.plant, equations, where } },
       disturbances,
+      isSimulated,
     );
     let linear: PlantModel | undefined;
     return {
@@ -72,11 +76,12 @@ function changedModel(
   return { model: states === least ? whole : withMoreStates(whole, states + added) };
 }
 
-export function variantOf(problem: Problem, changes: PlantChanges = {}): Variant {
+/** @param isSimulated True if only its `dynamics` are wanted, whose parameters may then depend on time. */
+export function variantOf(problem: Problem, changes: PlantChanges = {}, isSimulated = false): Variant {
   const fields = modelFieldsOf(problem);
   const reference = fields.dynamics;
   const isModel = Object.values(changes).every((value) => value === undefined);
-  const changed = isModel ? fields : changedModel(fields, problem, changes);
+  const changed = isModel ? fields : changedModel(fields, problem, changes, isSimulated);
   const modelStates = fields.model.A.at(START).cols;
   const extra = reference || isModel ? 0 : changed.model.A.at(START).cols - modelStates;
   // Held and delayed values come after the plant's states, and so after the new ones.

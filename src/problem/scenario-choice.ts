@@ -5,12 +5,18 @@ import { readScenario, readScenarios, scenariosOf } from './fields/scenario-fiel
 import type { Problem } from './model/problem.js';
 import type { Scenario } from './model/scenario.js';
 import { variantOf } from './plant-variant.js';
+import type { ProblemDocument } from './schemas/problem-schema.js';
 import { scenarioSchema, scenariosSchema, type ScenarioDocument } from './schemas/scenario-schema.js';
+import { withChanges, withClock } from './values/parameter-changes.js';
 
 /** Samples the scenario's plant, so that its faults show while their place is known. */
 function checked(scenario: Scenario, problem: Problem, path: KeyPath): Scenario {
+  const { plant } = scenario;
+  const changed =
+    plant.parameters && withChanges((problem.document as ProblemDocument).parameters ?? {}, plant.parameters);
+  const parameters = changed && problem.periodic ? withClock(changed, { step: 0, time: 0 }) : changed;
   try {
-    return (variantOf(problem, scenario.plant).problem(), scenario);
+    return (variantOf(problem, { ...plant, parameters }).problem(), scenario);
   } catch (error) {
     if (!(error instanceof MinloopError)) throw error;
     throw new MinloopError(error.kind, `In ${scenario.name}: ${error.message}`, [...path, ...(error.path ?? [])]);

@@ -20,33 +20,38 @@ const FRICTION_ACCURACY = 1e-4;
 /** How many of the runs' plants, and of the path's points, are asked how many substeps they need. */
 const PROBES = 8;
 
+/** The runs' plants from one change of parameters to the next. */
+interface Phase<Tensor> {
+  /** The first run's. The others differ from it only in `parameters`. */
+  readonly plant: EquationPlant;
+  /** By their slots on the tape. */
+  readonly parameters: Map<number, Tensor>;
+  readonly substeps: number;
+  /** With dry friction, each run stops and starts at its own times, and is integrated alone. One for all, or for each. */
+  readonly alone: { readonly dynamics: Dynamics; readonly friction?: FrictionFlow }[];
+}
+
 /** A plant's own equations, by the classical Runge-Kutta method. Each state is a column. */
 export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
   cost: Tensor;
   private step = 0;
   private readonly path: NominalPath;
   private readonly delays: Delays<Tensor>;
-  /** By their slots on the tape. */
-  private readonly parameters: Map<number, Tensor>;
-  private readonly substeps: number;
-  /** With dry friction, each run stops and starts at its own times, and is integrated alone. One for all, or for each. */
-  private readonly frictions: (FrictionFlow | undefined)[];
+  /** Each run's value of the parameters that are drawn. */
+  private readonly columns: Map<string, Tensor>;
+  private phase: Phase<Tensor>;
+  private readonly deviations: number[];
   private drawn: Record<'Q' | 'twiceM' | 'R', Matrix> & { w: Tensor; kicks: Tensor[] };
 
-  /**
-   * @param plants Some of the runs' plants, whose equations differ only in the `parameters` of each run.
-   * @param dynamicsOf The equations of any run.
-   */
+  /** @param parameters What each run has drawn. Empty if all have the same plant. */
   constructor(
     private readonly batch: Batch<Tensor>,
     private readonly plan: RunPlan,
-    private readonly plants: readonly EquationPlant[],
-    parameters: readonly Record<string, number>[],
+    private readonly parameters: readonly Record<string, number>[],
     private readonly randoms: readonly Noise[],
-    private readonly dynamicsOf: (run: number) => Dynamics,
   ) {
     const { run, design } = plan;
-    const [{ dynamics, reference }] = plants;
+    const { dynamics, reference } = this.plantOf(0);
     const path = (this.path = new NominalPath(run, reference, design.periodic ? Infinity : design.steps.length));
     const spread = block(
       squareRoot(run.initialCovariance),
@@ -63,14 +68,9 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
     this.delays = new Delays(run, { time: 0, x, u: path.at('inputs', 0).map((value) => batch.filled([value])) });
     const column = (name: string): Tensor =>
       batch.algebra.keep(batch.each(1, (data, at, k) => (data[at] = parameters[k][name])));
-    this.parameters = new Map(
-      Object.keys(parameters[0] ?? {}).map((name) => [dynamics.tape.slotOf(name) ?? -1, column(name)]),
-    );
-    const hasFriction = plants.some((plant) => frictionOf(run, plant.dynamics));
-    this.frictions = range(hasFriction ? parameters.length || 1 : 0).map((k) => frictionOf(run, dynamicsOf(k)));
-    this.substeps = hasFriction
-      ? 0
-      : this.substepsFor(mean.map((_, k) => Math.hypot(...block(spread, k, 0, 1, spread.cols).data)));
+    this.columns = new Map(Object.keys(parameters[0] ?? {}).map((name) => [name, column(name)]));
+    this.deviations = mean.map((_, k) => Math.hypot(...block(spread, k, 0, 1, spread.cols).data));
+    this.phase = this.presentPhase();
     this.cost = batch.filled([0]);
     this.drawn = this.draw();
   }
@@ -102,7 +102,7 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
       u: delays.inputsAt(step, delays.now.time, batch.entries(actuators, delays.now.u.length)),
     };
     return batch.joined(
-      this.plants[0].dynamics.outputSlots.map((slot, k) => {
+      this.phase.plant.dynamics.outputSlots.map((slot, k) => {
         const { x, u, time } = delays.seenBy(k, [now]);
         return this.values([slot], x, u, this.path.instant(step, time))[0];
       }),
@@ -124,7 +124,7 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
     const first = deviation(delays.now);
     const unwound = (moment: Moment<Tensor>): Tensor =>
       lessWholeTurns(batch, plan.turns, states, deviation(moment), first);
-    const drift = this.frictions.length ? this.drift() : undefined;
+    const drift = this.phase.alone.length ? this.drift() : undefined;
     let moment = delays.now;
     let dx = lessWholeTurns(batch, plan.turns, states, first);
     for (const [piece, share] of delays.cuts.entries()) {
@@ -140,9 +140,36 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
         this.addCost(ends, batch.shifted(batch.joined(u), this.path.within(step, time, centre)[1], -1), length);
     }
     delays.record(step, commands, moments);
-    if (++this.step < plan.steps) return void (this.drawn = this.draw());
+    if (++this.step < plan.steps) {
+      if (plan.plants.starts.includes(this.step)) this.phase = this.presentPhase();
+      return void (this.drawn = this.draw());
+    }
     const Z = block(plan.run.Z, 0, 0, states, states);
     this.cost = batch.apply('+', this.cost, batch.dot(states, dx, batch.sum(states, [[Z, dx]])));
+  }
+
+  private plantOf(run: number): EquationPlant {
+    const plant = this.plan.plants.equationsAt(this.step, this.parameters[run]);
+    if (plant) return plant;
+    throw new TypeError('A batch of equations needs a plant of equations.');
+  }
+
+  private presentPhase(): Phase<Tensor> {
+    const { plan } = this;
+    const count = this.parameters.length || 1;
+    const probes = range(Math.min(PROBES, count)).map((run) => this.plantOf(run));
+    const [plant] = probes;
+    const slotOf = (name: string): number => plant.dynamics.tape.slotOf(plan.plants.drawnName(name)) ?? -1;
+    const hasFriction = probes.some(({ dynamics }) => frictionOf(plan.run, dynamics));
+    return {
+      plant,
+      parameters: new Map([...this.columns].map(([name, values]) => [slotOf(name), values])),
+      substeps: hasFriction ? 0 : this.substepsFor(probes),
+      alone: range(hasFriction ? count : 0).map((run) => {
+        const { dynamics } = probes.at(run) ?? this.plantOf(run);
+        return { dynamics, friction: frictionOf(plan.run, dynamics) };
+      }),
+    };
   }
 
   private kicked(x: readonly Tensor[], piece: number, length: number): Tensor[] {
@@ -159,7 +186,8 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
   }
 
   private slide(start: Moment<Tensor>, u: readonly Tensor[], length: number, drift: ArrayLike<number>): Tensor[] {
-    const { batch, frictions } = this;
+    const { batch } = this;
+    const { alone } = this.phase;
     const instant = this.path.instant(this.step, start.time);
     const [states, inputs] = [start.x, u].map((columns) => columns.map((values) => batch.algebra.read(values)));
     const ends = states.map(() => new Float64Array(batch.size));
@@ -167,11 +195,10 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
       const x = states.map((values) => values[run]);
       const held = inputs.map((values) => values[run]);
       const rates = states.map((_, k) => drift[run * states.length + k]);
+      const { dynamics, friction } = alone[run % alone.length];
       const end =
-        frictions[run % frictions.length]?.flow(x, held, instant, length, rates, FRICTION_ACCURACY) ??
-        this.dynamicsOf(run)
-          .flow(x, held, instant, length, ACCURACY)
-          .x.map((value, k) => value + length * rates[k]);
+        friction?.flow(x, held, instant, length, rates, FRICTION_ACCURACY) ??
+        dynamics.flow(x, held, instant, length, ACCURACY).x.map((value, k) => value + length * rates[k]);
       for (let k = 0; k < end.length; k++) ends[k][run] = end[k];
     }
     return ends.map((values) => batch.algebra.of(batch.size, 1, values));
@@ -206,21 +233,21 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
     { time, step }: Instant,
   ): Tensor[] {
     const { batch } = this;
-    return this.plants[0].dynamics.tape
-      .evaluateWith([...x, ...u, time, step], this.parameters, slots, (name, args) => batch.apply(name, ...args))
+    return this.phase.plant.dynamics.tape
+      .evaluateWith([...x, ...u, time, step], this.phase.parameters, slots, (name, args) => batch.apply(name, ...args))
       .map((value) => (typeof value === 'number' ? batch.filled([value]) : value));
   }
 
   private integrate(start: Moment<Tensor>, u: readonly Tensor[], length: number): readonly Tensor[] {
     const { batch } = this;
     const { step, time } = this.path.instant(this.step, start.time);
-    const h = length / this.substeps;
+    const h = length / this.phase.substeps;
     const moved = (from: readonly Tensor[], rates: readonly Tensor[], by: number): Tensor[] =>
       from.map((value, k) => batch.apply('+', value, batch.apply('*', rates[k], by)));
     let { x } = start;
-    for (let k = 0; k < this.substeps; k++) {
+    for (let k = 0; k < this.phase.substeps; k++) {
       const rates = (state: readonly Tensor[], share: number): Tensor[] =>
-        this.values(this.plants[0].dynamics.rateSlots, state, u, { step, time: time + (k + share) * h });
+        this.values(this.phase.plant.dynamics.rateSlots, state, u, { step, time: time + (k + share) * h });
       const first = rates(x, 0);
       const second = rates(moved(x, first, h / 2), 0.5);
       const third = rates(moved(x, second, h / 2), 0.5);
@@ -232,12 +259,13 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
   }
 
   /** The most that any of a few plants needs, at a few points beside the path. */
-  private substepsFor(deviations: readonly number[]): number {
-    const { path, delays, plan } = this;
+  private substepsFor(plants: readonly EquationPlant[]): number {
+    const { path, delays, plan, deviations } = this;
+    const [start, end] = plan.plants.phaseOf(this.step);
     const length = delays.period * Math.max(...delays.cuts.map((cut, k) => cut - (delays.cuts[k - 1] ?? 0)));
-    const needs = this.plants.slice(0, PROBES).flatMap(({ dynamics }) =>
+    const needs = plants.flatMap(({ dynamics }) =>
       range(PROBES).map((probe) => {
-        const step = Math.floor((probe * plan.steps) / PROBES);
+        const step = start + Math.floor((probe * (end - start)) / PROBES);
         const x = path
           .at('states', step)
           .map((value, k) => value + (-1) ** (probe >> (k % 3)) * (deviations[k] || 1e-3));
@@ -250,7 +278,7 @@ export class EquationBatchPlant<Tensor> implements BatchPlant<Tensor> {
 
   private draw(): EquationBatchPlant<Tensor>['drawn'] {
     const { batch, randoms, step, delays } = this;
-    const { V, W, Q, M, R } = plantValues(this.plants[0].model, this.path.instant(step, step * delays.period));
+    const { V, W, Q, M, R } = plantValues(this.phase.plant.model, this.path.instant(step, step * delays.period));
     const sample = (root: Matrix): Tensor => batch.sum(root.rows, [[root, normals(batch, randoms, [root.cols])]]);
     const root = squareRoot(V);
     return { Q, R, twiceM: scale(M, 2), w: sample(squareRoot(W)), kicks: delays.cuts.map(() => sample(root)) };

@@ -8,6 +8,7 @@ import type { Dynamics } from '../../../src/problem/nonlinear/dynamics.js';
 import type { Variant } from '../../../src/problem/plant-variant.js';
 import { factoredStages } from '../../../src/synthesis/lqg/core/factored-stage.js';
 import type { Centre } from '../plant.js';
+import { stageAt } from '../plant-course.js';
 import type { RunPlan } from '../run-plan.js';
 import type { Noise } from '../run-random.js';
 import { selection, type Batch, type Operator } from './batch.js';
@@ -35,9 +36,16 @@ interface Drawn<Tensor> {
   readonly written?: Tensor;
 }
 
-function stageOf({ stages, afterwards }: Problem, step: number): Stage {
-  const stage = afterwards && step >= stages.length ? afterwards.stages[0] : stages[step % stages.length];
-  return simulatedStage(stage);
+/** The runs' plants over time. */
+export interface LinearPlants {
+  /** Steps of the same mark have the same plants. */
+  markOf(step: number): number;
+  /** One for all runs, or one for each. */
+  variantsAt(mark: number): readonly Variant[];
+}
+
+function stageOf(problem: Problem, step: number): Stage {
+  return simulatedStage(stageAt(problem, step));
 }
 
 /** The sampled plant, or the linearisation of a plant of equations. */
@@ -45,22 +53,21 @@ export class LinearBatchPlant<Tensor> implements BatchPlant<Tensor> {
   cost: Tensor;
   private x: Tensor;
   private step = 0;
-  private readonly problems: Problem[];
+  private mark = -1;
+  private variants: readonly Variant[] = [];
+  private problems: Problem[] = [];
   private readonly known = new Map<Stage, Operators<Tensor>>();
   private drawn: Drawn<Tensor>;
 
-  /**
-   * @param variants One for all runs, or one for each.
-   * @param bound Keeps a run that diverges finite, so that it does not spoil a gradient.
-   */
+  /** @param bound Keeps a run that diverges finite, so that it does not spoil a gradient. */
   constructor(
     private readonly batch: Batch<Tensor>,
     private readonly plan: RunPlan,
-    private readonly variants: readonly Variant[],
+    private readonly plants: LinearPlants,
     private readonly randoms: readonly Noise[],
     private readonly bound?: number,
   ) {
-    this.problems = variants.map((variant) => variant.problem());
+    this.takePlants();
     const [{ initialMean, initialCovariance }] = this.problems;
     const spread = squareRoot(initialCovariance);
     this.x = batch.sum(spread.rows, [[spread, normals(batch, randoms, [spread.cols])]], Array.from(initialMean.data));
@@ -143,9 +150,20 @@ export class LinearBatchPlant<Tensor> implements BatchPlant<Tensor> {
     ]);
     this.x = this.drifted(this.x, 'states');
     if (bound) this.x = batch.apply('max', batch.apply('min', this.x, bound), -bound);
-    if (++this.step < plan.steps) return void (this.drawn = this.draw());
+    if (++this.step < plan.steps) {
+      this.takePlants();
+      return void (this.drawn = this.draw());
+    }
     const { Z } = plan.lengthened(this.problems[0]);
     this.cost = batch.apply('+', this.cost, batch.dot(Z.rows, this.x, batch.sum(Z.rows, [[Z, this.x]])));
+  }
+
+  private takePlants(): void {
+    const mark = this.plants.markOf(this.step);
+    if (mark === this.mark) return;
+    this.mark = mark;
+    this.variants = this.plants.variantsAt(mark);
+    this.problems = this.variants.map((variant) => variant.problem());
   }
 
   private get stage(): Stage {

@@ -1,3 +1,4 @@
+import { range } from '../../../src/numerics/linalg/blocks.js';
 import { Random } from '../../../src/numerics/linalg/random.js';
 import type { Variant } from '../../../src/problem/plant-variant.js';
 import type { Frame } from '../frame.js';
@@ -11,13 +12,15 @@ import { Faults } from './faults.js';
 import { LinearBatchPlant } from './linear-plant.js';
 import { shownBy } from './turns.js';
 
-const EQUATION_PROBES = 8;
+/** A linear estimate takes a plant that drifts at no more than about this many times. */
+const ESTIMATE_STRETCHES = 100;
 
 /** Some trials, each given by its seed, with the parameters and the plant that come of that. */
 export class Draws {
   /** Empty if the scenario has no spread. */
   readonly parameters: Record<string, number>[];
-  private readonly variants: Variant[] = [];
+  /** By the step that they stand for. */
+  private readonly variants = new Map<number, Variant[]>();
 
   constructor(
     readonly plan: RunPlan,
@@ -30,29 +33,22 @@ export class Draws {
     });
   }
 
-  variant(run: number): Variant {
-    return (this.variants[run] ??= this.plan.variant(this.parameters[run]));
+  /** A run's plant in a step, by default the last. */
+  variant(run: number, step = this.plan.steps - 1): Variant {
+    const mark = this.plan.plants.markOf(step);
+    const known = this.variants.get(mark) ?? [];
+    this.variants.set(mark, known);
+    return (known[run] ??= this.plan.variant(this.parameters[run], mark));
   }
 
   /** With `linearBound`, even a plant of equations is linear, and its states stay within that. */
   plantIn<Tensor>(batch: Batch<Tensor>, linearBound?: number): BatchPlant<Tensor> {
     const { plan, parameters } = this;
     const randoms = this.seeds.map((seed) => new Noise(seed, plan.scenario.noise));
-    const variants = (count: number): Variant[] =>
-      Array.from({ length: Math.max(1, Math.min(count, parameters.length)) }, (_, k) => this.variant(k));
-    if (linearBound || !variants(1)[0].dynamics)
-      return new LinearBatchPlant(batch, plan, variants(Infinity), randoms, linearBound);
-    const plants = variants(EQUATION_PROBES).flatMap(({ dynamics, reference, model }) =>
-      dynamics && reference ? [{ dynamics, reference, model }] : [],
-    );
-    return new EquationBatchPlant(
-      batch,
-      plan,
-      plants,
-      parameters,
-      randoms,
-      (run) => this.variant(run).dynamics ?? plants[0].dynamics,
-    );
+    if (!linearBound && this.variant(0, 0).dynamics) return new EquationBatchPlant(batch, plan, parameters, randoms);
+    const markOf = (step: number): number => plan.plants.markOf(step, linearBound && ESTIMATE_STRETCHES);
+    const variantsAt = (mark: number): Variant[] => range(parameters.length || 1).map((run) => this.variant(run, mark));
+    return new LinearBatchPlant(batch, plan, { markOf, variantsAt }, randoms, linearBound);
   }
 }
 

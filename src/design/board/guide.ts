@@ -4,8 +4,10 @@ import { unlessFailed } from '../../errors.js';
 import { beside, range, rowBlock } from '../../numerics/linalg/blocks.js';
 import { maxAbs, zeros } from '../../numerics/linalg/matrix.js';
 import { spectralRadius } from '../../numerics/linalg/schur.js';
+import { scenariosOf } from '../../problem/fields/scenario-fields.js';
 import type { Guide } from '../../problem/model/guide.js';
 import { hasMove, hasPlant, type Problem } from '../../problem/model/problem.js';
+import { needsReferences } from '../../problem/model/scenario.js';
 import type { BoardController } from './controller.js';
 import { planSetpoints, type MoveSummary, type SetpointPlan } from './setpoint-plan.js';
 
@@ -18,7 +20,8 @@ export interface GuidePlan {
 
 /** Whether the problem's table has a guide without being asked for one. */
 export function wantsGuide(problem: Problem): boolean {
-  return problem.sensors.some((sensor) => hasMove(sensor) || sensor.setpoint?.feedforward);
+  const isAsked = problem.sensors.some((sensor) => hasMove(sensor) || sensor.setpoint?.feedforward);
+  return isAsked || scenariosOf(problem).some(needsReferences);
 }
 
 /** Where a guide with a move or a governor starts. A stable plant has been resting at its safe inputs. */

@@ -56,8 +56,11 @@ export class Equations {
   readonly period: number;
   private readonly constants: Parameters;
 
-  /** @param disturbances Their states follow the plant's own. */
-  constructor(document: ProblemDocument, disturbances: readonly Disturbance[] = []) {
+  /**
+   * @param disturbances Their states follow the plant's own.
+   * @param isSimulated True if they need no operating point, and so may depend on time with no trajectory.
+   */
+  constructor(document: ProblemDocument, disturbances: readonly Disturbance[] = [], isSimulated = false) {
     checkSupported(document);
     const { equations = {}, where = {}, trajectory } = document.plant;
     const states = Object.keys(equations);
@@ -85,7 +88,7 @@ export class Equations {
     };
     const parse = (text: number | string, path: KeyPath): Expression => {
       const { expression, varies } = scope.parse(String(text), path);
-      if (varies !== 'never' && !trajectory)
+      if (varies !== 'never' && !trajectory && !isSimulated)
         throw badKey(path, 'depends on i or t, so it has no operating point. Give plant.trajectory.');
       return expression;
     };

@@ -1,55 +1,15 @@
 import { z } from 'zod';
 import { badKey, type KeyPath } from '../../errors.js';
-import type { Bounds, Problem, ScenarioEvent, Signal } from '../model/problem.js';
+import type { Bounds } from '../model/problem.js';
 import type { ChannelFault, Expectations, Scenario, SignalRef } from '../model/scenario.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
 import type { scenarioSchema } from '../schemas/scenario-schema.js';
 import { Parameters } from '../values/parameters.js';
-import { checkInRange } from './servo-fields.js';
+import { byIndex, checkParameter, indexIn, readEvents, type Context } from './event-fields.js';
 
 type Fields = z.infer<typeof scenarioSchema>;
-/** What the names in a scenario refer to. */
-export type Context = Pick<Problem, 'states' | 'sensors' | 'actuators' | 'disturbances'> & {
-  readonly document: unknown;
-};
 
 const NOMINAL_NAME = 'nominal';
-
-function indexIn(signals: readonly Pick<Signal, 'name'>[], name: string, path: KeyPath): number {
-  const index = signals.findIndex((signal) => signal.name === name);
-  if (index >= 0) return index;
-  const names = [...new Set(signals.map((signal) => signal.name))].join(', ');
-  throw badKey(path, names ? `is not one of the names ${names}.` : 'names something of which the problem has none.');
-}
-
-function byIndex(values: Record<string, number> = {}, signals: readonly Signal[], path: KeyPath): [number, number][] {
-  return Object.entries(values).map(([name, value]) => [indexIn(signals, name, [...path, name]), value]);
-}
-
-export function readEvents(events: Fields['events'] = [], context: Context, base: KeyPath): ScenarioEvent[] {
-  const { states, sensors, actuators } = context;
-  return events.map(({ at, ...event }, index) => {
-    const path = [...base, index];
-    if (index > 0 && at <= events[index - 1].at)
-      throw badKey([...path, 'at'], `is ${at}, but must come after ${events[index - 1].at}.`);
-    const setpoints = byIndex(event.setpoints, sensors, [...path, 'setpoints']);
-    for (const [k, value] of setpoints) {
-      const setpointPath = [...path, 'setpoints', sensors[k].name];
-      if (!sensors[k].setpoint) throw badKey(setpointPath, `needs outputs[${k}].setpoint.`);
-      checkInRange(value, sensors[k].range, setpointPath);
-    }
-    const loads = byIndex(event.loads, actuators, [...path, 'loads']);
-    return { at, setpoints, loads, kicks: byIndex(event.kicks, states, [...path, 'kicks']) };
-  });
-}
-
-function checkParameter({ parameters = {} }: ProblemDocument, name: string, path: KeyPath): void {
-  indexIn(
-    Object.keys(parameters).map((known) => ({ name: known })),
-    name,
-    [...path, name],
-  );
-}
 
 function readSpread(spread: Fields['spread'] = {}, document: ProblemDocument, path: KeyPath): Scenario['spread'] {
   return Object.entries(spread).map(([name, given]): [string, Bounds] => {
@@ -96,7 +56,10 @@ function readExpectations(fields: Fields['expect'] = {}, context: Context, path:
   ): (Read & { signal: SignalRef })[] =>
     Object.entries(given).map(([name, value]) => {
       // Only the plant has a value to settle at.
-      const signals = key === 'bounds' ? all : all.filter(({ kind }) => kind !== 'inputs');
+      const signals =
+        key === 'bounds'
+          ? all
+          : all.filter(({ kind }) => (key === 'tracking' ? kind === 'outputs' : kind !== 'inputs'));
       checkWindow(read(value), [...path, key, name]);
       return { ...read(value), signal: signals[indexIn(signals, name, [...path, key, name])] };
     });
@@ -105,6 +68,7 @@ function readExpectations(fields: Fields['expect'] = {}, context: Context, path:
   if (reversed) throw badKey([...path, 'bounds', reversed.signal.name], 'must be [low, high] with low below high.');
   return {
     ...fields,
+    tracking: each('tracking', fields.tracking, (most) => most),
     holds: fields.holds ?? true,
     settle: each('settle', fields.settle, (settle) => settle),
     overshoot: each('overshoot', fields.overshoot, (most) => (typeof most === 'number' ? { most } : most)),
@@ -152,7 +116,7 @@ export function readScenario(fields: Fields, context: Context, path: KeyPath, na
     ...{ name: fields.name ?? name, document: fields, seed, steps, duration, costFrom, noise, plant },
     initial: readInitial(fields, context, path),
     spread: spread.filter(([parameter]) => !Object.hasOwn(plant.parameters ?? {}, parameter)),
-    events: readEvents(fields.events, context, [...path, 'events']),
+    events: readEvents(fields, context, [...path, 'events']),
     faults: faults.map((fault, k) => readFault(fault, context, [...path, 'faults', k])),
     expect: readExpectations(fields.expect, context, [...path, 'expect']),
   };

@@ -186,12 +186,26 @@ export function nominalAt(
   return rows ? rows[Math.min(step, rows.length - 1)][channel] : 0;
 }
 
-/** From a time on the bench: new setpoints, constant loads that add to some inputs, and sudden changes of some states. */
+/** A setpoint or a load that is an expression in `t` or `i`. */
+export interface EventFormula {
+  readonly key: 'setpoints' | 'loads';
+  /** The sensor or the actuator. */
+  readonly channel: number;
+  readonly text: string;
+  /** Whether it has a slope, and does not only jump as stairs do. */
+  readonly glides: boolean;
+}
+
+/** From a time on the bench: new setpoints, loads that add to some inputs, and sudden changes of some states. */
 export interface ScenarioEvent {
   readonly at: number;
   readonly setpoints: readonly (readonly [sensor: number, value: number])[];
   readonly loads: readonly (readonly [actuator: number, value: number])[];
   readonly kicks: readonly (readonly [state: number, change: number])[];
+  /** Those of the setpoints and loads that go on changing. The lists above have their values at `at`. */
+  readonly formulas?: readonly EventFormula[];
+  /** New definitions of some of the plant's parameters. */
+  readonly parameters?: Readonly<Record<string, number | string>>;
 }
 
 /** A ceiling on the order, a list with one for each state of the horizon, none, or the lowest within `maxLoss`. */

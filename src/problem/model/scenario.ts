@@ -28,6 +28,8 @@ export interface Window {
   readonly signal: SignalRef;
   readonly from?: number;
   readonly to?: number;
+  /** Whether every new setpoint is watched, and not only the last event's. */
+  readonly each?: boolean;
 }
 
 export interface Expectations {
@@ -36,6 +38,8 @@ export interface Expectations {
   readonly cost?: number;
   readonly settle: readonly (Window & { readonly within: number; readonly by: number })[];
   readonly overshoot: readonly (Window & { readonly most: number })[];
+  /** The most that a sensor may be from where it should be. Default window: the whole run. */
+  readonly tracking?: readonly (Window & { readonly peak?: number; readonly rms?: number })[];
   readonly bounds: readonly { readonly signal: SignalRef; readonly bounds: Bounds }[];
   /** The most, as shares: of the steps with an actuator at its limit, and of the period that a step takes. */
   readonly saturation?: number;
@@ -44,7 +48,7 @@ export interface Expectations {
   readonly fault?: string;
 }
 
-type Formulas = Readonly<Record<string, number | string>>;
+export type Formulas = Readonly<Record<string, number | string>>;
 
 /** Keys of the problem file that the plant on the bench has otherwise than the model. */
 export interface PlantChanges extends Partial<Record<'A' | 'B' | 'C' | 'D', unknown>> {
@@ -73,4 +77,9 @@ export interface Scenario {
   readonly events: readonly ScenarioEvent[];
   readonly faults: readonly ChannelFault[];
   readonly expect: Expectations;
+}
+
+/** Whether a setpoint of these events has a speed, which only a table with a guide can be told. */
+export function needsReferences({ events }: Pick<Scenario, 'events'>): boolean {
+  return events.some(({ formulas }) => formulas?.some(({ key, glides }) => key === 'setpoints' && glides));
 }

@@ -7,9 +7,9 @@ type Partials = (a: number, b: number, result: number) => readonly number[];
 
 const ofPower: Partials = (a, b, result) => [b === 0 ? 0 : b * a ** (b - 1), result === 0 ? 0 : result * Math.log(a)];
 const MAX_RESOLVED_SIZE = 200;
-const flat: Partials = () => [0];
+export const flat: Partials = () => [0];
 
-const PARTIALS: Readonly<Record<string, Partials>> = {
+export const PARTIALS: Readonly<Record<string, Partials>> = {
   '+': () => [1, 1],
   '-': () => [1, -1],
   '*': (a, b) => [b, a],

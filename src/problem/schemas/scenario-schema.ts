@@ -10,7 +10,10 @@ const probability = share.refine((value) => value <= 1, 'a share up to 100%');
 const window = { from: seconds.optional(), to: seconds.optional() };
 
 export const eventsSchema = z
-  .array(keys({ at: seconds, setpoints: namedNumbers, loads: namedNumbers, kicks: namedNumbers }), 'a list of events')
+  .array(
+    keys({ at: seconds, setpoints: formulas, loads: formulas, kicks: namedNumbers, parameters: formulas }),
+    'a list of events',
+  )
   .optional();
 
 /** A bare number could be taken for an amount as well as a share, so a share has its sign. */
@@ -32,8 +35,11 @@ const fault = keys({
 const expectations = keys({
   holds: flag.optional(),
   cost: positiveNumber.optional(),
-  settle: byName(keys({ within: positiveNumber, by: seconds, ...window })),
-  overshoot: byName(z.union([share, keys({ most: share, ...window })], 'a share such as 10%, or a set of keys')),
+  settle: byName(keys({ within: positiveNumber, by: seconds, ...window, each: flag.optional() })),
+  overshoot: byName(
+    z.union([share, keys({ most: share, ...window, each: flag.optional() })], 'a share such as 10%, or a set of keys'),
+  ),
+  tracking: byName(keys({ peak: positiveNumber.optional(), rms: positiveNumber.optional(), ...window })),
   bounds: byName(bounds),
   saturation: probability.optional(),
   busy: probability.optional(),
