@@ -7,6 +7,7 @@ import { checkShape } from '../formats/schema.js';
 import { scale, zeros } from '../numerics/linalg/matrix.js';
 import { designPeriod, taggedDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
 import { statesCost } from '../problem/fields/general-plant-fields.js';
+import { limitsWithoutPlant } from '../problem/fields/limit-fields.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
 import { withFeedbackSign, type FileController } from '../problem/models/controller-file.js';
 import { samePeriod } from '../problem/models/file-timing.js';
@@ -259,6 +260,8 @@ function designFor(
       document: checkShape(bareSchema, content),
       ...(feedforward && { feedforward }),
     };
+    const limited = design.document.outputs?.findIndex((sensor) => typeof sensor === 'object' && sensor.limits) ?? -1;
+    if (limited >= 0) throw limitsWithoutPlant(['outputs', limited, 'limits']);
     if (time === 'discrete' || designPeriod(design)) bareController(design);
     return design;
   }

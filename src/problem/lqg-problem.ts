@@ -5,6 +5,7 @@ import { column, diagonal, subtract, zeros, type Matrix } from '../numerics/lina
 import { disturbanceVariances } from './fields/disturbance-fields.js';
 import { readEvents } from './fields/event-fields.js';
 import { checkSchedulePoints, readSchedulePoints } from './fields/gain-schedule-fields.js';
+import { checkLimits } from './fields/limit-fields.js';
 import { checkMargins } from './fields/margin-fields.js';
 import { readPlant, type PlantFields } from './fields/plant-fields.js';
 import { scenariosOf } from './fields/scenario-fields.js';
@@ -180,6 +181,7 @@ export function problemOf(fields: PlantFields): Problem {
   };
   const whole = sequel ? { ...problem, afterwards: sequelOf(problem, sequel) } : problem;
   fieldsOf.set(document, fields);
+  checkLimits(whole);
   checkServo(whole, document);
   checkMargins(whole);
   checkSchedulePoints(whole);

@@ -7,9 +7,13 @@ import { readActuators, readSensors, readStates } from './fields/channel-fields.
 import { disturbanceKeyIn } from './fields/disturbance-fields.js';
 import { readStatedPlant, readUncertainty, statesCost, type StatedPlant } from './fields/general-plant-fields.js';
 import { checkMoves } from './fields/servo-fields.js';
+import { checkLimitedChannels } from './fields/limit-fields.js';
+import { readOffsets, readSource } from './fields/plant-fields.js';
 import { readStructure } from './fields/structure-fields.js';
 import { readAt } from './fields/system-fields.js';
 import { timingKeyIn } from './fields/timed-plant.js';
+import { limitsOf } from './model/limits.js';
+import type { Problem } from './model/problem.js';
 import { inlineModelFiles } from './models/inline.js';
 import type { RobustProblem } from './robust/problem.js';
 import type { Objective } from './schemas/objectives.js';
@@ -97,6 +101,25 @@ function checkKeys(document: ProblemDocument, objective: Objective, isSampled: b
   if (plants?.length) throw badKey(['uncertainty'], 'cannot go with plants.');
 }
 
+/** @param isWidened Whether the objective adds states of its own, so that the file's are not the loop's. */
+function checkRobustLimits(
+  document: ProblemDocument,
+  channels: Pick<Problem, 'sensors' | 'actuators' | 'states'>,
+  isWidened: boolean,
+): void {
+  const limited = document.states?.findIndex((state) => typeof state === 'object' && state.limits) ?? -1;
+  if (isWidened && limited >= 0)
+    throw badKey(
+      ['states', limited, 'limits'],
+      'cannot go with an objective that adds states of its own. Limit an output.',
+    );
+  if (limitsOf(channels).length === 0) return;
+  const nominal = document.plant.equations
+    ? readSource(document, new Parameters(document.parameters ?? {}, true)).nominal
+    : readOffsets(document, channels.sensors.length, channels.actuators.length);
+  checkLimitedChannels({ ...channels, nominal });
+}
+
 function readVariant(document: ProblemDocument, index: number, objective: Objective, first: StatedPlant): StatedPlant {
   const { parameters, ...matrices } = document.plants?.[index] ?? {};
   const unknown = Object.keys(parameters ?? {}).find((name) => !Object.hasOwn(document.parameters ?? {}, name));
@@ -153,7 +176,9 @@ export function readRobustProblem(content: unknown, files?: ProblemFiles, isDisc
   const sensors = readSensors(named, design.outputs, names);
   const actuators = readActuators(document, design.inputs);
   checkMoves({ sensors, actuators }, period !== undefined || !physical.h);
-  if (objective !== 'estimate' && document.states) readStates(document, (first.unsampled ?? physical).A.rows);
+  const states =
+    objective !== 'estimate' && document.states ? readStates(document, (first.unsampled ?? physical).A.rows) : [];
+  checkRobustLimits(document, { sensors, actuators, states }, objective === 'estimate' || references > 0);
   return {
     ...{
       kind: 'robust',

@@ -1,5 +1,5 @@
 import { badKey, counted, type KeyPath } from '../../errors.js';
-import type { Actuator, ChannelTiming, Sensor, Signal, State } from '../model/problem.js';
+import type { Actuator, Bounds, ChannelTiming, Sensor, Signal, State } from '../model/problem.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
 import type { Parameters } from '../values/parameters.js';
 
@@ -33,8 +33,19 @@ function timingOf({ every = 1, phase = 0, delay = 0, loss = 0 }: Partial<Channel
   return { every, phase, delay, loss };
 }
 
+function readLimits(given: readonly [number | null, number | null], path: KeyPath): Bounds {
+  const low = given[0] ?? -Infinity;
+  const high = given[1] ?? Infinity;
+  if (low >= high) throw badKey(path, `must be [low, high] with low below high, but is [${low}, ${high}].`);
+  if (low === -Infinity && high === Infinity) throw badKey(path, 'bound nothing. Give a number for one side at least.');
+  return [low, high];
+}
+
 export function readStates(document: ProblemDocument, count: number): State[] {
-  return named(document.states, 'states', 'x', count);
+  return named(document.states, 'states', 'x', count).map(({ limits, ...state }, index) => ({
+    ...state,
+    ...(limits && { limits: readLimits(limits, ['states', index, 'limits']) }),
+  }));
 }
 
 function analogNumber(pin: number | string | undefined): number | undefined {
@@ -43,7 +54,7 @@ function analogNumber(pin: number | string | undefined): number | undefined {
 
 export function readSensors(document: ProblemDocument, count: number, names: Parameters): Sensor[] {
   return named(document.outputs, 'outputs', 'y', count).map(
-    ({ pin, encoder, wrap, setpoint, integral, ...sensor }, index) => {
+    ({ pin, encoder, wrap, setpoint, integral, limits, ...sensor }, index) => {
       const path = ['outputs', index];
       if (sensor.range && sensor.range[0] === sensor.range[1])
         throw badKey([...path, 'range'], 'must have two different ends.');
@@ -70,6 +81,7 @@ export function readSensors(document: ProblemDocument, count: number, names: Par
         ...(setpoint !== undefined &&
           setpoint !== false && { setpoint: { ...knob, value: knob.value, pin: analogNumber(knob.pin) } }),
         ...(integral && { integral }),
+        ...(limits && { limits: readLimits(limits, [...path, 'limits']) }),
       };
     },
   );

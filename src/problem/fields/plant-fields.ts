@@ -136,7 +136,11 @@ function sized({ A, B, C, D }: Matrices, sizes: ReturnType<typeof sizesOf>): Mat
   return { A, B: checked(B, A), C: checked(C, undefined, A), D: D && checked(D, C, B) };
 }
 
-function readOffsets({ plant: { offsets } }: ProblemDocument, sensors: number, actuators: number): Nominal | undefined {
+export function readOffsets(
+  { plant: { offsets } }: ProblemDocument,
+  sensors: number,
+  actuators: number,
+): Nominal | undefined {
   if (!offsets) return undefined;
   const [outputs, inputs] = (
     [

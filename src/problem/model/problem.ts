@@ -76,6 +76,8 @@ export interface ChannelTiming {
 }
 
 export interface State extends Signal {
+  /** Changes of setpoint are governed to keep it within these, of which one may be infinite. */
+  readonly limits?: Bounds;
   /** The largest error that is tolerable. */
   readonly maxError?: number;
   /** The standard deviation of an error in its rate, or if discrete its next value, that is new at each step. */
@@ -129,6 +131,8 @@ export interface Sensor extends Signal, ChannelTiming {
   readonly range?: Bounds;
   /** A board takes a reading outside these for a fault. */
   readonly plausible?: Bounds;
+  /** Changes of setpoint are governed to keep it within these, of which one may be infinite. */
+  readonly limits?: Bounds;
   /** The analog input: 0 for A0. */
   readonly pin?: number;
 }

@@ -40,7 +40,13 @@ const encoder = keys({
   start: formula.optional(),
   speed: flag.optional(),
 });
-const state = keys({ ...signal, maxError: size, disturbance });
+/** JSON has no infinity, so null also stands for no bound. */
+const limit = z.union(
+  [finiteNumber, z.null(), z.custom<number>((value) => value === Infinity || value === -Infinity)],
+  'a number, or .inf, -.inf or null for no bound',
+);
+const limits = z.tuple([limit, limit], 'a pair [low, high]').optional();
+const state = keys({ ...signal, maxError: size, disturbance, limits });
 const setpoint = keys({
   value: finiteNumber.optional(),
   pin: analogPin.optional(),
@@ -53,6 +59,7 @@ const sensor = keys({
   ...timing,
   range: bounds.optional(),
   plausible: bounds.optional(),
+  limits,
   pin: analogPin.optional(),
   encoder: encoder.optional(),
   wrap: z.union([flag, positiveNumber], 'true, for a turn in radians, or the size of a turn').optional(),
