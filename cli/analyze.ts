@@ -124,7 +124,10 @@ async function run(path: string, { json, time, period, uncertainty }: Flags): Pr
   printResult(
     json,
     { ...result, sampledCertificate: certificate && { ...certificate, P: certificate.P && toRows(certificate.P) } },
-    designRows(result, controller.time === 'continuous' || designPeriod(design) ? 'rad/s' : 'rad a step'),
+    [
+      ...designRows(result, controller.time === 'continuous' || designPeriod(design) ? 'rad/s' : 'rad a step'),
+      ...(result.gainSchedule ? (await import('./gain-schedule-rows.js')).scheduleRows(result.gainSchedule) : []),
+    ],
   );
   if (certificate && certificate.unstableAt <= 1)
     throw new MinloopError('failed', 'The sampled loop is unstable for some values of its parameters.');

@@ -240,6 +240,16 @@ async function guideSummary(design: ControllerDesign): Promise<Summary> {
   }
 }
 
+async function scheduleSummary(design: ControllerDesign): Promise<Summary> {
+  const gainSchedule =
+    design.kind === 'lqg' &&
+    design.gainSchedule &&
+    (await import('../src/analysis/gain-schedule.js')).analyzeSchedule(design);
+  if (!gainSchedule) return { data: {}, rows: [], warnings: [] };
+  const { scheduleRows } = await import('./gain-schedule-rows.js');
+  return { data: { gainSchedule }, rows: scheduleRows(gainSchedule), warnings: gainSchedule.warnings };
+}
+
 function pidRow({ kp, ki, kd, Tf, b, c, filter }: Pid): Row {
   const list = (values: Record<string, number>): string =>
     Object.entries(values)
@@ -274,9 +284,18 @@ export async function printDesign(
   const { unusedKeyWarnings } = await import('../src/design/unused-keys.js');
   const board = await boardSummary(design);
   const stepping = await stepSummary(design);
+  const schedule = await scheduleSummary(design);
   const guiding = await guideSummary(design);
   const { pid, warnings: ofFiles = [] } = imported ?? {};
-  const warnings = [...new Set([...ofFiles, ...unusedKeyWarnings(design), ...summary.warnings, ...board.warnings])];
+  const warnings = [
+    ...new Set([
+      ...ofFiles,
+      ...unusedKeyWarnings(design),
+      ...schedule.warnings,
+      ...summary.warnings,
+      ...board.warnings,
+    ]),
+  ];
   for (const text of [...stepping.warnings, ...guiding.warnings]) if (!warnings.includes(text)) warnings.push(text);
   warn(warnings);
   printResult(
@@ -287,6 +306,7 @@ export async function printDesign(
       ...board.data,
       ...stepping.data,
       ...guiding.data,
+      ...schedule.data,
       ...(pid && { gains: pid }),
       orders,
       warnings,
@@ -297,6 +317,7 @@ export async function printDesign(
       ...board.rows,
       ...stepping.rows,
       ...guiding.rows,
+      ...schedule.rows,
       ['Wrote', written.join(', ')],
     ],
   );

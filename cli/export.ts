@@ -15,6 +15,8 @@ async function run(designPath: string, { output, json }: { output: string; json?
   const steady = 'steady' in design && design.steady;
   printResult(json, { output, format, bytes: content.length, steps: steps.length, cost }, [
     ['Steps', `${grouped(steps.length)}${periodic ? ', repeating' : ''}${steady ? ', then the steady state' : ''}`],
+    'gainSchedule' in design &&
+      design.gainSchedule && ['Schedule', `${design.gainSchedule.at.length} points, in the arrays named schedule_`],
     cost !== undefined && ['Cost', figure(cost)],
     ['Wrote', `${output}, ${grouped(content.length)} bytes`],
   ]);

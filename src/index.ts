@@ -12,6 +12,7 @@ export * from './node/library/problems.js';
 
 export type { AnalyzeOptions, DesignAnalysis, ModelAnalysis } from './analysis/analyze.js';
 export type { Band, Bands } from './analysis/bands.js';
+export type { FrozenLoop, ScheduleAnalysis, ScheduleInterval } from './analysis/gain-schedule.js';
 export type { LoopAnalysis } from './analysis/margins.js';
 export type { ChannelMargins } from './systems/channel-margins.js';
 export type { SamplingOptions } from './analysis/sampled-design.js';

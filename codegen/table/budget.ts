@@ -1,7 +1,7 @@
 import { NUMBER_FORMATS, type NumberFormat } from '../../runtime/format.js';
 import type { BoardController } from '../../src/design/board/controller.js';
 import { MinloopError } from '../../src/errors.js';
-import { statedOrder } from '../../src/problem/design.js';
+import { statedOrder, type Design } from '../../src/problem/design.js';
 import { wiringProfile } from '../../targets/boards/registry.js';
 import { leastCycles } from './cycles.js';
 import type { Packed } from './pack.js';
@@ -36,6 +36,14 @@ function redesigned(
     if (error instanceof MinloopError) return undefined;
     throw error;
   }
+}
+
+/** The loss of a table of a lower order against the given design. With a schedule, at the point where it is largest. */
+function lossAgainst(given: Design, lower: Design, packed: Packed): number {
+  const atPoints = (lower.gainSchedule?.designs ?? []).map(
+    ({ cost }, k) => (cost * (1 + packed.loss)) / (given.gainSchedule?.designs[k].cost ?? NaN),
+  );
+  return Math.max(packed.cost / given.cost, ...atPoints) - 1;
 }
 
 function tablesOf(design: BoardController, formats: readonly NumberFormat[], budget: Budget): Packed[] {
@@ -85,7 +93,10 @@ export function fitBudget(given: BoardController, budget: Budget): Fitted {
     if (!design) continue;
     if (design.cost > Math.min(best?.table.cost ?? Infinity, given.cost * (1 + tolerance))) break;
     for (const packed of tablesOf(design, formats, budget)) {
-      const table = { ...packed, loss: design === given ? packed.loss : packed.cost / given.cost - 1 };
+      const table = {
+        ...packed,
+        loss: design === given ? packed.loss : lossAgainst(given, design, packed),
+      };
       seen.push(table);
       const fits =
         table.bytes.length <= maxBytes && table.cycles <= maxCycles && table.loss <= tolerance && !table.flaw;

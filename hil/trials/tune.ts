@@ -5,6 +5,7 @@ import { MinloopError } from '../../src/errors.js';
 import { zeros } from '../../src/numerics/linalg/matrix.js';
 import { descend, type Objective } from '../../src/numerics/optimise/quasi-newton.js';
 import type { AnyDesign, Design } from '../../src/problem/design.js';
+import { refuseSchedule } from '../../src/problem/operating-points.js';
 import { float64 } from '../sim/batch/float64.js';
 import { Draws } from '../sim/batch/rollout.js';
 import { loadTensorFlow } from '../sim/batch/tensorflow.js';
@@ -91,6 +92,7 @@ function shortcoming(before: readonly Trial[], after: readonly Trial[], costScal
 export async function tune(source: AnyDesign, options: TuneOptions = {}): Promise<TuneReport> {
   const { seed = 1, count = 2000, rounds = 6, onProgress } = options;
   const given = boardDesign(source);
+  refuseSchedule(given, 'Tuning changes one set of gains, and this design has a schedule with a set for each point.');
   if (!boardController(given).judge.isStationary)
     throw new MinloopError('input', 'Tuning lowers an LQG cost, and would undo what this design was made for.');
   if (!(Number.isInteger(rounds) && rounds >= 1))

@@ -3,6 +3,7 @@ import { MinloopError } from '../errors.js';
 import type { Complex } from '../numerics/linalg/complex.js';
 import { maxAbs, type Matrix } from '../numerics/linalg/matrix.js';
 import { taggedDesign, type AnyDesign, type BareDesign, type Design, type RobustDesign } from '../problem/design.js';
+import { refuseSchedule } from '../problem/operating-points.js';
 import { nominalPart, uncertainSize, type Certificate } from '../problem/robust/goal.js';
 import { innerController } from '../synthesis/robust/result.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
@@ -26,6 +27,7 @@ import {
   type Model,
   type System,
 } from '../systems/system.js';
+import { analyzeSchedule, type ScheduleAnalysis } from './gain-schedule.js';
 import { analyseSystems, lqgMarginWarnings, marginWarnings, ROBUST_ADVICE } from './margins.js';
 import { SampledLoop, type SampledCertificate } from './sampled-certificate.js';
 import { sampledController } from './sampled-design.js';
@@ -82,6 +84,8 @@ export interface DesignAnalysis {
   readonly sampled?: ClosedLoopAnalysis & { readonly cost: number };
   readonly certificate?: Certificate;
   readonly sampledCertificate?: SampledCertificate;
+  /** With `schedule`. The other parts are then for the file's own operating point. */
+  readonly gainSchedule?: ScheduleAnalysis;
   readonly warnings: string[];
 }
 
@@ -180,6 +184,11 @@ function certified(
 }
 
 function analyzeLqg(given: Design, options: AnalyzeOptions): DesignAnalysis {
+  if (options.uncertainty)
+    refuseSchedule(
+      given.problem,
+      'A certificate is for one linear loop, and this design has a schedule. Use minloop trials with a spread.',
+    );
   const { problem, steps } = withIntegrators(given.steady ?? given);
   const [stage] = problem.stages;
   const controller = controllerOf(steps[0], 1);
@@ -203,7 +212,15 @@ function analyzeLqg(given: Design, options: AnalyzeOptions): DesignAnalysis {
   )
     throw new MinloopError('input', 'The sampled certificate covers no delays, lost packets or averaging sensors.');
   const sampledCertificate = certified(controller, period, options, warnings);
-  return { cost: given.cost, controller: analyzeSystem(controller, period ?? 1), loop, sampledCertificate, warnings };
+  const gainSchedule = analyzeSchedule(given);
+  return {
+    cost: given.cost,
+    controller: analyzeSystem(controller, period ?? 1),
+    loop,
+    sampledCertificate,
+    ...(gainSchedule && { gainSchedule }),
+    warnings: [...(gainSchedule?.warnings ?? []), ...warnings],
+  };
 }
 
 function analyzeRobust(design: RobustDesign, options: AnalyzeOptions): DesignAnalysis {

@@ -3,6 +3,7 @@ import { designController, problemFrom, type ControllerOptions } from '../design
 import { MinloopError } from '../errors.js';
 import { isRecord, wrongKind } from '../numerics/linalg/arguments.js';
 import { zeros } from '../numerics/linalg/matrix.js';
+import { refuseSchedule } from '../problem/operating-points.js';
 import type { ProblemInput } from '../problem/problem-input.js';
 import { withIntegrators } from '../synthesis/tracking/tracking.js';
 import type { CompensatorStep } from '../systems/compensator.js';
@@ -71,6 +72,11 @@ export function design(content: unknown, options: unknown = {}, ...extra: unknow
       `${cause}, so the controller would vary in time. ${advice}, or design with minloop itself.`,
     );
   }
+  if ('stages' in problem)
+    refuseSchedule(
+      problem,
+      'A schedule gives a controller for each point, and this function returns one. Give plant.operatingPoint alone, or design with minloop itself.',
+    );
   const found = designController(problem, options as DesignOptions);
   if (found.kind === 'robust') {
     const clock = { time: found.time, period: found.time === 'discrete' ? found.problem.period : undefined };

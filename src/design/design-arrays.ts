@@ -8,6 +8,7 @@ import {
   type AnyDesign,
   type BareDesign,
   type Design,
+  type GainSchedule,
   type RobustDesign,
 } from '../problem/design.js';
 import type { Stage } from '../problem/model/problem.js';
@@ -152,6 +153,34 @@ function addDesign(arrays: Arrays, design: Design, firstIndex: number): void {
   arrays.numbers('cost', design.cost);
 }
 
+/** A page for each point: its compensator, its sampled plant, and the equilibrium that both deviate from. */
+function addSchedule(arrays: Arrays, { sensor, at, designs }: GainSchedule, firstIndex: number): void {
+  const add = (name: string, matrixOf: (design: Design) => Matrix): void => {
+    const matrices = designs.map(matrixOf);
+    arrays.pages(name, [designs.length], matrices[0].rows, matrices[0].cols, matrices);
+  };
+  arrays.prefix = 'schedule_';
+  arrays.numbers('sensor', sensor + firstIndex);
+  arrays.numbers('at', at);
+  arrays.numbers(
+    'cost',
+    designs.map(({ cost }) => cost),
+  );
+  for (const key of ['F', 'K', 'L', 'D'] as const)
+    add(key, ({ steps: [step] }) => step[key] ?? zeros(step.L.rows, step.K.cols));
+  for (const key of ['A', 'B', 'C', 'D'] as const)
+    add(
+      `plant_${key}`,
+      ({
+        problem: {
+          stages: [stage],
+        },
+      }) => stage[key] ?? zeros(stage.C.rows, stage.B.cols),
+    );
+  for (const key of ['states', 'inputs', 'outputs'] as const)
+    add(key, ({ problem }) => column(problem.nominal?.[key]?.[0] ?? []));
+}
+
 /** All that it takes to run a design and to work out its cost again. `stage` counts from `firstIndex`. */
 export function designArrays(given: AnyDesign, firstIndex: 0 | 1): NamedArray[] {
   const arrays = new Arrays();
@@ -161,6 +190,7 @@ export function designArrays(given: AnyDesign, firstIndex: 0 | 1): NamedArray[] 
     return arrays.all;
   }
   addDesign(arrays, design, firstIndex);
+  if (design.gainSchedule) addSchedule(arrays, design.gainSchedule, firstIndex);
   arrays.prefix = 'steady_';
   if (design.steady) addDesign(arrays, design.steady, firstIndex);
   return arrays.all;

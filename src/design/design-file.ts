@@ -16,11 +16,11 @@ import {
 } from '../problem/design.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
 import { nominalAt, type Stage } from '../problem/model/problem.js';
-import { isSamePoint, problemWithPoint } from '../problem/operating-points.js';
+import { isSamePoint, operatingPointOf, problemWithPoint } from '../problem/operating-points.js';
 import { readRobustProblem } from '../problem/robust-problem.js';
 import { uncertainSize } from '../problem/robust/goal.js';
 import { OBJECTIVES } from '../problem/schemas/objectives.js';
-import { bareSchema, type ProblemDocument } from '../problem/schemas/problem-schema.js';
+import { bareSchema } from '../problem/schemas/problem-schema.js';
 import { gainsOf } from '../synthesis/lqg/core/closed-loop.js';
 import { restated } from '../synthesis/robust/result.js';
 import { servoCompensator, servoOf } from '../synthesis/tracking/drifting-loads.js';
@@ -134,7 +134,7 @@ export function formatDesign(given: AnyDesign): string {
     sampledFrom: from && { way: from.way, step: stepRows(from.step) },
     integral: integralRows(integral),
     gainSchedule: gainSchedule?.designs.map((point) => ({
-      operatingPoint: (point.problem.document as ProblemDocument).plant.operatingPoint,
+      operatingPoint: operatingPointOf(point.problem),
       cost: point.cost,
       fullOrderCost: point.fullOrderCost,
       initialState: point.initialState,

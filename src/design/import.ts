@@ -222,6 +222,11 @@ export function importFor(
 /** The problem's content with its files written out, and with the period and the tracking that an import implies. */
 function contentFor(controller: FileController, given: unknown, options: ImportOptions, files?: ProblemFiles): Keys {
   if (!isKeys(given)) throw badKey([], 'must be a set of keys.');
+  if (given.schedule !== undefined)
+    throw badKey(
+      ['schedule'],
+      'needs a controller for each point, and an import has one. Leave it out to import that one.',
+    );
   const inlined = inlineModelFiles(given, files) as Keys;
   const sampling = isKeys(inlined.sampling) ? inlined.sampling : {};
   const [period, ...others] = [options.period, controller.period, sampling.period].filter(

@@ -1,4 +1,5 @@
 // A problem with a schedule, as an ordinary problem at any one operating point.
+import { MinloopError } from '../errors.js';
 import { ScheduleTrims } from './fields/gain-schedule-fields.js';
 import { readLqgProblem } from './lqg-problem.js';
 import type { Problem, SchedulePoints } from './model/problem.js';
@@ -28,4 +29,14 @@ export function operatingProblems(problem: Problem): (reading: number) => Proble
     const point = trims.at(reading);
     return point && problemWithPoint(problem, point);
   };
+}
+
+/** The states and the inputs, by name, at which a plant of equations was linearised. */
+export function operatingPointOf({ document }: Problem): Record<string, number> {
+  return (document as ProblemDocument).plant.operatingPoint as Record<string, number>;
+}
+
+/** Refuses a job that would keep one operating point of a schedule and drop the rest. */
+export function refuseSchedule({ gainSchedule }: Pick<Problem, 'gainSchedule'>, reason: string): void {
+  if (gainSchedule) throw new MinloopError('input', reason);
 }

@@ -64,6 +64,7 @@ function checkKeys(document: ProblemDocument, objective: Objective, isSampled: b
       ['margins'],
       `is for an LQG problem, and does not go with the objective ${objective}.${lqg || ' Weight the sensitivity, or use the objective loopshaping.'}`,
     );
+  if (document.schedule) refuse(['schedule'], lqg);
   if (Array.isArray(order)) refuse(['order']);
   if (board?.end === 'steady') refuse(['board', 'end']);
   for (const key of ['whiteParameters', 'trajectory'] as const) if (plant[key]) refuse(['plant', key], lqg);

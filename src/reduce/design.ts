@@ -10,6 +10,7 @@ import {
   type ControllerDesign,
   type Design,
 } from '../problem/design.js';
+import { refuseSchedule } from '../problem/operating-points.js';
 import { compensatorOf, gainsOf, loopMoments } from '../synthesis/lqg/core/closed-loop.js';
 import type { Progress } from '../synthesis/lqg/core/search.js';
 import { attainableOrders, balanceInLoop, projectGains } from '../synthesis/lqg/core/truncation.js';
@@ -254,6 +255,11 @@ function warningsFor(design: ControllerDesign, { change }: ScoredCut): string[] 
 export function reduceDesign(given: AnyDesign, options: ReduceOptions): DesignReduction {
   checkOptions(options);
   const tagged = taggedDesign(given);
+  if (tagged.kind === 'lqg')
+    refuseSchedule(
+      tagged,
+      'The designs of a schedule must keep one basis, so they cannot be reduced one by one. Use minloop design --order.',
+    );
   if (!tagged.periodic || tagged.steps.length > 1) return reduceVarying(tagged, options);
   const reduction = new Reduction(tagged, options);
   const { subject } = reduction.cuts;

@@ -1,5 +1,6 @@
 import { MinloopError, unlessFailed } from '../errors.js';
 import { designPeriod, taggedDesign, type AnyDesign } from '../problem/design.js';
+import { refuseSchedule } from '../problem/operating-points.js';
 import { CUTS, type Cut } from '../systems/balanced-system.js';
 import { isStable } from '../systems/edge-poles.js';
 import { LoopReducer } from '../systems/in-loop.js';
@@ -28,6 +29,11 @@ export function reducePlant(given: AnyDesign, order: number, method: Cut | 'auto
   if (method !== 'auto' && !CUTS.includes(method))
     throw new MinloopError('input', `For a plant in its loop, the method must be auto, ${CUTS.join(' or ')}.`);
   const design = taggedDesign(given);
+  if (design.kind === 'lqg')
+    refuseSchedule(
+      design,
+      'This design has a schedule, and so a plant for each point. Design one point without the key schedule.',
+    );
   const { plant, controller } = subjectOf(design, false).physical ?? {};
   if (!plant || !controller) throw new MinloopError('input', 'This design has no plant.');
   const period = designPeriod(design);

@@ -1,16 +1,20 @@
-import { counted, MinloopError } from '../errors.js';
+import { counted, MinloopError, unlessFailed } from '../errors.js';
+import { multiply } from '../numerics/linalg/product.js';
 import { statedOrder, type Design } from '../problem/design.js';
 import { readLqgProblem } from '../problem/lqg-problem.js';
 import type { Order, Problem } from '../problem/model/problem.js';
-import { designGainSchedule } from './gain-schedule/schedule-design.js';
-import { compensatorOf, type Gains } from './lqg/core/closed-loop.js';
+import { designGainSchedule, type PointDesigner } from './gain-schedule/schedule-design.js';
+import { compensatorOf, gainsOf, type Gains } from './lqg/core/closed-loop.js';
 import { METHODS, type SearchOptions, type Solver } from './lqg/core/search.js';
 import { gainOrders } from './lqg/core/truncation.js';
 import { evaluateCost } from './lqg/cost.js';
 import { Handover } from './lqg/handover.js';
 import { solverFor } from './lqg/solvers.js';
+import { SteadyDescent } from './lqg/steady/descent.js';
+import { minimalSteady } from './lqg/steady/reduction.js';
 import { marginRefusal } from './margins/margin-refusal.js';
 import { MarginSearch } from './margins/margin-search.js';
+import { servoOf } from './tracking/drifting-loads.js';
 import { ServoSolver, wantsIntegralAction } from './tracking/servo-solver.js';
 
 /** Each of these replaces the problem's own setting. */
@@ -96,6 +100,20 @@ class Designer {
     return found && this.withMargins(found.design);
   }
 
+  /** The optimum that a descent reaches from a steady design for a plant much like this, if that design holds this one. */
+  near(start: Design): Design | undefined {
+    const { problem, servo } = this;
+    if (!servo !== !start.integral) return undefined;
+    const { core, loads, integral } = servoOf(start);
+    const { gains } = gainsOf(problem, core);
+    if (servo) {
+      const found = servo.near(gains[0], multiply(loads.directions, integral))?.design;
+      return found && this.withMargins(verified({ ...found, fullOrderCost: Math.min(this.fullCost, found.cost) }));
+    }
+    const end = new SteadyDescent(problem, problem.feedthrough).minimise(gains, 1e-10, 1500);
+    return end && this.withMargins(this.designOf(minimalSteady(problem, end.gains, 1e-4)));
+  }
+
   /** A design that hands over has them already, in its steady part. */
   private withMargins(base: Design): Design | undefined {
     const { margins: goal, periodic } = this.problem;
@@ -167,6 +185,26 @@ class Designer {
   }
 }
 
+function pointDesigner(options: DesignOptions): PointDesigner {
+  return {
+    best: (problem, order) =>
+      design(problem, order === undefined ? options : { ...options, order, maxLoss: undefined }),
+    near: (problem, start) => new Designer(problem, options).near(start),
+  };
+}
+
+/** The cost that never rises is that at the file's own operating point. */
+function* scheduleOfEachOrder(problem: Problem, options: DesignOptions): Generator<OrderResult> {
+  const full = design(problem, { ...options, order: 'full', maxLoss: undefined });
+  let best: Design | undefined;
+  for (let order = 0; order < statedOrder(full); order++) {
+    const found = unlessFailed(() => design(problem, { ...options, order, maxLoss: undefined }));
+    if (found && !(best && best.cost <= found.cost)) best = found;
+    yield { order, design: best };
+  }
+  yield { order: statedOrder(full), design: best && best.cost < full.cost ? best : full };
+}
+
 /** The best design that was found within one order. */
 export interface OrderResult {
   readonly order: number;
@@ -181,7 +219,7 @@ export interface OrderResult {
  * stabilise the plant.
  */
 export function designEachOrder(problem: Problem, options: DesignOptions = {}): Generator<OrderResult> {
-  return new Designer(problem, options).eachOrder();
+  return problem.gainSchedule ? scheduleOfEachOrder(problem, options) : new Designer(problem, options).eachOrder();
 }
 
 /**
@@ -189,16 +227,15 @@ export function designEachOrder(problem: Problem, options: DesignOptions = {}): 
  *
  * The compensator is u = -L x - D y, x⁺ = F x + K y, and the cost is the expected sum or, on an infinite horizon, the
  * average of xᵀ Q x + 2 xᵀ M u + uᵀ R u over the plant's states and inputs. The cost is exact, but below full order it
- * may be a local optimum: `fullOrderCost` bounds what any order can reach.
+ * may be a local optimum: `fullOrderCost` bounds what any order can reach. With the key `schedule`, the result has a
+ * design for each operating point in `gainSchedule`.
  * @throws {MinloopError} of kind `input` if an option is wrong; of kind `failed` if no compensator of the order
  * stabilises the plant, and the message then names an order that does, or the mode that none can reach or see; or
  * if none is found that has the problem's `margins`, and the message then names margins that were found.
  */
 export function design(problem: Problem, options: DesignOptions = {}): Design {
   if (problem.gainSchedule)
-    return designGainSchedule(withFeedthrough(problem, options), (point, changes) =>
-      design(point, { ...options, ...changes }),
-    );
+    return designGainSchedule(withFeedthrough(problem, options), problem.gainSchedule, pointDesigner(options));
   const order = options.order ?? (options.maxLoss === undefined ? problem.order : 'auto');
   const maxLoss = options.maxLoss ?? problem.maxLoss ?? DEFAULT_MAX_LOSS;
   if (options.maxLoss !== undefined && order !== 'auto')

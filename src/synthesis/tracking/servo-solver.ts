@@ -3,6 +3,7 @@ import { unlessFailed } from '../../errors.js';
 import { pickRows, range } from '../../numerics/linalg/blocks.js';
 import { solve, trySolve } from '../../numerics/linalg/lu.js';
 import { add, identity, scale, subtract, type Matrix } from '../../numerics/linalg/matrix.js';
+import { minNormSolution } from '../../numerics/linalg/min-norm.js';
 import { multiply } from '../../numerics/linalg/product.js';
 import { descend } from '../../numerics/optimise/quasi-newton.js';
 import type { Design } from '../../problem/design.js';
@@ -76,6 +77,15 @@ export class ServoSolver {
     const best = found.sort((a, b) => a.cost - b.cost).at(0);
     // A descent nears an optimum that is not minimal only slowly, so its idle states are less faint.
     return best && this.solutionOf(best.parts, 1e-4);
+  }
+
+  /**
+   * The optimum that a descent from this gain reaches, if it starts stable.
+   * @param trims What each held sensor's error adds to each input in a step.
+   */
+  near(gain: Matrix, trims: Matrix): ServoSolution | undefined {
+    const found = this.descended({ gain, integral: minNormSolution(this.loads.directions, trims) });
+    return found && this.solutionOf(found.parts, 1e-4);
   }
 
   /** With the integrators' gain fixed at that of full order, the rest is an ordinary search. */
