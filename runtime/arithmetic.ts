@@ -1,9 +1,16 @@
-import type { BlockReader } from './block-reader.js';
 import { HIGHEST_FIXED, LOWEST_FIXED, MAX_FRACTION_BITS } from './format.js';
+
+/** Where the vectors come from: the table itself, or the blends of its schedule. */
+export interface VectorSource {
+  readonly view: DataView;
+  /** Takes the next vector, and returns where its `size` bytes start in `view`. */
+  claim(size: number): number;
+}
 
 /** The operations of a step in one number format. They act on places in memory, so that no number is boxed. */
 export interface Arithmetic {
   readonly memory: Float32Array | Int32Array;
+  reader: VectorSource;
   /** Set when a result did not fit. */
   saturated: boolean;
   /** memory[into] = the table's next vector times `length` values from `first`, plus what is there if `onTop`. */
@@ -39,7 +46,7 @@ export class FloatArithmetic implements Arithmetic {
   saturated = false;
 
   constructor(
-    private readonly reader: BlockReader,
+    public reader: VectorSource,
     readonly memory: Float32Array,
   ) {}
 
@@ -95,7 +102,7 @@ export class FixedArithmetic implements Arithmetic {
   saturated = false;
 
   constructor(
-    private readonly reader: BlockReader,
+    public reader: VectorSource,
     readonly memory: Int32Array,
     private readonly width: 2 | 4,
   ) {}

@@ -13,6 +13,8 @@ export const MAX_SLOTS = 255;
 /** The most sensors, and the most actuators, in a table whose steps name their channels. */
 export const MAX_MASKED_CHANNELS = 32;
 export const NO_PIN = 255;
+/** In a schedule, in place of the sensor whose setpoint chooses the equilibrium, if the reading does. */
+export const NO_TARGET = 255;
 /** Fixed-point states, measurements and outputs have 32 bits. */
 export const LOWEST_FIXED = -(2 ** 31);
 export const HIGHEST_FIXED = 2 ** 31 - 1;
@@ -41,6 +43,7 @@ export const Section = {
   guard: 11,
   carryingServo: 12,
   guide: 13,
+  schedule: 14,
 } as const;
 export const SECTION_SKIPPABLE = 1;
 

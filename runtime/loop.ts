@@ -3,7 +3,8 @@ import { BlockReader, type TableSource } from './block-reader.js';
 import { HIGHEST_FIXED, LOWEST_FIXED, malformed, Status, TableError, usesChannel } from './format.js';
 import type { TableHeader } from './header.js';
 import { RecordCursor } from './records.js';
-import { forEachSection, readRunSettings, stepRoom, type RunSettings } from './sections.js';
+import { By, Schedule } from './schedule.js';
+import { forEachSection, readRunSettings, scheduleTop, stepRoom, type RunSettings } from './sections.js';
 import { Servo } from './servo.js';
 
 /** One value for each channel, in the plant's units. A fixed-point output is exact only in float64. */
@@ -56,6 +57,7 @@ export class Loop {
   private readonly record: RecordCursor;
   private readonly arithmetic: Arithmetic;
   private readonly servo?: Servo;
+  private readonly schedule?: Schedule;
   /** For each sensor and then each actuator: the stored value for one of the plant's units. */
   private readonly factors: Float64Array;
   private phase: number = Phase.ready;
@@ -71,7 +73,12 @@ export class Loop {
       this.header.format === 'f32' ? 1 : 2 ** exponent,
     );
     this.record = new RecordCursor(this.reader, stepRoom(this.header, this.settings));
-    this.servo = this.settings.servo && new Servo(this.reader, this.arithmetic, this.settings.servo, this.settings);
+    this.schedule =
+      this.settings.schedule &&
+      new Schedule(this.reader, this.arithmetic, this.settings.schedule, scheduleTop(this.header, this.settings));
+    this.arithmetic.reader = this.schedule ?? this.reader;
+    this.servo =
+      this.settings.servo && new Servo(this.reader, this.arithmetic, this.settings.servo, this.settings, this.schedule);
     this.loadInitialState();
     if (ArrayBuffer.isView(table) || !table.streamed) this.verify();
   }
@@ -184,6 +191,7 @@ export class Loop {
       }
       // A table that starts again by itself goes on from its last outputs.
       if (this.servo) this.servo.startsSafe = false;
+      this.schedule?.beginStep();
       this.sumOutputs(u, 0, this.record.order, false);
     } catch (error) {
       return this.fail(error, u);
@@ -197,6 +205,7 @@ export class Loop {
     if (this.phase !== Phase.prepared) return this.refuse(u);
     const { order, reads, readCount, feedthrough } = this.record;
     try {
+      if (this.schedule) this.readSchedule(this.schedule, y);
       for (let k = 0, slot = order; k < this.header.sensors; k++) {
         if (!usesChannel(reads, k)) continue;
         if (this.header.format === 'f32') this.memory[slot++] = y[k];
@@ -256,11 +265,20 @@ export class Loop {
   private loadInitialState(): void {
     this.memory.set(this.settings.initialState);
     this.servo?.restart();
+    this.schedule?.restart();
     this.record.begin(this.settings.initialState.length);
     this.phase = Phase.ready;
     this.fault = undefined;
     this.overflows = 0;
     this.arithmetic.saturated = false;
+  }
+
+  private readSchedule({ settings: { sensor } }: Schedule, y: ArrayLike<number>): void {
+    const { order, namesChannels } = this.record;
+    if (namesChannels) throw malformed('a scheduled step names its channels');
+    if (this.header.format === 'f32') this.memory[order] = y[sensor];
+    else this.storeFixed(order, y, sensor);
+    this.servo?.locate(By.reading, sensor, order);
   }
 
   private storeFixed(slot: number, y: ArrayLike<number>, sensor: number): void {

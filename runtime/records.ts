@@ -111,6 +111,10 @@ export class RecordCursor {
     return true;
   }
 
+  get namesChannels(): boolean {
+    return (this.flags & StepFlag.channels) !== 0;
+  }
+
   /** The first place that has a pivot. */
   get firstPivot(): number {
     return this.flags & StepFlag.permuted ? 0 : this.nextOrder;

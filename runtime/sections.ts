@@ -13,6 +13,7 @@ import {
 } from './format.js';
 import { guideValues, readGuide, type GuideSettings } from './guide-section.js';
 import type { TableHeader } from './header.js';
+import { readSchedule, type ScheduleSettings } from './schedule.js';
 
 /** What a table with setpoints, offsets or rate limits holds beside its compensator. */
 export interface ServoSettings {
@@ -44,6 +45,8 @@ export interface RunSettings {
   servo?: ServoSettings;
   /** There if the table has moves or limits on states, or takes references. */
   guide?: GuideSettings;
+  /** There if the table blends the designs of several operating points. */
+  schedule?: ScheduleSettings;
 }
 
 /** Calls `visit` with each section's tag and its place in `reader.bytes`, and leaves the reader at the first record. */
@@ -72,8 +75,13 @@ export function valuesAt(reader: BlockReader, at: number, count: number): number
 }
 
 /** How many values of the work memory a step may use. Those of a guide are out of its reach. */
-export function stepRoom({ workValues, sensors, actuators }: TableHeader, { servo, guide }: RunSettings): number {
-  return guide ? workValues - servoValues(sensors, actuators, servo?.carries) - guideValues(guide) : workValues;
+export function stepRoom(header: TableHeader, settings: RunSettings): number {
+  return settings.guide ? scheduleTop(header, settings) : header.workValues;
+}
+
+/** The place in the work memory below which a schedule keeps its blended items. */
+export function scheduleTop({ workValues, sensors, actuators }: TableHeader, { servo, guide }: RunSettings): number {
+  return workValues - servoValues(sensors, actuators, servo?.carries) - (guide ? guideValues(guide) : 0);
 }
 
 export function readRunSettings(reader: BlockReader): RunSettings {
@@ -94,6 +102,8 @@ export function readRunSettings(reader: BlockReader): RunSettings {
       if (length !== 4 * count) throw malformed(`section ${tag} has the wrong length`);
       return valuesAt(reader, at, count);
     };
+    if (settings.schedule && (tag === Section.servo || (tag >= Section.carryingServo && tag <= Section.schedule)))
+      throw malformed(`section ${tag} follows its schedule`);
     if (tag === Section.run) {
       if (length !== 2) throw malformed('the run section has the wrong length');
       const [end, start] = reader.bytes.subarray(at, at + 2);
@@ -126,6 +136,9 @@ export function readRunSettings(reader: BlockReader): RunSettings {
       if (!settings.servo || settings.guide) throw malformed('its guide does not follow its servo');
       settings.guide = readGuide(reader, at, length);
       if (stepRoom(reader.header, settings) < maxOrder + sensors) throw malformed('its guide has no memory');
+    } else if (tag === Section.schedule) {
+      if (!settings.servo) throw malformed('its schedule does not follow its servo');
+      settings.schedule = readSchedule(reader, at, length, scheduleTop(reader.header, settings) - maxOrder - sensors);
     } else if (!skippable) throw unsupported(`section ${tag}`);
   });
   return settings;

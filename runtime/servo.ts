@@ -11,6 +11,7 @@ import {
 } from './format.js';
 import { GuideRunner } from './guide.js';
 import type { RecordCursor } from './records.js';
+import { By, type Schedule } from './schedule.js';
 import type { RunSettings, ServoSettings } from './sections.js';
 
 /** Only a servo that carries has the first two, which hold what rounding has left over. */
@@ -52,6 +53,7 @@ export class Servo {
     private readonly arithmetic: Arithmetic,
     private readonly settings: ServoSettings,
     private readonly run: Pick<RunSettings, 'guide' | 'safe'>,
+    private readonly schedule?: Schedule,
   ) {
     this.guide = run.guide && new GuideRunner(run.guide, reader.header.period);
     const { sensors: l, actuators: m, workValues } = reader.header;
@@ -105,8 +107,23 @@ export class Servo {
     } else {
       arithmetic.subtract(slot, slot, at.offsets + sensor);
       this.shorten(slot, sensor);
+      // The plant is taken to be at rest at its first readings, as if they had been the setpoints.
+      if (this.schedule?.isStarting) {
+        memory[at.moves + sensor] = memory[slot];
+        memory[slot] = 0;
+      }
     }
     memory[at.errors + sensor] = memory[slot];
+  }
+
+  /** Takes the schedule's next points, and finds where among them a sensor's value in `slot` lies. */
+  locate(by: number, sensor: number, slot: number): void {
+    const { at, schedule } = this;
+    const points = schedule?.claimPoints(by) ?? -1;
+    if (points < 0) return;
+    this.arithmetic.subtract(at.spare, slot, at.nominals + sensor);
+    this.shorten(at.spare, sensor);
+    schedule?.locate(by, points, at.spare);
   }
 
   /** Adds the offset and the integrator to the compensator's sum in `slot`. `before` is the last output, as stored. */
@@ -162,6 +179,7 @@ export class Servo {
     }
     arithmetic.memory.copyWithin(at.offsets, at.nominals, at.setpoints);
     if (this.guide && this.acts && flags & (ServoFlag.setpoints | ServoFlag.turning)) this.followGuide(this.guide);
+    if (this.schedule) this.aim(this.schedule);
     if (flags & ServoFlag.setpoints) this.followSetpoints(nextOrder, false, isReading);
     if (flags & ServoFlag.turning) this.followSetpoints(nextOrder, true, isReading);
     const holds = (flags & (ServoFlag.antiWindup | ServoFlag.integralWindup)) === ServoFlag.antiWindup;
@@ -201,6 +219,16 @@ export class Servo {
     }
   }
 
+  /** Finds the blend for the equilibrium, and adds its intercepts to the offsets. */
+  private aim(schedule: Schedule): void {
+    const { at } = this;
+    const { sensors, actuators } = this.reader.header;
+    const { target } = schedule.settings;
+    if (target === undefined) schedule.aimAtReading();
+    else this.locate(By.target, target, at.setpoints + target);
+    schedule.addIntercepts(at.offsets, sensors + actuators, at.spare);
+  }
+
   /** Takes whole turns of a sensor, if it wraps, off the value in `slot`. */
   private shorten(slot: number, sensor: number): void {
     const period = this.at.wraps + sensor;
@@ -232,8 +260,10 @@ export class Servo {
       }
       memory[at.moves + k] = memory[move];
       arithmetic.addMultiple(change, order);
+      if (this.schedule) this.schedule.by = By.target;
       arithmetic.addMultiple(move, sensors, at.offsets);
       arithmetic.addMultiple(move, actuators, at.offsets + sensors);
+      if (this.schedule) this.schedule.by = By.reading;
       if (turning) arithmetic.addMultiple(change, actuators, at.trims);
       memory[at.offsets + k] = memory[at.setpoints + k];
     }

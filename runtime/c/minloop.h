@@ -25,7 +25,7 @@ extern "C" {
 #define MINLOOP_FORMAT MINLOOP_F32
 #endif
 
-#if defined(MINLOOP_GUIDE) && !defined(MINLOOP_SERVO)
+#if (defined(MINLOOP_GUIDE) || defined(MINLOOP_SCHEDULE)) && !defined(MINLOOP_SERVO)
 #define MINLOOP_SERVO
 #endif
 
@@ -70,6 +70,28 @@ enum {
 
 struct minloop_source;
 
+/* Define MINLOOP_SCHEDULE for every file to run tables with a gain schedule as well. These two types are the runtime's own. */
+#ifdef MINLOOP_SCHEDULE
+typedef struct {
+    uint8_t point; /* The operating point at or below. The weight is the next one's, in fixed point out of 65,536. */
+#if MINLOOP_FORMAT == MINLOOP_F32
+    float weight;
+#else
+    uint16_t weight;
+#endif
+} minloop_blend;
+
+typedef struct {
+    uint8_t sensor, target, points, stride; /* The section is copied over these six bytes. With no points there is none. */
+    uint16_t values;
+    uint16_t longest; /* The most bytes that one point may have of an item. */
+    uint8_t turn, wait, flash, by_target;
+    uint8_t fresh; /* 2 until the first reading, and 1 until the second. */
+    uint8_t *first, *next, *end; /* The blended items. */
+    minloop_blend blends[2];     /* For the gains, and for the equilibrium. */
+} minloop_schedule;
+#endif
+
 /* The fields marked as public may be read. The rest are the runtime's own. */
 typedef struct minloop {
     /* The table's header is copied over these 36 bytes, and those of its fields that are spent get another use. */
@@ -98,6 +120,9 @@ typedef struct minloop {
 #ifdef MINLOOP_GUIDE
     uint8_t guide_phase;
     union minloop_cell *guide, *guide_state; /* Null if the table has no guide. */
+#endif
+#ifdef MINLOOP_SCHEDULE
+    minloop_schedule schedule;
 #endif
 } minloop;
 

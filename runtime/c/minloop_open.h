@@ -8,6 +8,9 @@
 #else
 #define MINLOOP_IS_READING(loop) 0
 #endif
+#ifdef MINLOOP_SCHEDULE
+#include "minloop_schedule_section.h"
+#endif
 
 enum { MINLOOP_SECTION_END, MINLOOP_SECTION_RUN, MINLOOP_SECTION_LIMITS, MINLOOP_SECTION_SAFE, MINLOOP_SECTION_STATE };
 #define MINLOOP_SECTION_SERVO 9
@@ -92,6 +95,13 @@ MINLOOP_SHARED void minloop_seek_sections(minloop *loop) {
 MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t flags, size_t length) {
     size_t size = sizeof(minloop_value) * loop->actuators;
     uint8_t *into = (uint8_t *)loop->outputs + size;
+#ifdef MINLOOP_SCHEDULE
+    /* A schedule comes after the other sections that take work memory. */
+    if (loop->schedule.points && (tag == MINLOOP_SECTION_SERVO || (tag >= MINLOOP_SECTION_CARRYING_SERVO && tag <= MINLOOP_SECTION_SCHEDULE))) {
+        minloop_malformed(loop);
+        return;
+    }
+#endif
     if (tag == MINLOOP_SECTION_RUN) {
         into = (uint8_t *)loop + offsetof(minloop, end_action);
         size = 2;
@@ -140,6 +150,20 @@ MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t fla
         else minloop_open_guide(loop, loop->outputs - MINLOOP_SERVO_VALUES((size_t)loop->sensors, m) - rests, length);
         return;
 #endif
+#ifdef MINLOOP_SCHEDULE
+    } else if (tag == MINLOOP_SECTION_SCHEDULE) {
+        if (!(loop->mode & MINLOOP_MODE_SERVO)) {
+            minloop_malformed(loop);
+            return;
+        }
+        const size_t m = loop->actuators, rests = loop->mode & MINLOOP_MODE_CARRIES ? 2 * m : 0;
+        minloop_value *top = loop->outputs - MINLOOP_SERVO_VALUES((size_t)loop->sensors, m) - rests;
+#ifdef MINLOOP_GUIDE
+        if (loop->guide) top = &loop->guide_state->value;
+#endif
+        minloop_open_schedule(loop, top, length);
+        return;
+#endif
     } else {
         if (!(flags & MINLOOP_SECTION_SKIPPABLE)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
         minloop_take(loop, length);
@@ -155,6 +179,9 @@ minloop_status minloop_restart(minloop *loop) {
     loop->overflows = 0;
     loop->flags = MINLOOP_NO_STEP;
     loop->mode &= (uint8_t)~MINLOOP_MODE_MARKED;
+#ifdef MINLOOP_SCHEDULE
+    minloop_clear(&loop->schedule, sizeof loop->schedule);
+#endif
 #ifdef MINLOOP_GUIDE
     loop->guide = NULL;
     loop->guide_phase = MINLOOP_GUIDE_RUNS;

@@ -115,6 +115,10 @@ MINLOOP_OUTLINE minloop_value minloop_shortest(minloop *loop, uint8_t k, minloop
     return wrap > 0 ? minloop_wrapped(difference, wrap) : difference;
 }
 
+#ifdef MINLOOP_SCHEDULE
+#include "minloop_schedule.h"
+#endif
+
 /* What the compensator reads: the measurement less its offset. */
 MINLOOP_INLINE minloop_value minloop_servo_error(minloop *loop, uint8_t k, minloop_value measurement) {
 #ifdef MINLOOP_GUIDE
@@ -124,6 +128,13 @@ MINLOOP_INLINE minloop_value minloop_servo_error(minloop *loop, uint8_t k, minlo
     }
 #endif
     const minloop_value error = minloop_shortest(loop, k, measurement, minloop_get(loop, MINLOOP_OFFSETS, k));
+#ifdef MINLOOP_SCHEDULE
+    /* The plant is taken to be at rest at its first readings, as if they had been the setpoints. */
+    if (loop->schedule.fresh) {
+        *minloop_entry(loop, MINLOOP_MOVES, k) = error;
+        return *minloop_entry(loop, MINLOOP_ERRORS, k) = 0;
+    }
+#endif
     return *minloop_entry(loop, MINLOOP_ERRORS, k) = error;
 }
 
@@ -190,8 +201,10 @@ MINLOOP_OUTLINE void minloop_follow_setpoints(minloop *loop, uint8_t turning) {
             change = minloop_minus(loop, error, minloop_shortest(loop, k, error, change));
         }
         minloop_add_multiple(loop, &change, loop->next_order);
+        MINLOOP_BLEND_BY_TARGET(loop, 1);
         minloop_add_multiple_to(loop, MINLOOP_OFFSETS, move, loop->sensors);
         minloop_add_multiple_to(loop, MINLOOP_OUTPUT_OFFSETS, move, loop->actuators);
+        MINLOOP_BLEND_BY_TARGET(loop, 0);
         if (turning) minloop_add_multiple_to(loop, MINLOOP_TRIMS, &change, loop->actuators);
         *minloop_entry(loop, MINLOOP_OFFSETS, k) = setpoint;
     }
@@ -233,6 +246,9 @@ MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
 #ifdef MINLOOP_GUIDE
     const uint8_t is_guided = loop->guide && MINLOOP_SERVO_ACTS(loop) && (flags & (MINLOOP_SERVO_SETPOINTS | MINLOOP_SERVO_TURNING));
     if (is_guided) minloop_guide_step(loop);
+#endif
+#ifdef MINLOOP_SCHEDULE
+    if (loop->schedule.points) minloop_aim_schedule(loop);
 #endif
     if (flags & MINLOOP_SERVO_SETPOINTS) minloop_follow_setpoints(loop, 0);
     if (flags & MINLOOP_SERVO_TURNING) minloop_follow_setpoints(loop, 1);

@@ -4,21 +4,36 @@
 
 #include "minloop_stop.h"
 
+#ifdef MINLOOP_SCHEDULE
+#define MINLOOP_END_BLEND(loop) ((loop)->mode |= (loop)->schedule.flash)
+#define MINLOOP_BLEND_BY_TARGET(loop, yes) ((loop)->schedule.by_target = (yes))
+MINLOOP_INLINE const uint8_t *minloop_blended_vector(minloop *loop, uint8_t length);
+#else
+#define MINLOOP_END_BLEND(loop) ((void)0)
+#define MINLOOP_BLEND_BY_TARGET(loop, yes) ((void)0)
+#endif
+
 /* An empty vector has no bytes. */
 MINLOOP_INLINE const uint8_t *minloop_take_vector(minloop *loop, uint8_t length) {
+#ifdef MINLOOP_SCHEDULE
+    if (length && loop->schedule.points) return minloop_blended_vector(loop, length);
+#endif
     return length ? minloop_take(loop, MINLOOP_VECTOR_BYTES(length)) : NULL;
 }
 
 /* The table's next vector times `values`. */
 MINLOOP_OUTLINE minloop_value minloop_dot(minloop *loop, const minloop_value *values, uint8_t length) {
     const uint8_t *at = minloop_take_vector(loop, length);
-    return at ? minloop_dot_vector(loop, at, values, length) : 0;
+    const minloop_value sum = at ? minloop_dot_vector(loop, at, values, length) : 0;
+    MINLOOP_END_BLEND(loop);
+    return sum;
 }
 
 /* Adds the table's next vector, times `*factor`, to the state. */
 MINLOOP_OUTLINE void minloop_add_multiple(minloop *loop, const minloop_value *factor, uint8_t length) {
     const uint8_t *at = minloop_take_vector(loop, length);
     if (at) minloop_add_vector(loop, at, *factor, length);
+    MINLOOP_END_BLEND(loop);
 }
 
 /* `sum` within the limits of the actuator whose place among the sums is `own`. */
@@ -65,12 +80,18 @@ MINLOOP_INLINE int minloop_first_part(minloop *loop, minloop_value *u) {
     /* A table that has just started again by itself goes on from its last outputs. */
     loop->entry = entry & MINLOOP_JOIN;
 #endif
+#ifdef MINLOOP_SCHEDULE
+    minloop_begin_schedule(loop);
+#endif
     minloop_sum_outputs(loop, u, 0);
     return 1;
 }
 
 MINLOOP_INLINE void minloop_second_part(minloop *loop, const minloop_value *y, minloop_value *u) {
     minloop_value *slot = loop->work + loop->order;
+#ifdef MINLOOP_SCHEDULE
+    if (loop->schedule.points) minloop_read_schedule(loop, y);
+#endif
     for (uint8_t k = 0; k < loop->sensors; k++, y++) {
         if ((loop->flags & MINLOOP_STEP_CHANNELS) && !minloop_uses(&loop->reads, k)) continue;
         if (MINLOOP_SERVO_ACTS(loop)) *slot++ = minloop_servo_error(loop, k, *y);
