@@ -1,6 +1,6 @@
 import { buildTable, type BuildOptions, type BuiltTable } from '../codegen/table/build.js';
 import { decodeTable } from '../codegen/table/decode.js';
-import { encodeTable } from '../codegen/table/encode.js';
+import { encodeTable, type TableContent } from '../codegen/table/encode.js';
 import { ASSUMED_PERIOD } from '../codegen/table/pack.js';
 import { counted, MinloopError, percent } from '../src/errors.js';
 import { scale } from '../src/numerics/linalg/matrix.js';
@@ -87,17 +87,18 @@ const COARSE_PWM =
 
 function withoutFeedback(table: Uint8Array): Uint8Array {
   const content = decodeTable(table);
-  const pieces = content.pieces.map(({ steps, runs }) => ({
-    runs,
-    steps: steps.map((step) => ({
-      ...step,
-      L: scale(step.L, 0),
-      C: scale(step.C, 0),
-      ...(step.D && { D: scale(step.D, 0) }),
-      ...(step.servo && { servo: { ...step.servo, integral: undefined, integralWindup: undefined } }),
-    })),
-  }));
-  return encodeTable({ ...content, pieces });
+  const silenced = (pieces: TableContent['pieces']): TableContent['pieces'] =>
+    pieces.map(({ steps, runs }) => ({
+      runs,
+      steps: steps.map((step) => ({
+        ...step,
+        L: scale(step.L, 0),
+        C: scale(step.C, 0),
+        ...(step.D && { D: scale(step.D, 0) }),
+        ...(step.servo && { servo: { ...step.servo, integral: undefined, integralWindup: undefined } }),
+      })),
+    }));
+  return encodeTable({ ...content, pieces: silenced(content.pieces), variants: content.variants?.map(silenced) });
 }
 
 function latencyWarnings({ computationDelay }: Problem, latency: number, period: number): string[] {

@@ -22,13 +22,14 @@ function renamed(text: string, name: string): string {
 export function embeddedRuntime(
   format: NumberFormat,
   name: string,
-  { servo, guide }: RunSettings,
+  { servo, guide, schedule }: RunSettings,
 ): { header: string; source: string } {
   const included = new Set([
     'minloop.h',
     format === 'f32' ? 'minloop_fixed.h' : 'minloop_f32.h',
     ...(servo ? [] : ['minloop_servo.h']),
     ...(guide ? [] : ['minloop_guide.h', 'minloop_guide_section.h']),
+    ...(schedule ? [] : ['minloop_schedule.h', 'minloop_schedule_section.h']),
   ]);
   const inline = (file: string): string => {
     if (included.has(file)) return '';
@@ -40,7 +41,7 @@ export function embeddedRuntime(
   const header = runtimeFile('minloop.h')
     .replace(
       /^\/\*[^]*?\*\/\n/,
-      `#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}\n${servo ? '#define MINLOOP_SERVO\n' : ''}${guide ? '#define MINLOOP_GUIDE\n' : ''}`,
+      `#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}\n${servo ? '#define MINLOOP_SERVO\n' : ''}${guide ? '#define MINLOOP_GUIDE\n' : ''}${schedule ? '#define MINLOOP_SCHEDULE\n' : ''}`,
     )
     .replace(/^\/\* The same for a table behind a callback[^;]*;\n/m, '');
   const source = inline('minloop.c').replace(/^\/\*[^]*?\*\/\n+/, '');

@@ -13,13 +13,15 @@ import type { TableContent } from './encode.js';
 import { expandPlan, type Plan } from './plan.js';
 import type { TableStep } from './realise.js';
 import { inUnits } from './scaling.js';
+import { PointReader } from './schedule-items.js';
 import { decodeServoItems } from './servo-items.js';
 import { blockOf, expandStep } from './stored-step.js';
-import { decodeVector } from './vectors.js';
 
 /** All that a table holds, with its steps as dense matrices. */
 export interface DecodedTable extends TableContent {
   readonly header: TableHeader;
+  /** With a schedule: the table as each operating point has it. The other fields are of the one nearest the nominal values. */
+  readonly points?: readonly DecodedTable[];
   /** The dense matrices of the rounded coefficients, in the plant's units, piece by piece. */
   readonly plan: Plan<CompensatorStep & StepSchedule>;
   /** The same with repeats expanded. A piece that runs forever is listed once. */
@@ -31,15 +33,17 @@ export interface DecodedTable extends TableContent {
 /** More would not fit in memory once expanded. */
 const MAX_EXPANDED_STEPS = 5_000_000;
 
-function readStep(reader: BlockReader, record: RecordCursor): TableStep {
+function readStep(reader: BlockReader, record: RecordCursor, point: PointReader): TableStep {
   const { order, nextOrder, readCount, writeCount, dropped } = record;
   const vectors = (count: number, length: number): Matrix => {
-    const rows = range(count).map(() => decodeVector(reader, length));
+    const rows = range(count).map(() => point.vector(length));
     if (!rows.flat().every(Number.isFinite)) throw malformed('a coefficient is not finite');
     return fromRows(rows, length);
   };
+  const L = scale(vectors(writeCount, order), -1);
+  point.afterOutputs();
   const common = {
-    L: scale(vectors(writeCount, order), -1),
+    L,
     ...(record.feedthrough && { D: scale(vectors(writeCount, readCount), -1) }),
     reads: range(reader.header.sensors).filter((channel) => usesChannel(record.reads, channel)),
     writes: range(reader.header.actuators).filter((channel) => usesChannel(record.writes, channel)),
@@ -56,17 +60,23 @@ function readStep(reader: BlockReader, record: RecordCursor): TableStep {
   return { ...common, ...blocks, C: transpose(vectors(dropped, nextOrder)) };
 }
 
-function readPieces(table: Uint8Array, { initialState, servo }: RunSettings): TableContent['pieces'] {
+function readPieces(
+  table: Uint8Array,
+  { initialState, servo, schedule }: RunSettings,
+  index: number,
+): TableContent['pieces'] {
   const reader = new BlockReader(table);
   forEachSection(reader);
   const record = new RecordCursor(reader);
+  const point = new PointReader(reader, schedule, index);
   record.repeating = false;
   record.begin(initialState.length);
   const pieces: { steps: TableStep[]; runs: number }[] = [];
   for (let controls = -1; record.next(); controls = record.controls) {
     if (record.controls !== controls) pieces.push({ steps: [], runs: record.runsLeft < 0 ? 1 : record.runsLeft });
-    const step = readStep(reader, record);
-    pieces[pieces.length - 1].steps.push(servo ? { ...step, servo: decodeServoItems(reader, record) } : step);
+    const step = readStep(reader, record, point);
+    const items = servo && { servo: decodeServoItems(reader, record, point) };
+    pieces[pieces.length - 1].steps.push({ ...step, ...items, ...(point.blend && { blend: point.blend }) });
   }
   const steps = pieces.reduce((total, piece) => total + piece.steps.length * piece.runs, 0);
   const endless = pieces.some((piece) => piece.runs === 0);
@@ -86,7 +96,20 @@ export function decodeTable(table: Uint8Array): DecodedTable {
   if (table.length > header.length) {
     throw new TableError(Status.malformed, `The table is damaged: it has ${table.length} bytes, not ${header.length}.`);
   }
-  const pieces = readPieces(table, settings);
+  const points = range(settings.schedule?.points ?? 1).map((index) => decodePoint(table, header, settings, index));
+  if (!settings.schedule) return points[0];
+  const nearest = nearestPoint(points[0].pieces[0].steps[0].blend?.points ?? []);
+  return { ...points[nearest], variants: points.map(({ pieces }) => pieces), points };
+}
+
+/** Which of a table's operating points lies nearest to its nominal reading. */
+export function nearestPoint(points: readonly number[]): number {
+  const distances = points.map(Math.abs);
+  return distances.indexOf(Math.min(...distances));
+}
+
+function decodePoint(table: Uint8Array, header: TableHeader, settings: RunSettings, index: number): DecodedTable {
+  const pieces = readPieces(table, settings, index);
   // The state is given the first channel's unit, so that a canonical step's unit columns stay as they are.
   const channels = settings.exponents.map((exponent) => (header.format === 'f32' ? 1 : 2 ** -exponent));
   const units = {

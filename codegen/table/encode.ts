@@ -23,6 +23,7 @@ import { BlockWriter, floatBytes, littleEndian } from './block-writer.js';
 import { encodeGuide } from './guide.js';
 import type { Piece } from './plan.js';
 import type { TableStep } from './realise.js';
+import { encodeSchedule, sideBySide, type SideBySide, type VectorWriter } from './schedule-items.js';
 import { encodeServoItems, storedRate } from './servo-items.js';
 import { blockOf, isBlockStep } from './stored-step.js';
 import { encodeValues, encodeVector } from './vectors.js';
@@ -33,6 +34,8 @@ export interface TableContent {
   readonly settings: RunSettings;
   readonly wiring: Wiring;
   readonly pieces: readonly Piece<TableStep>[];
+  /** With a schedule: the pieces as each operating point has them. They are stored, and `pieces` is not. */
+  readonly variants?: readonly (readonly Piece<TableStep>[])[];
 }
 
 function hardwareBytes({ sensors, actuators, pwmFrequency = 0 }: Wiring): number[] {
@@ -81,6 +84,7 @@ function writeSections(writer: BlockWriter, content: TableContent): void {
     section(tag, 0, values([...servo.wraps, ...rates, ...servo.nominals, ...servo.setpoints]));
   }
   if (settings.guide) section(Section.guide, 0, encodeGuide(settings.guide));
+  if (settings.schedule) section(Section.schedule, 0, encodeSchedule(settings.schedule));
   if (format !== 'f32')
     section(
       Section.exponents,
@@ -117,7 +121,12 @@ function maskBytes(used: readonly number[], channels: number): number[] {
   );
 }
 
-function stepItems(step: TableStep, { format, wiring, settings }: TableContent, period: number): ArrayLike<number>[] {
+function stepItems(
+  step: TableStep,
+  { format, wiring, settings }: TableContent,
+  period: number,
+  blend: SideBySide,
+): ArrayLike<number>[] {
   const items: ArrayLike<number>[] = [];
   const { L, D, C, reads, writes, duration } = step;
   const { sensors, actuators } = wiring;
@@ -127,7 +136,7 @@ function stepItems(step: TableStep, { format, wiring, settings }: TableContent, 
     (Math.fround(duration) !== period ? StepFlag.interval : 0) |
     (D ? StepFlag.feedthrough : 0) |
     (isBlockStep(step) ? StepFlag.blocks : step.pivots.length > C.cols ? StepFlag.permuted : 0);
-  const writeRows = (matrix: Matrix): void => toRows(matrix).forEach((row) => items.push(encodeVector(row, format)));
+  const writeRows = (matrix: Matrix): void => toRows(matrix).forEach((row) => items.push(blend.vector(row)));
   items.push([flags]);
   if (flags & StepFlag.order) items.push([C.rows]);
   if (flags & StepFlag.channels) {
@@ -136,6 +145,7 @@ function stepItems(step: TableStep, { format, wiring, settings }: TableContent, 
   }
   if (flags & StepFlag.interval) items.push(floatBytes([duration]));
   writeRows(scale(L, -1));
+  items.push(...blend.afterOutputs);
   if (D) writeRows(scale(D, -1));
   items.push(isBlockStep(step) ? [step.blockSize] : step.pivots);
   if (isBlockStep(step)) {
@@ -143,11 +153,13 @@ function stepItems(step: TableStep, { format, wiring, settings }: TableContent, 
       writeRows(block(step.E, row, blockOf(step, row).first, 1, blockOf(step, row).size));
   }
   writeRows(transpose(C));
-  return settings.servo ? [...items, ...encodeServoItems(step.servo ?? {}, format)] : items;
+  return settings.servo ? [...items, ...encodeServoItems(step.servo ?? {}, format, blend)] : items;
 }
 
 /** The bytes of a table, as docs/table.md specifies them. */
-export function encodeTable(content: TableContent): Uint8Array {
+export function encodeTable(given: TableContent): Uint8Array {
+  const { variants } = given;
+  const content = { ...given, pieces: variants?.[0] ?? given.pieces };
   const { format, settings, wiring, pieces } = content;
   const sensors = wiring.sensors.length;
   const actuators = wiring.actuators.length;
@@ -160,8 +172,24 @@ export function encodeTable(content: TableContent): Uint8Array {
   const period = Math.fround(stored[0].duration);
   const writer = new BlockWriter();
   writeSections(writer, content);
-  for (const { steps, runs } of pieces) {
-    const groups = steps.map((step) => stepItems(step, content, period));
+  const plain: SideBySide = { vector: (values) => encodeVector(values, format), afterOutputs: [], afterNominals: [] };
+  const write = (step: TableStep, vector: VectorWriter): unknown =>
+    stepItems(step, content, period, { ...plain, vector });
+  for (const [k, { steps, runs }] of pieces.entries()) {
+    const groups = steps.map((step, i) =>
+      stepItems(
+        step,
+        content,
+        period,
+        variants
+          ? sideBySide(
+              variants.map((point) => point[k].steps[i]),
+              format,
+              write,
+            )
+          : plain,
+      ),
+    );
     if (runs !== 1) {
       groups.unshift([[Control.mark], littleEndian(runs, 4)]);
       groups.push([[Control.repeat]]);
@@ -187,6 +215,7 @@ export function encodeTable(content: TableContent): Uint8Array {
       sensors +
       scratch +
       (settings.servo ? servoValues(sensors, actuators, carries(content)) : 0) +
-      (settings.guide ? guideValues(settings.guide) : 0),
+      (settings.guide ? guideValues(settings.guide) : 0) +
+      (settings.schedule?.values ?? 0),
   });
 }

@@ -14,12 +14,12 @@ import type { ProfileWith } from '../../targets/hardware/profile.js';
 import { roundingVariances, workPeak, worstRoundings } from './check.js';
 import { guideCycles, worstCycles } from './cycles.js';
 import { decodeTable, type DecodedTable } from './decode.js';
-import { encodeTable } from './encode.js';
+import { encodeTable, type TableContent } from './encode.js';
 import { expandPieces, expandPlan, type Piece, type Plan } from './plan.js';
 import { realise, withFullFloats, type RealisedPlan, type TableStep } from './realise.js';
-import { inUnits, scaleForTable, sensorUnitsOf } from './scaling.js';
+import { inUnits, scaleForTable, sensorUnitsOf, type ScalingSetting } from './scaling.js';
 import { ServoPacker } from './servo.js';
-import type { SteadyForm } from './steady-forms.js';
+import { STEADY_FORMS, type SteadyForm } from './steady-forms.js';
 import { expandStep, multiplications } from './stored-step.js';
 import { coreSizes, decodedBank, partialSums, withBank } from './trims.js';
 import { FormatMisfit } from './vectors.js';
@@ -60,16 +60,46 @@ export interface Packed {
 export interface PackerSetting {
   readonly profile: ProfileWith<'pins' | 'cycles'>;
   readonly guidePlan?: GuidePlan;
+  /** Whether the design is one of a gain schedule's. */
+  readonly isScheduled?: boolean;
+}
+
+export interface FormPacker {
+  /** For each format: a number that the table needs and that it cannot hold. */
+  readonly misfits: Map<NumberFormat, string>;
+  readonly forms: readonly SteadyForm[];
+  /** Undefined if there is no such form, or if its numbers do not fit the format. */
+  pack(format: NumberFormat, form: SteadyForm): Packed | undefined;
+}
+
+/** A plan in the form that its table stores, before it is scaled. */
+interface Formed extends Pick<ScalingSetting, 'workPeak' | 'partialSums'> {
+  readonly realised: RealisedPlan;
+  readonly compensator: () => Compensator;
+}
+
+/** A basis that is singular, or a coefficient that overflows, rules out one form only. */
+export function unlessMisfit(
+  misfits: FormPacker['misfits'],
+  format: NumberFormat,
+  pack: () => Packed | undefined,
+): Packed | undefined {
+  try {
+    return pack();
+  } catch (error) {
+    if (!(error instanceof MinloopError && error.kind === 'failed')) throw error;
+    if (error instanceof FormatMisfit) misfits.set(format, error.message);
+    return undefined;
+  }
 }
 
 /** Packs one plan of a design, in any number format and form. */
-export class Packer {
-  /** For each format: a number that the table needs and that it cannot hold. */
+export class Packer implements FormPacker {
   readonly misfits = new Map<NumberFormat, string>();
   /** The design as it is checked: with a handover, a finite one that goes on for a while. */
   private readonly checked: Design;
   private readonly plan: Plan;
-  private readonly sizes: LoopSizes;
+  readonly sizes: LoopSizes;
   private readonly wiring: Wiring;
   private readonly servo?: ServoPacker;
 
@@ -88,8 +118,8 @@ export class Packer {
     this.sizes = design.signals.sizes(withBank(expandPlan(this.plan), parted?.bank, this.steadyFrom));
     this.wiring = deriveWiring(design.problem, this.sizes, setting.profile.pins);
     this.servo =
-      usesServo(design.problem) || parted
-        ? new ServoPacker(design, this.checked.problem, parted, setting.guidePlan?.guide)
+      usesServo(design.problem) || parted || setting.isScheduled
+        ? new ServoPacker(design, this.checked.problem, parted, setting.guidePlan?.guide, setting.isScheduled)
         : undefined;
   }
 
@@ -98,21 +128,20 @@ export class Packer {
     return this.design.steady ? this.design.steps.length : 0;
   }
 
-  get repeats(): boolean {
+  private get repeats(): boolean {
     return this.plan.pieces.some(({ runs }) => runs !== 1);
   }
 
-  /** Undefined if the plan has no such form, or if its numbers do not fit the format. */
+  get forms(): readonly SteadyForm[] {
+    return this.repeats ? STEADY_FORMS : STEADY_FORMS.slice(0, 1);
+  }
+
   pack(format: NumberFormat, form: SteadyForm): Packed | undefined {
-    try {
-      const bytes = this.encode(format, form);
+    return unlessMisfit(this.misfits, format, () => {
+      const formed = this.formed(format, form, this.sizes);
+      const bytes = formed && encodeTable(this.content(formed, format, this.sizes, this.wiring));
       return bytes && { bytes, format, form: this.repeats ? form : undefined, ...this.check(decodeTable(bytes)) };
-    } catch (error) {
-      // A basis that is singular, or a coefficient that overflows, rules out this form only.
-      if (!(error instanceof MinloopError && error.kind === 'failed')) throw error;
-      if (error instanceof FormatMisfit) this.misfits.set(format, error.message);
-      return undefined;
-    }
+    });
   }
 
   /** The pieces with the one after a handover run `runs` times. */
@@ -120,8 +149,8 @@ export class Packer {
     return this.design.steady ? pieces.with(-1, { ...pieces[pieces.length - 1], runs }) : pieces;
   }
 
-  private encode(format: NumberFormat, form: SteadyForm): Uint8Array | undefined {
-    const { design, sizes, wiring, parted } = this;
+  formed(format: NumberFormat, form: SteadyForm, sizes: LoopSizes): Formed | undefined {
+    const { design, parted } = this;
     const { problem } = this.checked;
     const scheduleOf = (step: number): StepSchedule => {
       const { reads, writes, duration } = problem.stages[step];
@@ -152,20 +181,29 @@ export class Packer {
     const peak =
       format === 'f32' ? 0 : workPeak(design.signals, compensator(), expandPieces(realised.pieces), sensorUnits);
     if (!(peak < Infinity)) return undefined;
+    return { realised, compensator, workPeak: peak, partialSums: parted && partialSums(design, parted, compensator()) };
+  }
+
+  content(
+    { realised, compensator, ...peaks }: Formed,
+    format: NumberFormat,
+    sizes: LoopSizes,
+    wiring: Wiring,
+  ): TableContent {
+    const { isWorstCase } = this.design.signals;
     const scaled = scaleForTable(realised, {
-      problem,
+      problem: this.checked.problem,
       format,
       wiring,
       sizes,
-      partialSums: parted && partialSums(design, parted, compensator()),
-      workPeak: peak,
-      isWorstCase: design.signals.isWorstCase,
+      isWorstCase,
+      ...peaks,
     });
     const { pieces, settings } = this.servo?.addTo(scaled, compensator(), format, realised.basis) ?? scaled;
-    return encodeTable({ format, wiring, settings, pieces: this.lasting(pieces, 0) });
+    return { format, wiring, settings, pieces: this.lasting(pieces, 0) };
   }
 
-  private check(table: DecodedTable): Omit<Packed, 'bytes' | 'format' | 'form'> {
+  check(table: DecodedTable): Omit<Packed, 'bytes' | 'format' | 'form'> {
     const { design, sizes, wiring } = this;
     const { profile, guidePlan } = this.setting;
     const { header, units, plan, pieces, format } = table;

@@ -13,11 +13,12 @@ import type { StepSchedule } from '../../src/problem/model/problem.js';
 import type { CompensatorStep } from '../../src/systems/compensator.js';
 import { CanonicalWalk, deltaStep, firstBasis } from './canonical.js';
 import type { Piece, Plan } from './plan.js';
+import type { BlendItems } from './schedule-items.js';
 import type { ServoItems } from './servo-items.js';
 import { steadyForm, unitBasis, type Realised, type SteadyForm } from './steady-forms.js';
 import { isBlockStep, type StoredStep } from './stored-step.js';
 
-export type TableStep = StoredStep & StepSchedule & { readonly servo?: ServoItems };
+export type TableStep = StoredStep & StepSchedule & { readonly servo?: ServoItems; readonly blend?: BlendItems };
 
 export interface RealiseSetting {
   readonly form: SteadyForm;

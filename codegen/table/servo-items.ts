@@ -3,7 +3,8 @@ import { malformed, MAX_FRACTION_BITS, ServoFlag, type NumberFormat } from '../.
 import type { RecordCursor } from '../../runtime/records.js';
 import { valuesAt } from '../../runtime/sections.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
-import { decodeVector, encodeValues, encodeVector, FormatMisfit } from './vectors.js';
+import type { PointReader, SideBySide } from './schedule-items.js';
+import { encodeValues, FormatMisfit } from './vectors.js';
 
 export interface SetpointItem {
   readonly sensor: number;
@@ -60,17 +61,22 @@ export function storedRate(rate: number, format: NumberFormat): number {
   return stored;
 }
 
-export function encodeServoItems(items: ServoItems, format: NumberFormat): ArrayLike<number>[] {
+export function encodeServoItems(
+  items: ServoItems,
+  format: NumberFormat,
+  { vector, afterNominals }: SideBySide,
+): ArrayLike<number>[] {
   const { antiWindup = [], nominals, setpoints, turning, integral = [], integralWindup = [] } = items;
   const flags = Object.entries(ServoFlag).reduce(
     (sum, [key, flag]) => sum + (items[key as keyof ServoItems] ? flag : 0),
     0,
   );
-  const encoded = (vectors: number[][]): ArrayLike<number>[] => vectors.map((vector) => encodeVector(vector, format));
+  const encoded = (vectors: number[][]): ArrayLike<number>[] => vectors.map((values) => vector(values));
   return [
     [flags],
     ...encoded(antiWindup),
     ...(nominals ? [encodeValues(nominals, format)] : []),
+    ...afterNominals,
     ...[setpoints, turning].flatMap((list) =>
       list ? [[list.length], ...list.flatMap(({ sensor, vectors }) => [[sensor], ...encoded(vectors)])] : [],
     ),
@@ -79,18 +85,26 @@ export function encodeServoItems(items: ServoItems, format: NumberFormat): Array
   ];
 }
 
-export function decodeServoItems(reader: BlockReader, { writeCount, nextOrder }: RecordCursor): ServoItems {
+export function decodeServoItems(
+  reader: BlockReader,
+  { writeCount, nextOrder }: RecordCursor,
+  point: PointReader,
+): ServoItems {
   const { sensors, actuators } = reader.header;
   const flags = reader.byte();
-  const vectors = (lengths: number[]): number[][] => lengths.map((length) => decodeVector(reader, length));
+  const vectors = (lengths: number[]): number[][] => lengths.map((length) => point.vector(length));
   const ifSet = <T>(flag: number, read: () => T): T | undefined => (flags & flag ? read() : undefined);
   const setpointItems = (lengths: number[]): SetpointItem[] =>
     range(reader.byte()).map(() => ({ sensor: reader.byte(), vectors: vectors(lengths) }));
-  const items = {
+  const first = {
     antiWindup: ifSet(ServoFlag.antiWindup, () => vectors(range(writeCount).map(() => nextOrder))),
     nominals: ifSet(ServoFlag.nominals, () =>
       valuesAt(reader, reader.claim(4 * (sensors + actuators)), sensors + actuators),
     ),
+  };
+  point.afterNominals();
+  const items = {
+    ...first,
     setpoints: ifSet(ServoFlag.setpoints, () => setpointItems([nextOrder, sensors, actuators])),
     turning: ifSet(ServoFlag.turning, () => setpointItems([nextOrder, sensors, actuators, actuators])),
     integral: ifSet(ServoFlag.integral, () => vectors(range(actuators).map(() => sensors))),

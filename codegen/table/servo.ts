@@ -72,6 +72,7 @@ export class ServoPacker {
     private readonly checked: LqgProblem,
     private readonly parted?: Parted,
     private readonly guide?: Guide,
+    private readonly isScheduled = false,
   ) {
     this.endless = design.steady ?? (design.periodic ? design : undefined);
     this.targets = this.endless && toldTargets(this.endless.problem);
@@ -193,14 +194,22 @@ export class ServoPacker {
     });
   }
 
+  /** For each setpoint: whether its change moves the trims. In a schedule, that jump differs from point to point. */
+  private actsByChange(targets: Targets): boolean[] {
+    const jumps = this.isScheduled && this.parted !== undefined;
+    return turningSetpoints(this.design, targets).map(
+      (turns, k) => turns || (jumps && !this.design.problem.sensors[targets.sensors[k]].wrap),
+    );
+  }
+
   /** What each unit of a setpoint adds to the outputs' offsets, and each unit of its change to the trims. */
   private inputShares(targets: Targets, H: Matrix, basis?: Matrix): Record<'offsets' | 'trims', Matrix> {
     const { trims, inputs } = this.jumps(targets, H, basis);
-    const turns = turningSetpoints(this.design, targets);
+    const turns = this.actsByChange(targets);
     const both = this.parted || this.design.feedforward ? add(inputs, trims) : inputs;
     const none = scale(both, 0);
     // Along a line the trims' jump can ride on the offsets. Round a circle the two would grow apart with each turn.
-    const round = trimsTakeAll(this.parted) ? [none, both] : [inputs, trims];
+    const round = trimsTakeAll(this.parted) && !this.isScheduled ? [none, both] : [inputs, trims];
     const [offsets, jumps] = [both, none].map((line, part) =>
       generate(both.rows, both.cols, (j, k) => at(turns[k] ? round[part] : line, j, k)),
     );
@@ -251,7 +260,7 @@ export class ServoPacker {
       return targets.sensors.map((sensor, k) => ({ sensor, vectors: columns.map((list) => list[k]) }));
     };
     const { offsets, trims } = this.inputShares(targets, H, basis);
-    const turns = turningSetpoints(this.design, targets);
+    const turns = this.actsByChange(targets);
     const setpoints = itemsWith([offsets]).filter((_, k) => !turns[k]);
     const turning = itemsWith([offsets, trims]).filter((_, k) => turns[k]);
     return { integral, ...(setpoints.length && { setpoints }), ...(turning.length && { turning }) };

@@ -5,11 +5,11 @@ import { hasPlant } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
 import { partIntegrators, type Parted } from '../../src/systems/integrators.js';
 import { wiringProfile } from '../../targets/boards/registry.js';
-import { Packer, type Packed, type PackerSetting } from './pack.js';
+import { Packer, type FormPacker, type Packed, type PackerSetting } from './pack.js';
 import { exactPlans, expandPlan, type Plan } from './plan.js';
 import { RepeatFinder, type ByteModel, type Run } from './repeats.js';
+import { SchedulePacker } from './schedule-pack.js';
 import { followsTrajectory } from './servo.js';
-import { STEADY_FORMS } from './steady-forms.js';
 import { withoutBank } from './trims.js';
 import { vectorBytes } from './vectors.js';
 
@@ -39,7 +39,7 @@ export class TableSearch {
   private readonly parted?: Parted;
   private readonly setting: PackerSetting;
   private readonly onProgress?: (activity: string) => void;
-  private packers?: Packer[];
+  private packers?: FormPacker[];
   private finder?: RepeatFinder;
 
   constructor(
@@ -58,7 +58,10 @@ export class TableSearch {
   /** The design with no lossy repeats, in each form that works; the cheapest first. */
   exact(format: NumberFormat): Packed[] {
     this.onProgress?.(`packing in ${format}`);
-    this.packers ??= this.plans.map((plan) => new Packer(this.design, plan, this.setting, this.parted));
+    const { gainSchedule } = this.design;
+    this.packers ??= gainSchedule
+      ? [new SchedulePacker(this.design, gainSchedule, this.setting)]
+      : this.plans.map((plan) => new Packer(this.design, plan, this.setting, this.parted));
     const tables = this.packers.flatMap((packer) => [...this.forms(packer, format)]);
     return tables.sort((a, b) => a.cycles - b.cycles || a.bytes.length - b.bytes.length);
   }
@@ -102,8 +105,8 @@ export class TableSearch {
     return this.plans[0].pieces[0].steps.reduce((sum, _, i) => sum + model.step(i), 120);
   }
 
-  private *forms(packer: Packer, format: NumberFormat): Generator<Packed> {
-    for (const form of packer.repeats ? STEADY_FORMS : STEADY_FORMS.slice(0, 1)) {
+  private *forms(packer: FormPacker, format: NumberFormat): Generator<Packed> {
+    for (const form of packer.forms) {
       const table = packer.pack(format, form);
       if (isSound(table)) yield table;
     }

@@ -3,7 +3,7 @@ import { Status, TableError } from '../../runtime/format.js';
 import { Loop } from '../../runtime/loop.js';
 import { readWiring, type ActuatorWiring, type SensorWiring, type Wiring } from '../../runtime/wiring.js';
 import { driveOf, drivePins, sensorOf, sensorPins, type PinUse } from './channels.js';
-import { hasParts, type BoardProfile, type PinLayout, type ProfileWith } from './profile.js';
+import { hasParts, type BoardProfile, type CycleModel, type PinLayout, type ProfileWith } from './profile.js';
 
 /** A table's wiring, known to be complete and possible on a board. */
 export interface FittedWiring {
@@ -131,14 +131,17 @@ export function imageFor(profile: ProfileWith<'images'>, table: Uint8Array): str
   return profile.images.withTable(table);
 }
 
+/** An upper estimate of what the firmware and its conversions add to each step. */
+export function firmwareCycles({ firmware, conversion }: CycleModel, { sensors }: Wiring): number {
+  const pins = sensors.flatMap(({ pin, setpoint }) => [pin, setpoint?.pin]);
+  return firmware + conversion * pins.filter((pin) => pin !== undefined).length;
+}
+
 /** A warning if a step that takes the runtime `runtimeCycles` may, with its conversions, not fit the shortest step. */
 export function timingWarnings(profile: ProfileWith<'cycles'>, table: Uint8Array, runtimeCycles: number): string[] {
   const { article, name, cycles, cyclesPerSecond } = profile;
   const { intervals } = new Loop(table);
-  const conversions = readWiring(table)
-    .sensors.flatMap(({ pin, setpoint }) => [pin, setpoint?.pin])
-    .filter((pin) => pin !== undefined);
-  const seconds = (runtimeCycles + cycles.firmware + cycles.conversion * conversions.length) / cyclesPerSecond;
+  const seconds = (runtimeCycles + firmwareCycles(cycles, readWiring(table))) / cyclesPerSecond;
   if (seconds < intervals.shortest) return [];
   const micros = (time: number): string => `${Math.round(1e6 * time)} µs`;
   return [

@@ -41,6 +41,22 @@ export interface CycleModel {
   readonly withServo: Readonly<
     Record<NumberFormat, Partial<KernelCycles> & { readonly trim?: number; readonly turning?: number }>
   >;
+  /**
+   * What a schedule adds: for each item and channel, for an item that is blended and each of its entries, for a search and
+   * each of its points, and for a byte that the first step copies. A product of zero, and a setpoint with no wrap period
+   * in place of one that turns, save the last two.
+   */
+  readonly withSchedule: Readonly<
+    Record<
+      NumberFormat,
+      Readonly<
+        Record<
+          'item' | 'channel' | 'blend' | 'entry' | 'search' | 'point' | 'copiedByte' | 'idleEntry' | 'unwrapped',
+          number
+        >
+      >
+    >
+  >;
   readonly pivot: number;
   readonly tableBlock: number;
   /** For a step with optional fields, or after one. */
