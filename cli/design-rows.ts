@@ -233,7 +233,11 @@ async function guideSummary(design: ControllerDesign): Promise<Summary> {
     const controller = hasSetpoint && !lacksPeriod(design) && boardController(design);
     const plan = controller && wantsGuide(controller.problem) && planGuide(controller);
     if (!plan) return none;
-    return { data: { moves: plan.moves }, rows: guideRows(controller.problem, plan), warnings: [...plan.warnings] };
+    return {
+      data: { moves: plan.moves, limits: plan.limits },
+      rows: guideRows(controller.problem, plan),
+      warnings: [...plan.warnings],
+    };
   } catch (error) {
     if (error instanceof MinloopError) return { ...none, warnings: [error.message] };
     throw error;

@@ -2,6 +2,7 @@
 import type { GuidePlan } from '../src/design/board/guide.js';
 import type { MoveSummary } from '../src/design/board/setpoint-plan.js';
 import type { Problem } from '../src/problem/model/problem.js';
+import { limitRows } from './limit-rows.js';
 import { figure, type Row } from './output.js';
 
 const OBJECTIONS: Record<NonNullable<MoveSummary['objection']>, string> = {
@@ -29,7 +30,10 @@ function rowsOf(move: MoveSummary, unit: string): (Row | undefined)[] {
   return [
     maxAcceleration === undefined
       ? undefined
-      : ['Move', `${name}: at most ${speed}${amount(maxAcceleration, '/s²')}${isDerived ? ' (derived)' : ''}`],
+      : [
+          'Move',
+          `${name}: at most ${speed}${amount(maxAcceleration, '/s²')}${move.isSetByLimits ? ' (to keep the limits)' : isDerived ? ' (derived)' : ''}`,
+        ],
     ['Feedforward', `${name}: ${feedforwardText(move)}`],
     predicted && [
       '',
@@ -38,6 +42,7 @@ function rowsOf(move: MoveSummary, unit: string): (Row | undefined)[] {
   ];
 }
 
-export function guideRows({ sensors }: Problem, { moves }: GuidePlan): (Row | undefined)[] {
-  return moves.flatMap((move) => rowsOf(move, sensors.find(({ name }) => name === move.name)?.unit ?? ''));
+export function guideRows(problem: Problem, plan: GuidePlan): (Row | false | undefined)[] {
+  const unitOf = (move: MoveSummary): string => problem.sensors.find(({ name }) => name === move.name)?.unit ?? '';
+  return [...plan.moves.flatMap((move) => rowsOf(move, unitOf(move))), ...limitRows(problem, plan)];
 }

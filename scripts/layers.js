@@ -18,7 +18,7 @@ const PARTS = {
   src: 'errors.ts numerics systems formats problem synthesis analysis reduce identify design control node .',
   'src/numerics': 'linalg equations optimise semidefinite parallel',
   'src/problem': 'model schemas robust nonlinear values models fields .',
-  'src/synthesis': 'lqg robust tracking margins gain-schedule trajectory .',
+  'src/synthesis': 'lqg robust tracking limits margins gain-schedule trajectory .',
   'src/synthesis/lqg': 'core steady finite .',
   'src/synthesis/robust': 'inequalities .',
   'src/design': 'board .',

@@ -49,7 +49,7 @@ export class TableSearch {
     this.onProgress = onProgress;
     this.setting = {
       profile: wiringProfile(wiredFor),
-      guidePlan: references || wantsGuide(design.problem) ? planGuide(design) : undefined,
+      guidePlan: references || wantsGuide(design.problem) ? planGuide(design, references) : undefined,
     };
     this.parted = design.steady ? design.steady.integral && partIntegrators(design.steady) : partIntegrators(design);
     this.plans = exactPlans(withoutBank(design, this.parted));

@@ -5,23 +5,27 @@ import { beside, range, rowBlock } from '../../numerics/linalg/blocks.js';
 import { maxAbs, zeros } from '../../numerics/linalg/matrix.js';
 import { spectralRadius } from '../../numerics/linalg/schur.js';
 import { scenariosOf } from '../../problem/fields/scenario-fields.js';
-import type { Guide } from '../../problem/model/guide.js';
+import type { Guide, GuidedSetpoint } from '../../problem/model/guide.js';
+import { limitsOf } from '../../problem/model/limits.js';
 import { hasMove, hasPlant, type Problem } from '../../problem/model/problem.js';
 import { needsReferences } from '../../problem/model/scenario.js';
 import type { BoardController } from './controller.js';
+import { keepLimits, limitGroups, type LimitSummary } from './limit-plan.js';
 import { planSetpoints, type MoveSummary, type SetpointPlan } from './setpoint-plan.js';
 
 /** A guide, and what there is to say of it. */
 export interface GuidePlan {
   readonly guide: Guide;
   readonly moves: readonly MoveSummary[];
+  /** There if an output or a state has limits. */
+  readonly limits?: LimitSummary;
   readonly warnings: readonly string[];
 }
 
 /** Whether the problem's table has a guide without being asked for one. */
 export function wantsGuide(problem: Problem): boolean {
   const isAsked = problem.sensors.some((sensor) => hasMove(sensor) || sensor.setpoint?.feedforward);
-  return isAsked || scenariosOf(problem).some(needsReferences);
+  return isAsked || limitsOf(problem).length > 0 || scenariosOf(problem).some(needsReferences);
 }
 
 /** Where a guide with a move or a governor starts. A stable plant has been resting at its safe inputs. */
@@ -46,10 +50,43 @@ function guideOf(problem: Problem, plans: readonly SetpointPlan[]): Guide {
   };
 }
 
-/** The guide's setpoints are in the order of their sensors. Undefined if there is none. */
-export function planGuide(controller: BoardController): GuidePlan | undefined {
+/** A move that the limits have slowed, or added, is no longer the one that was tried. */
+function limitedMove(
+  summary: MoveSummary,
+  given: GuidedSetpoint,
+  { maxSpeed, maxAcceleration }: GuidedSetpoint,
+): MoveSummary {
+  if (maxSpeed === given.maxSpeed && maxAcceleration === given.maxAcceleration) return summary;
+  return { ...summary, maxSpeed, maxAcceleration, isDerived: false, isSetByLimits: true, predicted: undefined };
+}
+
+function planLimitedGuide(controller: BoardController, takesReferences: boolean): GuidePlan {
+  const { problem } = controller;
+  const found = limitGroups(controller);
+  const isGoverned = found.groups.length > 0;
+  const plans = planSetpoints(problem, found.loop, !isGoverned);
+  const { guide, summary, warnings } = keepLimits(found, guideOf(problem, plans), takesReferences);
+  const isLimited = ({ name }: MoveSummary): boolean => summary.setpoints.some((setpoint) => setpoint.name === name);
+  const kept = (given: GuidedSetpoint): GuidedSetpoint =>
+    guide.setpoints.find(({ sensor }) => sensor === given.sensor) ?? given;
+  return {
+    guide: isGoverned ? { ...guide, start: softStart(problem) } : guide,
+    moves: plans.map((plan) => limitedMove(plan.summary, plan.setpoint, kept(plan.setpoint))),
+    limits: summary,
+    // No move asks too much of an actuator once the limits are kept.
+    warnings: [...plans.flatMap((plan) => (isLimited(plan.summary) ? [] : plan.warnings)), ...warnings],
+  };
+}
+
+/**
+ * The guide's setpoints are in the order of their sensors, unless limits group them. Undefined if there is none.
+ * @param takesReferences Whether limits must hold for references too, whatever the problem says.
+ */
+export function planGuide(controller: BoardController, takesReferences = false): GuidePlan | undefined {
   const { problem } = controller;
   if (!problem.sensors.some(({ setpoint }) => setpoint)) return undefined;
+  if (limitsOf(problem).length)
+    return planLimitedGuide(controller, takesReferences || scenariosOf(problem).some(needsReferences));
   const loop = unlessFailed(() => LinearLoop.of(controller)?.fromSetpoints());
   const plans = planSetpoints(problem, loop, true);
   return {

@@ -25,6 +25,8 @@ export interface MoveSummary {
   readonly maxAcceleration?: number;
   /** Whether the problem left the acceleration to be chosen. */
   readonly isDerived: boolean;
+  /** Whether the move was slowed, or added, to keep the limits of outputs and states. */
+  readonly isSetByLimits?: boolean;
   /** What is fed forward, and whether as a lead on the setpoint or straight to the inputs. */
   readonly feedforward: 'none' | 'speed' | 'speed and acceleration';
   readonly route: 'lead' | 'feed';
