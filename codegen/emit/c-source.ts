@@ -70,7 +70,7 @@ function headerText(table: BuiltTable, names: CNames, runtime: string, law?: Ref
   const { header, settings } = new Loop(table.bytes);
   const isFixed = header.format !== 'f32';
   const fixedStep = `
-/* A step on whole numbers, with no floating point at all. Keep \`u\` between steps, starting at zero. */
+/* A step on whole numbers${settings.guide ? '' : ', with no floating point at all'}. Keep \`u\` between steps, starting at zero. */
 #define ${name}_step_fixed(controller, y, u) ${name}_rt_step(&(controller)->loop, y, u)
 
 /* How many steps have saturated a value. */
