@@ -15,6 +15,7 @@ import type { Compensator } from '../systems/compensator.js';
 import { controllerOf, plantOf } from '../systems/system.js';
 import { analyseSystems, marginRatio, marginWarnings } from './margins.js';
 import { narrowSlopeWarnings } from './narrow-slopes.js';
+import { restingError } from './schedule-offset.js';
 
 /** The linear loop while the schedule's sensor stays at one reading. */
 export interface FrozenLoop {
@@ -154,6 +155,7 @@ class ScheduleCheck {
     const loss = there && evaluateCost(blend.problem, { ...blend, integral: there.design.integral }) / there.cost - 1;
     const interval = { ...ends, ...worst, ...(loss !== undefined && { loss }) };
     this.judge(interval, there, loops);
+    if (unstable.length === 0) this.checkRest(interval, loops);
     return interval;
   }
 
@@ -163,16 +165,27 @@ class ScheduleCheck {
     return found && { ...frozenLoop(at, problem, found), design: found };
   }
 
+  private checkRest(interval: ScheduleInterval, loops: readonly LoopOfDesign[]): void {
+    const errors = loops.map(({ at, design: blend }) => Math.abs(restingError(this.schedule, at, blend)));
+    const most = Math.max(...errors);
+    const { name, maxError = (interval.to - interval.from) / 10 } = this.problem.sensors[this.schedule.sensor];
+    if (!(most > maxError / 2)) return;
+    const fault = `rests about ${short(most, 2)} from the setpoint, as ${name} has no integral`;
+    this.warnings.push(this.tooFar(interval, loops[errors.indexOf(most)].at, fault));
+  }
+
+  private tooFar(interval: ScheduleInterval, at: number, fault: string): string {
+    // As few digits as keep it near.
+    const point = range(15, 1)
+      .map((digits) => short(at, digits))
+      .find((text) => Math.abs(Number(text) - at) <= (interval.to - interval.from) / 16);
+    return `The points ${endsText(interval)} are too far apart: at ${this.name(at)} their blend ${fault}. Add ${point} to schedule.at.`;
+  }
+
   private judge(worst: ScheduleInterval, there: FrozenLoop | undefined, loops: readonly FrozenLoop[]): void {
-    const { from, to, loss = 0 } = worst;
+    const { loss = 0 } = worst;
     const say = (at: number, fault: string): void => {
-      // As few digits as keep it well inside the interval.
-      const point = range(15, 1)
-        .map((digits) => short(at, digits))
-        .find((text) => Math.abs(Number(text) - at) <= (to - from) / 16);
-      this.warnings.push(
-        `The points ${endsText(worst)} are too far apart: at ${this.name(at)} their blend ${fault}. Add ${point} to schedule.at.`,
-      );
+      this.warnings.push(this.tooFar(worst, at, fault));
     };
     const held = (loop: FrozenLoop): string => {
       const { phase, gain } = leastOf(loop.margins);

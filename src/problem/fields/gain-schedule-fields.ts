@@ -1,7 +1,7 @@
 // The key `schedule`: its checks, and the equilibrium at each of its points.
 import { badKey, counted, short, type KeyPath, type MinloopError } from '../../errors.js';
 import { quoted } from '../../formats/schema.js';
-import type { Problem, SchedulePoints, Sensor } from '../model/problem.js';
+import { nominalAt, type Problem, type SchedulePoints, type Sensor } from '../model/problem.js';
 import { EquilibriumBranch, namedValues } from '../nonlinear/continuation.js';
 import { trim, type Point } from '../nonlinear/trim.js';
 import type { ProblemDocument } from '../schemas/problem-schema.js';
@@ -171,16 +171,27 @@ export class ScheduleTrims {
   }
 }
 
-/** Refuses a point with no equilibrium, or with one that the inputs cannot hold. */
-export function checkSchedulePoints({ document, actuators }: Problem): void {
+/** Refuses a point with no equilibrium, with one that the inputs cannot hold, or that a wrapped reading never reaches. */
+export function checkSchedulePoints(problem: Problem): void {
+  const { document, actuators, sensors, gainSchedule } = problem;
   const { schedule } = document as ProblemDocument;
-  if (!schedule) return;
+  if (!schedule || !gainSchedule) return;
+  const { wrap = Infinity } = sensors[gainSchedule.sensor];
+  const start = nominalAt(problem, 'outputs', 0, gainSchedule.sensor);
+  const isState = problem.states.some(({ name }) => name === schedule.by);
+  const hint = isState ? ` If no input moves ${schedule.by}, give it the rate 0.` : '';
   const trims = new ScheduleTrims(document as ProblemDocument);
   for (const [k, value] of schedule.at.entries()) {
     const path = ['schedule', 'at', k];
+    if (Math.abs(Number(value) - start) > wrap / 2)
+      throw badKey(
+        path,
+        `is ${value}, but ${schedule.by} wraps, and a board takes it to be within half a turn of its ${short(start)} at plant.operatingPoint. Move that to the middle of the points.`,
+      );
     const point = trims.at(Number(value));
     const kept = schedule.fixed?.length ? `, with ${schedule.fixed.join(', ')} as at plant.operatingPoint` : '';
-    if (!point) throw badKey(path, `is ${value}, but no equilibrium was found at ${schedule.by} = ${value}${kept}.`);
+    if (!point)
+      throw badKey(path, `is ${value}, but no equilibrium was found at ${schedule.by} = ${value}${kept}.${hint}`);
     for (const { name, limits: [low, high] = [-Infinity, Infinity] } of actuators) {
       if (point[name] < low || point[name] > high)
         throw badKey(
