@@ -140,6 +140,44 @@ export class GuideRunner {
     path[3 * size + channel] = fround(fround(acceleration) * period) * period;
   }
 
+  /** Whether its first step is over. */
+  get hasStarted(): boolean {
+    return !this.isFirst;
+  }
+
+  /**
+   * Goes on from the references of a running loop's guide or, with none, from that loop's setpoints, which the caller puts
+   * in `setpoints`. The governors take the loop to be at rest at those.
+   */
+  continueFrom(running: GuideRunner | undefined): void {
+    const { path, setpoints, governed } = this;
+    const { channels, governors } = this.settings;
+    const size = channels.length;
+    for (let i = 0; i < size; i++) {
+      const from = running?.channelOf(channels[i].sensor) ?? -1;
+      this.restAt(i, setpoints[i]);
+      this.coasting[i] = 0;
+      if (!running || from < 0) continue;
+      // Speeds and accelerations are per step.
+      const ratio = this.period / running.period;
+      for (let list = 0; list < 4; list++)
+        path[list * size + i] = running.path[list * running.given.length + from] * ratio ** Math.max(0, list - 1);
+      this.rests[i] = running.rests[from];
+      this.coasting[i] = running.coasting[from] / ratio;
+    }
+    for (let k = 0; k < governors.length; k++) {
+      governed[k].fill(0);
+      for (let c = 0; c < governors[k].count; c++) governed[k][c] = setpoints[governors[k].first + c];
+    }
+    this.isFirst = false;
+  }
+
+  /** What an actuator's offset gains, as stored, for where the references started and where they are. */
+  restingFeed(actuator: number): number {
+    const row = this.settings.feeds.at(actuator);
+    return row ? plusProducts(row[0], row, 1, this.path, 0, Math.min(row.length - 1, 2 * this.given.length)) : 0;
+  }
+
   /** Takes a reading of the step that only reads. */
   startAt(channel: number, reading: number): void {
     this.path[channel] = nearOrigin(this.settings.channels[channel], fround(reading));

@@ -102,12 +102,21 @@ export class Loop {
    * Readies the next step to go on from a running loop on the same channels, whose outputs the caller puts in `u`.
    * Where either table's trims are its controller's own integrators they cannot be copied. With `joins`, the step then
    * sets them so that its request is `u`. That suits only an endless cycle, since a first step expects trims of zero.
+   * A guide goes on from where the running loop's references are.
    */
   continueFrom(other: Loop, joins: boolean): void {
     const { servo } = this;
     if (!servo) return;
     servo.startsSafe = false;
     servo.joins = joins && servo.integrates && (servo.unwinds || Boolean(other.servo?.unwinds));
+    const { guide } = servo;
+    if (guide && other.servo && other.servo.guide?.hasStarted !== false) {
+      for (let i = 0; i < guide.setpoints.length; i++) {
+        const { sensor } = guide.settings.channels[i];
+        guide.setpoints[i] = other.memory[other.servo.setpointSlot(sensor)] / other.factors[sensor];
+      }
+      guide.continueFrom(other.servo.guide);
+    }
     this.adoptIntegrators(other);
   }
 
@@ -115,7 +124,9 @@ export class Loop {
   adoptIntegrators(other: Loop): void {
     if (!this.servo?.integrates || !other.servo?.integrates || this.servo.unwinds || other.servo.unwinds) return;
     for (let j = 0, channel = this.header.sensors; j < this.header.actuators; j++, channel++) {
-      const stored = (other.memory[other.servo.trimSlot(j)] / other.factors[channel]) * this.factors[channel];
+      // What only one table's guide feeds at rest is in the other's trim.
+      const held = other.memory[other.servo.trimSlot(j)] + (other.servo.guide?.restingFeed(j) ?? 0);
+      const stored = (held / other.factors[channel]) * this.factors[channel] - (this.servo.guide?.restingFeed(j) ?? 0);
       this.memory[this.servo.trimSlot(j)] =
         this.header.format === 'f32' ? stored : Math.max(LOWEST_FIXED, Math.min(HIGHEST_FIXED, stored));
     }

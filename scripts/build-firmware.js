@@ -8,13 +8,19 @@ import { fileURLToPath } from 'node:url';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const common = '-std=c99 -Wall -Wextra -Werror -Iruntime/c -Itargets/firmware -ffunction-sections -Wl,--gc-sections';
 const unoServo = '-DMINLOOP_SERVO -fno-tree-scev-cprop -fno-forward-propagate -fno-tree-sink';
+const guided = '-DMINLOOP_GUIDE -DMINLOOP_SCHEDULE';
 const boards = {
   uno: {
     tools: 'avr',
     // All but the first three only save flash.
     flags: `-mmcu=atmega328p -Os -mrelax -flto -fdata-sections -mcall-prologues -mstrict-X -fira-algorithm=priority
       -fno-move-loop-invariants -fno-gcse -fno-tree-dominator-opts -fno-ipa-sra`,
-    variants: { '': '', '-full': unoServo, '-fixed': `${unoServo} -DMINLOOP_UPLOADS=0` },
+    variants: {
+      '': '',
+      '-full': unoServo,
+      '-fixed': `${unoServo} -DMINLOOP_UPLOADS=0`,
+      '-guided': `${unoServo} ${guided}`,
+    },
     // It would not leave the table its 16 KB.
     except: 'q31',
   },
@@ -22,7 +28,7 @@ const boards = {
     tools: 'arm-none-eabi',
     flags: `-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -O2 -nostartfiles --specs=nano.specs
       -Ttargets/boards/cortex-m4/firmware/mps2.ld`,
-    variants: { '': '-DMINLOOP_SERVO' },
+    variants: { '': guided },
   },
 };
 

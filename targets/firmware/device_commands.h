@@ -19,9 +19,18 @@ enum {
     COMMAND_STOP,
     COMMAND_SETPOINT,
     COMMAND_TELEMETRY,
-    COMMAND_SENSE
+    COMMAND_SENSE,
+    COMMAND_REFERENCE
 };
-enum { FEATURE_SERVO = 1, FEATURE_PERSISTENT = 2, FEATURE_STREAMS = 4, FEATURE_IN_PLACE = 8, FEATURE_CARRIES = 16 };
+enum {
+    FEATURE_SERVO = 1,
+    FEATURE_PERSISTENT = 2,
+    FEATURE_STREAMS = 4,
+    FEATURE_IN_PLACE = 8,
+    FEATURE_CARRIES = 16,
+    FEATURE_GUIDE = 32,
+    FEATURE_SCHEDULE = 64
+};
 #define PROGRESS_BYTES 6
 #define READ_BYTES (MINLOOP_CHUNK_BYTES < 256 ? MINLOOP_CHUNK_BYTES : 256)
 
@@ -30,12 +39,23 @@ enum { FEATURE_SERVO = 1, FEATURE_PERSISTENT = 2, FEATURE_STREAMS = 4, FEATURE_I
 #else
 #define OWN_SERVO 0
 #endif
+#ifdef MINLOOP_GUIDE
+#define OWN_GUIDE FEATURE_GUIDE
+#else
+#define OWN_GUIDE 0
+#endif
+#ifdef MINLOOP_SCHEDULE
+#define OWN_SCHEDULE FEATURE_SCHEDULE
+#else
+#define OWN_SCHEDULE 0
+#endif
 #ifdef MINLOOP_SLOTS_AT
 #define OWN_IN_PLACE FEATURE_IN_PLACE
 #else
 #define OWN_IN_PLACE 0
 #endif
-#define FEATURES (OWN_SERVO | OWN_IN_PLACE | MINLOOP_UPLOADS * FEATURE_STREAMS | (MINLOOP_PERSISTENT ? FEATURE_PERSISTENT : 0))
+#define OWN_STORAGE (OWN_IN_PLACE | MINLOOP_UPLOADS * FEATURE_STREAMS | (MINLOOP_PERSISTENT ? FEATURE_PERSISTENT : 0))
+#define FEATURES (OWN_SERVO | OWN_GUIDE | OWN_SCHEDULE | OWN_STORAGE)
 #define WORD_OF(a, b, c, d) ((uint32_t)(a) | (uint32_t)(b) << 8 | (uint32_t)(c) << 16 | (uint32_t)(d) << 24)
 
 #define FIRST request.as.first
@@ -135,6 +155,36 @@ static inline uint8_t set_setpoint(void) {
 #endif
 }
 
+#ifdef MINLOOP_GUIDE
+/* Whether the running table can take this value, speed and acceleration. */
+static inline uint8_t is_reference(uint8_t sensor, const float *entry) {
+    if (!is_plausible(sensor, entry) || !(entry[1] - entry[1] + (entry[2] - entry[2]) == 0.0f)) return 0;
+#if MINLOOP_FORMAT != MINLOOP_F32
+    const int32_t stored = to_table(device.active, sensor, *entry);
+    if (stored == INT32_MIN || stored == INT32_MAX) return 0;
+#endif
+    return 1;
+}
+
+/* Takes all of them or none. */
+MINLOOP_OUTLINE uint8_t set_references(void) {
+    const uint8_t *const entries = request.bytes + REQUEST_HEAD_BYTES + 4, *at = entries;
+    if (status.place == PLACE_NONE) return RESULT_ARGUMENT;
+    if (!device.active->loop.guide) return RESULT_UNSUPPORTED;
+    if (!FIRST.word || (FIRST.word & ~(uint32_t)device.active->has_setpoint)) return RESULT_ARGUMENT;
+    minloop_mask left = (minloop_mask)FIRST.word;
+    for (uint8_t k = 0; left; k++, left >>= 1) {
+        if (!(left & 1)) continue;
+        float entry[3];
+        memcpy(entry, at, sizeof entry);
+        if (!is_reference(k, entry)) return RESULT_ARGUMENT;
+        at += REFERENCE_BYTES;
+    }
+    leave_references((minloop_mask)FIRST.word, entries);
+    return RESULT_OK;
+}
+#endif
+
 static inline uint8_t sense(void) {
     if (is_running() && status.mode == MODE_PINS) return RESULT_RUNNING;
     copy_at_once(device.y, &FIRST, sizeof device.y);
@@ -151,6 +201,9 @@ static inline uint8_t carry_out(uint8_t command) {
     if (MINLOOP_UPLOADS && command == COMMAND_CONFIRM) return confirm();
     if (command == COMMAND_SETPOINT) return set_setpoint();
     if (command == COMMAND_SENSE) return sense();
+#ifdef MINLOOP_GUIDE
+    if (command == COMMAND_REFERENCE) return set_references();
+#endif
     if (command == COMMAND_START) {
         if (SECOND.byte > MODE_REAL_TIME) return RESULT_ARGUMENT;
         return is_same(&FIRST, &status.table) ? start_run(SECOND.byte) : RESULT_OTHER_TABLE;

@@ -14,8 +14,15 @@ enum { EVENT_SAMPLE = 0x40, EVENT_PROGRESS, REPLY = 0x80 };
 #error "MINLOOP_CHUNK_BYTES must be a multiple of 8 from 32 on, with room for a reading of every sensor."
 #endif
 
+/* What follows the first word of the longest body: a write's chunk, or a reference for every sensor and then a nonce. */
+#if defined(MINLOOP_GUIDE) && REFERENCE_BYTES * MINLOOP_MAX_SENSORS + 4 > MINLOOP_CHUNK_BYTES
+#define REQUEST_REST_BYTES (REFERENCE_BYTES * MINLOOP_MAX_SENSORS + 4)
+#else
+#define REQUEST_REST_BYTES MINLOOP_CHUNK_BYTES
+#endif
+
 static union {
-    uint8_t bytes[REQUEST_HEAD_BYTES + 4 + MINLOOP_CHUNK_BYTES + CRC_BYTES];
+    uint8_t bytes[REQUEST_HEAD_BYTES + 4 + REQUEST_REST_BYTES + CRC_BYTES];
     struct {
         uint8_t version, command;
         uint16_t sequence;

@@ -107,7 +107,11 @@ MINLOOP_OUTLINE void halt(uint8_t fault) {
     settle(MINLOOP_FAULTED);
 }
 
-#ifdef MINLOOP_SERVO
+#ifdef MINLOOP_GUIDE
+#include "device_guide.h"
+#elif defined(MINLOOP_SERVO)
+#define take_references(it) device.setpoints_given
+
 void minloop_device_setpoint(uint8_t sensor, float value) {
     copy_at_once(device.setpoints + sensor, &value, sizeof value);
     device.setpoints_given |= (minloop_mask)1 << sensor;
@@ -123,7 +127,7 @@ MINLOOP_OUTLINE void measure(bank *it, const float *y) {
     const float *values = y;
 #endif
 #ifdef MINLOOP_SERVO
-    minloop_mask given = device.setpoints_given;
+    minloop_mask given = take_references(it);
     for (uint8_t k = 0; given; k++, given >>= 1) {
         float value;
         copy_at_once(&value, device.setpoints + k, sizeof value);
@@ -218,6 +222,10 @@ MINLOOP_OUTLINE uint8_t start_run(uint8_t mode) {
     status.mode = mode;
     status.steps = status.longest = device.silence = 0;
     device.sample_wait = 0;
+#ifdef MINLOOP_GUIDE
+    /* A reference from before the run is out of date, and counts as a setpoint. */
+    device.setpoints_taken = device.references_due = 0;
+#endif
     rewind_table(device.active);
     prepare();
     /* With feedthrough, the pins have these until the first reading has been taken. */

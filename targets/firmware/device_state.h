@@ -37,6 +37,9 @@ enum {
     RESULT_STORAGE
 };
 
+/* A reference on the wire: its value, its speed and its acceleration. */
+#define REFERENCE_BYTES 12
+
 /* The table's guard section. */
 typedef struct {
     uint32_t host_timeout;
@@ -72,6 +75,12 @@ static struct {
 #ifdef MINLOOP_SERVO
     float setpoints[MINLOOP_MAX_SENSORS];
     minloop_mask setpoints_given;
+#endif
+#ifdef MINLOOP_GUIDE
+    /* The speed and the acceleration that go with each of those, if it is a reference's value. */
+    float derivatives[MINLOOP_MAX_SENSORS][2];
+    /* The setpoints that the running guide is not to be given again, and the references that it has yet to be. */
+    minloop_mask setpoints_taken, references_due;
 #endif
 
     /* The sample that a step leaves for the background. */

@@ -33,6 +33,9 @@ MINLOOP_OUTLINE void follow(bank *it, uint8_t is_warming) {
 #else
     (void)is_warming;
 #endif
+#ifdef MINLOOP_GUIDE
+    follow_guide(&it->loop);
+#endif
     for (uint8_t j = 0, channel = it->loop.sensors; j < it->loop.actuators; j++, channel++) {
         float output;
         copy_at_once(&output, device.outputs + j, sizeof output);
@@ -41,7 +44,12 @@ MINLOOP_OUTLINE void follow(bank *it, uint8_t is_warming) {
         minloop_value trim;
         if (unwinds || !(old->loop.mode & it->loop.mode & MINLOOP_MODE_INTEGRATES)) continue;
         copy_at_once(&trim, minloop_entry(&old->loop, MINLOOP_TRIMS, j), sizeof trim);
+#ifdef MINLOOP_GUIDE
+        const float unfed = resting_feed(old, j) - resting_feed(it, j);
+        *minloop_entry(&it->loop, MINLOOP_TRIMS, j) = to_table(it, channel, to_plant(old, channel, trim) + unfed);
+#else
         *minloop_entry(&it->loop, MINLOOP_TRIMS, j) = to_table(it, channel, to_plant(old, channel, trim));
+#endif
 #endif
     }
     minloop_prepare(&it->loop, it->u);

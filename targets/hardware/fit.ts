@@ -109,6 +109,8 @@ function checkPins(profile: ProfileWith<'pins'>, wiring: Wiring): void {
  */
 export function checkFit(profile: BoardProfile, table: Uint8Array, streamed = false): void {
   const loop = new Loop(table);
+  const obstacle = profile.images?.obstacle?.(table, streamed);
+  if (obstacle) throw misfit(obstacle);
   if (hasParts(profile, 'capacity')) checkSizes(profile, loop, streamed);
   if (!hasParts(profile, 'pins')) return;
   const wiring = readWiring(table);

@@ -79,6 +79,8 @@ export interface Images {
   forStream(table: Uint8Array): string;
   /** The table within such an image. It throws if the text is not Intel HEX, or is too big for the board. */
   tableIn(image: string): Uint8Array;
+  /** Why the image that this table needs cannot run it, if that image holds less than the board's capacity. */
+  obstacle?(table: Uint8Array, streamed: boolean): string | undefined;
   /** What to tell a user about the image that this table gets. */
   warnings?(table: Uint8Array): string[];
 }

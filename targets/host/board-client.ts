@@ -138,7 +138,7 @@ export class BoardClient {
 
   /**
    * The same for several sensors, which all take effect in one step, or none does. With sensors by number it is one
-   * message and its reply, so it can be awaited at every step. A name costs a reading of the table, and is checked as
+   * message and its reply, so it can be called at every step: on a slow link, newer ones replace those that wait. A name costs a reading of the table, and is checked as
    * in `setSetpoints`.
    */
   async setReferences(references: readonly Reference[]): Promise<BoardStatus> {

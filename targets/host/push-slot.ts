@@ -42,6 +42,10 @@ async function checkWiring(board: BoardClient, delivery: Delivery, isLive: boole
   }
   const shafts = changes.includes('encoder') ? ' An encoder on new pins counts from where its shaft is now.' : '';
   if (changes) delivery.warnings.add(`The new table changes ${changes}. Check that the hardware agrees.${shafts}`);
+  if (isLive && delivery.loop.settings.guide?.governors.length)
+    delivery.warnings.add(
+      'The new table takes the plant to be at rest, so a change of setpoint that is under way may pass its limits.',
+    );
   if (isLive && delivery.loop.followsPath)
     throw new DeployError('failed', stoppedFirst('a trajectory has to begin where the plant does'));
 }

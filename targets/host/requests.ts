@@ -42,6 +42,8 @@ export class Requests {
   private sequence = 0;
   private nonce: number;
   private turn: Promise<unknown> = Promise.resolve();
+  /** The command at the end of the queue, until it is sent. */
+  private unsent?: { readonly command: number; readonly body: Buffer; readonly done: Promise<Reply> };
 
   /** @param patience How many milliseconds to wait for a reply. */
   constructor(
@@ -62,12 +64,23 @@ export class Requests {
 
   /**
    * A command that the board carries out once, however often it arrives. They go one at a time. The nonce keeps it from
-   * passing for a repeat of another host's.
+   * passing for a repeat of another host's. References that are still waiting give way to newer ones for the same sensors,
+   * so that a slow link never builds up a backlog of old ones.
    */
   order(command: number, ...parts: Uint8Array[]): Promise<Reply> {
     const given = Buffer.concat(parts);
     const body = Buffer.concat([given, new Uint8Array(Math.max(0, FIELD_BYTES - given.length)), words(++this.nonce)]);
+    const { unsent } = this;
+    if (
+      command === Command.reference &&
+      unsent?.command === command &&
+      unsent.body.readUInt32LE() === body.readUInt32LE()
+    ) {
+      body.copy(unsent.body);
+      return unsent.done;
+    }
     const done = this.turn.then(async () => {
+      if (this.unsent?.body === body) this.unsent = undefined;
       for (let tries = 0; ; tries++) {
         let copies = 0;
         const reply = await this.exchange(encodeMessage(command, this.sequence + 1, body), () => copies++);
@@ -77,6 +90,7 @@ export class Requests {
         if (reply.result !== 'stale' || isInDoubt || tries === MAX_RENUMBERINGS) return reply;
       }
     });
+    this.unsent = { command, body, done };
     this.turn = done.catch(() => undefined);
     return done;
   }

@@ -67,6 +67,6 @@ export function numberReferences(
     const sensor = typeof given === 'string' ? numberOf(given, value) : given;
     if (seen.has(sensor)) throw new DeployError('input', `Sensor ${given} has two references.`);
     seen.add(sensor);
-    return { sensor, value, speed, acceleration };
+    return { sensor, value: Math.fround(value), speed: Math.fround(speed), acceleration: Math.fround(acceleration) };
   });
 }

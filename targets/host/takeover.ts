@@ -14,12 +14,14 @@ const FORGOTTEN = 0.01;
  */
 function linearLoop(table: Uint8Array): Loop {
   const loop = new Loop(table);
-  const { low, high, initialState, servo } = loop.settings;
+  const { low, high, initialState, servo, guide } = loop.settings;
   low.fill(-Infinity);
   high.fill(Infinity);
   initialState.fill(0);
   servo?.rates.fill(0);
   servo?.setpoints.forEach((_, k) => (servo.setpoints[k] = servo.nominals[k]));
+  if (guide) guide.start = 'nominal';
+  guide?.channels.forEach((channel) => (channel.setpoint = channel.origin));
   loop.restart();
   return loop;
 }
@@ -61,7 +63,8 @@ export function provingSteps(table: Uint8Array): number {
   let unread = -1 >>> (32 - Math.min(32, y.length));
   for (; unread && y.length && steps < MAX_WARM_STEPS && loop.step(y, u) === Status.ok; steps++)
     unread &= ~loop.current.reads;
-  return steps + 1;
+  // A guide that starts from the readings acts on nothing that its first step reads.
+  return steps + (loop.settings.guide && loop.settings.guide.start !== 'nominal' ? 2 : 1);
 }
 
 /** Names each channel or pin that two tables wire differently. */

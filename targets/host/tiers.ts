@@ -6,6 +6,7 @@ import { hasExtras, readWiring } from '../../runtime/wiring.js';
 import { flashableBoards, profileOfKind } from '../boards/registry.js';
 import { DeployError } from '../errors.js';
 import { checkFit } from '../hardware/fit.js';
+import { firmwareMemory } from '../hardware/memory.js';
 import { hasParts } from '../hardware/profile.js';
 import type { BoardInfo } from '../protocol/messages.js';
 import { streamObstacle } from './table-stream.js';
@@ -17,15 +18,10 @@ export type Tier = (typeof TIERS)[number];
 
 const MAX_WINDOW_BYTES = 0x8000;
 
-/** The firmware's RAM for a table of which it holds `copied` bytes: those, the guard, and the runtime's values. */
-function memoryBytes({ sensors, actuators, workValues }: TableHeader, copied: number): number {
-  return 4 * (Math.ceil(copied / 4) + 1 + 2 * sensors + workValues + 4 * actuators);
-}
-
 /** All the memory that a streamed table leaves. */
 export function windowBytes(header: TableHeader, info: Pick<BoardInfo, 'memoryBytes'>): number {
   const buffer = Math.max(HEADER_BYTES, BLOCK_PREFIX + header.largestBlock + BLOCK_SUFFIX);
-  return Math.min(MAX_WINDOW_BYTES, info.memoryBytes - memoryBytes(header, buffer));
+  return Math.min(MAX_WINDOW_BYTES, info.memoryBytes - firmwareMemory(header, buffer));
 }
 
 function firmwareObstacle(
@@ -38,6 +34,8 @@ function firmwareObstacle(
     return `the firmware runs ${info.formats.join(' or ')}, and the table is in ${header.format}`;
   if (!info.servo && (settings.servo || (profileOfKind(info.kind)?.pins && hasExtras(readWiring(table)))))
     return 'the firmware is a lean one, with no setpoints, offsets, rate limits or encoders';
+  if (settings.guide && !info.guide) return 'the firmware has no guide, for moves, references or limits on states';
+  if (settings.schedule && !info.schedule) return 'the firmware has no gain scheduling';
   if (settings.servo?.carries && !info.carries)
     return "the firmware is too old for this table's integrators, rate limits or setpoints that wrap";
   const longest = Math.floor(2 ** 31 / info.ticksPerSecond);
@@ -54,16 +52,21 @@ const FIRMWARE_UPDATES: Record<string, string | undefined> = {
 };
 
 /** What to do about firmware that lacks a table's arithmetic, as a sentence after a new line. Otherwise empty. */
-export function firmwareAdvice({ settings }: Loop, { kind, carries }: BoardInfo): string {
-  if (!settings.servo?.carries || carries) return '';
-  const rebuild = "Flash the new firmware: build it again from this minloop's targets/firmware, with MINLOOP_SERVO.";
+export function firmwareAdvice({ settings }: Loop, { kind, carries, guide, schedule }: BoardInfo): string {
+  const lacking = [
+    settings.servo?.carries && !carries && 'MINLOOP_SERVO',
+    settings.guide && !guide && 'MINLOOP_GUIDE',
+    settings.schedule && !schedule && 'MINLOOP_SCHEDULE',
+  ].filter(Boolean);
+  if (lacking.length === 0) return '';
+  const rebuild = `Flash the new firmware: build it again from this minloop's targets/firmware, with ${lacking.join(' and ')}.`;
   return `\nThe board keeps its old table. ${FIRMWARE_UPDATES[kind] ?? rebuild}`;
 }
 
 function slotObstacle(header: TableHeader, info: BoardInfo): string | undefined {
   if (!info.slotBytes) return 'the firmware takes no uploads';
   if (header.length > info.slotBytes) return `the table has ${header.length} bytes, and a slot ${info.slotBytes}`;
-  const needed = memoryBytes(header, info.inPlace ? 0 : header.length);
+  const needed = firmwareMemory(header, info.inPlace ? 0 : header.length);
   return needed > info.memoryBytes ? `it needs ${needed} bytes of RAM, of ${info.memoryBytes}` : undefined;
 }
 

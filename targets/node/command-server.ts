@@ -10,6 +10,7 @@ import {
   type RunMode,
 } from '../protocol/codes.js';
 import type { Clock, Link } from '../protocol/link.js';
+import { decodeReferences } from '../protocol/references.js';
 import type { Runner } from './runner.js';
 import { SampleQueue } from './sample-queue.js';
 import { Misfit, type Updater } from './updater.js';
@@ -133,7 +134,7 @@ export class CommandServer {
       return wire.encodeInfo({
         ...{ kind: 'node', formats: [...NUMBER_FORMATS], tableVersion: FORMAT_VERSION, ticksPerSecond: 1e6 },
         ...{ servo: true, carries: true, persistent: this.hooks.save !== undefined, streams: false, inPlace: true },
-        ...{ maxSensors: MAX_SLOTS, maxActuators: MAX_SLOTS },
+        ...{ guide: true, schedule: true, maxSensors: MAX_SLOTS, maxActuators: MAX_SLOTS },
         ...{ chunkBytes: CHUNK_BYTES, slotBytes: SLOT_BYTES, memoryBytes: SLOT_BYTES },
       });
     }
@@ -163,7 +164,9 @@ export class CommandServer {
         runner.settle('waiting');
         return 'ok';
       case Command.setpoint:
-        return this.setSetpoint(second & 0xff, fields.getFloat32(0, true));
+        return runner.setSetpoint(second & 0xff, fields.getFloat32(0, true));
+      case Command.reference:
+        return runner.setReferences(decodeReferences(fields));
       case Command.telemetry:
         this.samples.flush();
         this.samples.setEvery(first & 0xffff);
@@ -225,14 +228,6 @@ export class CommandServer {
       return 'storage';
     }
     updater.keep();
-    return 'ok';
-  }
-
-  private setSetpoint(sensor: number, value: number): Result {
-    const { table, setpoints } = this.runner;
-    const values = setpoints.map(() => value);
-    if (!table?.wiring.sensors.at(sensor)?.setpoint || !table.isPlausible(values, sensor)) return 'argument';
-    setpoints[sensor] = value;
     return 'ok';
   }
 

@@ -1,7 +1,9 @@
 import { DeployError, messageOf } from '../errors.js';
+import { checkReferences, GUIDE_ADVICE, numberReferences } from '../host/setpoints.js';
 import type { Result, RunMode } from '../protocol/codes.js';
 import { wallClock, type Clock, type Connector } from '../protocol/link.js';
 import { tableId, type BoardStatus } from '../protocol/messages.js';
+import type { Reference } from '../protocol/references.js';
 import { describeFault, REFUSALS } from '../protocol/wording.js';
 import { NO_IO, type BoardIo } from './board-io.js';
 import { CommandServer } from './command-server.js';
@@ -124,6 +126,20 @@ export class NodeBoard {
     const result = this.begin('pins');
     if (result !== 'ok')
       throw new DeployError('failed', `Cannot start: ${this.runner.table ? REFUSALS[result] : 'there is no table'}.`);
+  }
+
+  /** Says where a sensor should be when the next step reads it, as `BoardClient.setReference` does. */
+  setReference(sensor: number | string, value: number, speed = 0, acceleration = 0): void {
+    this.setReferences([{ sensor, value, speed, acceleration }]);
+  }
+
+  /** The same for several sensors, which all take effect in one step, or none does. */
+  setReferences(references: readonly Reference[]): void {
+    checkReferences(references);
+    const result = this.runner.setReferences(numberReferences(references, this.runner.table?.wiring, 'the Node board'));
+    if (result === 'ok') return;
+    const cause = result === 'unsupported' ? `its table has no guide. ${GUIDE_ADVICE}` : `${REFUSALS[result]}.`;
+    throw new DeployError('failed', `The Node board would not take the reference: ${cause}`);
   }
 
   /** Ends the run with safe outputs. A fault stays, until a host's stop. */

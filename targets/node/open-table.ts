@@ -1,6 +1,7 @@
 import { Loop } from '../../runtime/loop.js';
 import { isWithinByTurns, readWiring, type Wiring } from '../../runtime/wiring.js';
 import { tableId, type BoardStatus } from '../protocol/messages.js';
+import type { NumberedReference } from '../protocol/references.js';
 
 /** A verified table, with what a run needs of it in the plant's units. */
 export class OpenTable {
@@ -64,8 +65,27 @@ export class OpenTable {
     return this.turns[sensor] > 0 && isWithinByTurns(value, this.least[sensor], this.most[sensor], this.turns[sensor]);
   }
 
-  /** The second part of a step. Of the setpoints, those that are not NaN replace the table's own. */
-  measure(y: Float64Array, setpoints: Float64Array): void {
+  /** Whether the table has a guide whose numbers hold this reference. */
+  takes({ sensor, value, speed, acceleration }: NumberedReference): boolean {
+    const { header, settings } = this.loop;
+    const most = header.format === 'f32' ? Infinity : 2 ** (31 - settings.exponents[sensor]);
+    const isGuided = settings.guide?.channels.some((channel) => channel.sensor === sensor) ?? false;
+    return isGuided && Math.abs(value) < most && Number.isFinite(speed + acceleration);
+  }
+
+  /** Gives the loop a reference for its next step. If it cannot take that, `follow` will give it the value. */
+  refer(reference: NumberedReference): void {
+    const { sensor, value, speed, acceleration } = reference;
+    if (this.takes(reference)) this.loop.setReference(sensor, (this.setpoints[sensor] = value), speed, acceleration);
+  }
+
+  /** Has `follow` give this sensor's setpoint even if it is the same as before, which ends a reference. */
+  forget(sensor: number): void {
+    this.setpoints[sensor] = NaN;
+  }
+
+  /** Gives the loop the setpoints that have changed. Those that are not NaN replace the table's own. */
+  follow(setpoints: Float64Array): void {
     const { loop } = this;
     for (let k = 0; loop.settings.servo && k < setpoints.length; k++) {
       if (setpoints[k] === this.setpoints[k] || !Number.isFinite(setpoints[k])) continue;
@@ -73,6 +93,11 @@ export class OpenTable {
       const most = loop.header.format === 'f32' ? 3e38 : (2 ** 31 - 1) / 2 ** loop.settings.exponents[k];
       loop.setSetpoint(k, Math.max(-most, Math.min(most, (this.setpoints[k] = setpoints[k]))));
     }
-    loop.measure(y, this.u);
+  }
+
+  /** The second part of a step. */
+  measure(y: Float64Array, setpoints: Float64Array): void {
+    this.follow(setpoints);
+    this.loop.measure(y, this.u);
   }
 }

@@ -1,8 +1,9 @@
 import { endianness } from 'node:os';
 import { Status, usesChannel } from '../../runtime/format.js';
-import type { Fault, RunMode } from '../protocol/codes.js';
+import type { Fault, Result, RunMode } from '../protocol/codes.js';
 import type { Clock } from '../protocol/link.js';
 import type { BoardStatus } from '../protocol/messages.js';
+import type { NumberedReference } from '../protocol/references.js';
 import type { BoardIo } from './board-io.js';
 import { Jitter } from './jitter.js';
 import type { OpenTable } from './open-table.js';
@@ -88,11 +89,43 @@ export class Runner {
     [this.outputs, this.fades] = [new Float64Array(actuators), new Float64Array(actuators)];
   }
 
-  /** Gives a new table the outputs and the integrators of the running one, and prepares its step. */
+  /** Gives a new table the outputs, the integrators and the references of the running one, and prepares its step. */
   follow(next: OpenTable, isWarming = false): boolean {
     next.u.set(this.outputs);
+    next.follow(this.setpoints);
     if (this.table) next.loop.continueFrom(this.table.loop, isWarming);
     return next.loop.prepare(next.u) === Status.ok;
+  }
+
+  /** Whether the active table lets a host hold this sensor at this value. */
+  private allows(sensor: number, value: number): boolean {
+    const { table, setpoints } = this;
+    const values = setpoints.map(() => value);
+    return Boolean(table?.wiring.sensors.at(sensor)?.setpoint && table.isPlausible(values, sensor));
+  }
+
+  setSetpoint(sensor: number, value: number): Result {
+    if (!this.allows(sensor, value)) return 'argument';
+    this.setpoints[sensor] = value;
+    this.table?.forget(sensor);
+    this.warmUp?.table.forget(sensor);
+    return 'ok';
+  }
+
+  /** Takes all of them for the next step, or none. A start makes setpoints of those from before it. */
+  setReferences(references: readonly NumberedReference[]): Result {
+    const { table } = this;
+    if (!table) return 'argument';
+    if (!table.loop.settings.guide) return 'unsupported';
+    const isGood = (reference: NumberedReference): boolean =>
+      this.allows(reference.sensor, reference.value) && table.takes(reference);
+    if (references.length === 0 || !references.every(isGood)) return 'argument';
+    for (const reference of references) {
+      this.setpoints[reference.sensor] = reference.value;
+      table.refer(reference);
+      this.warmUp?.table.refer(reference);
+    }
+    return 'ok';
   }
 
   start(table: OpenTable, mode: RunMode): void {

@@ -1,6 +1,6 @@
 // References to and from the body of a Reference command.
 import { MAX_MASKED_CHANNELS, usesChannel } from '../../runtime/format.js';
-import { fieldsOf, floats, words } from './messages.js';
+import { floats, words } from './messages.js';
 
 const MASK_BYTES = 4;
 const ENTRY_BYTES = 12;
@@ -29,8 +29,8 @@ export function encodeReferences(references: readonly NumberedReference[]): Uint
   ];
 }
 
-export function decodeReferences(body: Uint8Array): NumberedReference[] {
-  const fields = fieldsOf(body, MASK_BYTES + ENTRY_BYTES * MAX_MASKED_CHANNELS);
+/** @param fields The body, padded with zeros to hold a reference for every bit of the mask. */
+export function decodeReferences(fields: DataView): NumberedReference[] {
   const mask = fields.getUint32(0, true);
   const sensors = Array.from({ length: MAX_MASKED_CHANNELS }, (_, k) => k).filter((k) => usesChannel(mask, k));
   return sensors.map((sensor, entry) => {

@@ -5,6 +5,7 @@ import { tableInImage, unoFirmware } from '../../targets/boards/uno/image.js';
 import { tableId, UNO, unoImage } from '../../targets/index.js';
 import { pause } from '../../targets/protocol/link.js';
 import { heater, hostOf, steady, tableOf, UnoMachine } from '../support/boards.js';
+import { guidedHeater } from '../support/guided.js';
 import { spring } from '../support/workspace.js';
 
 const [TIMSK2, RAM_END, BUSY] = [0x70, 0x8ff, UNO.busyPin];
@@ -41,6 +42,10 @@ it.each([
   ...['f32', 'q31', 'q15'].map((format) => [
     `${format}-full`,
     (R) => tableOf(heater(R, { feedthrough: true }), { format }),
+  ]),
+  ...['f32', 'q31', 'q15'].map((format) => [
+    `${format}-guided`,
+    (R) => tableOf({ ...guidedHeater(R, { maxSpeed: 10, maxAcceleration: 40 }), feedthrough: true }, { format }),
   ]),
 ])('the %s image has room on its stack for the deepest step on top of the deepest command', async (_, build) => {
   const machine = new UnoMachine(build(1));

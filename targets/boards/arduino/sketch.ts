@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { Loop } from '../../../runtime/loop.js';
 import { readWiring } from '../../../runtime/wiring.js';
 import { DeployError } from '../../errors.js';
+import { firmwareMemory } from '../../hardware/memory.js';
 import { targetFile } from '../../hardware/target-file.js';
 
 const BYTES_PER_LINE = 24;
@@ -15,13 +16,15 @@ function filesIn(folder: string): [string, string][] {
     .map((name) => [name, readFileSync(join(folder, name), 'utf8')]);
 }
 
-function tableFiles(table: Uint8Array, format: string): [string, string][] {
+function tableFiles(table: Uint8Array, { header, settings }: Loop): [string, string][] {
+  const needs = [settings.guide && '#define MINLOOP_GUIDE\n', settings.schedule && '#define MINLOOP_SCHEDULE\n'];
   const lines = Array.from({ length: Math.ceil(table.length / BYTES_PER_LINE) }, (_, line) =>
     table.subarray(line * BYTES_PER_LINE, (line + 1) * BYTES_PER_LINE).join(','),
   );
-  const header = `/* The number format of this firmware, and the table that it runs until another is pushed. */
-#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}
+  const definitions = `/* The number format of this firmware, and the table that it runs until another is pushed. */
+#define MINLOOP_FORMAT MINLOOP_${header.format.toUpperCase()}
 #define MINLOOP_SERVO
+${needs.join('')}#define MINLOOP_BUILT_IN_MEMORY_BYTES ${firmwareMemory(header, 0)}
 #define MINLOOP_BUILT_IN minloop_table
 #define MINLOOP_BUILT_IN_BYTES ${table.length}u
 extern const unsigned char minloop_table[];
@@ -33,7 +36,7 @@ const unsigned char minloop_table[] = {
 ${lines.map((line) => `    ${line},\n`).join('')}};
 `;
   return [
-    ['minloop_table.h', header],
+    ['minloop_table.h', definitions],
     ['minloop_table.c', source],
   ];
 }
@@ -45,7 +48,8 @@ ${lines.map((line) => `    ${line},\n`).join('')}};
  * encoders, knobs, dead bands or a PWM frequency.
  */
 export function arduinoSketch(table: Uint8Array, name: string): Map<string, string> {
-  const { header, intervals } = new Loop(table);
+  const loop = new Loop(table);
+  const { header, intervals } = loop;
   const { sensors, actuators, pwmFrequency } = readWiring(table);
   if (!/^\w[\w.-]{0,62}$/.test(name))
     throw new DeployError('input', `Arduino cannot name a sketch ${JSON.stringify(name)}. Use letters, digits and _.`);
@@ -62,7 +66,7 @@ export function arduinoSketch(table: Uint8Array, name: string): Map<string, stri
     ...filesIn(join(core, '../../runtime/c')),
     ...filesIn(core),
     ['minloop_port.h', readFileSync(targetFile('boards/arduino/sketch/minloop_port.h'), 'utf8')],
-    ...tableFiles(table.subarray(0, header.length), header.format),
+    ...tableFiles(table.subarray(0, header.length), loop),
   ];
   // Arduino compiles every .c file, and the core includes the runtime's.
   const renamed = (text: string): string => text.replace(/(?<=^|#include ")minloop\.c(?="|$)/, 'minloop_runtime.h');

@@ -4,6 +4,7 @@ import { viewOf } from '../../../runtime/header.js';
 import { Loop } from '../../../runtime/loop.js';
 import { hasExtras, readWiring } from '../../../runtime/wiring.js';
 import { addToIntelHex, fromIntelHex } from '../../hardware/intel-hex.js';
+import { firmwareMemory } from '../../hardware/memory.js';
 import type { Images } from '../../hardware/profile.js';
 import { targetFile } from '../../hardware/target-file.js';
 import { UNO } from './board.js';
@@ -14,6 +15,8 @@ const VARIANTS = {
   full: { suffix: '-full', tableAddress: 0x5000, sensors: 4, actuators: 2, memoryBytes: 768 },
   /** All that the full one can run, with the whole 16 KB for the table, but no uploads. */
   fixed: { suffix: '-fixed', tableAddress: UNO.tableAddress, sensors: 6, actuators: 4, memoryBytes: 704 },
+  /** The full one, with the guide and the schedule. */
+  guided: { suffix: '-guided', tableAddress: 0x7500, sensors: 4, actuators: 2, memoryBytes: 640 },
 } as const;
 export type UnoVariant = keyof typeof VARIANTS;
 
@@ -32,7 +35,7 @@ export function unoFirmware(
     header.sensors <= full.sensors &&
     header.actuators <= full.actuators &&
     (streamed || header.length <= FLASH_END - full.tableAddress);
-  const variant = isLean ? 'lean' : fitsFull ? 'full' : 'fixed';
+  const variant = settings.guide || settings.schedule ? 'guided' : isLean ? 'lean' : fitsFull ? 'full' : 'fixed';
   const image = readFileSync(targetFile(`boards/uno/firmware/${header.format}${VARIANTS[variant].suffix}.hex`), 'utf8');
   return { variant, image, ...VARIANTS[variant] };
 }
@@ -41,11 +44,27 @@ export function unoFirmware(
 export function tableInImage(image: string): Uint8Array {
   const flash = fromIntelHex(image, UNO.flashBytes);
   const isTableAt = (address: number): boolean => viewOf(flash).getUint32(address, true) === MAGIC;
-  const slot = flash.slice([UNO.tableAddress, VARIANTS.full.tableAddress].find(isTableAt) ?? UNO.tableAddress);
+  const addresses = Object.values(VARIANTS).map(({ tableAddress }) => tableAddress);
+  const slot = flash.slice(addresses.find(isTableAt) ?? UNO.tableAddress);
   return slot.subarray(0, Math.max(HEADER_BYTES, viewOf(slot).getUint32(8, true)));
 }
 
+function guidedObstacle(table: Uint8Array, streamed: boolean): string | undefined {
+  const { header, settings } = new Loop(table);
+  if (!settings.guide && !settings.schedule) return undefined;
+  const { sensors, actuators, memoryBytes, tableAddress } = VARIANTS.guided;
+  const refusal = (has: string, needs: string): string =>
+    `The Uno's firmware for moves, references, limits on states and schedules has ${has}, but the table ${needs}. Use --target c, or --target sketch on a larger board.`;
+  if (header.sensors > sensors || header.actuators > actuators)
+    return refusal(`${sensors} sensors and ${actuators} actuators`, `has ${header.sensors} and ${header.actuators}`);
+  const needed = firmwareMemory(header, 0);
+  if (needed > memoryBytes) return refusal(`${memoryBytes} bytes of RAM`, `needs ${needed}`);
+  const room = FLASH_END - tableAddress;
+  return header.length > room && !streamed ? refusal(`${room} bytes of flash`, `has ${header.length}`) : undefined;
+}
+
 export const UNO_IMAGES: Images = {
+  obstacle: guidedObstacle,
   withTable(table) {
     const { image, tableAddress } = unoFirmware(table);
     return addToIntelHex(image, tableAddress, table.subarray(0, new Loop(table).header.length));

@@ -16,7 +16,12 @@
 
 /* The built-in table ends where the 512-byte bootloader begins. The memory is what the stack and the rest leave. */
 #define MINLOOP_BUILT_IN_BYTES (0x7e00 - MINLOOP_BUILT_IN)
-#if defined(MINLOOP_SERVO) && MINLOOP_UPLOADS
+#if defined(MINLOOP_GUIDE) || defined(MINLOOP_SCHEDULE)
+#define MINLOOP_BUILT_IN 0x7500
+#define MINLOOP_MAX_SENSORS 4
+#define MINLOOP_MAX_ACTUATORS 2
+#define MINLOOP_MEMORY_BYTES 640
+#elif defined(MINLOOP_SERVO) && MINLOOP_UPLOADS
 #define MINLOOP_BUILT_IN 0x5000
 #define MINLOOP_MAX_SENSORS 4
 #define MINLOOP_MAX_ACTUATORS 2
