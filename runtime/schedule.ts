@@ -11,7 +11,7 @@ export interface ScheduleSettings {
   readonly target?: number;
   /** How many operating points there are. */
   readonly points: number;
-  /** Each item is worked out afresh once in this many steps. */
+  /** The steps in a round. Each item is worked out afresh in one of them, its turn. */
   readonly stride: number;
   /** How many values of the work memory keep the blended items. */
   readonly values: number;
@@ -56,7 +56,6 @@ export class Schedule implements VectorSource {
   private readonly width: number;
   private next = 0;
   private turn = 0;
-  private wait = 0;
   /** 2 until the first reading and 1 until the second. So long, an item that is not due takes its nearest point's numbers. */
   private fresh = 2;
 
@@ -82,21 +81,24 @@ export class Schedule implements VectorSource {
   restart(): void {
     for (const list of [this.bytes, this.points, this.weights]) list.fill(0);
     this.by = By.reading;
-    this.turn = 0;
+    this.turn = this.settings.stride - 1;
     this.fresh = 2;
   }
 
   beginStep(): void {
     this.next = 0;
-    this.wait = this.turn;
     this.turn = (this.turn + 1) % this.settings.stride;
   }
 
   /** Takes an item of points. Returns where they are, or -1 if this step need not look at them. */
   claimPoints(by: number): number {
-    if (by === By.reading && this.fresh) this.fresh--;
-    const at = this.reader.claim(4 * this.settings.points);
-    return this.isDue() || this.fresh ? at : -1;
+    const size = 4 * this.settings.points;
+    if (by === By.reading) {
+      if (this.fresh) this.fresh--;
+      return this.reader.claim(size);
+    }
+    const at = this.reader.claim(1 + size);
+    return this.fresh || this.reader.bytes[at] === this.turn ? at + 1 : -1;
   }
 
   /** Finds where the value in `slot` lies among the points at `at`. It spends that place in the memory, and the next. */
@@ -134,7 +136,6 @@ export class Schedule implements VectorSource {
   addIntercepts(first: number, length: number, spare: number): void {
     this.by = By.target;
     const at = this.blend(4 * length, 4, 0);
-    this.by = By.reading;
     for (let k = 0; k < length; k++) {
       this.load(spare, this.view, at + 4 * k);
       this.arithmetic.add(first + k, spare);
@@ -147,23 +148,17 @@ export class Schedule implements VectorSource {
     return size && this.blend(size - shifts, this.width, shifts);
   }
 
-  private isDue(): boolean {
-    if (this.wait--) return false;
-    this.wait = this.settings.stride - 1;
-    return true;
-  }
-
   private load(slot: number, view: DataView, at: number): void {
     this.arithmetic.memory[slot] = this.isFloat ? view.getFloat32(at, true) : view.getInt32(at, true);
   }
 
-  /** Takes an item that has `shifts` bytes and then, for each point, `size` bytes of numbers of `width` bytes. */
+  /** Takes an item that has its turn, `shifts` bytes and then, for each point, `size` bytes of numbers of `width` bytes. */
   private blend(size: number, width: number, shifts: number): number {
     const { reader, bytes, next: kept } = this;
     const { points, stride } = this.settings;
-    if (kept + shifts + size > bytes.length || size * points >= 0xffff) throw malformed('its schedule has no memory');
-    const item = reader.claim(shifts + size * points);
-    const isDue = this.isDue();
+    if (kept + shifts + size > bytes.length || size * points >= 0xfffe) throw malformed('its schedule has no memory');
+    const item = reader.claim(1 + shifts + size * points) + 1;
+    const isDue = reader.bytes[item - 1] === this.turn;
     if (stride !== 1) this.next += shifts + size;
     if (!isDue && !this.fresh) return kept;
     if (shifts) bytes[kept] = reader.bytes[item];

@@ -182,6 +182,7 @@ export class Servo {
     if (this.schedule) this.aim(this.schedule);
     if (flags & ServoFlag.setpoints) this.followSetpoints(nextOrder, false, isReading);
     if (flags & ServoFlag.turning) this.followSetpoints(nextOrder, true, isReading);
+    if (this.schedule) this.schedule.by = By.reading;
     const holds = (flags & (ServoFlag.antiWindup | ServoFlag.integralWindup)) === ServoFlag.antiWindup;
     if (flags & ServoFlag.integral) this.integrate(at.errors, sensors, holds);
     if (flags & ServoFlag.integralWindup) {
@@ -260,10 +261,8 @@ export class Servo {
       }
       memory[at.moves + k] = memory[move];
       arithmetic.addMultiple(change, order);
-      if (this.schedule) this.schedule.by = By.target;
       arithmetic.addMultiple(move, sensors, at.offsets);
       arithmetic.addMultiple(move, actuators, at.offsets + sensors);
-      if (this.schedule) this.schedule.by = By.reading;
       if (turning) arithmetic.addMultiple(change, actuators, at.trims);
       memory[at.offsets + k] = memory[at.setpoints + k];
     }

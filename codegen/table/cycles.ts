@@ -1,23 +1,14 @@
 import type { NumberFormat } from '../../runtime/format.js';
 import type { GuideSettings } from '../../runtime/guide-section.js';
-import { block, range } from '../../src/numerics/linalg/blocks.js';
-import { toRows, transpose } from '../../src/numerics/linalg/matrix.js';
 import type { CycleModel } from '../../targets/hardware/profile.js';
-import type { TableContent } from './encode.js';
 import type { Piece } from './plan.js';
 import type { TableStep } from './realise.js';
-import { blendedItems, type BlendedItem } from './schedule-items.js';
 import { servoVectors } from './servo-items.js';
-import { blockOf, isBlockStep, multiplications, vectorLengths } from './stored-step.js';
+import { isBlockStep, multiplications, storedVectors, vectorLengths } from './stored-step.js';
 import { shiftFor, vectorBytes } from './vectors.js';
 
 function shiftedBits(step: TableStep, format: NumberFormat): number {
-  const blocks = isBlockStep(step)
-    ? range(step.C.rows).map((row) => block(step.E, row, blockOf(step, row).first, 1, blockOf(step, row).size))
-    : [];
-  const vectors = [step.L, ...(step.D ? [step.D] : []), ...blocks, transpose(step.C)]
-    .flatMap(toRows)
-    .concat(servoVectors(step.servo ?? {}));
+  const vectors = [...storedVectors(step), ...servoVectors(step.servo ?? {})];
   // Only a left shift saturates, which the portable kernel does by a call for each bit.
   return vectors
     .map((vector) => shiftFor(vector, format))
@@ -83,38 +74,4 @@ function guideOperations({ channels, leads, feeds, governors }: GuideSettings): 
 /** An upper estimate of what a guide adds to the longest step. A product in f32 is two operations. */
 export function guideCycles(guide: GuideSettings, model: CycleModel): number {
   return Math.ceil(model.kernel.f32.step + (model.kernel.f32.product / 2) * guideOperations(guide));
-}
-
-/** As `worstCycles`, for a scheduled table with any guide. `variants` is its step as each operating point has it. */
-export function scheduledCycles(
-  variants: readonly TableStep[],
-  { format, wiring, settings }: TableContent,
-  stride: number,
-  model: CycleModel,
-): number {
-  const { sensors, actuators } = wiring;
-  const costs = model.withSchedule[format];
-  const items = blendedItems(variants[0], format);
-  const search = costs.search + costs.point * variants.length;
-  const costOf = ({ entries }: BlendedItem): number => (entries ? costs.blend + costs.entry * entries : search);
-  const dueIn = (turn: number): number =>
-    items.reduce((sum, item, k) => sum + (k % stride === turn ? costOf(item) : 0), 0);
-  // The first step searches and copies out of turn, but all its products are of zeros.
-  const first = items.reduce(
-    (sum, { entries, bytes }, k) =>
-      sum + (k % stride && (entries ? costs.copiedByte * bytes - costs.idleEntry * entries : search)),
-    dueIn(0),
-  );
-  const plain = variants.map((step) =>
-    worstCycles([{ runs: 0, steps: [step] }], format, sensors.length, actuators.length, model),
-  );
-  const straight = (variants[0].servo?.turning ?? []).filter(({ sensor }) => !settings.servo?.wraps[sensor]).length;
-  return (
-    Math.max(...plain) -
-    straight * costs.unwrapped +
-    costs.item * items.length +
-    costs.channel * (sensors.length + actuators.length) +
-    Math.max(first, ...range(stride).map(dueIn)) +
-    (settings.guide ? guideCycles(settings.guide, model) : 0)
-  );
 }

@@ -76,7 +76,8 @@ function readPieces(
     if (record.controls !== controls) pieces.push({ steps: [], runs: record.runsLeft < 0 ? 1 : record.runsLeft });
     const step = readStep(reader, record, point);
     const items = servo && { servo: decodeServoItems(reader, record, point) };
-    pieces[pieces.length - 1].steps.push({ ...step, ...items, ...(point.blend && { blend: point.blend }) });
+    const blend = point.finishStep();
+    pieces[pieces.length - 1].steps.push({ ...step, ...items, ...(blend && { blend }) });
   }
   const steps = pieces.reduce((total, piece) => total + piece.steps.length * piece.runs, 0);
   const endless = pieces.some((piece) => piece.runs === 0);

@@ -172,7 +172,11 @@ export function encodeTable(given: TableContent): Uint8Array {
   const period = Math.fround(stored[0].duration);
   const writer = new BlockWriter();
   writeSections(writer, content);
-  const plain: SideBySide = { vector: (values) => encodeVector(values, format), afterOutputs: [], afterNominals: [] };
+  const plain: SideBySide = {
+    vector: (values) => encodeVector(values, format),
+    afterOutputs: [],
+    afterNominals: () => [],
+  };
   const write = (step: TableStep, vector: VectorWriter): unknown =>
     stepItems(step, content, period, { ...plain, vector });
   for (const [k, { steps, runs }] of pieces.entries()) {

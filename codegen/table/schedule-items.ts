@@ -5,9 +5,7 @@ import type { ScheduleSettings } from '../../runtime/schedule.js';
 import { valuesAt } from '../../runtime/sections.js';
 import { littleEndian } from './block-writer.js';
 import type { TableStep } from './realise.js';
-import { servoVectors } from './servo-items.js';
-import { vectorLengths } from './stored-step.js';
-import { decodeVector, encodeValues, encodeVector, vectorBytes } from './vectors.js';
+import { decodeVector, encodeValues, encodeVector } from './vectors.js';
 
 /** Gives a vector's item. */
 export type VectorWriter = (values: readonly number[]) => ArrayLike<number>;
@@ -22,13 +20,15 @@ export interface BlendItems {
   readonly targetPoints?: readonly number[];
   /** What this point adds to the offset of each sensor and then each actuator. */
   readonly intercepts: readonly number[];
+  /** For each item but the first points, in order: the step of each round in which it is worked out afresh. */
+  readonly turns: readonly number[];
 }
 
 /** Items that stand for what a step's variants have side by side. */
 export interface SideBySide {
   readonly vector: VectorWriter;
   readonly afterOutputs: ArrayLike<number>[];
-  readonly afterNominals: ArrayLike<number>[];
+  readonly afterNominals: () => ArrayLike<number>[];
 }
 
 /** The payload of the schedule section. */
@@ -50,26 +50,31 @@ export function sideBySide(
     write(step, (values) => (list.push(values), []));
     return list;
   });
-  const { points = [], targetPoints } = variants[0].blend ?? {};
+  const { points = [], targetPoints, turns = [] } = variants[0].blend ?? {};
   const intercepts = variants.flatMap(({ blend }) => blend?.intercepts ?? []);
-  let index = -1;
+  let vectorIndex = 0;
+  let itemIndex = 0;
+  const withTurn = (bytes: ArrayLike<number>): number[] =>
+    bytes.length ? [turns[itemIndex++], ...Array.from(bytes)] : [];
   return {
-    vector: () => (
-      index++,
-      encodeVector(
-        vectors.flatMap((list) => list[index]),
-        format,
-      )
-    ),
+    vector() {
+      const index = vectorIndex++;
+      return withTurn(
+        encodeVector(
+          vectors.flatMap((list) => list[index]),
+          format,
+        ),
+      );
+    },
     afterOutputs: [encodeValues(points, format)],
-    afterNominals: [...(targetPoints ? [targetPoints] : []), intercepts].map((values) => encodeValues(values, format)),
+    afterNominals: () => [targetPoints ?? [], intercepts].map((values) => withTurn(encodeValues(values, format))),
   };
 }
 
 /** Reads a table's vectors as one of its operating points has them. */
 export class PointReader {
-  /** Of the step being read. */
-  blend?: BlendItems;
+  private blend?: Omit<BlendItems, 'turns'>;
+  private readonly turns: number[] = [];
 
   constructor(
     private readonly reader: BlockReader,
@@ -77,7 +82,13 @@ export class PointReader {
     private readonly point = 0,
   ) {}
 
+  /** What the step just read has. */
+  finishStep(): BlendItems | undefined {
+    return this.blend && { ...this.blend, turns: this.turns.splice(0) };
+  }
+
   vector(length: number): number[] {
+    if (this.schedule && length) this.turns.push(this.reader.byte());
     return this.share(decodeVector(this.reader, length * (this.schedule?.points ?? 1)), length);
   }
 
@@ -89,7 +100,9 @@ export class PointReader {
     const { schedule, blend } = this;
     if (!schedule || !blend) return;
     const channels = this.reader.header.sensors + this.reader.header.actuators;
+    if (schedule.target !== undefined) this.turns.push(this.reader.byte());
     const targetPoints = schedule.target === undefined ? undefined : this.points(schedule);
+    this.turns.push(this.reader.byte());
     this.blend = { ...blend, targetPoints, intercepts: this.share(this.values(channels * schedule.points), channels) };
   }
 
@@ -108,34 +121,4 @@ export class PointReader {
     if (!values.every(Number.isFinite)) throw malformed('a coefficient is not finite');
     return values;
   }
-}
-
-/** An item that a schedule works out in its turn: so many numbers to blend, or with none, a search of the points. */
-export interface BlendedItem {
-  readonly entries: number;
-  readonly bytes: number;
-}
-
-/** In the order in which a step takes them. */
-export function blendedItems(step: TableStep, format: NumberFormat): BlendedItem[] {
-  const { L, servo = {}, blend } = step;
-  const ofVectors = (lengths: number[]): BlendedItem[] =>
-    lengths.filter(Boolean).map((entries) => ({ entries, bytes: vectorBytes(entries, format) }));
-  const search = { entries: 0, bytes: 0 };
-  const lengths = vectorLengths(step);
-  const outputs = L.cols && L.rows;
-  const entries = blend?.intercepts.length ?? 0;
-  return [
-    ...ofVectors(lengths.slice(0, outputs)),
-    search,
-    ...ofVectors([...lengths.slice(outputs), ...(servo.antiWindup ?? []).map(({ length }) => length)]),
-    ...(blend?.targetPoints ? [search] : []),
-    { entries, bytes: 4 * entries },
-    ...ofVectors(servoVectors({ ...servo, antiWindup: [] }).map(({ length }) => length)),
-  ];
-}
-
-/** How many values of the work memory keep a step's blended items. With a stride of 1, they take turns in one place. */
-export function blendValues(items: readonly BlendedItem[], stride: number): number {
-  return Math.ceil(items.reduce((total, { bytes }) => (stride === 1 ? Math.max(total, bytes) : total + bytes), 0) / 4);
 }

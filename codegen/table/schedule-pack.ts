@@ -5,7 +5,7 @@ import { readingsBetween } from '../../src/analysis/gain-schedule.js';
 import type { LoopSizes, SignalSize } from '../../src/analysis/signal-sizes.js';
 import { lossOf, type BoardController } from '../../src/design/board/controller.js';
 import { boardController } from '../../src/design/design.js';
-import { beside, range } from '../../src/numerics/linalg/blocks.js';
+import { beside } from '../../src/numerics/linalg/blocks.js';
 import { add, identity, maxAbs, subtract } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import type { Design, GainSchedule } from '../../src/problem/design.js';
@@ -15,22 +15,16 @@ import { blendOf, frozenDesign, placeAmong } from '../../src/synthesis/gain-sche
 import { pointName } from '../../src/synthesis/gain-schedule/schedule-design.js';
 import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
 import { bankOf, partIntegrators, type Parted } from '../../src/systems/integrators.js';
-import { firmwareCycles } from '../../targets/hardware/fit.js';
-import { scheduledCycles } from './cycles.js';
 import { decodeTable, nearestPoint, type DecodedTable } from './decode.js';
 import { encodeTable, type TableContent } from './encode.js';
 import { Packer, unlessMisfit, type FormPacker, type Packed, type PackerSetting } from './pack.js';
 import { exactPlans } from './plan.js';
 import type { TableStep } from './realise.js';
-import { blendedItems, blendValues } from './schedule-items.js';
+import { roundFor, scheduledCycles } from './schedule-round.js';
 import { scheduleTarget, type ScheduleTarget } from './schedule-target.js';
-import type { SetpointItem } from './servo-items.js';
 import { decodedBank, withBank, withoutBank } from './trims.js';
 import { FormatMisfit } from './vectors.js';
 import { deriveWiring } from './wiring.js';
-
-/** The most steps by which a coefficient may lag its sensor, so that a slow chip can keep up. */
-const MAX_STRIDE = 8;
 
 function widest(sizes: readonly SignalSize[]): SignalSize {
   const most = (key: keyof SignalSize): number => Math.max(...sizes.map((size) => size[key]));
@@ -57,18 +51,9 @@ function partedAlike(designs: readonly Design[]): (Parted | undefined)[] {
   return parts.every(keepsBasis) ? parts : parts.map(() => undefined);
 }
 
-/** A point's step with the vectors of another's that the equilibrium's blend takes. */
-function withTargetsOf(step: TableStep, other: TableStep): TableStep {
-  const swapped = (key: 'setpoints' | 'turning'): SetpointItem[] | undefined =>
-    step.servo?.[key]?.map(({ sensor, vectors }, k) => ({
-      sensor,
-      vectors: vectors.toSpliced(1, 2, ...(other.servo?.[key]?.[k].vectors.slice(1, 3) ?? [])),
-    }));
-  return {
-    ...step,
-    blend: other.blend,
-    servo: { ...step.servo, setpoints: swapped('setpoints'), turning: swapped('turning') },
-  };
+/** A point's step with the items of another's that the equilibrium's blend takes. */
+function withTargetsOf(step: TableStep, { blend, servo }: TableStep): TableStep {
+  return { ...step, blend, servo: { ...step.servo, setpoints: servo?.setpoints, turning: servo?.turning } };
 }
 
 /** The loop between two points. */
@@ -136,7 +121,7 @@ export class SchedulePacker implements FormPacker {
     );
     const stepOf = (point: TableContent): TableStep => {
       const [step] = point.pieces[0].steps;
-      return { ...step, blend: { points: [], intercepts: this.intercepts(home, point) } };
+      return { ...step, blend: { points: [], turns: [], intercepts: this.intercepts(home, point) } };
     };
     const steps = points.map(stepOf);
     const ordered = target.falls ? steps.map((step, k) => withTargetsOf(step, steps[steps.length - 1 - k])) : steps;
@@ -150,12 +135,12 @@ export class SchedulePacker implements FormPacker {
       points: pointsOf(schedule.sensor),
       targetPoints: target.sensor === undefined ? undefined : pointsOf(target.sensor),
     };
-    const variants = ordered.map((step) => ({
+    const untimed = ordered.map((step) => ({
       ...step,
-      blend: { ...shared, intercepts: step.blend?.intercepts ?? [] },
+      blend: { ...shared, turns: [], intercepts: step.blend?.intercepts ?? [] },
     }));
-    const stride = this.strideFor(variants, home);
-    const values = blendValues(blendedItems(variants[0], format), stride);
+    const { stride, turns, values } = roundFor(untimed, home, this.setting.profile);
+    const variants = untimed.map((step) => ({ ...step, blend: { ...step.blend, turns } }));
     const hasSetpoints = this.design.problem.sensors.some(({ setpoint }) => setpoint);
     return encodeTable({
       ...home,
@@ -176,21 +161,14 @@ export class SchedulePacker implements FormPacker {
     const moves = nominalsOf(point).map((value, k) => value - nominalsOf(home)[k]);
     const intercepts = moves.map((move, k) => {
       if (this.target.isFixed || (k < sensors.length && isTracked(sensors[k]))) return 0;
-      return [...setpoints, ...turning].reduce(
+      const intercept = [...setpoints, ...turning].reduce(
         (rest, { sensor, vectors }) => rest - [...vectors[1], ...vectors[2]][k] * moves[sensor],
         move,
       );
+      // Where the equilibria lie on a line, only the error of their trims is left.
+      return Math.abs(intercept) > 1e-7 * Math.abs(move) ? intercept : 0;
     });
     return storable(intercepts, home.format);
-  }
-
-  /** The least stride at which the board keeps up. If there is none, the table is for a faster one. */
-  private strideFor(variants: readonly TableStep[], content: TableContent): number {
-    const { profile } = this.setting;
-    const spare = variants[0].duration * profile.cyclesPerSecond - firmwareCycles(profile.cycles, content.wiring);
-    return (
-      range(MAX_STRIDE, 1).find((stride) => scheduledCycles(variants, content, stride, profile.cycles) < spare) ?? 1
-    );
   }
 
   private check(table: DecodedTable): Omit<Packed, 'bytes' | 'format' | 'form'> {
@@ -212,7 +190,7 @@ export class SchedulePacker implements FormPacker {
       flaw: flawed < 0 ? undefined : `${checks[flawed].flaw}, at ${named(flawed)}`,
       headroom: nearest.headroom && Math.min(...checks.map(({ headroom = 0 }) => headroom)),
       operations: nearest.operations + Math.ceil(nearest.operations / stride),
-      cycles: scheduledCycles(steps, table, stride, setting.profile.cycles),
+      cycles: scheduledCycles(steps, table, steps[0].blend?.turns ?? [], setting.profile.cycles),
       ...(setting.guidePlan && { guidePlan: setting.guidePlan }),
       wiring,
       warnings: [...between.warnings, ...(setting.guidePlan?.warnings ?? []), ...atPoints],

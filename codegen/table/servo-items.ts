@@ -76,7 +76,7 @@ export function encodeServoItems(
     [flags],
     ...encoded(antiWindup),
     ...(nominals ? [encodeValues(nominals, format)] : []),
-    ...afterNominals,
+    ...afterNominals(),
     ...[setpoints, turning].flatMap((list) =>
       list ? [[list.length], ...list.flatMap(({ sensor, vectors }) => [[sensor], ...encoded(vectors)])] : [],
     ),

@@ -1,5 +1,5 @@
-import { beside, columnBlock, pickColumns, range } from '../../src/numerics/linalg/blocks.js';
-import { add, identity, type Matrix } from '../../src/numerics/linalg/matrix.js';
+import { beside, block, columnBlock, pickColumns, range } from '../../src/numerics/linalg/blocks.js';
+import { add, identity, toRows, transpose, type Matrix } from '../../src/numerics/linalg/matrix.js';
 import type { CompensatorStep } from '../../src/systems/compensator.js';
 
 interface Outputs {
@@ -56,6 +56,14 @@ export function expandStep(step: StoredStep): CompensatorStep {
     places.map((_, entry) => places.indexOf(entry)),
   );
   return { F: columnBlock(whole, 0, L.cols), K: columnBlock(whole, L.cols), L, ...(D && { D }) };
+}
+
+/** The vectors that a step stores, in their order, but for their signs. */
+export function storedVectors(step: StoredStep): number[][] {
+  const blocks = isBlockStep(step)
+    ? range(step.C.rows).map((row) => block(step.E, row, blockOf(step, row).first, 1, blockOf(step, row).size))
+    : [];
+  return [step.L, ...(step.D ? [step.D] : []), ...blocks, transpose(step.C)].flatMap(toRows);
 }
 
 /** The length of each vector that a step stores and multiplies. */

@@ -46,17 +46,8 @@ MINLOOP_SMALL minloop_value minloop_number_at(const uint8_t *at, uint8_t width, 
     return minloop_value_of(minloop_next32(&at, mode));
 }
 
-/* Whether it is the next item's turn to be worked out afresh. */
-MINLOOP_INLINE uint8_t minloop_is_due(minloop_schedule *schedule) {
-    if (schedule->wait--) return 0;
-    schedule->wait = (uint8_t)(schedule->stride - 1);
-    return 1;
-}
-
-/* Takes an item of points, and finds where among them a value of sensor k lies. */
-MINLOOP_OUTLINE void minloop_locate(minloop *loop, minloop_blend *blend, uint8_t k, minloop_value value) {
-    const uint8_t *at = minloop_take(loop, 4 * (size_t)loop->schedule.points);
-    if (!(minloop_is_due(&loop->schedule) | loop->schedule.fresh) || !at) return;
+/* Finds where a value of sensor k lies among the points at `at`. */
+MINLOOP_OUTLINE void minloop_locate(minloop *loop, const uint8_t *at, minloop_blend *blend, uint8_t k, minloop_value value) {
     value = minloop_shortest(loop, k, value, minloop_get(loop, MINLOOP_NOMINALS, k));
     minloop_value low = minloop_number_at(at, 4, loop->mode);
     blend->weight = 0;
@@ -71,7 +62,7 @@ MINLOOP_OUTLINE void minloop_locate(minloop *loop, minloop_blend *blend, uint8_t
 }
 
 /*
- * Takes an item that has `shifts` bytes and then, for each point, `length` numbers of `width` bytes. Returns their blend,
+ * Takes an item that has its turn, `shifts` bytes and then, for each point, `length` numbers of `width` bytes. Returns their blend,
  * in the same form. It is in RAM, so the loop leaves its flash mode until MINLOOP_END_BLEND.
  */
 MINLOOP_OUTLINE const uint8_t *minloop_blended(minloop *loop, size_t length, uint8_t width, uint8_t shifts) {
@@ -79,9 +70,9 @@ MINLOOP_OUTLINE const uint8_t *minloop_blended(minloop *loop, size_t length, uin
     const size_t size = length * width;
     uint8_t *const kept = schedule->next;
     if (size + shifts > (size_t)(schedule->end - kept) || size > schedule->longest) return minloop_malformed(loop);
-    const uint8_t *at = minloop_take(loop, shifts + size * schedule->points);
+    const uint8_t *at = minloop_take(loop, 1u + shifts + size * schedule->points);
     if (!at) return NULL;
-    const uint8_t mode = loop->mode, is_due = minloop_is_due(schedule);
+    const uint8_t mode = loop->mode, is_due = minloop_load8(at++, mode) == schedule->turn;
     loop->mode &= (uint8_t)~MINLOOP_MODE_FLASH;
     if (schedule->stride != 1) schedule->next += size + shifts;
     if (!(is_due | schedule->fresh)) return kept;
@@ -115,7 +106,6 @@ MINLOOP_INLINE const uint8_t *minloop_blended_vector(minloop *loop, uint8_t leng
 MINLOOP_INLINE void minloop_begin_schedule(minloop *loop) {
     minloop_schedule *const schedule = &loop->schedule;
     schedule->next = schedule->first;
-    schedule->wait = schedule->turn;
     if (++schedule->turn == schedule->stride) schedule->turn = 0;
 }
 
@@ -124,19 +114,25 @@ MINLOOP_INLINE void minloop_read_schedule(minloop *loop, const minloop_value *y)
     minloop_schedule *const schedule = &loop->schedule;
     if (loop->flags & MINLOOP_STEP_CHANNELS) minloop_malformed(loop);
     if (schedule->fresh) schedule->fresh--;
-    minloop_locate(loop, schedule->blends, schedule->sensor, y[schedule->sensor]);
+    const uint8_t *const at = minloop_take(loop, 4 * (size_t)schedule->points);
+    if (at) minloop_locate(loop, at, schedule->blends, schedule->sensor, y[schedule->sensor]);
 }
 
-/* Finds the blend for the equilibrium, and adds its intercepts to the offsets. */
+/* Finds the blend for the equilibrium, which the setpoints' vectors take too, and adds its intercepts to the offsets. */
 MINLOOP_OUTLINE void minloop_aim_schedule(minloop *loop) {
     minloop_schedule *const schedule = &loop->schedule;
     const uint8_t k = schedule->target;
-    if (k == MINLOOP_NO_TARGET) schedule->blends[1] = schedule->blends[0];
-    else minloop_locate(loop, schedule->blends + 1, k, minloop_get(loop, MINLOOP_SETPOINTS, k));
+    if (k == MINLOOP_NO_TARGET) {
+        schedule->blends[1] = schedule->blends[0];
+    } else {
+        const uint8_t *const points = minloop_take(loop, 1 + 4 * (size_t)schedule->points);
+        if (points && (schedule->fresh || minloop_load8(points, loop->mode) == schedule->turn)) {
+            minloop_locate(loop, points + 1, schedule->blends + 1, k, minloop_get(loop, MINLOOP_SETPOINTS, k));
+        }
+    }
     size_t left = (size_t)loop->sensors + loop->actuators;
     schedule->by_target = 1;
     const uint8_t *at = minloop_blended(loop, left, 4, 0);
-    schedule->by_target = 0;
     MINLOOP_END_BLEND(loop);
     for (minloop_value *offset = minloop_entry(loop, MINLOOP_OFFSETS, 0); at && left; left--, offset++, at += 4) {
         *offset = minloop_plus(loop, *offset, minloop_number_at(at, 4, 0));

@@ -201,10 +201,8 @@ MINLOOP_OUTLINE void minloop_follow_setpoints(minloop *loop, uint8_t turning) {
             change = minloop_minus(loop, error, minloop_shortest(loop, k, error, change));
         }
         minloop_add_multiple(loop, &change, loop->next_order);
-        MINLOOP_BLEND_BY_TARGET(loop, 1);
         minloop_add_multiple_to(loop, MINLOOP_OFFSETS, move, loop->sensors);
         minloop_add_multiple_to(loop, MINLOOP_OUTPUT_OFFSETS, move, loop->actuators);
-        MINLOOP_BLEND_BY_TARGET(loop, 0);
         if (turning) minloop_add_multiple_to(loop, MINLOOP_TRIMS, &change, loop->actuators);
         *minloop_entry(loop, MINLOOP_OFFSETS, k) = setpoint;
     }
@@ -252,6 +250,9 @@ MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
 #endif
     if (flags & MINLOOP_SERVO_SETPOINTS) minloop_follow_setpoints(loop, 0);
     if (flags & MINLOOP_SERVO_TURNING) minloop_follow_setpoints(loop, 1);
+#ifdef MINLOOP_SCHEDULE
+    loop->schedule.by_target = 0;
+#endif
 #ifdef MINLOOP_GUIDE
     if (is_guided) loop->guide_phase = MINLOOP_GUIDE_RUNS;
 #endif

@@ -6,11 +6,9 @@
 
 #ifdef MINLOOP_SCHEDULE
 #define MINLOOP_END_BLEND(loop) ((loop)->mode |= (loop)->schedule.flash)
-#define MINLOOP_BLEND_BY_TARGET(loop, yes) ((loop)->schedule.by_target = (yes))
 MINLOOP_INLINE const uint8_t *minloop_blended_vector(minloop *loop, uint8_t length);
 #else
 #define MINLOOP_END_BLEND(loop) ((void)0)
-#define MINLOOP_BLEND_BY_TARGET(loop, yes) ((void)0)
 #endif
 
 /* An empty vector has no bytes. */

@@ -34,6 +34,15 @@ export type KernelCycles = Readonly<
   Record<'step' | 'product' | 'vector' | 'shiftedBit' | 'blockRow' | 'sensor' | 'actuator', number>
 >;
 
+/**
+ * What a schedule adds: for each item and channel, for an item that is blended and each of its entries, for a search and
+ * each of its points, and for a byte that the first step copies. The last two are saved: by a product of zero, and by a
+ * setpoint with no wrap period in place of one that turns.
+ */
+export type ScheduleCycles = Readonly<
+  Record<'item' | 'channel' | 'blend' | 'entry' | 'search' | 'point' | 'copiedByte' | 'idleEntry' | 'unwrapped', number>
+>;
+
 /** Upper estimates in cycles. `worstCycles` adds up the runtime's, and `timingWarnings` the firmware's. */
 export interface CycleModel {
   readonly kernel: Readonly<Record<NumberFormat, KernelCycles>>;
@@ -41,22 +50,7 @@ export interface CycleModel {
   readonly withServo: Readonly<
     Record<NumberFormat, Partial<KernelCycles> & { readonly trim?: number; readonly turning?: number }>
   >;
-  /**
-   * What a schedule adds: for each item and channel, for an item that is blended and each of its entries, for a search and
-   * each of its points, and for a byte that the first step copies. A product of zero, and a setpoint with no wrap period
-   * in place of one that turns, save the last two.
-   */
-  readonly withSchedule: Readonly<
-    Record<
-      NumberFormat,
-      Readonly<
-        Record<
-          'item' | 'channel' | 'blend' | 'entry' | 'search' | 'point' | 'copiedByte' | 'idleEntry' | 'unwrapped',
-          number
-        >
-      >
-    >
-  >;
+  readonly withSchedule: Readonly<Record<NumberFormat, ScheduleCycles>>;
   readonly pivot: number;
   readonly tableBlock: number;
   /** For a step with optional fields, or after one. */
