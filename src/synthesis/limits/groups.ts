@@ -1,16 +1,18 @@
 // Which setpoints must be governed together, and where they may rest.
-import { pickColumns, pickRows, range } from '../../numerics/linalg/blocks.js';
+import { pickColumns, pickRows, range, rowBlock, stack } from '../../numerics/linalg/blocks.js';
 import {
   add,
   at,
   column,
   generate,
   innerProduct,
+  magnitudes,
   maxAbs,
   scaleColumns,
   toRows,
   type Matrix,
 } from '../../numerics/linalg/matrix.js';
+import { multiply } from '../../numerics/linalg/product.js';
 import type { Limit } from '../../problem/model/limits.js';
 import type { Bounds } from '../../problem/model/problem.js';
 import { sizeOf, type BoundedLoop, type BoundedSignal } from './bounded-loop.js';
@@ -51,6 +53,25 @@ function withoutMultiples(loop: BoundedLoop, responses: readonly (readonly numbe
   }
   const rows = [...kept.keys()];
   return { ...loop, C: pickRows(loop.C, rows), S: pickRows(loop.S, rows), signals: [...kept.values()] };
+}
+
+/**
+ * Each signal that is delayed, taken as many steps ahead. Its bounds mean the same, and the model needs no states for the
+ * delay. While C P + S = 0, no change of setpoint shows in the next step, whose signal is then C Φ ξ + S g.
+ */
+function withoutDelays(loop: BoundedLoop): BoundedLoop {
+  const { E, P, C, S, signals } = loop;
+  const rows = signals.map(({ kick }, s) => {
+    const steady = rowBlock(S, s, 1);
+    let row = rowBlock(C, s, 1);
+    for (let steps = 0; steps < E.rows && !kick; steps++) {
+      const terms = add(multiply(magnitudes(row), magnitudes(P)), magnitudes(steady)).data;
+      if (add(multiply(row, P), steady).data.some((value, i) => Math.abs(value) > 1e-7 * terms[i])) break;
+      row = add(row, multiply(row, E));
+    }
+    return row;
+  });
+  return { ...loop, C: stack(...rows) };
 }
 
 /** The sets into which `links` join the numbers below `count`. */
@@ -124,7 +145,7 @@ export function groupsOf(whole: BoundedLoop, spans: readonly number[]): { groups
         ),
       ),
     );
-    return { members, loop: withoutMultiples(loop, responses) };
+    return { members, loop: withoutDelays(withoutMultiples(loop, responses)) };
   });
   return { groups, affected: new Set(signals.flatMap(({ limit }, s) => (limit && movers[s].length ? [limit] : []))) };
 }
