@@ -4,12 +4,12 @@ import { unlessFailed } from '../../errors.js';
 import { beside, range, rowBlock } from '../../numerics/linalg/blocks.js';
 import { maxAbs, zeros } from '../../numerics/linalg/matrix.js';
 import { spectralRadius } from '../../numerics/linalg/schur.js';
+import type { Design } from '../../problem/design.js';
 import { scenariosOf } from '../../problem/fields/scenario-fields.js';
 import type { Guide, GuidedSetpoint } from '../../problem/model/guide.js';
 import { limitsOf } from '../../problem/model/limits.js';
 import { hasMove, hasPlant, type Problem } from '../../problem/model/problem.js';
 import { needsReferences } from '../../problem/model/scenario.js';
-import type { BoardController } from './controller.js';
 import { keepLimits, limitGroups, type LimitSummary } from './limit-plan.js';
 import { planSetpoints, type MoveSummary, type SetpointPlan } from './setpoint-plan.js';
 
@@ -60,7 +60,7 @@ function limitedMove(
   return { ...summary, maxSpeed, maxAcceleration, isDerived: false, isSetByLimits: true, predicted: undefined };
 }
 
-function planLimitedGuide(controller: BoardController, takesReferences: boolean): GuidePlan {
+function planLimitedGuide(controller: Design, takesReferences: boolean): GuidePlan {
   const { problem } = controller;
   const found = limitGroups(controller);
   const isGoverned = found.groups.length > 0;
@@ -78,15 +78,27 @@ function planLimitedGuide(controller: BoardController, takesReferences: boolean)
   };
 }
 
+/** Pruning a governor may take a second, and a build, a bench and a report each ask for the same one. */
+const limitedPlans = new WeakMap<Design['steps'], { problem: Problem; takesReferences: boolean; plan: GuidePlan }>();
+
+function keptPlan(controller: Design, takesReferences: boolean): GuidePlan {
+  const { problem, steps } = controller;
+  const known = limitedPlans.get(steps);
+  if (known?.problem === problem && known.takesReferences === takesReferences) return known.plan;
+  const plan = planLimitedGuide(controller, takesReferences);
+  limitedPlans.set(steps, { problem, takesReferences, plan });
+  return plan;
+}
+
 /**
  * The guide's setpoints are in the order of their sensors, unless limits group them. Undefined if there is none.
  * @param takesReferences Whether limits must hold for references too, whatever the problem says.
  */
-export function planGuide(controller: BoardController, takesReferences = false): GuidePlan | undefined {
+export function planGuide(controller: Design, takesReferences = false): GuidePlan | undefined {
   const { problem } = controller;
   if (!problem.sensors.some(({ setpoint }) => setpoint)) return undefined;
   if (limitsOf(problem).length)
-    return planLimitedGuide(controller, takesReferences || scenariosOf(problem).some(needsReferences));
+    return keptPlan(controller, takesReferences || scenariosOf(problem).some(needsReferences));
   const loop = unlessFailed(() => LinearLoop.of(controller)?.fromSetpoints());
   const plans = planSetpoints(problem, loop, true);
   return {
@@ -97,6 +109,6 @@ export function planGuide(controller: BoardController, takesReferences = false):
 }
 
 /** The guide of `planGuide`. */
-export function designGuide(controller: BoardController): Guide | undefined {
+export function designGuide(controller: Design): Guide | undefined {
   return planGuide(controller)?.guide;
 }

@@ -4,6 +4,7 @@ import { formatPath, MinloopError, short } from '../../errors.js';
 import { pickColumns, pickRows, place, range } from '../../numerics/linalg/blocks.js';
 import { at, column, generate, type Matrix } from '../../numerics/linalg/matrix.js';
 import { multiply } from '../../numerics/linalg/product.js';
+import type { Design } from '../../problem/design.js';
 import { modelFieldsOf } from '../../problem/lqg-problem.js';
 import type { Governor, Guide } from '../../problem/model/guide.js';
 import { limitsOf, type Limit } from '../../problem/model/limits.js';
@@ -12,7 +13,6 @@ import { boundedLoop } from '../../synthesis/limits/bounded-loop.js';
 import { groupsOf } from '../../synthesis/limits/groups.js';
 import { keepBounds, type Keeping } from '../../synthesis/limits/keeping.js';
 import type { SetpointLoop } from '../../synthesis/tracking/setpoint-loop.js';
-import type { BoardController } from './controller.js';
 
 /** What the limits do to one setpoint. */
 export interface LimitedSetpoint {
@@ -49,7 +49,7 @@ export interface LimitGroups extends ReturnType<typeof groupsOf> {
 const BARRED_STEPS = 1e9;
 
 /** @throws MinloopError if the loop has no steady answer to its setpoints, by which to predict it. */
-export function limitGroups(controller: BoardController): LimitGroups {
+export function limitGroups(controller: Design): LimitGroups {
   const { problem } = controller.steady ?? controller;
   const loop = LinearLoop.of(controller)?.fromSetpoints();
   if (!loop)

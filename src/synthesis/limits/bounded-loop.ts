@@ -18,6 +18,8 @@ export interface BoundedSignal {
   readonly limit?: Limit;
   /** For the rate of an input: what each change of setpoint adds to it at once, in the step before `C` shows any. */
   readonly kick?: readonly number[];
+  /** How large it gets in ordinary use. That is its scale where a bound lies at the operating point. */
+  readonly typical?: number;
 }
 
 /** ξ⁺ = ξ + E ξ + P δ and s = C ξ + S g, where ξ is how far the loop is from rest at g, and δ is the change of g. */
@@ -104,20 +106,16 @@ export function boundedLoop(
   };
 }
 
-/** A signal's scale: the further of its finite bounds. It is 0 only for one bound, at the operating point. */
-export function sizeOf({ low, high }: BoundedSignal): number {
-  return Math.max(0, ...[-low, high].filter(Number.isFinite));
+/** A signal's scale: how far its nearer bound is from the operating point. */
+export function sizeOf({ low, high, typical = Infinity }: BoundedSignal): number {
+  return Math.min(-low || typical, high || typical);
 }
 
-/** A bound this near the operating point, as a share of the signal's size, has no room to give up. */
-const TOUCHING = 0.01;
-
 /**
- * The bounds, each moved towards the operating point by a share of its distance. One that touches it is moved away by up
+ * The bounds, each moved towards the operating point by a share of its distance. One that lies there is moved away by up
  * to 0.25% of the signal's size instead, as otherwise rounding could bar every move.
  */
-export function tightened(signal: BoundedSignal, share: number, size = sizeOf(signal)): Bounds {
-  const inward = (room: number): number =>
-    room > TOUCHING * size ? room * (1 - share) : room + 0.1 * size * (0.025 - share);
+export function tightened(signal: BoundedSignal, share: number): Bounds {
+  const inward = (room: number): number => (room ? room * (1 - share) : 0.1 * sizeOf(signal) * (0.025 - share));
   return [-inward(-signal.low), inward(signal.high)];
 }

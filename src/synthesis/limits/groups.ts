@@ -74,6 +74,27 @@ function withoutDelays(loop: BoundedLoop): BoundedLoop {
   return { ...loop, C: stack(...rows) };
 }
 
+/** A signal's typical size is what it has at rest, or after a step that an input only just allows. */
+function withTypicalSizes(
+  { S, signals }: BoundedLoop,
+  peaks: Matrix,
+  spans: readonly number[],
+  effects: readonly number[][],
+): BoundedSignal[] {
+  const steps = spans.map((span, i) =>
+    Math.min(span, ...signals.map(({ limit, low, high }, s) => (limit ? Infinity : (high - low) / at(peaks, s, i)))),
+  );
+  const rounding = 1e-9 * Math.max(...effects.flat());
+  return signals.map((signal, s) => {
+    if (Math.max(...effects[s]) <= rounding) return signal;
+    const typical = Math.max(
+      ...steps.map((step, i) => Math.max(at(peaks, s, i) * step, Math.abs(at(S, s, i)) * spans[i])),
+    );
+    const [low, high] = [signal.low, signal.high].map((bound) => (Math.abs(bound) < 1e-9 * typical ? 0 : bound));
+    return { ...signal, low, high, typical };
+  });
+}
+
 /** The sets into which `links` join the numbers below `count`. */
 function joined(count: number, links: readonly (readonly number[])[]): number[][] {
   return links.reduce(
@@ -94,13 +115,7 @@ function joined(count: number, links: readonly (readonly number[])[]): number[][
 export function groupsOf(whole: BoundedLoop, spans: readonly number[]): { groups: Group[]; affected: Set<Limit> } {
   const transients = transientsOf(whole, spans);
   const effects = toRows(scaleColumns(worstGains(whole, transients), spans));
-  // One bound at the operating point has no size, so the signal's own reach stands in.
-  const signals = whole.signals.map((signal, s) => {
-    const far = 10 * Math.max(...effects[s]);
-    const isNoise = far < 1e-9 * Math.max(...effects.flat());
-    if (sizeOf(signal) > 0) return signal;
-    return { ...signal, low: signal.low && -(isNoise ? 1 : far), high: signal.high && (isNoise ? 1 : far) };
-  });
+  const signals = withTypicalSizes(whole, transients.peaks, spans, effects);
   const sizes = signals.map(sizeOf);
   const movers = effects.map((row, s) => range(row.length).filter((i) => row[i] > WEAK * sizes[s]));
   const S = generate(signals.length, spans.length, (s, i) =>

@@ -75,7 +75,7 @@ function sampleTransients({ E, P, C }: BoundedLoop, horizon: number, floors: Mat
 /** @param spans How far each setpoint can move, which tells what is too small to matter. */
 export function transientsOf(loop: BoundedLoop, spans: readonly number[]): Transients {
   const horizon = settledSum(loop.E, loop.P).steps;
-  const floors = generate(loop.C.rows, spans.length, (s, i) => (0.01 * sizeOf(loop.signals[s])) / spans[i]);
+  const floors = generate(loop.C.rows, spans.length, (s, i) => (0.01 * sizeOf(loop.signals[s])) / spans[i] || 0);
   const { peaks } = sampleTransients(loop, horizon, floors);
   return sampleTransients(loop, horizon, add(peaks, floors));
 }
@@ -124,8 +124,14 @@ export function reducedLoop(loop: BoundedLoop, { levels, samples }: Transients, 
   const balancing = balance(reach, gramianRoot(transpose(E), transpose(scaleRows(C, weights)), horizon));
   const measures = (responses: readonly Matrix[]): number[] =>
     signalSizes(responses, steps).flatMap((sizes) => peakAndArea(sizes, levels));
-  // A signal that follows its setpoint at once has a transient of rounding alone.
-  const allowed = measures(samples).map((size, k) => MODEL_ERROR * size + 1e-9 * sizeOf(loop.signals[k >> 1]));
+  const allowed = measures(samples).map((measure, k) => {
+    const signal = loop.signals[k >> 1];
+    const size = sizeOf(signal);
+    // The error of a swing towards the further bound must be small beside the nearer one too.
+    const lopsided = Math.max(0.01, Math.min(1, (3 * size) / Math.max(-signal.low, signal.high)));
+    // A signal that follows its setpoint at once has a transient of rounding alone.
+    return MODEL_ERROR * (signal.limit ? lopsided : 1) * measure + 1e-9 * size;
+  });
   const rank = balancing.values.filter((value) => value > 1e-12 * balancing.values[0]).length;
   for (let order = Math.min(1, rank); order <= rank; order++) {
     const { toNew, fromNew } = balancing.basis(order);
