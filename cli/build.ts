@@ -3,10 +3,12 @@ import { basename, dirname, join, parse, resolve } from 'node:path';
 import { Option } from 'commander';
 import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
 import { hasGuard } from '../runtime/wiring.js';
+import { wantsGuide } from '../src/design/board/guide.js';
 import { boardsWith, profileNamed, wiringProfile } from '../targets/boards/registry.js';
 import { imageFor, timingWarnings } from '../targets/hardware/fit.js';
 import { hasParts } from '../targets/hardware/profile.js';
 import { loadController } from './controller-file.js';
+import { guideRows } from './guide-rows.js';
 import { command, picked, withBuildOptions } from './options.js';
 import { figure, grouped, printResult, progressLine, rise, warn, wiringRows, type Row } from './output.js';
 import { samplingRows } from './sampling-rows.js';
@@ -68,6 +70,7 @@ function tableRows(
     trades,
     integrators,
     controller,
+    guidePlan,
   }: BuiltTable,
   target?: string,
 ): (Row | false | undefined)[] {
@@ -98,6 +101,7 @@ function tableRows(
           ] as const,
         ]
       : []),
+    ...(guidePlan && wantsGuide(controller.problem) ? guideRows(controller.problem, guidePlan) : []),
     ...(trades.length ? [['Traded', trades.join('; ')] as const] : []),
   ];
 }
@@ -130,6 +134,9 @@ async function run(path: string, flags: Flags): Promise<void> {
       warnings,
       bytes: table.bytes.length,
       sampling,
+      moves: table.guidePlan?.moves,
+      limits: table.guidePlan?.limits,
+      guidePlan: undefined,
       controller: undefined,
       design: undefined,
     },

@@ -16,7 +16,7 @@ async function run(tablePath: string, csvPath: string, { json }: { json?: boolea
   const { outputs, rowsAfterEnd, overflows } = replay(bytes, measurements, {
     placeOf: (row) => `${csvPath}:${rows[row].line}`,
     isSpacing: (row) => rows[row].spacing,
-    setpoints: readSetpoints(text, csvPath, wiring),
+    ...readSetpoints(text, csvPath, wiring),
   });
   if (rowsAfterEnd)
     warn([

@@ -85,10 +85,20 @@ export const sweepRobustOrders = checked(sweeps.sweepRobustOrders, { problem: aR
 /** A NaN is a reading that a sensor may give. */
 const someReadings = listOf(listOf(optional(kindOf('a number', (value) => typeof value === 'number'))));
 
+const someMotion = kindOf('a speed and an acceleration', (value) => {
+  const { speed, acceleration } = Object(value) as Record<string, unknown>;
+  return typeof speed === 'number' && typeof acceleration === 'number';
+});
+
 export const replay = checked(replaying.replay, {
   table: someBytes,
   rows: someReadings,
-  options: optionsOf<replaying.ReplayOptions>({ placeOf: aFunction, isSpacing: aFunction, setpoints: someReadings }),
+  options: optionsOf<replaying.ReplayOptions>({
+    placeOf: aFunction,
+    isSpacing: aFunction,
+    setpoints: someReadings,
+    motions: listOf(listOf(optional(someMotion))),
+  }),
 });
 
 /**

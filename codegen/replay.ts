@@ -20,6 +20,8 @@ export interface ReplayOptions {
   readonly isSpacing?: (row: number) => boolean;
   /** For each row and each sensor: a setpoint that holds from then on, if any. */
   readonly setpoints?: readonly (readonly (number | undefined)[])[];
+  /** The same for derivatives, which make that setpoint a reference. A row that only repeats its value leaves it going. */
+  readonly motions?: readonly (readonly ({ readonly speed: number; readonly acceleration: number } | undefined)[])[];
 }
 
 /**
@@ -31,12 +33,13 @@ export interface ReplayOptions {
 export function replay(
   table: Uint8Array,
   rows: readonly (readonly (number | undefined)[])[],
-  { placeOf = (row) => `Row ${row}`, isSpacing, setpoints }: ReplayOptions = {},
+  { placeOf = (row) => `Row ${row}`, isSpacing, setpoints, motions }: ReplayOptions = {},
 ): Replay {
   const loop = new Loop(table);
   const u = new Float64Array(loop.header.actuators);
   const y = new Float64Array(loop.header.sensors);
   const outputs: number[][] = [];
+  const led = new Map<number, number>();
   let rowsAfterEnd = 0;
   let status = loop.prepare(u);
   for (const [index, row] of rows.entries()) {
@@ -50,8 +53,12 @@ export function replay(
         throw new MinloopError('input', `${placeOf(index)}: Measurement ${k + 1} of ${y.length} ${cause}.`);
       }
       for (const [k, value] of setpoints?.[index].entries() ?? []) {
+        const motion = motions?.[index][k];
+        if (value === undefined || (!motion && value === led.get(k))) continue;
+        led.set(k, motion ? value : NaN);
         try {
-          if (value !== undefined) loop.setSetpoint(k, value);
+          if (motion) loop.setReference(k, value, motion.speed, motion.acceleration);
+          else loop.setSetpoint(k, value);
         } catch (error) {
           throw new MinloopError('input', `${placeOf(index)}: ${(error as Error).message}`);
         }

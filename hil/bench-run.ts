@@ -8,6 +8,7 @@ import type { AnyDesign } from '../src/problem/design.js';
 import { signalsOf } from '../src/problem/fields/scenario-fields.js';
 import { hasPlant, type Problem } from '../src/problem/model/problem.js';
 import type { Scenario } from '../src/problem/model/scenario.js';
+import type { Motion } from '../src/problem/nonlinear/motion.js';
 import { scenarioFor, type ScenarioChoice } from '../src/problem/scenario-choice.js';
 import { BehaviourWatch, type Peak, type RunStep } from './checks/behaviour.js';
 import { diagnose, flawFinder, passingWarnings } from './checks/diagnosis.js';
@@ -41,6 +42,10 @@ export interface TraceRow {
   readonly readings: (number | undefined)[];
   readonly truths: number[];
   readonly setpoints: (number | undefined)[];
+  /** In a table with moves: where each move was at the reading. */
+  readonly references?: (number | undefined)[];
+  /** If the board was given references for this step: their values, speeds and accelerations. */
+  readonly motions?: (Motion | undefined)[];
   /** For each actuator: what the runtime asked of it, and what it gave the plant in the step. */
   readonly outputs: number[];
   readonly drives: number[];
@@ -191,11 +196,19 @@ export class BenchRun {
     const { centre } = plant.planned;
     // A plant that models the computation delay must not get the board's own on top of it.
     const drives = this.hasFeedthrough && plan.run.computationDelay > 0 ? outcome.commands : outcome.drives;
-    const row = { time: plan.times[step], readings, setpoints, outputs, ...plant.advance(drives, outcome.commands) };
+    const { motions } = outcome;
+    const references = outcome.references?.map((value, k) => plan.movePlace(step, k, value, readings[k]));
+    const row = {
+      ...{ time: plan.times[step], readings, setpoints, outputs },
+      ...(references && { references }),
+      ...(motions && { motions }),
+      ...plant.advance(drives, outcome.commands),
+    };
     trace.push(row);
     for (const monitor of [this.verdict, this.behaviour, this.tracking, ...this.monitors])
       monitor.observe?.(step, {
         targets,
+        referenceOf: (k) => references?.[k],
         centre,
         clipped,
         values: (kind) => row[COLUMNS[kind]].map((value) => value ?? NaN),

@@ -49,8 +49,8 @@ export async function replayTrace(
   try {
     await rig.start();
     for (; steps < recorded.length; steps++) {
-      const { place, setpoints, outputs } = recorded[steps];
-      const replayed = (await rig.step(steps, { targets: [], setpoints })).outputs;
+      const { place, setpoints, motions, outputs } = recorded[steps];
+      const replayed = (await rig.step(steps, { targets: [], setpoints, motions })).outputs;
       const j = replayed.findIndex((value, k) => value !== (format === 'f32' ? Math.fround(outputs[k]) : outputs[k]));
       if (j < 0) continue;
       const advice = steps > 2 ? '' : ' Was it recorded with this design, and the same flags?';

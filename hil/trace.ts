@@ -3,6 +3,7 @@ import type { NumberFormat } from '../runtime/format.js';
 import type { Wiring } from '../runtime/wiring.js';
 import { MinloopError } from '../src/errors.js';
 import { csvText, parseNumberTable } from '../src/formats/csv.js';
+import type { Motion } from '../src/problem/nonlinear/motion.js';
 import type { HilReport, TraceRow } from './bench-run.js';
 
 type Cells = (number | undefined)[];
@@ -18,7 +19,7 @@ export function valueText(value: number, format: NumberFormat): string {
 function columnsOf(
   { sensors, actuators }: Wiring,
   states: readonly string[] = [],
-): Record<Exclude<keyof TraceRow, 'time'>, string[]> & { time: string } {
+): Record<Exclude<keyof TraceRow, 'time' | 'motions'> | 'speeds' | 'accelerations', string[]> & { time: string } {
   const taken = new Set<string>();
   const uniqueName = (given: string): string => {
     let name = given.trim();
@@ -38,6 +39,9 @@ function columnsOf(
       drives: named('drive ', actuators),
       truths: named('true ', sensors),
       states: states.map((name) => uniqueName(`state ${name}`)),
+      references: named('reference ', sensors),
+      speeds: named('speed of ', sensors),
+      accelerations: named('acceleration of ', sensors),
     },
   };
 }
@@ -56,6 +60,9 @@ export function traceText({ trace, table }: Pick<HilReport, 'trace' | 'table'>):
   const exact = (cells: Cells): string[] => cells.map((value) => (value === undefined ? '' : valueText(value, format)));
   const rounded = (cells: number[]): string[] =>
     cells.map((value) => (Number.isFinite(value) ? String(Number(value.toPrecision(9))) : ''));
+  const sensors = wiring.sensors.map((_, k) => k);
+  const moved = sensors.filter((k) => trace.some((row) => row.references?.[k] !== undefined));
+  const led = sensors.filter((k) => trace.some((row) => row.motions?.[k]));
   const header = [
     names.time,
     ...names.readings,
@@ -64,27 +71,55 @@ export function traceText({ trace, table }: Pick<HilReport, 'trace' | 'table'>):
     ...names.drives,
     ...names.truths,
     ...names.states,
+    ...moved.map((k) => names.references[k]),
+    ...led.flatMap((k) => [names.speeds[k], names.accelerations[k]]),
   ];
-  const rows = trace.map(({ time, readings, outputs, setpoints, drives, truths, states }) => [
+  const rows = trace.map(({ time, readings, outputs, setpoints, drives, truths, states, references, motions }) => [
     ...rounded([time]),
     ...exact([...readings, ...outputs, ...held(setpoints)]),
     ...rounded([...drives, ...truths, ...names.states.map((_, k) => states[k])]),
+    ...rounded(moved.map((k) => references?.[k] ?? NaN)),
+    ...exact(led.flatMap((k) => [motions?.[k]?.speed, motions?.[k]?.acceleration])),
   ]);
   return [header.map(csvText), ...rows].map((cells) => `${cells.join(',')}\n`).join('');
 }
 
-/** The setpoints in each row of a trace, if it has columns for them. */
-export function readSetpoints(text: string, name: string, wiring: Wiring): Cells[] | undefined {
-  const { readings, setpoints } = columnsOf(wiring);
-  const present = setpoints.filter(
+/** For each row of a trace: its cell for each sensor with a setpoint, if it has any of these columns. */
+function readHeld(
+  text: string,
+  name: string,
+  wiring: Wiring,
+  key: 'setpoints' | 'speeds' | 'accelerations',
+): Cells[] | undefined {
+  const { readings, [key]: columns } = columnsOf(wiring);
+  const present = columns.filter(
     (column, k) => wiring.sensors[k].setpoint && text.includes(column.replaceAll('"', '""')),
   );
   if (present.length === 0) return undefined;
   const { rows } = parseNumberTable(text, name, [...present, ...readings]);
-  return rows.map(({ values }) => setpoints.map((column) => values[present.indexOf(column)]));
+  return rows.map(({ values }) => columns.map((column) => values[present.indexOf(column)]));
 }
 
-export interface RecordedStep extends Pick<TraceRow, 'readings' | 'setpoints' | 'outputs'> {
+/** The setpoints in each row of a trace, and those of them that are references, if it has columns for them. */
+export function readSetpoints(
+  text: string,
+  name: string,
+  wiring: Wiring,
+): { setpoints?: Cells[]; motions?: (Motion | undefined)[][] } {
+  const [setpoints, speeds, accelerations] = (['setpoints', 'speeds', 'accelerations'] as const).map((key) =>
+    readHeld(text, name, wiring, key),
+  );
+  const motionsIn = (values: Cells, row: number): (Motion | undefined)[] =>
+    values.map((value, k) => {
+      const speed = speeds?.[row][k];
+      const acceleration = accelerations?.[row][k];
+      if (value === undefined || (speed ?? acceleration) === undefined) return undefined;
+      return { value, speed: speed ?? 0, acceleration: acceleration ?? 0 };
+    });
+  return { setpoints, motions: (speeds ?? accelerations) && setpoints?.map(motionsIn) };
+}
+
+export interface RecordedStep extends Pick<TraceRow, 'readings' | 'setpoints' | 'motions' | 'outputs'> {
   /** The file and the line. */
   readonly place: string;
 }
@@ -92,7 +127,7 @@ export interface RecordedStep extends Pick<TraceRow, 'readings' | 'setpoints' | 
 export function readTrace(text: string, name: string, wiring: Wiring): RecordedStep[] {
   const { readings, outputs } = columnsOf(wiring);
   const { rows } = parseNumberTable(text, name, [...readings, ...outputs]);
-  const setpoints = readSetpoints(text, name, wiring);
+  const { setpoints, motions } = readSetpoints(text, name, wiring);
   return rows.flatMap(({ line, values, spacing }, k) => {
     const place = `${name}:${line}`;
     const given = values.slice(readings.length);
@@ -105,6 +140,7 @@ export function readTrace(text: string, name: string, wiring: Wiring): RecordedS
         readings: values.slice(0, readings.length),
         outputs: given as number[],
         setpoints: setpoints?.[k] ?? [],
+        motions: motions?.[k],
       },
     ];
   });

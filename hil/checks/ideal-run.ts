@@ -6,6 +6,7 @@ import { Batch } from '../sim/batch/batch.js';
 import { BatchController, controlLawOf } from '../sim/batch/control-law.js';
 import { float64 } from '../sim/batch/float64.js';
 import { Draws, rollOut } from '../sim/batch/rollout.js';
+import { guideLawOf, takesTime } from '../sim/guide-course.js';
 import { RunPlan } from '../sim/run-plan.js';
 import type { Monitor } from './monitors.js';
 
@@ -31,11 +32,12 @@ export function withoutParameters(events: readonly ScenarioEvent[]): ScenarioEve
   return events.map((event) => ({ ...event, parameters: undefined }));
 }
 
-/** Runs a plan once on the linearised plant, under the plain servo with these gains, and gives the cost. */
+/** Runs a plan once on the linearised plant, with these gains, and gives the cost. Only moves and governors make it guided. */
 export function rollOutLinear(plan: RunPlan, design: Design, observe?: Monitor['observe']): number {
-  const { initialState, steps, antiWindup, setpoints, integral } = controlLawOf(design);
   const batch = new Batch(float64, 1);
   const draws = new Draws(plan, [1]);
-  const controller = new BatchController(batch, plan, { initialState, steps, antiWindup, setpoints, integral });
+  const law = guideLawOf(design);
+  const guide = law && takesTime(law) ? law : undefined;
+  const controller = new BatchController(batch, plan, { ...controlLawOf(design), guide });
   return float64.read(rollOut({ batch, draws, controller, plant: draws.plantIn(batch, BOUND), observe }))[0];
 }

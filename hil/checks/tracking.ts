@@ -21,8 +21,8 @@ export interface TrackingError {
 }
 
 /** Where a sensor should be in a step. */
-export function aimOf({ references, targets, centre }: Frame, sensor: number): number {
-  return (references?.[sensor] ?? targets[sensor]) + (centre?.outputs[sensor] ?? 0);
+export function aimOf({ referenceOf, targets, centre }: Frame, sensor: number, run: number): number {
+  return (referenceOf?.(sensor, run) ?? targets[sensor]) + (centre?.outputs[sensor] ?? 0);
 }
 
 /** Sums up one sensor's errors over a span, for each run of a batch. */
@@ -46,8 +46,8 @@ export class ErrorSums {
     const { plan, span, sensor } = this;
     if (step < span.start || step >= span.end) return;
     const { errors, squares, peaks, times } = this.sums;
-    const aim = aimOf(frame, sensor);
     forEachValue(plan, this.signal, step, frame, (value, run) => {
+      const aim = aimOf(frame, sensor, run);
       const error = Number.isFinite(value) ? wrapped(value - aim, plan.run.sensors[sensor].wrap) : Infinity;
       if (run === 0) this.count++;
       errors[run] += error;

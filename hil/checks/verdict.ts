@@ -172,9 +172,10 @@ function eventCost(plan: RunPlan): number {
   return rollOutLinear(idealPlan(plan, { faults: [], plant: {}, events }), plan.design);
 }
 
-/** Whether an expression changes something so late in the run that the loop cannot be at rest by its last tenth. */
+/** Whether an expression or a move changes something so late in the run that the loop cannot be at rest by its last tenth. */
 function endsInMotion(plan: RunPlan): boolean {
-  const { lastMotion, steps, settlingSteps } = plan;
+  const { lastMotion, arrival, steps, settlingSteps } = plan;
+  if (arrival >= 0 && arrival + settlingSteps / 2 > (1 - TAIL) * steps) return true;
   return lastMotion >= 0 && lastMotion + Math.max(TAIL * steps, 1.5 * settlingSteps) > (1 - TAIL) * steps;
 }
 

@@ -10,6 +10,7 @@ import type { PlantAtPins } from '../sim/plant.js';
 import type { StepSetting } from '../sim/run-plan.js';
 import type { BenchSession } from './bench-session.js';
 import { BoardFailure } from './failure.js';
+import { Orders, referencesIn } from './orders.js';
 import { asStored, isSaturated } from './reference-runtime.js';
 import type { Rig, StepOutcome } from './rig.js';
 
@@ -36,7 +37,7 @@ export class LinkRig implements Rig {
   private readonly referenceRuntime: Loop;
   private readonly wiring: Wiring;
   private readonly u: Float64Array;
-  private readonly setpoints: (number | undefined)[];
+  private readonly orders: Orders;
   /** In real time: the samples that have not been used yet, and how many steps had an old reading. */
   private readonly samples: Sample[] = [];
   private wake?: () => void;
@@ -54,7 +55,7 @@ export class LinkRig implements Rig {
     this.referenceRuntime = new Loop(table);
     this.wiring = readWiring(table);
     this.u = new Float64Array(this.referenceRuntime.header.actuators);
-    this.setpoints = this.wiring.sensors.map(() => undefined);
+    this.orders = new Orders(this.referenceRuntime);
   }
 
   get cyclesPerSecond(): number {
@@ -78,9 +79,10 @@ export class LinkRig implements Rig {
     await board.setTelemetry(1);
   }
 
-  async step(index: number, { targets, setpoints }: StepSetting): Promise<StepOutcome> {
+  async step(index: number, setting: StepSetting): Promise<StepOutcome> {
     const { referenceRuntime, u, wiring } = this;
-    const hasMoved = await this.follow(setpoints);
+    const hasMoved = await this.follow(setting);
+    const { given } = this.orders;
     const measured = this.plant.measure(Array.from(u, Math.fround));
     let clipped = false;
     const y = wiring.sensors.map((_, k) => {
@@ -110,8 +112,8 @@ export class LinkRig implements Rig {
     const timing = { busyCycles: 0, latencyCycles: 0 };
     const values = {
       readings,
-      targets: [...targets],
-      setpoints: [...this.setpoints],
+      targets: [...setting.targets],
+      ...given,
       outputs,
       drives: sample.u,
       commands: sample.u,
@@ -162,16 +164,15 @@ export class LinkRig implements Rig {
   }
 
   /** Returns whether any setpoint has moved. */
-  private async follow(wanted: StepSetting['setpoints']): Promise<boolean> {
-    let hasMoved = false;
-    for (const [k, given] of wanted.entries()) {
-      const value = given === undefined ? undefined : asStored(this.referenceRuntime, Math.fround(given), k);
-      if (value === undefined || value === this.setpoints[k]) continue;
-      await this.board.setSetpoint(k, value);
-      this.referenceRuntime.setSetpoint(k, (this.setpoints[k] = value));
-      hasMoved = true;
-    }
-    return hasMoved;
+  private async follow(setting: StepSetting): Promise<boolean> {
+    const { board, orders } = this;
+    const due = orders.due(setting);
+    const references = referencesIn(due);
+    for (const { sensor, value, motion } of due) if (!motion) await board.setSetpoint(sensor, value);
+    if (references.length) await board.setReferences(references);
+    orders.sent(due);
+    orders.taken(due);
+    return due.length > 0;
   }
 
   private async sense(index: number, y: number[]): Promise<Sample> {

@@ -1,3 +1,4 @@
+import type { Motion } from '../../src/problem/nonlinear/motion.js';
 import type { StepSetting } from '../sim/run-plan.js';
 
 export interface StepOutcome {
@@ -7,6 +8,10 @@ export interface StepOutcome {
   readonly targets: number[];
   /** The setpoints that a knob or a host has given the board. */
   readonly setpoints: (number | undefined)[];
+  /** Those of them that came for this step as references, if any did. */
+  readonly motions?: (Motion | undefined)[];
+  /** In a table with moves: where each move is as this step reads. */
+  readonly references?: (number | undefined)[];
   /** What the runtime gives, to the bit. */
   readonly outputs: number[];
   /** The mean of each actuator's output over the step. */

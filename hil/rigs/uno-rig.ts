@@ -84,7 +84,8 @@ export class UnoRig implements Rig {
     const period = cyclesOf(referenceRuntime.current.interval);
     const readings = new Array<number | undefined>(wiring.sensors.length).fill(undefined);
     const targets = [...setting.targets];
-    const setpoints = this.host.exchange(index, setting.setpoints);
+    const given = this.host.exchange(index, setting);
+    const { setpoints } = given;
     let clipped = false;
     const sensorOn = (channel: number): number =>
       wiring.sensors.findIndex(({ pin, setpoint }) => pin === channel || setpoint?.pin === channel);
@@ -129,7 +130,7 @@ export class UnoRig implements Rig {
     this.checkValues(index);
     const drives = this.bridges.map((bridge) => bridge.takeMean());
     const cycles = { busyCycles: this.busyUntil - this.busyFrom, latencyCycles: board.lastDutyWrite - this.busyFrom };
-    return { readings, targets, setpoints, outputs, drives, commands: this.commands, ...cycles, clipped, saturated };
+    return { readings, targets, ...given, outputs, drives, commands: this.commands, ...cycles, clipped, saturated };
   }
 
   finish(): void {

@@ -8,8 +8,8 @@ export interface Frame {
   values(kind: SignalRef['kind'] | 'readings'): ArrayLike<number>;
   /** For each sensor: its setpoint, or its nominal value. */
   readonly targets: readonly number[];
-  /** For each sensor whose setpoint the board turns into a move: where that move is at this reading. */
-  readonly references?: readonly (number | undefined)[];
+  /** For a sensor whose setpoint the board turns into a move: where that move is at this reading. */
+  readonly referenceOf?: (sensor: number, run: number) => number | undefined;
   readonly centre?: Centre;
   /** Whether a converter has clipped a reading. */
   readonly clipped?: boolean;

@@ -17,6 +17,7 @@ import { clamp } from '../../src/synthesis/lqg/core/search.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
 import { setpointTargets, withIntegrators, type Targets } from '../../src/synthesis/tracking/tracking.js';
 import { abscissaOf, controllerOf, lowerLft, plantOf } from '../../src/systems/system.js';
+import { arrivalStep, guideLawOf, takesTime } from './guide-course.js';
 import type { Centre } from './plant.js';
 import { PlantCourse } from './plant-course.js';
 import { SignalCourse } from './signal-course.js';
@@ -24,6 +25,8 @@ import { turnsOf, wholeTurns, type Turn } from './turns.js';
 
 const DEFAULT_SECONDS = 3;
 const MAX_STEPS = 1_000_000;
+/** A run with no length of its own waits at most this many steps for a move to end. */
+const LONGEST_WAIT = 20_000;
 
 export interface PlannedStep extends StepSetting {
   /** For each actuator: what adds to it at the plant. */
@@ -51,6 +54,26 @@ function settlingSteps(design: Design, isDisturbed: boolean): number {
   return Math.max(6 * closed, open < 100 * closed ? 3 * open : 0);
 }
 
+/** The step of what runs forever at which the moves and the governors have brought the scenario's last setpoints to the loop. */
+function arrivalOfEvents(design: Design, scenario: Scenario, rate: number): number {
+  const law = guideLawOf(design);
+  if (!law || !takesTime(law)) return -1;
+  const { problem } = design;
+  const before = problem.periodic ? 0 : problem.stages.length;
+  const steps = scenario.events.map((event) => Math.ceil(event.at * rate) - before);
+  const setpointsAt = (step: number): (number | undefined)[] => {
+    const given = new Map(scenario.events.flatMap(({ setpoints }, k) => (steps[k] <= step ? setpoints : [])));
+    return problem.sensors.map((_, k) => given.get(k));
+  };
+  const patience = clamp(settlingSteps(design, true), 20, 1000);
+  return arrivalStep(law, problem, scenario, {
+    setpointsAt,
+    last: Math.max(0, ...steps),
+    patience,
+    most: LONGEST_WAIT,
+  });
+}
+
 /** How many steps to run of what runs forever. */
 function endlessSteps(design: Design, scenario: Scenario, given?: number): number {
   const { problem } = design;
@@ -65,10 +88,10 @@ function endlessSteps(design: Design, scenario: Scenario, given?: number): numbe
   const rate = rateOf(endless);
   const before = problem.periodic ? 0 : problem.stages.length;
   const marks = [costFrom, ...events.map((event) => event.at), ...faults.flatMap(({ from, to }) => [from, to])];
-  const usual =
-    Math.ceil(Math.max(...marks.filter(Number.isFinite)) * rate) +
+  const usual = (): number =>
+    Math.max(Math.ceil(Math.max(...marks.filter(Number.isFinite)) * rate), arrivalOfEvents(design, scenario, rate)) +
     clamp(Math.max(DEFAULT_SECONDS * rate, settlingSteps(design, events.length > 0)), 20, 1000);
-  const count = steps ?? (duration === undefined ? usual : Math.round(duration * rate) - before);
+  const count = steps ?? (duration === undefined ? usual() : Math.round(duration * rate) - before);
   if (Number.isInteger(count) && count >= 1 && count <= MAX_STEPS) return count;
   throw new MinloopError('input', `The number of steps must be from 1 to ${MAX_STEPS}, but it is ${count}.`);
 }
@@ -95,6 +118,7 @@ export class RunPlan {
   /** What the scenario changes on the way: setpoints and loads by expressions, and the plant's parameters. */
   readonly signals: SignalCourse;
   readonly plants: PlantCourse;
+  private arrived?: number;
 
   constructor(
     readonly design: Design,
@@ -152,12 +176,37 @@ export class RunPlan {
         setpoint && (setpoint.pin !== undefined || (setpoint.value ?? NaN) - nominalAt(run, 'outputs', Infinity, k))
       );
     });
-    return isMoved || scenario.events.length > 0;
+    return isMoved || scenario.events.length > 0 || this.startsFromReadings;
+  }
+
+  /** Whether the loop's setpoints set out from the first readings, as in a soft start. */
+  get startsFromReadings(): boolean {
+    return (guideLawOf(this.design)?.settings.start ?? 'nominal') !== 'nominal';
+  }
+
+  /** The last step in which a move or a governor is still on its way to a setpoint, or -1. */
+  get arrival(): number {
+    const { design, scenario, endlessSteps: most } = this;
+    const law = guideLawOf(design);
+    if (!law || !takesTime(law)) return -1;
+    const first = this.steps - most;
+    const setpointsAt = (step: number): readonly (number | undefined)[] => this.settingAt(first + step).setpoints;
+    this.arrived ??= arrivalStep(law, design.problem, scenario, { setpointsAt, last: most, patience: 0, most });
+    return this.arrived < 0 ? -1 : first + this.arrived;
+  }
+
+  /**
+   * Where a sensor's move is in a step, given what its guide says. It has none before a handover or while references bypass
+   * it, and a soft start sets out from the first reading.
+   */
+  movePlace(step: number, sensor: number, guided?: number, reading?: number): number | undefined {
+    if (guided === undefined || !this.isEndless(step) || this.signals.glides(sensor, step)) return undefined;
+    return step === 0 && this.startsFromReadings ? reading : guided;
   }
 
   /** How many steps of what runs forever the loop needs to come to rest after the last event, if the run has fewer. */
   get wantedSteps(): number | undefined {
-    const last = Math.max(0, ...this.scenario.events.map((event) => this.stepAt(event.at)));
+    const last = Math.max(0, this.arrival, ...this.scenario.events.map((event) => this.stepAt(event.at)));
     const missing = this.endlessSteps && last + this.settlingSteps - this.steps;
     return missing > 0 ? Math.ceil((this.endlessSteps + missing) / 100) * 100 : undefined;
   }
@@ -286,7 +335,12 @@ export class RunPlan {
     return {
       targets,
       setpoints: run.sensors.map((_, k) => (this.isEndless(step) ? setpoints.get(k) : undefined)),
-      motions: run.sensors.map((_, k) => (signals.glides(k, step) ? signals.at('setpoints', k, step) : undefined)),
+      motions: targets.map((value, k) => {
+        // A knob has no derivatives.
+        if (run.sensors[k].setpoint?.pin !== undefined) return undefined;
+        if (signals.glides(k, step)) return signals.at('setpoints', k, step);
+        return step > 0 && signals.glides(k, step - 1) ? { value, speed: 0, acceleration: 0 } : undefined;
+      }),
       loads: run.actuators.map((_, j) => loads.get(j) ?? 0),
       kicks: past.flatMap((event) => (this.stepAt(event.at) === step ? event.kicks : [])),
       centre: states && { states, inputs, outputs },
@@ -300,6 +354,6 @@ export interface StepSetting {
   readonly targets: readonly number[];
   /** Those of them that an event has set, which a host has to send. */
   readonly setpoints: readonly (number | undefined)[];
-  /** Those of them that move, with their derivatives at the time of this step's reading. */
+  /** Those of them that move or have just stopped, with their derivatives at the time of this step's reading. */
   readonly motions?: readonly (Motion | undefined)[];
 }

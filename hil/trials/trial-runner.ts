@@ -17,6 +17,7 @@ import { Batch } from '../sim/batch/batch.js';
 import { BatchController, controlLawOf, type ControlLaw } from '../sim/batch/control-law.js';
 import { Draws, rollOut } from '../sim/batch/rollout.js';
 import type { Frame } from '../sim/frame.js';
+import { guideLawOf } from '../sim/guide-course.js';
 import { rateOf, RunPlan } from '../sim/run-plan.js';
 
 export interface TrialOptions {
@@ -106,7 +107,7 @@ export class TrialRunner {
 
   constructor(readonly plan: RunPlan) {
     this.expectedCost = plan.expectedCost();
-    this.law = controlLawOf(plan.design);
+    this.law = { ...controlLawOf(plan.design), guide: guideLawOf(plan.design) };
     this.flawOf = flawFinder(plan);
     this.verdict = verdictFor(plan, this.expectedCost);
   }

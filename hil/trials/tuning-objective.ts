@@ -12,6 +12,7 @@ import { Batch, type Operator } from '../sim/batch/batch.js';
 import { BatchController, blocksOf, controlLawOf, storedSteps, type Blocks } from '../sim/batch/control-law.js';
 import { rollOut, type Draws } from '../sim/batch/rollout.js';
 import { TensorAlgebra, type Tensor, type TensorFlow } from '../sim/batch/tensorflow.js';
+import { guideLawOf } from '../sim/guide-course.js';
 import type { TuningSpace } from './tuning-space.js';
 
 /** No state goes beyond this, so a run that diverges has a large cost and not NaN. */
@@ -34,7 +35,7 @@ export function tuningObjective(
   costScale: number,
 ): Objective {
   // What `build` derives from the gains is held as it is, until the next batch.
-  const law = controlLawOf(design);
+  const law = { ...controlLawOf(design), guide: guideLawOf(design) };
   const loss = (algebra: TensorAlgebra, blocks: Blocks<Operator<Tensor>>[]): Tensor => {
     const batch = new Batch(algebra, draws.seeds.length);
     const controller = new BatchController(batch, draws.plan, law, blocks, BOUND);

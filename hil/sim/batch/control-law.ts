@@ -1,6 +1,6 @@
 import { trimsTakeAll, turningSetpoints } from '../../../codegen/table/turning.js';
 import { STEPS_AFTER_HANDOVER } from '../../../src/design/board/controller.js';
-import { pickColumns } from '../../../src/numerics/linalg/blocks.js';
+import { pickColumns, range } from '../../../src/numerics/linalg/blocks.js';
 import {
   column,
   maxAbs,
@@ -18,9 +18,12 @@ import { servoGains } from '../../../src/synthesis/tracking/anti-windup.js';
 import { designIntegrators, toldTargets, type Targets } from '../../../src/synthesis/tracking/tracking.js';
 import type { CompensatorStep } from '../../../src/systems/compensator.js';
 import { partIntegrators } from '../../../src/systems/integrators.js';
+import { widthOf } from '../frame.js';
+import type { GuideLaw } from '../guide-course.js';
 import type { PlannedStep, RunPlan } from '../run-plan.js';
 import { wrapped } from '../turns.js';
 import { selection, type Batch, type Operator } from './batch.js';
+import { BatchGuide } from './batch-guide.js';
 
 /** What the setpoints do, with a column for each: `outputs` and `inputs` by its move, `states` and `trims` by its change. */
 interface SetpointLaw extends Targets {
@@ -28,6 +31,8 @@ interface SetpointLaw extends Targets {
   readonly wraps: readonly (number | undefined)[];
   readonly trims: Matrix;
 }
+
+type Moves = Record<'outputs' | 'inputs' | 'setpoints', readonly number[]>;
 
 /** A design's steps and then its steady one, with what `build` puts around them, in the plant's units. */
 export interface ControlLaw {
@@ -37,6 +42,8 @@ export interface ControlLaw {
   /** In the part that runs forever. */
   readonly setpoints?: SetpointLaw;
   readonly integral?: Matrix;
+  /** `controlLawOf` leaves it out. */
+  readonly guide?: GuideLaw;
 }
 
 export function storedSteps({ steps, steady }: Design): CompensatorStep[] {
@@ -90,12 +97,13 @@ export function blocksOf({ F, K, L, D }: CompensatorStep): Blocks<Matrix | undef
 export class BatchController<Tensor> {
   /** The outputs: final after `prepare`, or with feedthrough after `measure`. */
   u: Tensor;
+  readonly guide?: BatchGuide;
   private x: Tensor;
   private errors: Tensor;
   private excess?: Tensor;
   private trims?: Tensor;
   /** What the setpoints of the step before have done: their moves, and those of the sensors' offsets and the actuators'. */
-  private moved?: Record<'outputs' | 'inputs' | 'setpoints', readonly number[]>;
+  private moved?: Moves[];
   private readonly selections = new Map<string, Matrix>();
 
   constructor(
@@ -106,7 +114,8 @@ export class BatchController<Tensor> {
     /** Keeps a state that diverges finite. */
     private readonly bound?: number,
   ) {
-    this.x = batch.filled(law.initialState);
+    this.guide = law.guide && new BatchGuide(law.guide, batch.size);
+    this.x = batch.filled(this.guide?.isReading ? law.initialState.map(() => 0) : law.initialState);
     const { actuators } = plan.run;
     const startsSafe = law.integral !== undefined || actuators.some(({ rateLimit }) => rateLimit);
     this.u = this.errors = batch.filled(actuators.map(({ safe }) => (startsSafe ? safe : 0)));
@@ -124,12 +133,17 @@ export class BatchController<Tensor> {
     const { batch } = this;
     const { sensors } = this.plan.run;
     const wraps = sensors.map(({ wrap = 0 }) => wrap);
-    this.errors = sensors.length ? batch.shifted(y, this.offsets('outputs', step), -1) : y;
+    if (this.guide?.isReading) {
+      this.guide.startAt(batch.algebra.read(y), sensors.length);
+      this.errors = batch.filled(sensors.map(() => 0));
+    } else {
+      this.errors = sensors.length ? this.offset(y, 'outputs', step, -1) : y;
+    }
     if (wraps.some(Boolean)) this.errors = batch.apply('-', this.errors, this.wholeTurns(this.errors, wraps));
     if (this.law.steps[this.indexOf(step)].D) this.output(step);
   }
 
-  advance(step: number, { targets }: PlannedStep): void {
+  advance(step: number, setting: PlannedStep): void {
     const { batch, law, plan, excess } = this;
     const index = this.indexOf(step);
     const { F, K } = this.blocks[index];
@@ -139,7 +153,7 @@ export class BatchController<Tensor> {
     ];
     if (excess && law.antiWindup) terms.push([law.antiWindup[index], this.written(step, excess)]);
     const { setpoints } = law;
-    const changes = setpoints && plan.isEndless(step) ? this.follow(setpoints, step, targets) : undefined;
+    const changes = setpoints && plan.isEndless(step) ? this.follow(setpoints, step, setting) : undefined;
     if (setpoints && changes) {
       terms.push([setpoints.states, changes]);
       if (maxAbs(setpoints.trims)) this.trim(batch.sum(setpoints.trims.rows, [[setpoints.trims, changes]]));
@@ -155,24 +169,39 @@ export class BatchController<Tensor> {
   }
 
   /** Moves the offsets to the targets. Gives what the errors lose by that, unless no setpoint has changed. */
-  private follow(
-    { sensors, wraps, outputs, inputs }: SetpointLaw,
-    step: number,
-    targets: readonly number[],
-  ): Tensor | undefined {
+  private follow(law: SetpointLaw, step: number, setting: PlannedStep): Tensor | undefined {
+    const { guide, moved: before } = this;
+    const { sensors, wraps, outputs, inputs } = law;
+    const isThere = guide?.isReading;
+    guide?.step(setting);
+    this.moved = range(guide?.size ?? 1).map((run) => {
+      const gaps = setting.targets.map(
+        (target, k) =>
+          (guide && sensors.includes(k) ? guide.setpointOf(k, run) : target) -
+          nominalAt(this.plan.run, 'outputs', step, k),
+      );
+      const moves = sensors.map((sensor, k) => wrapped(gaps[sensor], wraps[k]));
+      return {
+        setpoints: moves,
+        outputs: Array.from(multiply(outputs, column(moves)).data, (move, k) => gaps[k] + move),
+        inputs: Array.from(multiply(inputs, column(moves)).data, (move, j) => move + (guide?.feedsOf(run)[j] ?? 0)),
+      };
+    });
+    const changes = this.moved.map(({ setpoints }, run) =>
+      setpoints.map((move, k) => move - (before?.[run].setpoints[k] ?? 0)),
+    );
+    if (isThere || !changes.some((list) => list.some(Boolean))) return undefined;
+    const ahead = this.shifted(this.picked(sensors, setting.targets.length, this.errors), changes, -1);
+    const periods = wraps.map((wrap = 0, k) => (changes.some((list) => list[k]) ? wrap : 0));
+    return this.shifted(this.wholeTurns(ahead, periods), changes);
+  }
+
+  /** @param offsets One list for all the runs, or one for each. */
+  private shifted(vectors: Tensor, offsets: readonly (readonly number[])[], factor: 1 | -1 = 1): Tensor {
     const { batch } = this;
-    const gaps = targets.map((target, k) => target - nominalAt(this.plan.run, 'outputs', step, k));
-    const moves = sensors.map((sensor, k) => wrapped(gaps[sensor], wraps[k]));
-    const changes = moves.map((move, k) => move - (this.moved?.setpoints[k] ?? 0));
-    this.moved = {
-      setpoints: moves,
-      outputs: Array.from(multiply(outputs, column(moves)).data, (move, k) => gaps[k] + move),
-      inputs: Array.from(multiply(inputs, column(moves)).data),
-    };
-    if (!changes.some(Boolean)) return undefined;
-    const ahead = batch.shifted(this.picked(sensors, targets.length, this.errors), changes, -1);
-    const periods = changes.map((change, k) => (change ? (wraps[k] ?? 0) : 0));
-    return batch.shifted(this.wholeTurns(ahead, periods), changes);
+    if (offsets.length === 1) return batch.shifted(vectors, offsets[0], factor);
+    const each = batch.each(offsets[0].length, (data, at, run) => data.set(offsets[run], at));
+    return batch.apply(factor < 0 ? '-' : '+', vectors, each);
   }
 
   /** The multiple of each period that is nearest to its value, and 0 for a period of 0. */
@@ -191,11 +220,15 @@ export class BatchController<Tensor> {
     return design.periodic ? step % design.steps.length : Math.min(step, design.steps.length);
   }
 
-  private offsets(kind: 'outputs' | 'inputs', step: number): number[] {
+  /** Adds the channels' offsets, or takes them off. */
+  private offset(vectors: Tensor, kind: 'outputs' | 'inputs', step: number, factor: 1 | -1 = 1): Tensor {
     const { run } = this.plan;
-    return (kind === 'outputs' ? run.sensors : run.actuators).map(
-      (_, k) => nominalAt(run, kind, step, k) + (this.moved?.[kind][k] ?? 0),
-    );
+    const nominals =
+      kind === 'inputs' && this.guide?.isSafe
+        ? run.actuators.map(({ safe }) => safe)
+        : range(widthOf(run, kind)).map((k) => nominalAt(run, kind, step, k));
+    const offsets = this.moved?.map((moves) => nominals.map((value, k) => value + moves[kind][k]));
+    return this.shifted(vectors, offsets ?? [nominals], factor);
   }
 
   private picked(channels: readonly number[], count: number, vectors: Tensor, isReversed = false): Tensor {
@@ -224,7 +257,7 @@ export class BatchController<Tensor> {
       [minusL, this.x],
       [minusD, minusD ? this.read(step) : this.x],
     ]);
-    let request = batch.shifted(this.written(step, sums, true), this.offsets('inputs', step));
+    let request = this.offset(this.written(step, sums, true), 'inputs', step);
     if (this.trims) request = batch.apply('+', request, this.trims);
     let u = request;
     if (actuators.some(({ rateLimit }) => rateLimit)) {

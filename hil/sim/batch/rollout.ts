@@ -98,7 +98,11 @@ export function rollOut<Tensor>({
     const read = new Map<string, ArrayLike<number>>();
     const values: Frame['values'] = (kind) =>
       read.get(kind) ?? read.set(kind, batch.algebra.read(tensors[kind]())).get(kind) ?? [];
-    observe?.(step, { ...setting, values });
+    const referenceOf: Frame['referenceOf'] = (k, run) => {
+      const reading = step === 0 ? values('readings')[run * plan.run.sensors.length + k] : undefined;
+      return plan.movePlace(step, k, controller.guide?.referenceOf(k, run), reading);
+    };
+    observe?.(step, { ...setting, values, ...(controller.guide && { referenceOf }) });
     controller.advance(step, setting);
     plant.advance(loaded, setting.centre);
     [sensorState, actuatorState] = [sensed.state, driven.state];
