@@ -74,6 +74,8 @@ interface Track {
   readonly steps: number[];
   readonly values: number[];
   readonly errors: number[];
+  /** How far it is from its move, or Infinity if it has none. */
+  readonly lags: number[];
 }
 
 /** The standard deviation that the noise gives each sensor's true value in the steady loop, which is at one rate. */
@@ -106,17 +108,22 @@ export class BehaviourWatch {
       steps: [],
       values: [],
       errors: [],
+      lags: [],
     }));
   }
 
   observe(step: number, frame: Frame): void {
     this.targets.push(frame.targets);
-    for (const { signal, steps, values, errors } of this.tracks)
+    for (const { signal, steps, values, errors, lags } of this.tracks)
       forEachValue(this.plan, signal, step, frame, (value) => {
         if (!Number.isFinite(value)) return;
         steps.push(step);
         values.push(value);
         errors.push(errorOf(this.plan, signal, step, frame, value, 0));
+        const place = signal.kind === 'outputs' ? frame.referenceOf?.(signal.index, 0) : undefined;
+        lags.push(
+          place === undefined ? Infinity : Math.abs(wrapped(value - place, this.plan.run.sensors[signal.index].wrap)),
+        );
       });
   }
 
@@ -191,9 +198,10 @@ export class BehaviourWatch {
 
   /**
    * The error that a signal is handed, by its start, a new setpoint or a kick, is no fault of the loop's. So until it has
-   * come within `maxError`, only what lies outside the stretch from there to its target counts.
+   * come within `maxError`, only what lies outside the stretch from there to its target counts. Nor is it a fault to
+   * be where its move is.
    */
-  private strayOf({ signal, channel: { maxError, unit }, steps, values, errors }: Track): Stray | undefined {
+  private strayOf({ signal, channel: { maxError, unit }, steps, values, errors, lags }: Track): Stray | undefined {
     const { plan } = this;
     const { events, expect } = plan.scenario;
     if (!maxError || expect.bounds.some((bounded) => bounded.signal.name === signal.name)) return undefined;
@@ -216,7 +224,7 @@ export class BehaviourWatch {
       if (fresh.has(k)) handed = error;
       else if (Math.abs(error) <= maxError || error * handed < 0) handed = 0;
       if (fresh.has(k) || changes.has(k)) allowed = Math.max(FAR_BEYOND * maxError, USUAL_OVERSHOOT * Math.abs(handed));
-      const excess = Math.max(error - Math.max(0, handed), Math.min(0, handed) - error);
+      const excess = Math.min(lags[k], Math.max(error - Math.max(0, handed), Math.min(0, handed) - error));
       if (excess <= allowed) continue;
       since ??= steps[k];
       if (excess > worst.excess) worst = { excess, k };
