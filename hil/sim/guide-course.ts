@@ -11,9 +11,9 @@ import { multiply } from '../../src/numerics/linalg/product.js';
 import type { Design } from '../../src/problem/design.js';
 import { nominalAt, type Problem } from '../../src/problem/model/problem.js';
 import type { Scenario } from '../../src/problem/model/scenario.js';
-import { setpointTargets } from '../../src/synthesis/tracking/tracking.js';
+import { designIntegrators, setpointTargets } from '../../src/synthesis/tracking/tracking.js';
 import { partIntegrators } from '../../src/systems/integrators.js';
-import { controlLawOf } from './batch/control-law.js';
+import { setpointInputs } from './setpoint-inputs.js';
 
 /** A guide in the plant's units, for a controller whose integrators are states of its own. */
 export interface GuideLaw {
@@ -32,12 +32,12 @@ const laws = new WeakMap<Design, GuideLaw | undefined>();
 function lawOf(design: Design): GuideLaw | undefined {
   const { problem } = design;
   const guide = wantsGuide(problem) ? designGuide(design) : undefined;
-  const law = guide && controlLawOf(design);
-  if (!law?.setpoints) return undefined;
+  const law = guide && setpointInputs(design);
+  if (!guide || !law) return undefined;
   const endless = design.steady ?? design;
-  const { sensors, wraps, inputs } = law.setpoints;
-  const integrates = law.integral ?? partIntegrators(endless);
-  const atRest = guide?.start !== 'nominal' && integrates && unlessFailed(() => setpointTargets(endless.problem));
+  const { sensors, wraps, inputs } = law;
+  const integrates = partIntegrators(endless) ?? designIntegrators(endless);
+  const atRest = guide.start !== 'nominal' && integrates && unlessFailed(() => setpointTargets(endless.problem));
   const period = problem.stages[0].duration || ASSUMED_PERIOD;
   const setting: GuideSetting = {
     problem,
@@ -46,7 +46,7 @@ function lawOf(design: Design): GuideLaw | undefined {
     turning: sensors.filter((_, k) => wraps[k] ?? problem.tracking === 'error'),
     ...(atRest && { lacking: { sensors, inputs: subtract(atRest.inputs, inputs) } }),
   };
-  return guide && { settings: guideSettings(guide, setting), period };
+  return { settings: guideSettings(guide, setting), period };
 }
 
 /** Undefined if the design's table has no guide. */

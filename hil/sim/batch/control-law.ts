@@ -1,36 +1,20 @@
-import { trimsTakeAll, turningSetpoints } from '../../../codegen/table/turning.js';
 import { STEPS_AFTER_HANDOVER } from '../../../src/design/board/controller.js';
 import { pickColumns, range } from '../../../src/numerics/linalg/blocks.js';
-import {
-  column,
-  maxAbs,
-  scale,
-  scaleColumns,
-  subtract,
-  transpose,
-  type Matrix,
-} from '../../../src/numerics/linalg/matrix.js';
+import { column, maxAbs, scale, transpose, type Matrix } from '../../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../../src/numerics/linalg/product.js';
 import type { Design } from '../../../src/problem/design.js';
 import { nominalAt } from '../../../src/problem/model/problem.js';
 import { continued } from '../../../src/synthesis/lqg/handover.js';
 import { servoGains } from '../../../src/synthesis/tracking/anti-windup.js';
-import { designIntegrators, toldTargets, type Targets } from '../../../src/synthesis/tracking/tracking.js';
+import { designIntegrators } from '../../../src/synthesis/tracking/tracking.js';
 import type { CompensatorStep } from '../../../src/systems/compensator.js';
-import { partIntegrators } from '../../../src/systems/integrators.js';
 import { widthOf } from '../frame.js';
 import type { GuideLaw } from '../guide-course.js';
 import type { PlannedStep, RunPlan } from '../run-plan.js';
+import { setpointInputs, type SetpointInputs } from '../setpoint-inputs.js';
 import { wrapped } from '../turns.js';
 import { selection, type Batch, type Operator } from './batch.js';
 import { BatchGuide } from './batch-guide.js';
-
-/** What the setpoints do, with a column for each: `outputs` and `inputs` by its move, `states` and `trims` by its change. */
-interface SetpointLaw extends Targets {
-  /** The period of each that goes the shortest way round. */
-  readonly wraps: readonly (number | undefined)[];
-  readonly trims: Matrix;
-}
 
 type Moves = Record<'outputs' | 'inputs' | 'setpoints', readonly number[]>;
 
@@ -39,8 +23,8 @@ export interface ControlLaw {
   readonly initialState: readonly number[];
   readonly steps: readonly CompensatorStep[];
   readonly antiWindup?: readonly Matrix[];
-  /** In the part that runs forever. */
-  readonly setpoints?: SetpointLaw;
+  /** In the part that runs forever. Its `states` are what a change adds to the compensator's. */
+  readonly setpoints?: SetpointInputs;
   readonly integral?: Matrix;
   /** `controlLawOf` leaves it out. */
   readonly guide?: GuideLaw;
@@ -51,23 +35,14 @@ export function storedSteps({ steps, steady }: Design): CompensatorStep[] {
 }
 
 /** @param following How the compensator's state follows a known change in the plant's. */
-function setpointLaw(design: Design, endless: Design, following: Matrix): SetpointLaw | undefined {
-  const { feedforward, problem } = design;
-  const targets = toldTargets(endless.problem);
-  if (!targets) return undefined;
-  const turns = turningSetpoints(design, targets);
-  const inputs = feedforward ? pickColumns(feedforward.inputs, targets.sensors) : targets.inputs;
-  const takesAll = turns.includes(true) && trimsTakeAll(partIntegrators(endless));
-  const toTrims = turns.map((isTurning) => Number(isTurning && takesAll));
-  return {
-    ...targets,
-    wraps: targets.sensors.map((sensor, k) => (turns[k] ? problem.sensors[sensor].wrap : undefined)),
-    states: feedforward
-      ? pickColumns(feedforward.states, targets.sensors)
-      : scale(multiply(following, targets.states), -1),
-    inputs: subtract(inputs, scaleColumns(inputs, toTrims)),
-    trims: scaleColumns(inputs, toTrims),
-  };
+function setpointLaw(design: Design, following: Matrix): SetpointInputs | undefined {
+  const { feedforward } = design;
+  const law = setpointInputs(design);
+  if (!law) return undefined;
+  const states = feedforward
+    ? pickColumns(feedforward.states, law.sensors)
+    : scale(multiply(following, law.states), -1);
+  return { ...law, states };
 }
 
 export function controlLawOf(design: Design): ControlLaw {
@@ -81,7 +56,7 @@ export function controlLawOf(design: Design): ControlLaw {
     initialState: design.initialState,
     steps: storedSteps(design),
     antiWindup: first.antiWindup && [...first.antiWindup.slice(0, design.steps.length), ...(after?.antiWindup ?? [])],
-    setpoints: endless && hasSetpoints ? setpointLaw(design, endless, (after ?? first).following[0]) : undefined,
+    setpoints: endless && hasSetpoints ? setpointLaw(design, (after ?? first).following[0]) : undefined,
     integral: endless && designIntegrators(endless)?.gain,
   };
 }
@@ -169,7 +144,7 @@ export class BatchController<Tensor> {
   }
 
   /** Moves the offsets to the targets. Gives what the errors lose by that, unless no setpoint has changed. */
-  private follow(law: SetpointLaw, step: number, setting: PlannedStep): Tensor | undefined {
+  private follow(law: SetpointInputs, step: number, setting: PlannedStep): Tensor | undefined {
     const { guide, moved: before } = this;
     const { sensors, wraps, outputs, inputs } = law;
     const isThere = guide?.isReading;
