@@ -47,7 +47,15 @@ export type { MatrixInput, Rows } from './numerics/linalg/arguments.js';
 export type { Complex } from './numerics/linalg/complex.js';
 export type { Matrix } from './numerics/linalg/matrix.js';
 export type { LmiSolution } from './numerics/semidefinite/lmi.js';
-export type { AnyDesign, BareDesign, ControllerDesign, Design, LqgDesign, RobustDesign } from './problem/design.js';
+export type {
+  AnyDesign,
+  BareDesign,
+  ControllerDesign,
+  Design,
+  GainSchedule,
+  LqgDesign,
+  RobustDesign,
+} from './problem/design.js';
 export type { Actuator, LqgProblem, Nominal, Order, Problem, Sensor, Stage } from './problem/model/problem.js';
 export type { Scenario } from './problem/model/scenario.js';
 export type { ModelInput } from './problem/models/model-values.js';

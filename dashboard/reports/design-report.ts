@@ -21,6 +21,7 @@ import { numberText } from '../ticks.js';
 import { chart } from './chart.js';
 import { loopSection } from './loop-section.js';
 import { charts, facts, note, page, shownSignals, warnings } from './page.js';
+import { scheduleSection } from './schedule-section.js';
 import { stepSection } from './step-section.js';
 const MAX_LOAD_RESPONSES = 4;
 
@@ -132,6 +133,7 @@ export function designReport(given: AnyDesign, title: string, options: Controlle
     const responses = markup`<h2>Start and noise</h2>${note('From the initial state and with the noise: exact for the linear loop, without its limits.')}${responseCharts(design, steps)}`;
     return page(title, [
       summary,
+      scheduleSection(design),
       stepSection(design) ?? (periodic && hasPlant(problem) && simulatedLoads(design, steps)),
       responses,
       orderSection,

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { sweepDesigns } from '../../../codegen/index.js';
+import { designReport } from '../../../dashboard/index.js';
 import { tune } from '../../../hil/trials/tune.js';
 import { analyzeSchedule } from '../../../src/analysis/gain-schedule.js';
 import { restingError } from '../../../src/analysis/schedule-offset.js';
@@ -287,6 +288,13 @@ describe('a design with a schedule', () => {
     await expect(tune(scheduled)).rejects.toThrow('has a schedule');
     const files = [write('pid.json', { kp: 1 }), '--problem', write('maglev.json', maglev())];
     expect(quickly('import', ...files, '--feedback', 'negative', '-o', 'x.json').stderr).toContain('an import has one');
+  });
+
+  it('has its points and its warnings in its report', () => {
+    const page = designReport(design(parseProblem(pendulum([0, 1.6], { order: 2 })), { starts: 0 }), 'Pendulum', {
+      starts: 0,
+    });
+    expect(page).toMatch(/<h2>Schedule<\/h2>[^]*too far apart[^]*Worst between[^]*<td>1.6<\/td>/);
   });
 
   it('has a row for each point and each interval in design and analyze', () => {
