@@ -5,6 +5,7 @@ import { describe, expect, it } from 'vitest';
 import { BoardClient, serialConnector, tableId } from '../../targets/index.js';
 import { formatId } from '../../targets/protocol/messages.js';
 import { attachPlant, heater, hostOf, steady, tableOf, UnoMachine } from '../support/boards.js';
+import { guidedHeater } from '../support/guided.js';
 import { eventually, plugIn, startCortex, withBootloader } from '../support/serial.js';
 import { describeCases, example, readCase, spring, workspace } from '../support/workspace.js';
 
@@ -157,9 +158,14 @@ it('serialport reaches the Cortex-M4 on QEMU, which keeps its deadlines through 
   });
 });
 
-it.each(['f32', 'q15'])(
+it.each([
+  ['f32', heater],
+  ['q15', heater],
+  ['f32 with moves', (R) => guidedHeater(R, { maxSpeed: 100, maxAcceleration: 1000 })],
+])(
   "the sketch in %s compiles against Debian's Arduino core, and takes a push while it holds its plant",
-  async (format) => {
+  async (title, problem) => {
+    const [format] = title.split(' ');
     const hardware = '/usr/share/arduino/hardware/arduino/avr';
     const tool = (name, ...args) =>
       execFileSync(
@@ -167,7 +173,7 @@ it.each(['f32', 'q15'])(
         args.flatMap((text) => text.split(' ')),
         { cwd: folder },
       );
-    json('design', write('p.json', heater(1)), '-o', 'd.json');
+    json('design', write('p.json', problem(1)), '-o', 'd.json');
     json('build', 'd.json', '-o', 'Heater', '--target', 'sketch', '--format', format);
     const flags = `-mmcu=atmega328p -DF_CPU=16000000L -Os -flto -ffunction-sections -fdata-sections -I${hardware}/cores/arduino -I${hardware}/variants/standard`;
     const core =
@@ -191,7 +197,7 @@ it.each(['f32', 'q15'])(
     const [text, data, bss] = tool('avr-size', 'sketch.elf').toString().match(/\d+/g).map(Number);
     expect([text + data < 0x7e00, data + bss < 2048 - 380]).toEqual([true, true]);
 
-    const [old, next] = [1, 5].map((R) => tableOf(heater(R), { format }));
+    const [old, next] = [1, 5].map((R) => tableOf(problem(R), { format }));
     const machine = new UnoMachine(old, read('sketch.hex'));
     machine.outputs = () => [machine.bridges[0].takeMean()];
     const history = attachPlant(machine, [40], ([x], u) => [-2 * x + 20 * (u - 1)]);

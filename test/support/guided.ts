@@ -18,6 +18,16 @@ export const twinLags = (setpoint: object): object => ({
   sampling: { period: 0.01 },
 });
 
+/** A quick tank, h' = 10 (q - √h), with these keys on its level and on the whole problem. */
+export const quickTank = (maxEffort: number, output: object, changes: object = {}): object => ({
+  plant: { time: 'continuous', equations: { h: '10*(q - sqrt(h))' }, operatingPoint: { h: 1 } },
+  inputs: [{ name: 'q', limits: [0, 4], fullScale: 4, maxEffort, disturbance: 0.1 }],
+  outputs: [{ name: 'h', range: [0, 5], maxError: 0.1, noise: 0.01, setpoint: 1, integral: true, ...output }],
+  sampling: { period: 0.01 },
+  ...changes,
+});
+export const TANK_SCHEDULE = { schedule: { by: 'h', at: [0.5, 1.5, 4] } };
+
 /** The ball-screw axis of the EMPS benchmark, with its dry friction. */
 export const axis = (period: number): object => ({
   parameters: { M: 95.1089, Fv: 203.5034, Fc: 20.3935 },

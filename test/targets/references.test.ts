@@ -9,7 +9,7 @@ import { Command } from '../../targets/protocol/codes.js';
 import { pause } from '../../targets/protocol/link.js';
 import { floats, words, type Sample } from '../../targets/protocol/messages.js';
 import { attachPlant, heater, hostOf, MACHINES, tableOf, UnoMachine } from '../support/boards.js';
-import { guidedHeater, trapezoid, twinLags } from '../support/guided.js';
+import { guidedHeater, quickTank, TANK_SCHEDULE, trapezoid, twinLags } from '../support/guided.js';
 
 const largest = (values: number[]): number => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
 const MOVES = { maxSpeed: 10, maxAcceleration: 40 };
@@ -156,6 +156,42 @@ describe.each(Object.entries(MACHINES))('%s', (name, make) => {
       expect(error).toBeLessThan(0.25);
     });
   });
+});
+
+// The Uno's RAM does not hold two of these at once.
+describe.each(Object.entries(MACHINES).slice(1))('%s hands over', (_, make) => {
+  const moves = { setpoint: { value: 1, maxSpeed: 4, maxAcceleration: 20 } };
+  const tables = {
+    plain: () => quickTank(1, {}),
+    moving: () => quickTank(0.7, moves),
+    scheduled: () => quickTank(0.8, {}, TANK_SCHEDULE),
+    'scheduled and moving': () => quickTank(0.9, moves, TANK_SCHEDULE),
+    governed: () => quickTank(1.1, { limits: [0.2, 4] }),
+    'at another rate': () => quickTank(1, moves, { sampling: { period: 0.005 } }),
+    'by its error alone': () => quickTank(1, moves, { tracking: 'error' }),
+  };
+
+  it.each(['f32', 'q31'])(
+    'between guides and schedules with no bump, far from the operating point, in %s',
+    async (format) => {
+      const [plain, ...others] = Object.entries(tables).map(([kind, problem]) => ({
+        kind,
+        table: tableOf(problem(), { format }),
+      }));
+      const machine = await make(others[0].table);
+      const { talk, wait, push } = hostOf(machine);
+      machine.sense([2]);
+      await talk((board) => board.setSetpoint(0, 3).then(() => board.start(tableId(others[0].table))));
+      const history = attachPlant(machine, [2], ([h], q) => [10 * (q - 0.3 - Math.sqrt(h))]);
+      await wait(3000);
+      for (const { kind, table } of [...others.slice(1), ...others.flatMap((it) => [plain, it])]) {
+        const before = history.length;
+        expect((await push(table, { trial: 0.3 })).outcome).toBe('taken over');
+        const bump = largest(history.slice(before).map(({ y }) => y - 3));
+        expect(bump, kind).toBeLessThan(1e-4);
+      }
+    },
+  );
 });
 
 describe('the Uno', () => {

@@ -5,7 +5,7 @@ import { tableInImage, unoFirmware } from '../../targets/boards/uno/image.js';
 import { tableId, UNO, unoImage } from '../../targets/index.js';
 import { pause } from '../../targets/protocol/link.js';
 import { heater, hostOf, steady, tableOf, UnoMachine } from '../support/boards.js';
-import { guidedHeater } from '../support/guided.js';
+import { guidedHeater, quickTank, TANK_SCHEDULE } from '../support/guided.js';
 import { spring } from '../support/workspace.js';
 
 const [TIMSK2, RAM_END, BUSY] = [0x70, 0x8ff, UNO.busyPin];
@@ -46,6 +46,18 @@ it.each([
   ...['f32', 'q31', 'q15'].map((format) => [
     `${format}-guided`,
     (R) => tableOf({ ...guidedHeater(R, { maxSpeed: 10, maxAcceleration: 40 }), feedthrough: true }, { format }),
+  ]),
+  ...[
+    ['scheduled', { setpoint: { value: 2, maxSpeed: 1, maxAcceleration: 4 } }, TANK_SCHEDULE],
+    ['governed', { setpoint: 2, limits: [0.2, 3] }, {}],
+  ].map(([name, output, changes]) => [
+    `q31-guided, ${name},`,
+    // RAM holds such a table beside only a small one.
+    (R) =>
+      tableOf(
+        { ...(R === 1 ? quickTank(1, output, changes) : quickTank(1, {})), feedthrough: true },
+        { format: 'q31' },
+      ),
   ]),
 ])('the %s image has room on its stack for the deepest step on top of the deepest command', async (_, build) => {
   const machine = new UnoMachine(build(1));

@@ -16,7 +16,7 @@ const VARIANTS = {
   /** All that the full one can run, with the whole 16 KB for the table, but no uploads. */
   fixed: { suffix: '-fixed', tableAddress: UNO.tableAddress, sensors: 6, actuators: 4, memoryBytes: 704 },
   /** The full one, with the guide and the schedule. */
-  guided: { suffix: '-guided', tableAddress: 0x7500, sensors: 4, actuators: 2, memoryBytes: 640 },
+  guided: { suffix: '-guided', tableAddress: 0x7500, sensors: 4, actuators: 2, memoryBytes: 736 },
 } as const;
 export type UnoVariant = keyof typeof VARIANTS;
 

@@ -8,7 +8,18 @@
 /* "uno" */
 #define MINLOOP_BOARD_KIND 0x006f6e75UL
 #define MINLOOP_TICKS_PER_SECOND 16000000UL
+
+/*
+ * The serial port's ring holds a frame that arrives while a step runs. What does not fit is lost, and the host sends it again.
+ * With a guide or a schedule, the tables need that RAM more.
+ */
+#if defined(MINLOOP_GUIDE) || defined(MINLOOP_SCHEDULE)
+#define MINLOOP_CHUNK_BYTES 40
+#define RING_BYTES 64
+#else
 #define MINLOOP_CHUNK_BYTES 64
+#define RING_BYTES 128
+#endif
 
 /* The EEPROM cannot be read while it is written, so a table runs from a copy in RAM. */
 #define MINLOOP_SLOT_BYTES 512
@@ -20,7 +31,7 @@
 #define MINLOOP_BUILT_IN 0x7500
 #define MINLOOP_MAX_SENSORS 4
 #define MINLOOP_MAX_ACTUATORS 2
-#define MINLOOP_MEMORY_BYTES 640
+#define MINLOOP_MEMORY_BYTES 736
 #elif defined(MINLOOP_SERVO) && MINLOOP_UPLOADS
 #define MINLOOP_BUILT_IN 0x5000
 #define MINLOOP_MAX_SENSORS 4

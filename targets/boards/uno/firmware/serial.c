@@ -3,8 +3,6 @@
 #include "peripherals.h"
 
 #define BAUD_RATE 250000
-/* Holds 5 ms of the line while a step runs. What does not fit is lost, and the host sends it again. */
-#define RING_BYTES 128
 
 static volatile uint8_t ring[RING_BYTES], head, tail;
 
