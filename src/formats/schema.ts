@@ -19,6 +19,12 @@ export function keys<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Sha
 
 function explain(issue: z.core.$ZodIssue, parent: KeyPath): MinloopError {
   const path = [...parent, ...(issue.path as KeyPath)];
+  // In braces, YAML reads `x: min(t, 1)` as two keys, of which the second is `1)` and has no value.
+  if (issue.input === null && String(path.at(-1)).includes(')'))
+    return badKey(
+      path.slice(0, -1),
+      `has an expression that YAML has cut at a comma, before ${quoted(path.at(-1))}. Put it in quotes.`,
+    );
   if (issue.code === 'unrecognized_keys') {
     const owner = formatPath(path) || 'the file';
     const advice = suggestion(issue.keys[0], issue.message.split(', '));
