@@ -1,4 +1,4 @@
-import { buildTable, type BuildOptions, type BuiltTable } from '../codegen/table/build.js';
+import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
 import { decodeTable } from '../codegen/table/decode.js';
 import { encodeTable, type TableContent } from '../codegen/table/encode.js';
 import { ASSUMED_PERIOD } from '../codegen/table/pack.js';
@@ -18,6 +18,7 @@ import { LOST_PLANT, verdictFor, type Verdict } from './checks/verdict.js';
 import { BoardFailure } from './rigs/failure.js';
 import type { Rig, StepOutcome } from './rigs/rig.js';
 import { ScenarioPlant } from './rigs/scenario-plant.js';
+import { plainSetpointWarnings, tableFor } from './scenario-table.js';
 import { RunPlan, type StepSetting } from './sim/run-plan.js';
 
 /** What one run on the bench tests, and how its table is built. */
@@ -162,7 +163,7 @@ export class BenchRun {
   constructor(
     source: AnyDesign,
     private readonly options: HilOptions,
-    readonly table: BuiltTable = buildTable(source, options),
+    readonly table: BuiltTable = tableFor(source, options, [options.scenario]),
   ) {
     const given = table.design;
     const scenario = scenarioFor(given.problem, options.scenario);
@@ -260,6 +261,7 @@ export class BenchRun {
       ...strays,
       ...(plan.scenario.expect.holds && !failure && !this.failure ? passingWarnings(plan) : []),
       ...(plan.scenario.document.spread ? ['One run has one plant, so spread is not drawn. Use trials for that.'] : []),
+      ...plainSetpointWarnings(plan.scenario, table),
       ...rigWarnings,
       ...(isTimed || plan.scenario.expect.busy === undefined
         ? []

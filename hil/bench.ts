@@ -1,4 +1,4 @@
-import { buildTable, type BuiltTable } from '../codegen/table/build.js';
+import type { BuiltTable } from '../codegen/table/build.js';
 import { MinloopError } from '../src/errors.js';
 import type { AnyDesign } from '../src/problem/design.js';
 import { scenariosOf } from '../src/problem/fields/scenario-fields.js';
@@ -18,6 +18,7 @@ import { LinkRig } from './rigs/link-rig.js';
 import type { Rig } from './rigs/rig.js';
 import { StreamedUnoRig } from './rigs/streamed-uno-rig.js';
 import { UnoRig } from './rigs/uno-rig.js';
+import { tableFor } from './scenario-table.js';
 import { explicitRanges } from './sim/frame.js';
 
 /** A run on the bench, and the board that it is on. */
@@ -173,7 +174,7 @@ export async function runScenarios(
   options: Omit<BenchOptions, 'scenario'> & { readonly scenarios?: readonly ScenarioChoice[] } = {},
 ): Promise<SuiteReport> {
   checkBoard(options);
-  const table = buildTable(design, wiredForBoard(options));
+  const table = tableFor(design, wiredForBoard(options), options.scenarios ?? []);
   // A fault in the last scenario should not wait for the others to run.
   const planned = (options.scenarios ?? scenariosOf(table.design.problem)).map(
     (scenario) => new BenchRun(design, { ...options, scenario }, table),

@@ -27,9 +27,11 @@ export async function replayTrace(
   options: BenchOptions & { readonly name?: string } = {},
 ): Promise<ReplayReport> {
   checkBoard(options);
-  const table = buildTable(design, wiredForBoard(options));
+  const usual = buildTable(design, wiredForBoard(options));
+  const recorded = readTrace(text, options.name ?? 'trace', usual.wiring);
+  const lacksGuide = !usual.guidePlan && recorded.some(({ motions }) => motions?.some(Boolean));
+  const table = lacksGuide ? buildTable(design, { ...wiredForBoard(options), references: true }) : usual;
   const { wiring, format, bytes } = table;
-  const recorded = readTrace(text, options.name ?? 'trace', wiring);
   if (recorded.length === 0) throw new MinloopError('input', `${options.name ?? 'trace'}: The trace has no step.`);
   // This refuses a trace that lacks a reading, before any board is touched.
   const { rowsAfterEnd } = replay(

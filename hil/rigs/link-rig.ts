@@ -81,7 +81,10 @@ export class LinkRig implements Rig {
 
   async step(index: number, setting: StepSetting): Promise<StepOutcome> {
     const { referenceRuntime, u, wiring } = this;
-    const hasMoved = await this.follow(setting);
+    // In real time the board starts with its first reading, and until then takes a reference as a setpoint.
+    const hasMoved = await this.follow(
+      index === 0 && this.options.realTime ? { ...setting, motions: undefined } : setting,
+    );
     const { given } = this.orders;
     const measured = this.plant.measure(Array.from(u, Math.fround));
     let clipped = false;

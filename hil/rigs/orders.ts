@@ -1,6 +1,6 @@
 // What a host tells a board of a scenario's setpoints, and the same for the TypeScript runtime that shadows the board.
 import type { Loop } from '../../runtime/loop.js';
-import type { Motion } from '../../src/problem/nonlinear/motion.js';
+import { motionOf, type Motion } from '../../src/problem/nonlinear/motion.js';
 import type { NumberedReference } from '../../targets/protocol/references.js';
 import type { StepSetting } from '../sim/run-plan.js';
 import { asStored } from './reference-runtime.js';
@@ -38,17 +38,19 @@ export class Orders {
 
   /**
    * The orders that have yet to be sent. A table with no guide gets a moving setpoint as a new one at each step.
-   * @param ahead Seconds from the setting's step to the one that a reference will be for.
+   * @param later The setting of the step that a reference will be for.
    */
-  due({ setpoints, motions }: StepSetting, ahead = 0): Order[] {
+  due(setting: StepSetting, later = setting): Order[] {
     const { referenceRuntime, wanted, waiting } = this;
-    for (const [sensor, given] of setpoints.entries()) {
+    for (const sensor of setting.setpoints.keys()) {
+      const isReference = referenceRuntime.settings.guide && (later.motions?.[sensor] ?? setting.motions?.[sensor]);
+      const given = (isReference ? later : setting).setpoints[sensor];
       if (given === undefined || !this.isSent(sensor)) continue;
-      const moving = referenceRuntime.settings.guide && motions?.[sensor];
-      const motion = moving && {
-        value: Math.fround(moving.value + ahead * (moving.speed + (ahead * moving.acceleration) / 2)),
-        speed: Math.fround(moving.speed + ahead * moving.acceleration),
-        acceleration: Math.fround(moving.acceleration),
+      const { speed, acceleration } = later.motions?.[sensor] ?? motionOf(given);
+      const motion = isReference && {
+        value: Math.fround(given),
+        speed: Math.fround(speed),
+        acceleration: Math.fround(acceleration),
       };
       const value = motion?.value ?? asStored(referenceRuntime, Math.fround(given), sensor);
       if (motion ?? given !== wanted[sensor]) waiting[sensor] = { sensor, value, motion };

@@ -10,7 +10,7 @@ import { column, innerProduct, scaleColumns, subtract, transpose } from '../../s
 import { multiply } from '../../src/numerics/linalg/product.js';
 import type { Design } from '../../src/problem/design.js';
 import { nominalAt, type Problem } from '../../src/problem/model/problem.js';
-import type { Scenario } from '../../src/problem/model/scenario.js';
+import { needsReferences, type Scenario } from '../../src/problem/model/scenario.js';
 import { designIntegrators, setpointTargets } from '../../src/synthesis/tracking/tracking.js';
 import { partIntegrators } from '../../src/systems/integrators.js';
 import { setpointInputs } from './setpoint-inputs.js';
@@ -27,11 +27,12 @@ const DEVIATIONS = 4;
 /** A governed setpoint is at rest once a step takes it less than this share of all its way so far. */
 const CREEP = 1e-4;
 
+const wanted = new WeakMap<Design, boolean>();
 const laws = new WeakMap<Design, GuideLaw | undefined>();
 
 function lawOf(design: Design): GuideLaw | undefined {
   const { problem } = design;
-  const guide = wantsGuide(problem) ? designGuide(design) : undefined;
+  const guide = designGuide(design);
   const law = guide && setpointInputs(design);
   if (!guide || !law) return undefined;
   const endless = design.steady ?? design;
@@ -49,8 +50,10 @@ function lawOf(design: Design): GuideLaw | undefined {
   return { settings: guideSettings(guide, setting), period };
 }
 
-/** Undefined if the design's table has no guide. */
-export function guideLawOf(design: Design): GuideLaw | undefined {
+/** Undefined if the design's table has no guide, as it is or for this scenario. */
+export function guideLawOf(design: Design, scenario?: Scenario): GuideLaw | undefined {
+  if (!wanted.has(design)) wanted.set(design, wantsGuide(design.problem));
+  if (!wanted.get(design) && !(scenario && needsReferences(scenario))) return undefined;
   if (!laws.has(design)) laws.set(design, lawOf(design));
   return laws.get(design);
 }

@@ -341,6 +341,7 @@ export class RunPlan {
         if (signals.glides(k, step)) return signals.at('setpoints', k, step);
         return step > 0 && signals.glides(k, step - 1) ? { value, speed: 0, acceleration: 0 } : undefined;
       }),
+      after: (count) => this.settingAt(Math.min(step + count, this.steps - 1)),
       loads: run.actuators.map((_, j) => loads.get(j) ?? 0),
       kicks: past.flatMap((event) => (this.stepAt(event.at) === step ? event.kicks : [])),
       centre: states && { states, inputs, outputs },
@@ -356,4 +357,6 @@ export interface StepSetting {
   readonly setpoints: readonly (number | undefined)[];
   /** Those of them that move or have just stopped, with their derivatives at the time of this step's reading. */
   readonly motions?: readonly (Motion | undefined)[];
+  /** The setting so many steps later, for a host that has to send ahead. */
+  readonly after?: (steps: number) => StepSetting;
 }

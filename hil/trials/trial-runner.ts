@@ -107,7 +107,7 @@ export class TrialRunner {
 
   constructor(readonly plan: RunPlan) {
     this.expectedCost = plan.expectedCost();
-    this.law = { ...controlLawOf(plan.design), guide: guideLawOf(plan.design) };
+    this.law = { ...controlLawOf(plan.design), guide: guideLawOf(plan.design, plan.scenario) };
     this.flawOf = flawFinder(plan);
     this.verdict = verdictFor(plan, this.expectedCost);
   }

@@ -35,7 +35,7 @@ export function tuningObjective(
   costScale: number,
 ): Objective {
   // What `build` derives from the gains is held as it is, until the next batch.
-  const law = { ...controlLawOf(design), guide: guideLawOf(design) };
+  const law = { ...controlLawOf(design), guide: guideLawOf(design, draws.plan.scenario) };
   const loss = (algebra: TensorAlgebra, blocks: Blocks<Operator<Tensor>>[]): Tensor => {
     const batch = new Batch(algebra, draws.seeds.length);
     const controller = new BatchController(batch, draws.plan, law, blocks, BOUND);
