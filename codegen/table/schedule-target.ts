@@ -1,6 +1,5 @@
 // What chooses the equilibrium at which a scheduled loop aims. If a reading that the loop moves did, that would be
 // feedback which no design knows of, so a setpoint does wherever there is one.
-import { MinloopError, short } from '../../src/errors.js';
 import { pickRows, range } from '../../src/numerics/linalg/blocks.js';
 import { maxAbs } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
@@ -24,17 +23,8 @@ function isSteered({ stages: [{ A, B, C, D }] }: Problem, sensor: number, span: 
   return gains.some((gain) => maxAbs(gain) > 1e-14 * span * maxAbs(B));
 }
 
-/** @throws MinloopError if the schedule's sensor wraps, and a point lies half a turn or more from the nominal value. */
 export function scheduleTarget(problem: Problem, { sensor: by, at, designs }: GainSchedule): ScheduleTarget {
   const { sensors } = problem;
-  const { name, wrap = Infinity } = sensors[by];
-  const nominal = nominalAt(problem, 'outputs', 0, by);
-  const beyond = at.find((point) => Math.abs(point - nominal) > wrap / 2);
-  if (beyond !== undefined)
-    throw new MinloopError(
-      'input',
-      `${name} wraps, and schedule.at has ${beyond}, over half a turn from its ${short(nominal)} at plant.operatingPoint. Move that to the middle of the points.`,
-    );
   for (const sensor of [by, ...range(sensors.length)].filter((k) => sensors[k].setpoint)) {
     const values = designs.map((point) => nominalAt(point.problem, 'outputs', 0, sensor));
     const least = 1e-6 * Math.max(...values.map(Math.abs), sensors[sensor].maxError ?? 0);
