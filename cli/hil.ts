@@ -5,6 +5,7 @@ import type { BenchOptions, BenchReport } from '../hil/bench.js';
 import type { HilReport } from '../hil/bench-run.js';
 import { BOARDS, boardTitle, pinLevelProfile, type EmulatedBoard } from '../hil/boards.js';
 import { moveText, peakText, trackingText } from '../hil/checks/behaviour-text.js';
+import { limitUseText } from '../hil/checks/limit-use.js';
 import type { TrackingError } from '../hil/checks/tracking.js';
 import { stepText } from '../src/analysis/step-figures.js';
 import { MinloopError } from '../src/errors.js';
@@ -84,6 +85,7 @@ function runRows(run: BenchReport, place: string, isNamed: boolean): Row[] {
     ...(checks[0].name === 'board' && checks[0].passed ? costs : []),
     ...run.setpointSteps.map((step): Row => ['Step', `${moveText(step)}: ${stepText(step)}`]),
     ...peakRows(run),
+    ...(run.limits ?? []).map((use): Row => ['Limit', limitUseText(use)]),
     ...trackingRows(run.trackingErrors),
     ...checks
       .filter(({ name }) => name !== 'board' && name !== 'holds')

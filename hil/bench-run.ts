@@ -12,6 +12,7 @@ import type { Motion } from '../src/problem/nonlinear/motion.js';
 import { scenarioFor, type ScenarioChoice } from '../src/problem/scenario-choice.js';
 import { BehaviourWatch, type Peak, type RunStep } from './checks/behaviour.js';
 import { diagnose, flawFinder, passingWarnings } from './checks/diagnosis.js';
+import { limitUses, limitWarnings, type LimitUse } from './checks/limit-use.js';
 import { monitorsOf, type Check, type Monitor } from './checks/monitors.js';
 import { TrackingWatch, type TrackingError } from './checks/tracking.js';
 import { LOST_PLANT, verdictFor, type Verdict } from './checks/verdict.js';
@@ -71,6 +72,8 @@ export interface HilReport {
   /** How each sensor followed each new setpoint, and each signal's extremes. Both are of true values, and not of readings. */
   readonly setpointSteps: RunStep[];
   readonly peaks: Peak[];
+  /** For each output and state that has `limits`: how near it came to them. */
+  readonly limits?: LimitUse[];
   /** How far each sensor that is held was from where it should be, over the window of `expect.tracking` or the whole run. */
   readonly trackingErrors?: TrackingError[];
   /** The longest step, conversions included, and the shortest period. */
@@ -255,8 +258,10 @@ export class BenchRun {
     const failure = checks.flatMap(({ passed, message }) => (passed ? [] : [message])).join(' ') || undefined;
     const inSteps = (count: number, what: string): string[] => (count ? [`${what} in ${counted(count, 'step')}.`] : []);
     const { setpointSteps, peaks, warnings: strays } = this.behaviour.report(resolutions);
+    const limits = limitUses(plan.run, trace);
     const warnings = [
       ...table.warnings,
+      ...limitWarnings(plan, limits),
       ...(missed && plan.mayMiss ? [missed] : []),
       ...strays,
       ...(plan.scenario.expect.holds && !failure && !this.failure ? passingWarnings(plan) : []),
@@ -274,6 +279,7 @@ export class BenchRun {
     return {
       ...{ scenario: plan.scenario.name, seed, passed: !failure, failure, checks, warnings, steps: trace.length },
       ...{ cost: this.plant.cost, expectedCost, setpointSteps, peaks, trackingErrors: this.tracking.errorsOf(0) },
+      ...(limits.length > 0 && { limits }),
       steadyErrors: plan.leavesNominal && !this.failure ? (verdict.steadyErrors?.(0) ?? {}) : undefined,
       ...{ worstCycles: tally.busyCycles, periodCycles, cyclesPerSecond, latency, overflows, table, trace },
       signal: (name) => signalIn(trace, plan.run, name),

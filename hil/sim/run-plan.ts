@@ -315,6 +315,12 @@ export class RunPlan {
     return Math.max(0, whole + (noise ** 2 - 1) * ofNoise) / this.span;
   }
 
+  /** The setpoint that the board takes for this one, which the limits of outputs and states may not allow. */
+  private reachable(sensor: number, setpoint: number): number {
+    const channel = guideLawOf(this.design)?.settings.channels.find((guided) => guided.sensor === sensor);
+    return channel ? Math.min(Math.max(setpoint, channel.low), channel.high) : setpoint;
+  }
+
   /** What the scenario has reached by a step. */
   settingAt(step: number): PlannedStep {
     const { run, signals, targets: moves } = this;
@@ -324,9 +330,10 @@ export class RunPlan {
         new Map(past.flatMap((event) => event[key]).map(([k, value]) => [k, signals.at(key, k, step)?.value ?? value])),
     );
     const nominal = (k: number): number => nominalAt(run, 'outputs', step, k);
-    const targets = run.sensors.map(
-      ({ setpoint }, k) => (this.isEndless(step) ? (setpoints.get(k) ?? setpoint?.value) : undefined) ?? nominal(k),
-    );
+    const targets = run.sensors.map(({ setpoint }, k) => {
+      const asked = this.isEndless(step) ? (setpoints.get(k) ?? setpoint?.value) : undefined;
+      return asked === undefined || signals.glides(k, step) ? (asked ?? nominal(k)) : this.reachable(k, asked);
+    });
     const move = moves ? column(moves.sensors.map((k) => targets[k] - nominal(k))) : zeros(0, 1);
     const [states, inputs, outputs] =
       move.data.some(Boolean) && moves

@@ -65,12 +65,17 @@ function planLimitedGuide(controller: Design, takesReferences: boolean): GuidePl
   const found = limitGroups(controller);
   const isGoverned = found.groups.length > 0;
   const plans = planSetpoints(problem, found.loop, !isGoverned);
-  const { guide, summary, warnings } = keepLimits(found, guideOf(problem, plans), takesReferences);
+  const free = guideOf(problem, plans);
+  const { guide, summary, warnings } = keepLimits(
+    found,
+    isGoverned ? { ...free, start: softStart(problem) } : free,
+    takesReferences,
+  );
   const isLimited = ({ name }: MoveSummary): boolean => summary.setpoints.some((setpoint) => setpoint.name === name);
   const kept = (given: GuidedSetpoint): GuidedSetpoint =>
     guide.setpoints.find(({ sensor }) => sensor === given.sensor) ?? given;
   return {
-    guide: isGoverned ? { ...guide, start: softStart(problem) } : guide,
+    guide,
     moves: plans.map((plan) => limitedMove(plan.summary, plan.setpoint, kept(plan.setpoint))),
     limits: summary,
     // No move asks too much of an actuator once the limits are kept.

@@ -119,19 +119,22 @@ export function keepLimits(
   const setpoints = [...guide.setpoints];
   const governors: Governor[] = [];
   const limited: LimitedSetpoint[] = [];
+  const sticking: string[] = [];
   const among = (matrix: Matrix, places: readonly number[]): Matrix => pickColumns(pickRows(matrix, places), places);
   // A move's proof knows only its own group's leads.
   const leadMask = generate(setpoints.length, setpoints.length, () => 1);
   for (const { members, loop: bounded } of groups) {
     const sensors = members.map((i) => problem.sensors[loop.sensors[i]]);
-    const { box, moves, governor, isJoint, trips } = keepBounds({
+    const { box, moves, governor, isJoint, mayStick, trips } = keepBounds({
       loop: bounded,
       ranges: members.map((i) => ranges[i]),
+      first: members.map((i, k) => (sensors[k].setpoint?.value ?? origins[i]) - origins[i]),
       lead: { speed: among(guide.speedLead, members), acceleration: among(guide.accelerationLead, members) },
       period: loop.period,
       moves: members.map((i) => setpoints[i]),
       takesReferences: takesReferences || sensors.some(({ setpoint }) => setpoint?.feedforward),
     });
+    if (mayStick) sticking.push(...sensors.map(({ name }) => name));
     if (governor)
       governors.push(
         placed(
@@ -176,8 +179,16 @@ export function keepLimits(
       speedLead: reordered(guide.speedLead),
       accelerationLead: reordered(guide.accelerationLead),
       governors,
+      start: sticking.length ? 'nominal' : guide.start,
     },
     summary: { kept: [...found.affected], setpoints: limited },
-    warnings: warningsOf(found, limited),
+    warnings: [
+      ...warningsOf(found, limited),
+      ...(sticking.length
+        ? [
+            `${sticking.join(' and ')} could start where they cannot rest together, so there is no soft start. The limits are kept only from a start at the operating point.`,
+          ]
+        : []),
+    ],
   };
 }

@@ -165,6 +165,10 @@ export function groupsOf(whole: BoundedLoop, spans: readonly number[]): { groups
   return { groups, affected: new Set(signals.flatMap(({ limit }, s) => (limit && movers[s].length ? [limit] : []))) };
 }
 
+export function within([low, high]: Bounds, value: number): number {
+  return Math.min(Math.max(value, low), high);
+}
+
 /** The least and the most of `gains` times a point of the box. */
 export function extremes(gains: readonly number[], box: readonly Bounds[]): Bounds {
   const total = (pick: typeof Math.min): number =>

@@ -1,12 +1,13 @@
 // How one group of setpoints keeps its bounds: by moves alone, or by a governor.
-import { columnBlock } from '../../numerics/linalg/blocks.js';
+import { columnBlock, range } from '../../numerics/linalg/blocks.js';
 import { at, fromRows, toRows } from '../../numerics/linalg/matrix.js';
+import { Random } from '../../numerics/linalg/random.js';
 import type { Governor } from '../../problem/model/guide.js';
 import type { Bounds } from '../../problem/model/problem.js';
 import { admissibleSet, type AdmissibleSet, type Inequality } from './admissible.js';
 import { sizeOf, type BoundedLoop } from './bounded-loop.js';
-import { arrivalSteps } from './governed-run.js';
-import { extremes } from './groups.js';
+import { arrivalSteps, valueOf } from './governed-run.js';
+import { extremes, within } from './groups.js';
 import { moveTime, provedMoves, type GroupLead, type Move } from './move-bound.js';
 import { mayRest, prunedRows } from './pruning.js';
 
@@ -18,6 +19,8 @@ export interface Keeping {
   readonly governor?: Omit<Governor, 'first' | 'count'>;
   /** Whether the setpoints also bound each other at rest, so that not every corner of the box can be reached. */
   readonly isJoint: boolean;
+  /** Whether a governor that started at such a corner could stay there for good. */
+  readonly mayStick?: boolean;
   /** For each setpoint: a long change from the operating point, and about the steps that it takes. */
   readonly trips: readonly { readonly change: number; readonly steps: number }[];
 }
@@ -25,6 +28,8 @@ export interface Keeping {
 export interface KeepingRequest {
   readonly loop: BoundedLoop;
   readonly ranges: readonly Bounds[];
+  /** The setpoints of a run that has been given none. */
+  readonly first: readonly number[];
   readonly lead: GroupLead;
   readonly period: number;
   readonly moves: readonly Move[];
@@ -51,7 +56,30 @@ function governorOf({ model: { E, P } }: AdmissibleSet, rows: readonly Inequalit
   };
 }
 
-export function keepBounds({ loop, ranges, lead, period, moves, takesReferences }: KeepingRequest): Keeping {
+const TRIED_STARTS = 5000;
+
+/** Whether some point of the box is past a row at rest, and would have to go further past it on its way to `first`. */
+function mayStick({ box, model }: AdmissibleSet, rows: readonly Inequality[], first: readonly number[]): boolean {
+  const random = new Random(1);
+  const none = range(model.E.rows).fill(0);
+  return range(TRIED_STARTS).some(() => {
+    // A start is clamped, so it often lies on a face.
+    const start = box.map(([low, high]) => within([low, high], low + (1.5 * random.uniform() - 0.25) * (high - low)));
+    const resting = Float64Array.of(...none, ...start, ...start.map(() => 0));
+    const heading = Float64Array.of(
+      ...none,
+      ...start.map(() => 0),
+      ...box.map((ends, i) => within(ends, first[i]) - start[i]),
+    );
+    return rows.some((row) =>
+      valueOf(row, heading) > 0
+        ? valueOf(row, resting) > row.high
+        : valueOf(row, heading) < 0 && valueOf(row, resting) < row.low,
+    );
+  });
+}
+
+export function keepBounds({ loop, ranges, first, lead, period, moves, takesReferences }: KeepingRequest): Keeping {
   const set = admissibleSet(loop, ranges);
   const { box, settling } = set;
   const origin = box.map(() => 0);
@@ -93,5 +121,12 @@ export function keepBounds({ loop, ranges, lead, period, moves, takesReferences 
     if (proved === moves || isSooner) return { box, moves: proved, isJoint, trips };
   }
   const rows = prunedRows(set);
-  return { box, moves, governor: governorOf(set, rows), isJoint, trips: governedTrips(rows) };
+  return {
+    box,
+    moves,
+    governor: governorOf(set, rows),
+    isJoint,
+    mayStick: isJoint && mayStick(set, rows, first),
+    trips: governedTrips(rows),
+  };
 }

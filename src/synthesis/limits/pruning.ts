@@ -5,6 +5,7 @@ import { Random } from '../../numerics/linalg/random.js';
 import type { Bounds } from '../../problem/model/problem.js';
 import type { AdmissibleSet, Inequality } from './admissible.js';
 import { GovernedRun, valueOf } from './governed-run.js';
+import { within } from './groups.js';
 
 /** Part of a sequence: the setpoints head for `target` for this many steps. */
 interface Leg {
@@ -122,9 +123,7 @@ class Pruner {
     run.restAt(start);
     for (const leg of legs) {
       const from = [...run.setpoints];
-      const to = leg.target.map((value, i) =>
-        Math.min(Math.max(value + (leg.isRelative ? from[i] : 0), set.reach[i][0]), set.reach[i][1]),
-      );
+      const to = leg.target.map((value, i) => within(set.reach[i], value + (leg.isRelative ? from[i] : 0)));
       for (let steps = 0, taken = 0; steps < leg.steps; taken++) {
         const share = leg.isRamp ? (steps + 1) / leg.steps : 1;
         for (let i = 0; i < to.length; i++) target[i] = from[i] + share * (to[i] - from[i]);
