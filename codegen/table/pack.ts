@@ -6,7 +6,7 @@ import { STEPS_AFTER_HANDOVER, type BoardController } from '../../src/design/boa
 import type { GuidePlan } from '../../src/design/board/guide.js';
 import { MinloopError } from '../../src/errors.js';
 import { integralTimes, type Design } from '../../src/problem/design.js';
-import { hasPlant, usesServo, type StepSchedule } from '../../src/problem/model/problem.js';
+import { ASSUMED_PERIOD, hasPlant, usesServo, type StepSchedule } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
 import type { Compensator } from '../../src/systems/compensator.js';
 import type { Parted } from '../../src/systems/integrators.js';
@@ -25,8 +25,7 @@ import { coreSizes, decodedBank, partialSums, withBank } from './trims.js';
 import { FormatMisfit } from './vectors.js';
 import { deriveWiring, rangeWarnings } from './wiring.js';
 
-/** For a discrete plant whose problem file gives no period. */
-export const ASSUMED_PERIOD = 0.01;
+export { ASSUMED_PERIOD };
 
 /** A table, and what it costs as decoded from its own bytes. */
 export interface Packed {

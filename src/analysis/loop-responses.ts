@@ -5,7 +5,7 @@ import { add, identity, scale, shifted, subtract, zeros, type Matrix } from '../
 import { multiply } from '../numerics/linalg/product.js';
 import { eigenvalues } from '../numerics/linalg/schur.js';
 import type { Design } from '../problem/design.js';
-import { hasPlant, type Problem } from '../problem/model/problem.js';
+import { ASSUMED_PERIOD, hasPlant, type Problem } from '../problem/model/problem.js';
 import { servoGains } from '../synthesis/tracking/anti-windup.js';
 import type { LoopTerms, SetpointLoop } from '../synthesis/tracking/setpoint-loop.js';
 import { toldTargets, withIntegrators } from '../synthesis/tracking/tracking.js';
@@ -79,7 +79,7 @@ export class LinearLoop {
     const fed = this.advance(zeros(jump.rows, m), { offset: identity(m) });
     return {
       sensors,
-      period: this.design.problem.stages[0].duration || 1,
+      period: this.design.problem.stages[0].duration || ASSUMED_PERIOD,
       horizon: Math.ceil(this.horizon),
       free,
       ofSetpoints: { ...forced, next: subtract(forced.next, jump) },

@@ -1,6 +1,9 @@
 import { zeros, type Matrix } from '../../numerics/linalg/matrix.js';
 import type { Disturbance, Leak } from './lasting.js';
 
+/** In seconds: how often a board steps if the problem has no period. */
+export const ASSUMED_PERIOD = 0.01;
+
 /** What a step does at the board's pins. */
 export interface StepSchedule {
   /** The sensors that make up y, counted from 0, in rising order. */

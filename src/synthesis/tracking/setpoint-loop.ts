@@ -15,7 +15,7 @@ export interface LoopTerms {
 export interface SetpointLoop {
   /** The sensor of each entry of g, in rising order. */
   readonly sensors: readonly number[];
-  /** In seconds, or 1 if the problem has none. */
+  /** In seconds, as a board steps. */
   readonly period: number;
   /** In steps: by then every response has died away. */
   readonly horizon: number;

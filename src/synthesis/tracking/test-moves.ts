@@ -31,17 +31,27 @@ const SETTLED = 0.02;
 /** A move is followed for this many settling times after its end. */
 const TAIL = 2;
 
-/** The quickest move in whole steps: it speeds up, cruises and slows down. */
-function trapezoid(distance: number, { maxSpeed, maxAcceleration }: MoveLimits, period: number): Segment[] {
-  const peak = Math.min(maxSpeed, Math.sqrt(distance * maxAcceleration));
-  const ramp = Math.max(1, Math.ceil(peak / maxAcceleration / period - 1e-9));
-  const cruise = Math.max(0, Math.ceil(distance / peak / period - ramp - 1e-9));
-  const acceleration = distance / (ramp * (ramp + cruise) * period * period);
-  return [
-    { steps: ramp, acceleration },
-    { steps: cruise, acceleration: 0 },
-    { steps: ramp, acceleration: -acceleration },
+/** The quickest move in whole steps over about `wanted`: it speeds up, cruises and slows down. */
+function trapezoid(
+  wanted: number,
+  { maxSpeed, maxAcceleration }: MoveLimits,
+  period: number,
+): { segments: Segment[]; distance: number } {
+  const peak = Math.min(maxSpeed, Math.sqrt(wanted * maxAcceleration), wanted / period);
+  const whole = Math.floor(peak / maxAcceleration / period + 1e-9);
+  const reached = whole * period * maxAcceleration;
+  // One more step gains what is left of the speed.
+  const ramp = [
+    { steps: whole, acceleration: maxAcceleration },
+    { steps: 1, acceleration: (peak - reached) / period },
   ];
+  const ramps = (reached * whole + reached + peak) * period;
+  const cruise = Math.max(0, Math.round((wanted - ramps) / (peak * period)));
+  const braking = ramp.toReversed().map(({ steps, acceleration }) => ({ steps, acceleration: -acceleration }));
+  return {
+    segments: [...ramp, { steps: cruise, acceleration: 0 }, ...braking],
+    distance: ramps + cruise * peak * period,
+  };
 }
 
 /** Tries references on one setpoint of a loop, with the others kept still. */
@@ -84,9 +94,10 @@ export class MoveTester implements SeriesScales {
   }
 
   /** One outcome for each of `kinds`. */
-  move(kinds: readonly ReferenceGains[], distance: number, limits: MoveLimits): MoveOutcome[] {
+  move(kinds: readonly ReferenceGains[], wanted: number, limits: MoveLimits): MoveOutcome[] {
     const { index, sizes, gain, holding, response } = this;
     const { period } = response.loop;
+    const { segments, distance } = trapezoid(wanted, limits, period);
     const tail = { steps: Math.ceil((TAIL * this.settlingTime) / period), acceleration: 0 };
     const outcomes = kinds.map(() => ({
       ...{ distance, error: 0, overshoot: 0, gap: 0 },
@@ -96,7 +107,7 @@ export class MoveTester implements SeriesScales {
     // A feed of the value leaves no steady error.
     const ends = kinds.map(([value]) => (value.data.filter(Boolean).length > 1 ? 1 : gain) * distance);
     let before = { step: -1, u: zeros(holding.length, kinds.length) };
-    for (const sample of response.samples(kinds, [...trapezoid(distance, limits, period), tail])) {
+    for (const sample of response.samples(kinds, [...segments, tail])) {
       const { y, u, reference, step } = sample;
       for (const [c, outcome] of outcomes.entries()) {
         const output = at(y, index, c);

@@ -94,6 +94,19 @@ describe('a lead', () => {
     expect(Math.max(...positions.slice(300).map((x, k) => Math.abs(x - sine(300 + k))))).toBeLessThan(1e-3);
   });
 
+  it('is per second of the period that a board assumes, in a problem with none', () => {
+    const problem = { ...cart({}), plant: { time: 'discrete', A: 0.9, B: 0.1, C: 1 }, sampling: {} };
+    const loop = new Loop(buildTable(designed(problem), { references: true }).bytes);
+    const u = new Float64Array(1);
+    let x = 0;
+    for (let step = 0; step < 100; step++) {
+      loop.setReference(0, 0.01 * step, 0.01 / loop.header.period, 0);
+      loop.step([x], u);
+      x = 0.9 * x + 0.1 * u[0];
+    }
+    expect(x).toBeCloseTo(1, 4);
+  });
+
   it('stays within a quarter turn of a sensor that wraps', () => {
     const { guide, moves } = planOf(designed(cart({ maxSpeed: 2, maxAcceleration: 20 }, {}, { wrap: 0.2 })));
     expect(moves[0].objection).toBe('gap');
@@ -139,6 +152,10 @@ describe('a move', () => {
     expect(Math.max(...positions) / 1.5).toBeCloseTo(1, 2);
   });
 
+  it('counts the whole acceleration of a ramp of few steps', () => {
+    expect(planOf(designed(cart({ maxSpeed: 2, maxAcceleration: 24 }))).moves[0].objection).toBe('effort');
+  });
+
   it.each([
     [{ limits: [-1, 1] }, /times what the limits of force leave/],
     [{ rateLimit: 2 }, /times the rateLimit of force/],
@@ -155,7 +172,10 @@ describe('a move', () => {
   it.each([
     [{ ...cart(MOVE), horizon: 1 }, /setpoint needs an infinite horizon/],
     [cart(MOVE, {}, { every: 2 }), /setpoint needs a constant plant at one rate/],
-    [{ ...cart(MOVE, { loss: 0.1 }), plant: { time: 'discrete', A: 0.5, B: 1, C: 1 } }, /maxSpeed cannot go with the packet loss of force/],
+    [
+      { ...cart(MOVE, { loss: 0.1 }), plant: { time: 'discrete', A: 0.5, B: 1, C: 1 } },
+      /maxSpeed cannot go with the packet loss of force/,
+    ],
     [cart({ maxSpeed: 0 }), /maxSpeed must be/],
     [cart({ maxAcceleration: -1 }), /maxAcceleration must be/],
     [{ ...cart(MOVE), plant: { time: 'discrete', A: 0.5, B: 1, C: 1 }, sampling: {} }, /needs sampling.period/],
