@@ -3,8 +3,10 @@ import { HIGHEST_FIXED, LOWEST_FIXED, MAX_FRACTION_BITS } from './format.js';
 /** Where the vectors come from: the table itself, or the blends of its schedule. */
 export interface VectorSource {
   readonly view: DataView;
-  /** Takes the next vector, and returns where its `size` bytes start in `view`. */
+  /** Takes the next vector, and returns where its `size` bytes start in `view`, or -1 if it is to be left out. */
   claim(size: number): number;
+  /** Whether a vector whose factor is zero is left out too. */
+  readonly skipsZero?: boolean;
 }
 
 /** The operations of a step in one number format. They act on places in memory, so that no number is boxed. */
@@ -53,8 +55,8 @@ export class FloatArithmetic implements Arithmetic {
   dot(into: number, first: number, length: number, onTop: boolean): void {
     const { memory, reader } = this;
     const at = reader.claim(4 * length);
-    let sum = length ? -0 : 0;
-    for (let i = 0; i < length; i++)
+    let sum = length && at >= 0 ? -0 : 0;
+    for (let i = 0; at >= 0 && i < length; i++)
       sum = fround(sum + fround(reader.view.getFloat32(at + 4 * i, true) * memory[first + i]));
     memory[into] = onTop ? memory[into] + sum : sum;
   }
@@ -62,6 +64,7 @@ export class FloatArithmetic implements Arithmetic {
   addMultiple(factor: number, length: number, first = 0): void {
     const { memory, reader } = this;
     const at = reader.claim(4 * length);
+    if (at < 0 || (reader.skipsZero && memory[factor] === 0)) return;
     for (let i = 0; i < length; i++)
       memory[first + i] += fround(reader.view.getFloat32(at + 4 * i, true) * memory[factor]);
   }
@@ -112,7 +115,7 @@ export class FixedArithmetic implements Arithmetic {
     let sum = 0;
     if (length) {
       const at = reader.claim(1 + width * length);
-      sum = this.shift(this.sumOfProducts(at, first, length), at);
+      if (at >= 0) sum = this.shift(this.sumOfProducts(at, first, length), at);
     }
     memory[into] = onTop ? this.saturate(memory[into] + sum) : sum;
   }
@@ -121,6 +124,7 @@ export class FixedArithmetic implements Arithmetic {
     if (!length) return;
     const { memory, reader, width } = this;
     const at = reader.claim(1 + width * length);
+    if (at < 0) return;
     const value = this.shift(memory[factor], at);
     for (let i = 0; i < length; i++)
       memory[first + i] = this.saturate(memory[first + i] + this.product(at + 1 + width * i, value));
@@ -149,6 +153,7 @@ export class FixedArithmetic implements Arithmetic {
     memory[into] = 0;
     if (!length) return 0;
     const at = reader.claim(1 + width * length);
+    if (at < 0) return 0;
     const shift = reader.view.getInt8(at);
     const isKept = shift < 0 && shift >= -MAX_FRACTION_BITS;
     const sum = this.sumOfProducts(at, first, length);

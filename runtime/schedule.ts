@@ -45,6 +45,7 @@ export function readSchedule(
 export class Schedule implements VectorSource {
   /** The blended items. */
   readonly view: DataView;
+  readonly skipsZero = true;
   /** Which blend the next items take. */
   by: number = By.reading;
 
@@ -56,8 +57,8 @@ export class Schedule implements VectorSource {
   private readonly width: number;
   private next = 0;
   private turn = 0;
-  /** 2 until the first reading and 1 until the second. So long, an item that is not due takes its nearest point's numbers. */
-  private fresh = 2;
+  /** Counts down the first two steps' beginnings and readings. Until 0 all items are due and, with a stride, take their nearest point's numbers. */
+  private fresh = 4;
 
   /** @param top The blended items are kept just below this place in the memory. */
   constructor(
@@ -75,17 +76,18 @@ export class Schedule implements VectorSource {
 
   /** Whether the readings just taken are the first, at which the plant is taken to be at rest. */
   get isStarting(): boolean {
-    return this.fresh === 1;
+    return this.fresh === 2;
   }
 
   restart(): void {
     for (const list of [this.bytes, this.points, this.weights]) list.fill(0);
     this.by = By.reading;
     this.turn = this.settings.stride - 1;
-    this.fresh = 2;
+    this.fresh = 4;
   }
 
   beginStep(): void {
+    if (this.fresh) this.fresh--;
     this.next = 0;
     this.turn = (this.turn + 1) % this.settings.stride;
   }
@@ -108,7 +110,7 @@ export class Schedule implements VectorSource {
     weights[by] = 0;
     for (points[by] = 0; points[by] + 1 < this.settings.points; points[by]++, at += 4) {
       this.load(slot + 1, this.reader.view, at);
-      if (!(memory[slot] > memory[slot + 1])) return;
+      if (points[by] === 0 && !(memory[slot] > memory[slot + 1])) return;
       const value = memory[slot];
       this.load(slot, this.reader.view, at + 4);
       if (!(value < memory[slot])) {
@@ -145,7 +147,9 @@ export class Schedule implements VectorSource {
   /** Takes the next vector, whose blend has `size` bytes, and returns where that is in `view`. */
   claim(size: number): number {
     const shifts = this.isFloat ? 0 : 1;
-    return size && this.blend(size - shifts, this.width, shifts);
+    const kept = size && this.blend(size - shifts, this.width, shifts);
+    // The first step has every item to fill, and no time for products of the gains.
+    return this.fresh > 1 && this.by === By.reading ? -1 : kept;
   }
 
   private load(slot: number, view: DataView, at: number): void {
@@ -164,7 +168,7 @@ export class Schedule implements VectorSource {
     if (shifts) bytes[kept] = reader.bytes[item];
     const weight = this.weights[this.by];
     const from = item + shifts + size * this.points[this.by];
-    if (isDue && weight !== 0) {
+    if (!(this.fresh && stride !== 1) && weight !== 0) {
       for (let k = 0; k < size; k += width) this.between(kept + shifts + k, from + k, from + size + k, width);
     } else {
       const nearest = weight < (this.isFloat ? 0.5 : FIXED_WEIGHT / 2) ? from : from + size;

@@ -11,7 +11,9 @@ import { storedVectors } from './stored-step.js';
 import { vectorBytes } from './vectors.js';
 
 /** The most steps by which a coefficient may lag its sensor. */
-const MAX_STRIDE = 8;
+const MAX_STRIDE = 12;
+/** The share of the cycles that the firmware leaves which a step is meant to take. */
+const USABLE = 0.85;
 /** The turn of an item that is the same at every point. */
 const NEVER = 255;
 /** An item whose numbers differ by less than this share from point to point differs only by rounding. */
@@ -96,12 +98,10 @@ export function scheduledCycles(
   const costOf = (item: Pick<BlendedItem, 'entries'>): number => cyclesOf(item, variants.length, costs);
   const dueIn = (turn: number): number =>
     items.reduce((sum, item, k) => sum + (turns[k] === turn ? costOf(item) : 0), 0);
-  // The first step also does what is not due, by copying, but its products are of zeros.
-  const early = (item: BlendedItem): number => (item.entries ? costs.copiedByte * item.bytes : costOf(item));
-  const first = items.reduce(
-    (sum, item, k) => sum + (turns[k] && early(item)) - costs.idleEntry * item.entries,
-    dueIn(0),
-  );
+  // With a stride, the first step copies every item, but its products are of zeros.
+  const early = (item: BlendedItem): number =>
+    item.entries ? costs.copiedByte * item.bytes - costs.idleEntry * item.entries : costOf(item);
+  const first = turns.some(Boolean) ? items.reduce((sum, item) => sum + early(item), 0) : 0;
   const plain = variants.map((step) =>
     worstCycles([{ runs: 0, steps: [step] }], format, sensors.length, actuators.length, model),
   );
@@ -126,9 +126,13 @@ export function roundFor(
   const items = blendedItems(variants, content.format);
   const costOf = (item: BlendedItem): number => cyclesOf(item, variants.length, cycles.withSchedule[content.format]);
   const spare = variants[0].duration * cyclesPerSecond - firmwareCycles(cycles, content.wiring);
-  const fits = (stride: number): boolean =>
-    scheduledCycles(variants, content, turnsOf(items, stride, costOf), cycles) < spare;
-  const stride = range(MAX_STRIDE, 1).find(fits) ?? 1;
+  const estimates = range(MAX_STRIDE, 1).map((length) =>
+    scheduledCycles(variants, content, turnsOf(items, length, costOf), cycles),
+  );
+  const least = Math.min(...estimates);
+  // An overrun stops the board, so a tight period gets the quickest step that there is.
+  const wanted = least < spare ? Math.max(least, USABLE * spare) : Infinity;
+  const stride = 1 + estimates.findIndex((estimate) => estimate <= wanted);
   // With a stride of 1 the items take turns in one place.
   const bytes = items.reduce((total, item) => (stride === 1 ? Math.max(total, item.bytes) : total + item.bytes), 0);
   return { stride, turns: turnsOf(items, stride, costOf), values: Math.ceil(bytes / 4) };

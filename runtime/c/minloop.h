@@ -86,7 +86,7 @@ typedef struct {
     uint16_t values;
     uint16_t longest; /* The most bytes that one point may have of an item. */
     uint8_t turn, flash, by_target;
-    uint8_t fresh; /* 2 until the first reading, and 1 until the second. */
+    uint8_t fresh; /* Counts down the first two steps' beginnings and readings. */
     uint8_t *first, *next, *end; /* The blended items. */
     minloop_blend blends[2];     /* For the gains, and for the equilibrium. */
 } minloop_schedule;

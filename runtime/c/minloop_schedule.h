@@ -51,7 +51,9 @@ MINLOOP_OUTLINE void minloop_locate(minloop *loop, const uint8_t *at, minloop_bl
     value = minloop_shortest(loop, k, value, minloop_get(loop, MINLOOP_NOMINALS, k));
     minloop_value low = minloop_number_at(at, 4, loop->mode);
     blend->weight = 0;
-    for (blend->point = 0; (uint8_t)(blend->point + 1) != loop->schedule.points && value > low; blend->point++) {
+    blend->point = 0;
+    if (!(value > low)) return;
+    for (; (uint8_t)(blend->point + 1) != loop->schedule.points; blend->point++) {
         const minloop_value high = minloop_number_at(at += 4, 4, loop->mode);
         if (value < high) {
             blend->weight = minloop_weight_of(minloop_minus(loop, value, low), minloop_minus(loop, high, low));
@@ -61,30 +63,19 @@ MINLOOP_OUTLINE void minloop_locate(minloop *loop, const uint8_t *at, minloop_bl
     }
 }
 
-/*
- * Takes an item that has its turn, `shifts` bytes and then, for each point, `length` numbers of `width` bytes. Returns their blend,
- * in the same form. It is in RAM, so the loop leaves its flash mode until MINLOOP_END_BLEND.
- */
-MINLOOP_OUTLINE const uint8_t *minloop_blended(minloop *loop, size_t length, uint8_t width, uint8_t shifts) {
-    minloop_schedule *const schedule = &loop->schedule;
-    const size_t size = length * width;
-    uint8_t *const kept = schedule->next;
-    if (size + shifts > (size_t)(schedule->end - kept) || size > schedule->longest) return minloop_malformed(loop);
-    const uint8_t *at = minloop_take(loop, 1u + shifts + size * schedule->points);
-    if (!at) return NULL;
-    const uint8_t mode = loop->mode, is_due = minloop_load8(at++, mode) == schedule->turn;
-    loop->mode &= (uint8_t)~MINLOOP_MODE_FLASH;
-    if (schedule->stride != 1) schedule->next += size + shifts;
-    if (!(is_due | schedule->fresh)) return kept;
-    const minloop_blend *const blend = schedule->blends + schedule->by_target;
-    if (MINLOOP_SHIFT_BYTES && shifts) *kept = minloop_load8(at++, mode);
-    uint8_t *into = kept + shifts;
+/* Works out the next blended item from the table's at `at`, which is past its turn. */
+MINLOOP_OUTLINE void minloop_blend_item(minloop *loop, const uint8_t *at, size_t size, uint8_t shifts) {
+    const minloop_schedule *const schedule = &loop->schedule;
+    const minloop_blend *const blend = schedule->by_target ? schedule->blends + 1 : schedule->blends;
+    const uint8_t mode = loop->mode, width = MINLOOP_SHIFT_BYTES && shifts ? MINLOOP_ENTRY_BYTES : 4;
+    uint8_t *into = schedule->next;
+    if (MINLOOP_SHIFT_BYTES && shifts) *into++ = minloop_load8(at++, mode);
     at += size * blend->point;
-    if (!is_due || blend->weight == 0) {
+    if ((schedule->fresh && schedule->stride != 1) || blend->weight == 0) {
         minloop_copy(into, blend->weight < MINLOOP_HALF_WEIGHT ? at : at + size, size, mode);
-        return kept;
+        return;
     }
-    for (; length; length--, at += width) {
+    for (const uint8_t *const end = at + size; at != end; at += width) {
         union {
             minloop_value value;
             uint8_t bytes[4];
@@ -92,19 +83,37 @@ MINLOOP_OUTLINE const uint8_t *minloop_blended(minloop *loop, size_t length, uin
         number.value = minloop_between(minloop_number_at(at, width, mode), minloop_number_at(at + size, width, mode), blend->weight);
         *into++ = number.bytes[0];
         *into++ = number.bytes[1];
-        if (MINLOOP_ENTRY_BYTES == 2 && width == 2) continue;
+        if (width == 2) continue;
         *into++ = number.bytes[2];
         *into++ = number.bytes[3];
     }
+}
+
+/*
+ * Takes an item that has its turn, `shifts` bytes and then `size` bytes for each point. Returns their blend, as other tables
+ * store it. That is in RAM, so the loop leaves its flash mode until MINLOOP_END_BLEND.
+ */
+MINLOOP_OUTLINE const uint8_t *minloop_blended(minloop *loop, size_t size, uint8_t shifts) {
+    minloop_schedule *const schedule = &loop->schedule;
+    if (size > schedule->longest || size + shifts > (size_t)(schedule->end - schedule->next)) return minloop_malformed(loop);
+    const uint8_t *const at = minloop_take(loop, 1u + shifts + size * schedule->points);
+    if (!at) return NULL;
+    if (schedule->fresh || minloop_load8(at, loop->mode) == schedule->turn) minloop_blend_item(loop, at + 1, size, shifts);
+    loop->mode &= (uint8_t)~MINLOOP_MODE_FLASH;
+    uint8_t *const kept = schedule->next;
+    if (schedule->stride != 1) schedule->next = kept + size + shifts;
     return kept;
 }
 
 MINLOOP_INLINE const uint8_t *minloop_blended_vector(minloop *loop, uint8_t length) {
-    return minloop_blended(loop, length, MINLOOP_ENTRY_BYTES, MINLOOP_SHIFT_BYTES);
+    const uint8_t *const kept = minloop_blended(loop, MINLOOP_ENTRY_BYTES * (size_t)length, MINLOOP_SHIFT_BYTES);
+    /* The first step has every item to fill, and no time for products of the gains. */
+    return loop->schedule.fresh > 1 && !loop->schedule.by_target ? NULL : kept;
 }
 
 MINLOOP_INLINE void minloop_begin_schedule(minloop *loop) {
     minloop_schedule *const schedule = &loop->schedule;
+    if (schedule->fresh) schedule->fresh--;
     schedule->next = schedule->first;
     if (++schedule->turn == schedule->stride) schedule->turn = 0;
 }
@@ -132,7 +141,7 @@ MINLOOP_OUTLINE void minloop_aim_schedule(minloop *loop) {
     }
     size_t left = (size_t)loop->sensors + loop->actuators;
     schedule->by_target = 1;
-    const uint8_t *at = minloop_blended(loop, left, 4, 0);
+    const uint8_t *at = minloop_blended(loop, 4 * left, 0);
     MINLOOP_END_BLEND(loop);
     for (minloop_value *offset = minloop_entry(loop, MINLOOP_OFFSETS, 0); at && left; left--, offset++, at += 4) {
         *offset = minloop_plus(loop, *offset, minloop_number_at(at, 4, 0));

@@ -6,9 +6,11 @@
 
 #ifdef MINLOOP_SCHEDULE
 #define MINLOOP_END_BLEND(loop) ((loop)->mode |= (loop)->schedule.flash)
+#define MINLOOP_SKIPS(loop, factor) ((loop)->schedule.points && (factor) == 0)
 MINLOOP_INLINE const uint8_t *minloop_blended_vector(minloop *loop, uint8_t length);
 #else
 #define MINLOOP_END_BLEND(loop) ((void)0)
+#define MINLOOP_SKIPS(loop, factor) 0
 #endif
 
 /* An empty vector has no bytes. */
@@ -30,7 +32,7 @@ MINLOOP_OUTLINE minloop_value minloop_dot(minloop *loop, const minloop_value *va
 /* Adds the table's next vector, times `*factor`, to the state. */
 MINLOOP_OUTLINE void minloop_add_multiple(minloop *loop, const minloop_value *factor, uint8_t length) {
     const uint8_t *at = minloop_take_vector(loop, length);
-    if (at) minloop_add_vector(loop, at, *factor, length);
+    if (at && !MINLOOP_SKIPS(loop, *factor)) minloop_add_vector(loop, at, *factor, length);
     MINLOOP_END_BLEND(loop);
 }
 
