@@ -10,7 +10,7 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
   const { expandPieces } = await import('../codegen/table/plan.js');
   const { jsonWithSteps, stepRows } = await import('../src/design/design-file.js');
   const { ordersOf } = await import('../src/systems/compensator.js');
-  const { header, settings, wiring, plan, pieces, compensator, units } = loadTable(path);
+  const { header, settings, wiring, plan, pieces, compensator, units, points } = loadTable(path);
   const { version, format, length, workValues, actuators, largestBlock } = header;
   const period = Number(figure(header.period));
   const orders = ordersOf(compensator);
@@ -31,6 +31,13 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
     rows?.map((row, j) => row.map((value, k) => (value * units.actuators[j]) / per[k]));
   const integral = gains(trims?.integral, units.sensors);
   const integralWindup = gains(trims?.integralWindup, units.actuators);
+  const { schedule } = settings;
+  const at =
+    schedule &&
+    servo &&
+    pieces[0].steps[0].blend?.points.map((point) =>
+      Number(figure(servo.nominals[schedule.sensor] + point * units.sensors[schedule.sensor])),
+    );
   if (json) {
     const nominals = expandPieces(pieces).map((step) => step.servo?.nominals && inUnits(step.servo.nominals, channels));
     const steps = expandPieces(plan.pieces).map(({ reads, writes, duration, ...step }, i) => {
@@ -50,6 +57,11 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
           safe,
           ...wiring,
           servo: servo && { ...servo, integral, integralWindup },
+          schedule: schedule && {
+            ...schedule,
+            at,
+            steps: points?.map((point) => stepRows(point.compensator.steps[0])),
+          },
           stored,
           periodic,
           orders: steady ? orders.slice(0, -1) : orders,
@@ -80,6 +92,14 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
             [
               'Servo',
               `carries what rounding leaves over${integralWindup ? '; the limits unwind the integrators' : ''}`,
+            ] as const,
+          ]
+        : []),
+      ...(schedule && at
+        ? [
+            [
+              'Schedule',
+              `by ${wiring.sensors[schedule.sensor].name}, at ${at.join(', ')}; blended ${schedule.stride > 1 ? `once in ${schedule.stride} steps` : 'at each step'}; define MINLOOP_SCHEDULE`,
             ] as const,
           ]
         : []),

@@ -141,13 +141,12 @@ export class SchedulePacker implements FormPacker {
     }));
     const { stride, turns, values } = roundFor(untimed, home, this.setting.profile);
     const variants = untimed.map((step) => ({ ...step, blend: { ...step.blend, turns } }));
-    const hasSetpoints = this.design.problem.sensors.some(({ setpoint }) => setpoint);
     return encodeTable({
       ...home,
       settings: {
         ...home.settings,
         // The first readings say where the plant starts.
-        initialState: home.settings.initialState.map((value) => (hasSetpoints ? 0 : value)),
+        initialState: home.settings.initialState.map(() => 0),
         schedule: { sensor: schedule.sensor, target: target.sensor, points: points.length, stride, values },
       },
       variants: variants.map((step) => [{ runs: 0, steps: [step] }]),

@@ -13,6 +13,7 @@ import type { RunPlan } from '../sim/run-plan.js';
 import { FAR, FaultedLoop } from './faulted-loop.js';
 import { withOutsideModesDamped } from './outside-modes.js';
 import { beyondLimits, restPointAt, type RestPoint } from './rest-point.js';
+import { frozenLoops } from './scheduled-loop.js';
 
 /** A linear loop that costs this many times its design is a failure in itself. */
 const TOO_FAR = 30;
@@ -21,6 +22,8 @@ const MAX_PHASES = 100;
 
 /** What an expression keeps changing is linearised at so many times, as if it stood still at each. */
 const MOVING_PHASES = 16;
+/** How often a scheduled loop's rest is solved for, each time with the gains of the last. */
+const MAX_ROUNDS = 3;
 export const HIDDEN_FLAW = 'The loop does not hold the plant, though this run hides it.';
 
 /** From the gravest to the least. With `unchecked`, the analysis could not be done. */
@@ -41,10 +44,13 @@ function isSameFaults(a: readonly ChannelFault[], b: readonly ChannelFault[]): b
 class Examination {
   private readonly loop: Design;
   private readonly model: PlantModel;
-  private readonly faulted: { faults: readonly ChannelFault[]; loop: FaultedLoop }[] = [];
+  private readonly frozenAt?: (reading: number) => Design;
+  private readonly faulted: { around: Design; faults: readonly ChannelFault[]; loop: FaultedLoop }[] = [];
 
   constructor(private readonly plan: RunPlan) {
     this.loop = withIntegrators(plan.design.steady ?? plan.design);
+    const { problem, gainSchedule } = plan.design;
+    this.frozenAt = gainSchedule && frozenLoops(problem, gainSchedule);
     this.model = variantOf(plan.design.problem).model;
   }
 
@@ -97,9 +103,9 @@ class Examination {
   ): Finding[] {
     const { plan } = this;
     const { run, scenario } = plan;
-    const loop = this.faultedLoop(faults);
+    const { point, around } = this.restAt(step, faults, variant);
+    const loop = this.faultedLoop(around, faults);
     const differs = loop.hasFaults || !variant.isModel;
-    const point = plan.endlessSteps ? restPointAt(plan, this.loop, variant, step, faults) : undefined;
     const beyond = point ? beyondLimits(run, point) : [];
     const isAway =
       point?.x.some((value, k) => value !== nominalAt(run, 'states', step, k)) ||
@@ -131,11 +137,34 @@ class Examination {
     return findings;
   }
 
-  private faultedLoop(faults: readonly ChannelFault[]): FaultedLoop {
-    const known = this.faulted.find((entry) => isSameFaults(entry.faults, faults));
+  /** Where the loop rests, and the linear loop there. A schedule's is that of its reading, which takes some rounds to find. */
+  private restAt(
+    step: number,
+    faults: readonly ChannelFault[],
+    variant: Variant,
+  ): { point?: RestPoint; around: Design } {
+    const { plan, frozenAt } = this;
+    const restWith = (loop: Design): RestPoint | undefined =>
+      plan.endlessSteps ? restPointAt(plan, loop, variant, step, faults) : undefined;
+    const sensor = plan.design.gainSchedule?.sensor;
+    if (!frozenAt || sensor === undefined) return { point: restWith(this.loop), around: this.loop };
+    const { targets, centre } = plan.settingAt(step);
+    let around = frozenAt(targets[sensor] + (centre?.outputs[sensor] ?? 0));
+    for (let round = 1; ; round++) {
+      const point = restWith(around);
+      // Without an equilibrium, the plant is checked at the design's own point.
+      if (!point) return { around: frozenAt(nominalAt(plan.run, 'outputs', 0, sensor)) };
+      const next = frozenAt(point.readings[sensor]);
+      if (next === around || round === MAX_ROUNDS) return { point, around: next };
+      around = next;
+    }
+  }
+
+  private faultedLoop(around: Design, faults: readonly ChannelFault[]): FaultedLoop {
+    const known = this.faulted.find((entry) => entry.around === around && isSameFaults(entry.faults, faults));
     if (known) return known.loop;
-    const loop = new FaultedLoop(this.loop, faults);
-    this.faulted.push({ faults, loop });
+    const loop = new FaultedLoop(around, faults);
+    this.faulted.push({ around, faults, loop });
     return loop;
   }
 

@@ -58,9 +58,10 @@ function isUnlikeModel({ scenario: { faults, plant, spread }, plants }: RunPlan)
 function restTolerances({ design, scenario }: RunPlan): number[] {
   const endless = design.steady ?? design;
   const sizes = loopSizes(endless.problem, endless);
+  const atPoints = (design.gainSchedule?.designs ?? []).map((point) => loopSizes(point.problem, point));
   const { pins } = DEFAULT_PROFILE;
   return deriveWiring(endless.problem, sizes, pins).sensors.map(({ range = [0, 0], encoder }, k) => {
-    const noise = sizes.sensors[k].typical;
+    const noise = Math.max(...[sizes, ...atPoints].map(({ sensors }) => sensors[k].typical));
     return (
       DEVIATIONS * Math.max(1, scenario.noise) * noise +
       Math.abs(encoder?.perCount ?? (range[1] - range[0]) / pins.converter.codes)

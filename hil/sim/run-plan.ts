@@ -20,6 +20,7 @@ import { abscissaOf, controllerOf, lowerLft, plantOf } from '../../src/systems/s
 import { arrivalStep, guideLawOf, takesTime } from './guide-course.js';
 import type { Centre } from './plant.js';
 import { PlantCourse } from './plant-course.js';
+import { ScheduleEquilibria } from './schedule-equilibria.js';
 import { SignalCourse } from './signal-course.js';
 import { turnsOf, wholeTurns, type Turn } from './turns.js';
 
@@ -109,6 +110,7 @@ export class RunPlan {
   readonly span: number;
   /** How the equilibrium moves with the setpoints. */
   readonly targets?: Targets;
+  private readonly equilibria?: ScheduleEquilibria;
   /** Whether the caller chose the length of a run that claims nothing of its scenario, so that a miss is only warned of. */
   readonly mayMiss: boolean;
   /** Whole turns count as no deviation. */
@@ -149,6 +151,7 @@ export class RunPlan {
     const counted = (this.times[this.steps] - this.times[this.costFrom]) / this.times[this.steps];
     this.span = problem.periodic ? this.run.span * counted : 1;
     this.targets = this.endlessSteps ? setpointTargets(problem.afterwards ?? problem) : undefined;
+    this.equilibria = design.gainSchedule && new ScheduleEquilibria(problem, design.gainSchedule);
     this.signals = new SignalCourse(this);
     this.plants = new PlantCourse(this);
     this.plants.check();
@@ -351,8 +354,16 @@ export class RunPlan {
       after: (count) => this.settingAt(Math.min(step + count, this.steps - 1)),
       loads: run.actuators.map((_, j) => loads.get(j) ?? 0),
       kicks: past.flatMap((event) => (this.stepAt(event.at) === step ? event.kicks : [])),
-      centre: states && { states, inputs, outputs },
+      centre: states && (this.scheduledCentre(targets, Array.from(move.data)) ?? { states, inputs, outputs }),
     };
+  }
+
+  /** With a schedule whose points a setpoint chooses among: the equilibrium that it gives. */
+  private scheduledCentre(targets: readonly number[], moves: readonly number[]): Centre | undefined {
+    const sensor = this.equilibria?.target.sensor;
+    return sensor === undefined
+      ? undefined
+      : this.equilibria?.centre(this.equilibria.weightsBy(sensor, targets[sensor]), moves);
   }
 }
 

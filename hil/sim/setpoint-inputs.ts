@@ -14,14 +14,17 @@ export interface SetpointInputs extends Targets {
 }
 
 /** Undefined if the design has no setpoint. */
-export function setpointInputs(design: Design): SetpointInputs | undefined {
+export function setpointInputs(
+  design: Design,
+  isScheduled = design.gainSchedule !== undefined,
+): SetpointInputs | undefined {
   const { feedforward, problem } = design;
   const endless = design.steady ?? design;
   const targets = toldTargets(endless.problem);
   if (!targets) return undefined;
   const turns = turningSetpoints(design, targets);
   const inputs = feedforward ? pickColumns(feedforward.inputs, targets.sensors) : targets.inputs;
-  const takesAll = turns.includes(true) && trimsTakeAll(partIntegrators(endless));
+  const takesAll = !isScheduled && turns.includes(true) && trimsTakeAll(partIntegrators(endless));
   const toTrims = turns.map((isTurning) => Number(isTurning && takesAll));
   return {
     ...targets,

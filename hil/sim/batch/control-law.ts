@@ -6,15 +6,17 @@ import type { Design } from '../../../src/problem/design.js';
 import { nominalAt } from '../../../src/problem/model/problem.js';
 import { continued } from '../../../src/synthesis/lqg/handover.js';
 import { servoGains } from '../../../src/synthesis/tracking/anti-windup.js';
-import { designIntegrators } from '../../../src/synthesis/tracking/tracking.js';
+import { designIntegrators, toldTargets } from '../../../src/synthesis/tracking/tracking.js';
 import type { CompensatorStep } from '../../../src/systems/compensator.js';
 import { widthOf } from '../frame.js';
 import type { GuideLaw } from '../guide-course.js';
 import type { PlannedStep, RunPlan } from '../run-plan.js';
+import { ScheduleEquilibria } from '../schedule-equilibria.js';
 import { setpointInputs, type SetpointInputs } from '../setpoint-inputs.js';
 import { wrapped } from '../turns.js';
 import { selection, type Batch, type Operator } from './batch.js';
 import { BatchGuide } from './batch-guide.js';
+import { BatchSchedule, type ScheduleLaw } from './batch-schedule.js';
 
 type Moves = Record<'outputs' | 'inputs' | 'setpoints', readonly number[]>;
 
@@ -28,6 +30,8 @@ export interface ControlLaw {
   readonly integral?: Matrix;
   /** `controlLawOf` leaves it out. */
   readonly guide?: GuideLaw;
+  /** With it, the other fields give only the shapes. */
+  readonly schedule?: ScheduleLaw<ControlLaw>;
 }
 
 export function storedSteps({ steps, steady }: Design): CompensatorStep[] {
@@ -35,9 +39,9 @@ export function storedSteps({ steps, steady }: Design): CompensatorStep[] {
 }
 
 /** @param following How the compensator's state follows a known change in the plant's. */
-function setpointLaw(design: Design, following: Matrix): SetpointInputs | undefined {
+function setpointLaw(design: Design, following: Matrix, isScheduled: boolean): SetpointInputs | undefined {
   const { feedforward } = design;
-  const law = setpointInputs(design);
+  const law = setpointInputs(design, isScheduled);
   if (!law) return undefined;
   const states = feedforward
     ? pickColumns(feedforward.states, law.sensors)
@@ -46,6 +50,14 @@ function setpointLaw(design: Design, following: Matrix): SetpointInputs | undefi
 }
 
 export function controlLawOf(design: Design): ControlLaw {
+  const { problem, gainSchedule } = design;
+  const law = plainLawOf(design, gainSchedule !== undefined);
+  if (!gainSchedule) return law;
+  const equilibria = new ScheduleEquilibria(problem, gainSchedule, toldTargets);
+  return { ...law, schedule: { equilibria, points: gainSchedule.designs.map((point) => plainLawOf(point, true)) } };
+}
+
+function plainLawOf(design: Design, isScheduled: boolean): ControlLaw {
   const endless = design.steady ?? (design.periodic ? design : undefined);
   const { problem, steady } = design;
   const checked = continued(design, STEPS_AFTER_HANDOVER);
@@ -56,7 +68,7 @@ export function controlLawOf(design: Design): ControlLaw {
     initialState: design.initialState,
     steps: storedSteps(design),
     antiWindup: first.antiWindup && [...first.antiWindup.slice(0, design.steps.length), ...(after?.antiWindup ?? [])],
-    setpoints: endless && hasSetpoints ? setpointLaw(design, (after ?? first).following[0]) : undefined,
+    setpoints: endless && hasSetpoints ? setpointLaw(design, (after ?? first).following[0], isScheduled) : undefined,
     integral: endless && designIntegrators(endless)?.gain,
   };
 }
@@ -73,6 +85,11 @@ export class BatchController<Tensor> {
   /** The outputs: final after `prepare`, or with feedthrough after `measure`. */
   u: Tensor;
   readonly guide?: BatchGuide;
+  private readonly schedule?: BatchSchedule<Tensor, ControlLaw>;
+  /** With a schedule: the blends of the gains beside the compensator's. */
+  private readonly blends?: Record<'antiWindup' | 'jumps' | 'integral', Operator<Tensor>>;
+  /** With a schedule: how far each run's setpoints would have been from their nominal values at its first readings. */
+  private starts?: number[][];
   private x: Tensor;
   private errors: Tensor;
   private excess?: Tensor;
@@ -90,7 +107,18 @@ export class BatchController<Tensor> {
     private readonly bound?: number,
   ) {
     this.guide = law.guide && new BatchGuide(law.guide, batch.size);
-    this.x = batch.filled(this.guide?.isReading ? law.initialState.map(() => 0) : law.initialState);
+    const schedule = (this.schedule = law.schedule && new BatchSchedule(batch, law.schedule));
+    if (schedule) {
+      const blend = (key: keyof Blocks<Matrix>): Operator<Tensor> =>
+        schedule.operator(({ steps }) => blocksOf(steps[0])[key]);
+      this.blocks = [{ F: blend('F'), K: blend('K'), minusL: blend('minusL'), minusD: blend('minusD') }];
+      this.blends = {
+        antiWindup: schedule.operator(({ antiWindup }) => antiWindup?.[0]),
+        jumps: schedule.operator(({ setpoints }) => setpoints?.states, 'target'),
+        integral: schedule.operator(({ integral }) => integral),
+      };
+    }
+    this.x = batch.filled(schedule || this.guide?.isReading ? law.initialState.map(() => 0) : law.initialState);
     const { actuators } = plan.run;
     const startsSafe = law.integral !== undefined || actuators.some(({ rateLimit }) => rateLimit);
     this.u = this.errors = batch.filled(actuators.map(({ safe }) => (startsSafe ? safe : 0)));
@@ -115,6 +143,8 @@ export class BatchController<Tensor> {
       this.errors = sensors.length ? this.offset(y, 'outputs', step, -1) : y;
     }
     if (wraps.some(Boolean)) this.errors = batch.apply('-', this.errors, this.wholeTurns(this.errors, wraps));
+    this.schedule?.read(batch.algebra.read(y), sensors.length);
+    if (this.schedule && step === 0) this.startAtReadings();
     if (this.law.steps[this.indexOf(step)].D) this.output(step);
   }
 
@@ -126,44 +156,79 @@ export class BatchController<Tensor> {
       [F, this.x],
       [K, this.read(step)],
     ];
-    if (excess && law.antiWindup) terms.push([law.antiWindup[index], this.written(step, excess)]);
+    if (excess && law.antiWindup)
+      terms.push([this.blends?.antiWindup ?? law.antiWindup[index], this.written(step, excess)]);
     const { setpoints } = law;
     const changes = setpoints && plan.isEndless(step) ? this.follow(setpoints, step, setting) : undefined;
+    // A reading that no input moves shifts the equilibrium without any setpoint.
+    if (!setpoints)
+      this.moved =
+        this.schedule &&
+        range(batch.size).map((run) =>
+          this.movesOf(
+            run,
+            plan.run.sensors.map(() => 0),
+            [],
+          ),
+        );
     if (setpoints && changes) {
-      terms.push([setpoints.states, changes]);
+      terms.push([this.blends?.jumps ?? setpoints.states, changes]);
       if (maxAbs(setpoints.trims)) this.trim(batch.sum(setpoints.trims.rows, [[setpoints.trims, changes]]));
     }
     this.x = batch.sum(law.steps[index].F.rows, terms);
     if (this.bound) this.x = batch.apply('max', batch.apply('min', this.x, this.bound), -this.bound);
     if (!law.integral || !plan.isEndless(step)) return;
-    let change = batch.sum(law.integral.rows, [[law.integral, this.errors]]);
+    let change = batch.sum(law.integral.rows, [[this.blends?.integral ?? law.integral, this.errors]]);
     // An integrator stands still while it would push its actuator further into a limit.
     if (excess && law.antiWindup)
       change = batch.apply('*', change, batch.apply('step', batch.apply('*', change, excess)));
     this.trim(change);
   }
 
+  /** The plant is taken to be at rest at its first readings, as if they had been the setpoints. */
+  private startAtReadings(): void {
+    const { batch } = this;
+    const { sensors } = this.plan.run;
+    const errors = batch.algebra.read(this.errors);
+    this.starts = range(batch.size).map((run) =>
+      (this.law.setpoints?.sensors ?? []).map((k) => errors[run * sensors.length + k]),
+    );
+    this.errors = batch.filled(sensors.map(() => 0));
+  }
+
+  /** @param gaps For each sensor: its setpoint less its nominal value. `moves` has those that `law.setpoints` lists. */
+  private movesOf(run: number, gaps: readonly number[], moves: readonly number[]): Moves {
+    const along = (kind: 'outputs' | 'inputs'): number[] =>
+      this.law.setpoints ? Array.from(multiply(this.law.setpoints[kind], column(moves)).data) : [];
+    const setpointOf = (sensor: number): number => nominalAt(this.plan.run, 'outputs', 0, sensor) + gaps[sensor];
+    const { outputs, inputs } = this.schedule?.aim(run, setpointOf, moves) ?? {
+      outputs: along('outputs'),
+      inputs: along('inputs'),
+    };
+    return {
+      setpoints: moves,
+      outputs: outputs.map((move, k) => gaps[k] + move),
+      inputs: inputs.map((move, j) => move + (this.guide?.feedsOf(run)[j] ?? 0)),
+    };
+  }
+
   /** Moves the offsets to the targets. Gives what the errors lose by that, unless no setpoint has changed. */
   private follow(law: SetpointInputs, step: number, setting: PlannedStep): Tensor | undefined {
     const { guide, moved: before } = this;
-    const { sensors, wraps, outputs, inputs } = law;
+    const { sensors, wraps } = law;
     const isThere = guide?.isReading;
     guide?.step(setting);
-    this.moved = range(guide?.size ?? 1).map((run) => {
+    this.moved = range(this.schedule ? this.batch.size : (guide?.size ?? 1)).map((run) => {
       const gaps = setting.targets.map(
         (target, k) =>
           (guide && sensors.includes(k) ? guide.setpointOf(k, run) : target) -
           nominalAt(this.plan.run, 'outputs', step, k),
       );
       const moves = sensors.map((sensor, k) => wrapped(gaps[sensor], wraps[k]));
-      return {
-        setpoints: moves,
-        outputs: Array.from(multiply(outputs, column(moves)).data, (move, k) => gaps[k] + move),
-        inputs: Array.from(multiply(inputs, column(moves)).data, (move, j) => move + (guide?.feedsOf(run)[j] ?? 0)),
-      };
+      return this.movesOf(run, gaps, moves);
     });
     const changes = this.moved.map(({ setpoints }, run) =>
-      setpoints.map((move, k) => move - (before?.[run].setpoints[k] ?? 0)),
+      setpoints.map((move, k) => move - (before?.[run].setpoints[k] ?? this.starts?.[run][k] ?? 0)),
     );
     if (isThere || !changes.some((list) => list.some(Boolean))) return undefined;
     const ahead = this.shifted(this.picked(sensors, setting.targets.length, this.errors), changes, -1);
