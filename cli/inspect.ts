@@ -36,7 +36,7 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
     schedule &&
     servo &&
     pieces[0].steps[0].blend?.points.map((point) =>
-      Number(figure(servo.nominals[schedule.sensor] + point * units.sensors[schedule.sensor])),
+      Number(figure(servo.nominals[schedule.sensor] + point * units.sensors[schedule.sensor], 5)),
     );
   if (json) {
     const nominals = expandPieces(pieces).map((step) => step.servo?.nominals && inUnits(step.servo.nominals, channels));

@@ -57,6 +57,10 @@ export class Schedule implements VectorSource {
   private readonly width: number;
   private next = 0;
   private turn = 0;
+  private nextTurn = 0;
+  /** The target's setpoint at the last reading, and whether that was a new one. */
+  private readonly setpoint = new Float64Array(1);
+  private hasMoved = false;
   /** Counts down the first two steps' beginnings and readings. Until 0 all items are due and, with a stride, take their nearest point's numbers. */
   private fresh = 4;
 
@@ -80,16 +84,32 @@ export class Schedule implements VectorSource {
   }
 
   restart(): void {
-    for (const list of [this.bytes, this.points, this.weights]) list.fill(0);
+    for (const list of [this.bytes, this.points, this.weights, this.setpoint]) list.fill(0);
     this.by = By.reading;
-    this.turn = this.settings.stride - 1;
+    this.turn = this.nextTurn = 0;
+    this.hasMoved = false;
     this.fresh = 4;
   }
 
   beginStep(): void {
     if (this.fresh) this.fresh--;
     this.next = 0;
-    this.turn = (this.turn + 1) % this.settings.stride;
+  }
+
+  /** Call at each reading. The servo's setpoints start at `setpoints` in the memory. */
+  takeTurn(setpoints: number): void {
+    const { stride, target } = this.settings;
+    if (stride < 2) return;
+    // A setpoint that starts to move gets turn 0 out of order, so that its change acts with the new equilibrium's vectors.
+    const hadMoved = this.hasMoved;
+    if (target !== undefined) {
+      this.hasMoved = this.arithmetic.memory[setpoints + target] !== this.setpoint[0];
+      this.setpoint[0] = this.arithmetic.memory[setpoints + target];
+    }
+    this.turn = 0;
+    if (this.hasMoved && !hadMoved) return;
+    this.turn = this.nextTurn;
+    this.nextTurn = (this.turn + 1) % stride;
   }
 
   /** Takes an item of points. Returns where they are, or -1 if this step need not look at them. */

@@ -119,6 +119,7 @@ export class Servo {
   /** Takes the schedule's next points, and finds where among them a sensor's value in `slot` lies. */
   locate(by: number, sensor: number, slot: number): void {
     const { at, schedule } = this;
+    if (by === By.reading) schedule?.takeTurn(at.setpoints);
     const points = schedule?.claimPoints(by) ?? -1;
     if (points < 0) return;
     this.arithmetic.subtract(at.spare, slot, at.nominals + sensor);

@@ -20,6 +20,8 @@ const boards = {
       '-full': unoServo,
       '-fixed': `${unoServo} -DMINLOOP_UPLOADS=0`,
       '-guided': `${unoServo} ${guided}`,
+      // The flash that the guide would take buys a quicker step.
+      '-scheduled': '-DMINLOOP_SCHEDULE -mno-call-prologues -fgcse -ftree-dominator-opts -fipa-sra',
     },
     // It would not leave the table its 16 KB.
     except: 'q31',

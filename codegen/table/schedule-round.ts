@@ -66,16 +66,16 @@ function cyclesOf({ entries }: Pick<BlendedItem, 'entries'>, points: number, cos
   return entries ? costs.blend + costs.entry * entries : costs.search + costs.point * points;
 }
 
-/** Gives the dearest work first, each to the step that has least so far. */
+/** Gives the equilibrium turn 0, and then the dearest work first, each to the step that has least so far. */
 function turnsOf(items: readonly BlendedItem[], stride: number, costOf: (item: BlendedItem) => number): number[] {
   if (stride === 1) return items.map(() => 0);
   const varying = items.filter(({ varies }) => varies);
-  const jobs = [
-    varying.filter(({ isOfTarget }) => isOfTarget),
-    ...varying.flatMap((item) => (item.isOfTarget ? [] : [[item]])),
-  ]
-    .map((parts) => ({ parts, cost: parts.reduce((sum, item) => sum + costOf(item), 0) }))
-    .sort((a, b) => b.cost - a.cost);
+  const jobOf = (parts: BlendedItem[]): { parts: BlendedItem[]; cost: number } => ({
+    parts,
+    cost: parts.reduce((sum, item) => sum + costOf(item), 0),
+  });
+  const others = varying.flatMap((item) => (item.isOfTarget ? [] : [jobOf([item])])).sort((a, b) => b.cost - a.cost);
+  const jobs = [jobOf(varying.filter(({ isOfTarget }) => isOfTarget)), ...others];
   const loads = range(stride).fill(0);
   const turns = items.map(() => NEVER);
   for (const { parts, cost } of jobs) {
@@ -86,18 +86,29 @@ function turnsOf(items: readonly BlendedItem[], stride: number, costOf: (item: B
   return turns;
 }
 
-/** As `worstCycles`, for a scheduled table with any guide. */
+/**
+ * As `worstCycles`, for a scheduled table with any guide.
+ * @param fromReading Whether a step is timed from one reading to the next, as the firmware's is, and so has one turn's work.
+ */
 export function scheduledCycles(
   variants: readonly TableStep[],
   { format, wiring: { sensors, actuators }, settings }: TableContent,
   turns: readonly number[],
   model: CycleModel,
+  fromReading = false,
 ): number {
   const costs = model.withSchedule[format];
   const items = blendedItems(variants, format);
   const costOf = (item: Pick<BlendedItem, 'entries'>): number => cyclesOf(item, variants.length, costs);
   const dueIn = (turn: number): number =>
     items.reduce((sum, item, k) => sum + (turns[k] === turn ? costOf(item) : 0), 0);
+  // Otherwise its rows of L have the turn of the step before, which may be any.
+  const { L } = variants[0];
+  const rows = fromReading || !L.cols || !turns.some(Boolean) ? 0 : L.rows;
+  const ofRows = (turn: number): number =>
+    turns.slice(0, rows).filter((given) => given === turn).length * costOf({ entries: L.cols });
+  const carried = (turn: number): number =>
+    Math.max(...(turn ? [turn - 1] : range(MAX_STRIDE)).map(ofRows)) - ofRows(turn);
   // With a stride, the first step copies every item, but its products are of zeros.
   const early = (item: BlendedItem): number =>
     item.entries ? costs.copiedByte * item.bytes - costs.idleEntry * item.entries : costOf(item);
@@ -112,7 +123,7 @@ export function scheduledCycles(
     costOf({ entries: 0 }) +
     costs.item * items.length +
     costs.channel * (sensors.length + actuators.length) +
-    Math.max(first, ...range(MAX_STRIDE).map(dueIn)) +
+    Math.max(first, ...range(MAX_STRIDE).map((turn) => dueIn(turn) + Math.max(0, carried(turn)))) +
     (settings.guide ? guideCycles(settings.guide, model) : 0)
   );
 }
@@ -127,7 +138,7 @@ export function roundFor(
   const costOf = (item: BlendedItem): number => cyclesOf(item, variants.length, cycles.withSchedule[content.format]);
   const spare = variants[0].duration * cyclesPerSecond - firmwareCycles(cycles, content.wiring);
   const estimates = range(MAX_STRIDE, 1).map((length) =>
-    scheduledCycles(variants, content, turnsOf(items, length, costOf), cycles),
+    scheduledCycles(variants, content, turnsOf(items, length, costOf), cycles, true),
   );
   const least = Math.min(...estimates);
   // An overrun stops the board, so a tight period gets the quickest step that there is.

@@ -8,6 +8,7 @@ import type { EmulatedUno } from '../emulators/emulated-uno.js';
 import type { StepSetting } from '../sim/run-plan.js';
 import { BoardFailure } from './failure.js';
 import { Orders, referencesIn, type Order } from './orders.js';
+import { SetpointProbe } from './setpoint-probe.js';
 
 const RESULT_AT = 8;
 /** The most steps that a reference may be on its way. */
@@ -20,6 +21,8 @@ const MAX_LAG = 4;
  */
 export class SetpointHost {
   private readonly orders: Orders;
+  private readonly isScheduled: boolean;
+  private readonly probe?: SetpointProbe;
   private pending: Order[] = [];
   private sentAt = 0;
   private lag = 1;
@@ -38,6 +41,9 @@ export class SetpointHost {
     { sensors }: Wiring,
   ) {
     this.orders = new Orders(referenceRuntime, (k) => sensors[k].setpoint?.pin === undefined);
+    const { schedule, guide } = referenceRuntime.settings;
+    this.isScheduled = schedule !== undefined;
+    this.probe = schedule && !guide ? new SetpointProbe(board.cpu.data, referenceRuntime) : undefined;
   }
 
   /** Call as a step begins. Returns what the board has for it. */
@@ -46,11 +52,12 @@ export class SetpointHost {
     const heard = this.replies < this.sequence ? board.read() : [];
     const isReference = pending.some(({ motion }) => motion);
     const isOnItsWay = pending.length > 0 && heard.length === 0;
-    if (isOnItsWay && step - this.sentAt >= (isReference ? MAX_LAG : 1)) {
+    if (isOnItsWay && step - this.sentAt >= (isReference || this.isScheduled ? MAX_LAG : 1)) {
       const what = isReference ? 'a reference' : 'a setpoint';
       const advice = 'Give it a knob, or try --board node.';
       throw new BoardFailure(`At step ${step}, the board had no time between two steps to take ${what}. ${advice}`);
     }
+    if (isOnItsWay) this.probe?.locate();
     orders.taken(isOnItsWay ? [] : pending);
     if (!isOnItsWay) this.pending = [];
     if (isReference && !isOnItsWay) this.lag = step - this.sentAt;
@@ -58,6 +65,12 @@ export class SetpointHost {
     const due = orders.due(setting, setting.after?.(this.lag));
     if (due.length && this.replies === this.sequence) this.send(step, due);
     return orders.given;
+  }
+
+  /** Call once the board has run the step, and before the reference runtime does. Returns what the board had for it. */
+  settle(): Orders['given'] {
+    if (this.pending.some(({ sensor }) => this.probe?.hasNew(sensor))) this.orders.taken(this.pending.splice(0));
+    return this.orders.given;
   }
 
   /** Each setpoint takes its turn, and then the references, so that none keeps the others waiting. */

@@ -117,6 +117,7 @@ export class UnoRig implements Rig {
     board.runUntil(this.due + period - JITTER_CYCLES);
     this.checkTiming(index, period);
     this.due += period;
+    for (const [k, value] of this.host.settle().setpoints.entries()) setpoints[k] = value ?? setpoints[k];
 
     referenceRuntime.measure(
       readings.map((reading) => reading ?? NaN),

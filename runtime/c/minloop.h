@@ -85,7 +85,8 @@ typedef struct {
     uint8_t sensor, target, points, stride; /* The section is copied over these six bytes. With no points there is none. */
     uint16_t values;
     uint16_t longest; /* The most bytes that one point may have of an item. */
-    uint8_t turn, flash, by_target;
+    uint8_t turn, next_turn, flash, by_target, has_moved;
+    minloop_value setpoint; /* The target's, at the last reading. */
     uint8_t fresh; /* Counts down the first two steps' beginnings and readings. */
     uint8_t *first, *next, *end; /* The blended items. */
     minloop_blend blends[2];     /* For the gains, and for the equilibrium. */

@@ -115,7 +115,22 @@ MINLOOP_INLINE void minloop_begin_schedule(minloop *loop) {
     minloop_schedule *const schedule = &loop->schedule;
     if (schedule->fresh) schedule->fresh--;
     schedule->next = schedule->first;
-    if (++schedule->turn == schedule->stride) schedule->turn = 0;
+}
+
+MINLOOP_INLINE void minloop_take_turn(minloop *loop) {
+    minloop_schedule *const schedule = &loop->schedule;
+    if (schedule->stride < 2) return;
+    /* A setpoint that starts to move gets turn 0 out of order, so that its change acts with the new equilibrium's vectors. */
+    const uint8_t had_moved = schedule->has_moved;
+    if (schedule->target != MINLOOP_NO_TARGET) {
+        const minloop_value setpoint = minloop_get(loop, MINLOOP_SETPOINTS, schedule->target);
+        schedule->has_moved = setpoint != schedule->setpoint;
+        schedule->setpoint = setpoint;
+    }
+    schedule->turn = 0;
+    if (schedule->has_moved > had_moved) return;
+    schedule->turn = schedule->next_turn;
+    if (++schedule->next_turn == schedule->stride) schedule->next_turn = 0;
 }
 
 /* Finds the blend for the gains. */
@@ -123,6 +138,7 @@ MINLOOP_INLINE void minloop_read_schedule(minloop *loop, const minloop_value *y)
     minloop_schedule *const schedule = &loop->schedule;
     if (loop->flags & MINLOOP_STEP_CHANNELS) minloop_malformed(loop);
     if (schedule->fresh) schedule->fresh--;
+    minloop_take_turn(loop);
     const uint8_t *const at = minloop_take(loop, 4 * (size_t)schedule->points);
     if (at) minloop_locate(loop, at, schedule->blends, schedule->sensor, y[schedule->sensor]);
 }

@@ -24,7 +24,6 @@ MINLOOP_INLINE void minloop_open_schedule(minloop *loop, minloop_value *top, siz
     schedule->end = (uint8_t *)top;
     schedule->longest = 0xfffdu / schedule->points;
     schedule->flash = loop->mode & MINLOOP_MODE_FLASH;
-    schedule->turn = (uint8_t)(schedule->stride - 1);
     schedule->fresh = 4;
     minloop_clear(schedule->first, sizeof *top * schedule->values);
 }

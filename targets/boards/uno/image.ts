@@ -17,6 +17,8 @@ const VARIANTS = {
   fixed: { suffix: '-fixed', tableAddress: UNO.tableAddress, sensors: 6, actuators: 4, memoryBytes: 704 },
   /** The full one, with the guide and the schedule. */
   guided: { suffix: '-guided', tableAddress: 0x7500, sensors: 4, actuators: 2, memoryBytes: 736 },
+  /** The same without the guide, and quicker. */
+  scheduled: { suffix: '-scheduled', tableAddress: 0x7500, sensors: 4, actuators: 2, memoryBytes: 736 },
 } as const;
 export type UnoVariant = keyof typeof VARIANTS;
 
@@ -35,7 +37,15 @@ export function unoFirmware(
     header.sensors <= full.sensors &&
     header.actuators <= full.actuators &&
     (streamed || header.length <= FLASH_END - full.tableAddress);
-  const variant = settings.guide || settings.schedule ? 'guided' : isLean ? 'lean' : fitsFull ? 'full' : 'fixed';
+  const variant = settings.guide
+    ? 'guided'
+    : settings.schedule
+      ? 'scheduled'
+      : isLean
+        ? 'lean'
+        : fitsFull
+          ? 'full'
+          : 'fixed';
   const image = readFileSync(targetFile(`boards/uno/firmware/${header.format}${VARIANTS[variant].suffix}.hex`), 'utf8');
   return { variant, image, ...VARIANTS[variant] };
 }
