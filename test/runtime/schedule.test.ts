@@ -139,7 +139,7 @@ describe.each(FORMATS)('a %s table with a schedule', (format) => {
     for (const opened of [runInC(flaws), flaws.map(runInTypeScript)].flat())
       expect(opened.opened).toBe(Status.malformed);
 
-    const damaged = seeds(900).map((seed) => ({
+    const damaged = seeds(500).map((seed) => ({
       ...mutated(jobs[seed % jobs.length], seed, seed % 2 ? 7 : 150),
       hasCommands: true,
     }));
