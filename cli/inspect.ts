@@ -1,3 +1,4 @@
+import { storedNominals } from '../codegen/table/spline-items.js';
 import { command } from './options.js';
 import { figure, formatOrders, formatRows, grouped, wiringRows } from './output.js';
 
@@ -39,7 +40,10 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
       Number(figure(servo.nominals[schedule.sensor] + point * units.sensors[schedule.sensor], 5)),
     );
   if (json) {
-    const nominals = expandPieces(pieces).map((step) => step.servo?.nominals && inUnits(step.servo.nominals, channels));
+    const path = storedNominals({ format, settings, wiring, pieces });
+    const nominals = expandPieces(pieces).map(
+      (step, i) => (step.servo?.nominals ?? step.servo?.spline) && inUnits(path[i + 1], channels),
+    );
     const steps = expandPieces(plan.pieces).map(({ reads, writes, duration, ...step }, i) => {
       return { ...stepRows(step), reads, writes, duration: Number(figure(duration)), nextNominals: nominals[i] };
     });
@@ -62,6 +66,7 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
             at,
             steps: points?.map((point) => stepRows(point.compensator.steps[0])),
           },
+          spline: settings.spline,
           stored,
           periodic,
           orders: steady ? orders.slice(0, -1) : orders,
@@ -92,6 +97,14 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
             [
               'Servo',
               `carries what rounding leaves over${integralWindup ? '; the limits unwind the integrators' : ''}`,
+            ] as const,
+          ]
+        : []),
+      ...(settings.spline
+        ? [
+            [
+              'Path',
+              `${pieces.filter(({ steps }) => steps[0].servo?.spline).length} polynomial pieces; define MINLOOP_SPLINE`,
             ] as const,
           ]
         : []),

@@ -44,6 +44,7 @@ export const Section = {
   carryingServo: 12,
   guide: 13,
   schedule: 14,
+  spline: 15,
 } as const;
 export const SECTION_SKIPPABLE = 1;
 
@@ -65,6 +66,7 @@ export const ServoFlag = {
   integral: 8,
   integralWindup: 16,
   turning: 32,
+  spline: 64,
 } as const;
 export const KNOWN_SERVO_FLAGS = 0x0f;
 export const KNOWN_CARRYING_SERVO_FLAGS = 0x3f;

@@ -47,6 +47,8 @@ export interface RunSettings {
   guide?: GuideSettings;
   /** There if the table blends the designs of several operating points. */
   schedule?: ScheduleSettings;
+  /** True if the nominal values may move along polynomials while steps repeat. */
+  spline?: boolean;
 }
 
 /** Calls `visit` with each section's tag and its place in `reader.bytes`, and leaves the reader at the first record. */
@@ -139,6 +141,9 @@ export function readRunSettings(reader: BlockReader): RunSettings {
     } else if (tag === Section.schedule) {
       if (!settings.servo) throw malformed('its schedule does not follow its servo');
       settings.schedule = readSchedule(reader, at, length, scheduleTop(reader.header, settings) - maxOrder - sensors);
+    } else if (tag === Section.spline) {
+      if (length) throw malformed('the spline section is not empty');
+      settings.spline = true;
     } else if (!skippable) throw unsupported(`section ${tag}`);
   });
   return settings;

@@ -13,6 +13,7 @@ import { GuideRunner } from './guide.js';
 import type { RecordCursor } from './records.js';
 import { By, type Schedule } from './schedule.js';
 import type { RunSettings, ServoSettings } from './sections.js';
+import { MAX_SPLINE_TERMS, Spline, splinePlace } from './spline.js';
 
 /** Only a servo that carries has the first two, which hold what rounding has left over. */
 const LISTS = [
@@ -43,6 +44,7 @@ export class Servo {
   /** Until the step ends, each trim is set so that the request is the last output. */
   joins = false;
   readonly guide?: GuideRunner;
+  private readonly spline?: Spline;
   /** Room for a setpoint of the guide, on its way to being stored. */
   private readonly scaled = new Float32Array(1);
   /** Where each list starts, at the top of the work memory. Two spare values follow them. */
@@ -52,10 +54,11 @@ export class Servo {
     private readonly reader: BlockReader,
     private readonly arithmetic: Arithmetic,
     private readonly settings: ServoSettings,
-    private readonly run: Pick<RunSettings, 'guide' | 'safe'>,
+    private readonly run: Pick<RunSettings, 'guide' | 'safe' | 'spline'>,
     private readonly schedule?: Schedule,
   ) {
     this.guide = run.guide && new GuideRunner(run.guide, reader.header.period);
+    this.spline = run.spline ? new Spline(reader, reader.header.format) : undefined;
     const { sensors: l, actuators: m, workValues } = reader.header;
     const sizes = [m, m, l, m, l + m, l, l + m, l, l, m, m];
     let next = workValues - servoValues(l, m, true);
@@ -160,14 +163,14 @@ export class Servo {
   }
 
   /** Obeys the items that follow each step. */
-  advance({ writes, nextOrder }: RecordCursor): void {
+  advance({ writes, nextOrder, runsLeft }: RecordCursor): void {
     const { at, arithmetic, reader } = this;
     const { sensors, actuators, format } = reader.header;
     const flags = reader.byte();
     const isReading = this.guide?.isReading ?? false;
     this.joins &&= isReading;
-    if (flags & ~(this.settings.carries ? KNOWN_CARRYING_SERVO_FLAGS : KNOWN_SERVO_FLAGS))
-      throw unsupported(`the servo flags ${flags}`);
+    const known = this.settings.carries ? KNOWN_CARRYING_SERVO_FLAGS : KNOWN_SERVO_FLAGS;
+    if (flags & ~(this.spline ? known | ServoFlag.spline : known)) throw unsupported(`the servo flags ${flags}`);
     for (let j = 0; flags & ServoFlag.antiWindup && j < actuators; j++) {
       if (usesChannel(writes, j)) arithmetic.addMultiple(at.excesses + j, nextOrder);
     }
@@ -178,6 +181,7 @@ export class Servo {
           format === 'f32' ? reader.view.getFloat32(from, true) : reader.view.getInt32(from, true);
       }
     }
+    if (this.spline && flags & ServoFlag.spline) this.followSpline(this.spline, runsLeft);
     arithmetic.memory.copyWithin(at.offsets, at.nominals, at.setpoints);
     if (this.guide && this.acts && flags & (ServoFlag.setpoints | ServoFlag.turning)) this.followGuide(this.guide);
     if (this.schedule) this.aim(this.schedule);
@@ -190,6 +194,17 @@ export class Servo {
       this.unwinds = true;
       this.integrate(at.excesses, actuators, false);
     }
+  }
+
+  private followSpline(spline: Spline, runsLeft: number): void {
+    const { at, arithmetic, reader } = this;
+    const terms = reader.byte();
+    const place = splinePlace(runsLeft, reader.byte());
+    if (!terms || terms > MAX_SPLINE_TERMS || runsLeft < 0 || this.schedule)
+      throw malformed('a step has an impossible spline');
+    this.followsPath = true;
+    if (spline.advance(arithmetic.memory, at.nominals, at.setpoints - at.nominals, terms, place))
+      arithmetic.saturated = true;
   }
 
   /** Moves the last output, in the second spare value, towards the request in `slot` by at most its rate. */

@@ -19,6 +19,8 @@ const boards = {
       '': '',
       '-full': unoServo,
       '-fixed': `${unoServo} -DMINLOOP_UPLOADS=0`,
+      '-spline': `${unoServo} -DMINLOOP_SPLINE`,
+      '-spline-fixed': `${unoServo} -DMINLOOP_SPLINE -DMINLOOP_UPLOADS=0`,
       '-guided': `${unoServo} ${guided}`,
       // The flash that the guide would take buys a quicker step.
       '-scheduled': '-DMINLOOP_SCHEDULE -mno-call-prologues -fgcse -ftree-dominator-opts -fipa-sra',
@@ -30,7 +32,7 @@ const boards = {
     tools: 'arm-none-eabi',
     flags: `-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -O2 -nostartfiles --specs=nano.specs
       -Ttargets/boards/cortex-m4/firmware/mps2.ld`,
-    variants: { '': guided },
+    variants: { '': `${guided} -DMINLOOP_SPLINE` },
   },
 };
 

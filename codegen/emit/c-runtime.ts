@@ -22,7 +22,7 @@ function renamed(text: string, name: string): string {
 export function embeddedRuntime(
   format: NumberFormat,
   name: string,
-  { servo, guide, schedule }: RunSettings,
+  { servo, guide, schedule, spline }: RunSettings,
 ): { header: string; source: string } {
   const included = new Set([
     'minloop.h',
@@ -30,6 +30,7 @@ export function embeddedRuntime(
     ...(servo ? [] : ['minloop_servo.h']),
     ...(guide ? [] : ['minloop_guide.h', 'minloop_guide_section.h']),
     ...(schedule ? [] : ['minloop_schedule.h', 'minloop_schedule_section.h']),
+    ...(spline ? [] : ['minloop_spline.h']),
   ]);
   const inline = (file: string): string => {
     if (included.has(file)) return '';
@@ -41,7 +42,7 @@ export function embeddedRuntime(
   const header = runtimeFile('minloop.h')
     .replace(
       /^\/\*[^]*?\*\/\n/,
-      `#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}\n${servo ? '#define MINLOOP_SERVO\n' : ''}${guide ? '#define MINLOOP_GUIDE\n' : ''}${schedule ? '#define MINLOOP_SCHEDULE\n' : ''}`,
+      `#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}\n${servo ? '#define MINLOOP_SERVO\n' : ''}${guide ? '#define MINLOOP_GUIDE\n' : ''}${schedule ? '#define MINLOOP_SCHEDULE\n' : ''}${spline ? '#define MINLOOP_SPLINE\n' : ''}`,
     )
     .replace(/^\/\* The same for a table behind a callback[^;]*;\n/m, '');
   const source = inline('minloop.c').replace(/^\/\*[^]*?\*\/\n+/, '');

@@ -85,6 +85,7 @@ function writeSections(writer: BlockWriter, content: TableContent): void {
   }
   if (settings.guide) section(Section.guide, 0, encodeGuide(settings.guide));
   if (settings.schedule) section(Section.schedule, 0, encodeSchedule(settings.schedule));
+  if (settings.spline) section(Section.spline, 0, []);
   if (format !== 'f32')
     section(
       Section.exponents,

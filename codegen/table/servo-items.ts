@@ -4,6 +4,7 @@ import type { RecordCursor } from '../../runtime/records.js';
 import { valuesAt } from '../../runtime/sections.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import type { PointReader, SideBySide } from './schedule-items.js';
+import type { SplineItem } from './spline-items.js';
 import { encodeValues, FormatMisfit } from './vectors.js';
 
 export interface SetpointItem {
@@ -17,6 +18,8 @@ export interface ServoItems {
   readonly antiWindup?: number[][];
   /** Of the next step, for each sensor and then each actuator. */
   readonly nominals?: number[];
+  /** In a piece that repeats: what the nominal values gain in each run. The table must have the section for it. */
+  readonly spline?: SplineItem;
   /** What each unit of a setpoint adds to the state, and to the offsets of the sensors and of the actuators. */
   readonly setpoints?: SetpointItem[];
   /** The same for setpoints that go the shortest way round, and then what a change adds to the trims. The servo carries. */
@@ -32,6 +35,7 @@ export interface ServoItems {
 
 export function servoVectors({
   antiWindup = [],
+  spline,
   setpoints = [],
   turning = [],
   integral = [],
@@ -39,6 +43,7 @@ export function servoVectors({
 }: ServoItems): number[][] {
   return [
     ...antiWindup,
+    ...(spline?.rows ?? []),
     ...[...setpoints, ...turning].flatMap(({ vectors }) => vectors),
     ...integral,
     ...integralWindup,
@@ -66,7 +71,7 @@ export function encodeServoItems(
   format: NumberFormat,
   { vector, afterNominals }: SideBySide,
 ): ArrayLike<number>[] {
-  const { antiWindup = [], nominals, setpoints, turning, integral = [], integralWindup = [] } = items;
+  const { antiWindup = [], nominals, spline, setpoints, turning, integral = [], integralWindup = [] } = items;
   const flags = Object.entries(ServoFlag).reduce(
     (sum, [key, flag]) => sum + (items[key as keyof ServoItems] ? flag : 0),
     0,
@@ -76,6 +81,7 @@ export function encodeServoItems(
     [flags],
     ...encoded(antiWindup),
     ...(nominals ? [encodeValues(nominals, format)] : []),
+    ...(spline ? [[spline.rows[0].length], [spline.stride], ...encoded(spline.rows)] : []),
     ...afterNominals(),
     ...[setpoints, turning].flatMap((list) =>
       list ? [[list.length], ...list.flatMap(({ sensor, vectors }) => [[sensor], ...encoded(vectors)])] : [],
@@ -101,6 +107,10 @@ export function decodeServoItems(
     nominals: ifSet(ServoFlag.nominals, () =>
       valuesAt(reader, reader.claim(4 * (sensors + actuators)), sensors + actuators),
     ),
+    spline: ifSet(ServoFlag.spline, () => {
+      const terms = reader.byte();
+      return { stride: reader.byte(), rows: vectors(range(sensors + actuators).map(() => terms)) };
+    }),
   };
   point.afterNominals();
   const items = {

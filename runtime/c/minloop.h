@@ -25,7 +25,7 @@ extern "C" {
 #define MINLOOP_FORMAT MINLOOP_F32
 #endif
 
-#if (defined(MINLOOP_GUIDE) || defined(MINLOOP_SCHEDULE)) && !defined(MINLOOP_SERVO)
+#if (defined(MINLOOP_GUIDE) || defined(MINLOOP_SCHEDULE) || defined(MINLOOP_SPLINE)) && !defined(MINLOOP_SERVO)
 #define MINLOOP_SERVO
 #endif
 
@@ -117,6 +117,9 @@ typedef struct minloop {
 #ifdef MINLOOP_SERVO
     uint8_t entry; /* How the next outputs follow on from those before. */
     uint8_t fraction_bits; /* Set to ask a row for its bits below a count, and then how many it gave. */
+#endif
+#ifdef MINLOOP_SPLINE /* Define it for every file to run tables with a compressed trajectory as well. */
+    uint8_t spline_flag; /* The servo's flag for a spline, or 0 if the table has none. */
 #endif
 #ifdef MINLOOP_GUIDE
     uint8_t guide_phase;

@@ -15,6 +15,8 @@
 enum { MINLOOP_SECTION_END, MINLOOP_SECTION_RUN, MINLOOP_SECTION_LIMITS, MINLOOP_SECTION_SAFE, MINLOOP_SECTION_STATE };
 #define MINLOOP_SECTION_SERVO 9
 #define MINLOOP_SECTION_CARRYING_SERVO 12
+#define MINLOOP_SECTION_SPLINE 15
+#define MINLOOP_SERVO_SPLINE 64
 #define MINLOOP_SERVO_VALUES(l, m) (6 * (l) + 5 * (m) + 2)
 #define MINLOOP_SECTION_SKIPPABLE 1
 #define MINLOOP_HEADER_BYTES 36
@@ -163,6 +165,11 @@ MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t fla
 #endif
         minloop_open_schedule(loop, top, length);
         return;
+#endif
+#ifdef MINLOOP_SPLINE
+    } else if (tag == MINLOOP_SECTION_SPLINE) {
+        loop->spline_flag = MINLOOP_SERVO_SPLINE;
+        size = 0;
 #endif
     } else {
         if (!(flags & MINLOOP_SECTION_SKIPPABLE)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);

@@ -119,6 +119,13 @@ MINLOOP_OUTLINE minloop_value minloop_shortest(minloop *loop, uint8_t k, minloop
 #include "minloop_schedule.h"
 #endif
 
+#ifdef MINLOOP_SPLINE
+#include "minloop_spline.h"
+#define MINLOOP_SPLINE_FLAG(loop) ((loop)->spline_flag)
+#else
+#define MINLOOP_SPLINE_FLAG(loop) 0
+#endif
+
 /* What the compensator reads: the measurement less its offset. */
 MINLOOP_INLINE minloop_value minloop_servo_error(minloop *loop, uint8_t k, minloop_value measurement) {
 #ifdef MINLOOP_GUIDE
@@ -231,7 +238,7 @@ MINLOOP_OUTLINE void minloop_integrate(minloop *loop, uint8_t list, uint8_t leng
 MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
     const uint8_t flags = minloop_take_byte(loop);
     if (MINLOOP_JOINS && !MINLOOP_IS_READING(loop)) loop->entry = MINLOOP_GO_ON;
-    if (flags > (loop->mode & MINLOOP_MODE_CARRIES ? 63 : 15)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
+    if ((uint8_t)(flags & ~MINLOOP_SPLINE_FLAG(loop)) > (loop->mode & MINLOOP_MODE_CARRIES ? 63 : 15)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
     if (loop->status) return;
     for (uint8_t j = 0; (flags & MINLOOP_SERVO_ANTI_WINDUP) && j < loop->actuators; j++) {
         if ((loop->flags & MINLOOP_STEP_CHANNELS) && !minloop_uses(&loop->writes, j)) continue;
@@ -240,6 +247,9 @@ MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
     const size_t size = sizeof(minloop_value) * ((size_t)loop->sensors + loop->actuators);
     minloop_value *const nominals = minloop_entry(loop, MINLOOP_NOMINALS, 0);
     if (flags & MINLOOP_SERVO_NOMINALS) minloop_read(loop, nominals, size);
+#ifdef MINLOOP_SPLINE
+    if (flags & MINLOOP_SERVO_SPLINE) minloop_follow_spline(loop, nominals);
+#endif
     minloop_copy(minloop_entry(loop, MINLOOP_OFFSETS, 0), (const uint8_t *)nominals, size, 0);
 #ifdef MINLOOP_GUIDE
     const uint8_t is_guided = loop->guide && MINLOOP_SERVO_ACTS(loop) && (flags & (MINLOOP_SERVO_SETPOINTS | MINLOOP_SERVO_TURNING));

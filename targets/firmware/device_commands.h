@@ -29,7 +29,8 @@ enum {
     FEATURE_IN_PLACE = 8,
     FEATURE_CARRIES = 16,
     FEATURE_GUIDE = 32,
-    FEATURE_SCHEDULE = 64
+    FEATURE_SCHEDULE = 64,
+    FEATURE_SPLINE = 128
 };
 #define PROGRESS_BYTES 6
 #define READ_BYTES (MINLOOP_CHUNK_BYTES < 256 ? MINLOOP_CHUNK_BYTES : 256)
@@ -49,13 +50,18 @@ enum {
 #else
 #define OWN_SCHEDULE 0
 #endif
+#ifdef MINLOOP_SPLINE
+#define OWN_SPLINE FEATURE_SPLINE
+#else
+#define OWN_SPLINE 0
+#endif
 #ifdef MINLOOP_SLOTS_AT
 #define OWN_IN_PLACE FEATURE_IN_PLACE
 #else
 #define OWN_IN_PLACE 0
 #endif
 #define OWN_STORAGE (OWN_IN_PLACE | MINLOOP_UPLOADS * FEATURE_STREAMS | (MINLOOP_PERSISTENT ? FEATURE_PERSISTENT : 0))
-#define FEATURES (OWN_SERVO | OWN_GUIDE | OWN_SCHEDULE | OWN_STORAGE)
+#define FEATURES (OWN_SERVO | OWN_GUIDE | OWN_SCHEDULE | OWN_SPLINE | OWN_STORAGE)
 #define WORD_OF(a, b, c, d) ((uint32_t)(a) | (uint32_t)(b) << 8 | (uint32_t)(c) << 16 | (uint32_t)(d) << 24)
 
 #define FIRST request.as.first

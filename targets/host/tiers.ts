@@ -36,6 +36,7 @@ function firmwareObstacle(
     return 'the firmware is a lean one, with no setpoints, offsets, rate limits or encoders';
   if (settings.guide && !info.guide) return 'the firmware has no guide, for moves, references or limits on states';
   if (settings.schedule && !info.schedule) return 'the firmware has no gain scheduling';
+  if (settings.spline && !info.spline) return 'the firmware has no splines, for a compressed trajectory';
   if (settings.servo?.carries && !info.carries)
     return "the firmware is too old for this table's integrators, rate limits or setpoints that wrap";
   const longest = Math.floor(2 ** 31 / info.ticksPerSecond);
@@ -52,11 +53,12 @@ const FIRMWARE_UPDATES: Record<string, string | undefined> = {
 };
 
 /** What to do about firmware that lacks a table's arithmetic, as a sentence after a new line. Otherwise empty. */
-export function firmwareAdvice({ settings }: Loop, { kind, carries, guide, schedule }: BoardInfo): string {
+export function firmwareAdvice({ settings }: Loop, { kind, carries, guide, schedule, spline }: BoardInfo): string {
   const lacking = [
     settings.servo?.carries && !carries && 'MINLOOP_SERVO',
     settings.guide && !guide && 'MINLOOP_GUIDE',
     settings.schedule && !schedule && 'MINLOOP_SCHEDULE',
+    settings.spline && !spline && 'MINLOOP_SPLINE',
   ].filter(Boolean);
   if (lacking.length === 0) return '';
   const rebuild = `Flash the new firmware: build it again from this minloop's targets/firmware, with ${lacking.join(' and ')}.`;

@@ -134,7 +134,7 @@ export class CommandServer {
       return wire.encodeInfo({
         ...{ kind: 'node', formats: [...NUMBER_FORMATS], tableVersion: FORMAT_VERSION, ticksPerSecond: 1e6 },
         ...{ servo: true, carries: true, persistent: this.hooks.save !== undefined, streams: false, inPlace: true },
-        ...{ guide: true, schedule: true, maxSensors: MAX_SLOTS, maxActuators: MAX_SLOTS },
+        ...{ guide: true, schedule: true, spline: true, maxSensors: MAX_SLOTS, maxActuators: MAX_SLOTS },
         ...{ chunkBytes: CHUNK_BYTES, slotBytes: SLOT_BYTES, memoryBytes: SLOT_BYTES },
       });
     }

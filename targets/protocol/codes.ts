@@ -32,6 +32,7 @@ export const Feature = {
   carries: 16,
   guide: 32,
   schedule: 64,
+  spline: 128,
 } as const;
 
 // Each list is in the order of its codes.

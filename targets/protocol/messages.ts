@@ -83,6 +83,8 @@ export interface BoardInfo {
   readonly guide?: boolean;
   /** Whether it runs tables with a schedule. */
   readonly schedule?: boolean;
+  /** Whether it runs tables with a compressed trajectory. */
+  readonly spline?: boolean;
   /** Whether its slots outlast a power cut. */
   readonly persistent: boolean;
   readonly streams: boolean;
@@ -120,6 +122,7 @@ export function decodeInfo(body: Uint8Array): BoardInfo {
     carries: has('carries'),
     guide: has('guide'),
     schedule: has('schedule'),
+    spline: has('spline'),
     persistent: has('persistent'),
     streams: has('streams'),
     inPlace: has('inPlace'),

@@ -98,7 +98,7 @@ export class NativeMachine {
     const format = readHeader(table).format.toUpperCase();
     const program = join(scratch, format);
     const flags = `-std=c99 -O1 -Wall -Wextra -pedantic -Werror -fsanitize=address,undefined -fno-sanitize-recover=all
-      -DMINLOOP_GUIDE -DMINLOOP_SCHEDULE -DMINLOOP_FORMAT=MINLOOP_${format} -Itest/support/native -Itargets/firmware -Iruntime/c`;
+      -DMINLOOP_GUIDE -DMINLOOP_SCHEDULE -DMINLOOP_SPLINE -DMINLOOP_FORMAT=MINLOOP_${format} -Itest/support/native -Itargets/firmware -Iruntime/c`;
     if (!existsSync(program))
       execFileSync('gcc', [...flags.split(/\s+/), 'test/support/native/board.c', '-lm', '-o', program], { cwd: root });
     const pipes = ['requests', 'answers'].map((name) => join(scratch, `${name}-${made++}`));

@@ -17,7 +17,11 @@ function filesIn(folder: string): [string, string][] {
 }
 
 function tableFiles(table: Uint8Array, { header, settings }: Loop): [string, string][] {
-  const needs = [settings.guide && '#define MINLOOP_GUIDE\n', settings.schedule && '#define MINLOOP_SCHEDULE\n'];
+  const needs = [
+    settings.guide && '#define MINLOOP_GUIDE\n',
+    settings.schedule && '#define MINLOOP_SCHEDULE\n',
+    settings.spline && '#define MINLOOP_SPLINE\n',
+  ];
   const lines = Array.from({ length: Math.ceil(table.length / BYTES_PER_LINE) }, (_, line) =>
     table.subarray(line * BYTES_PER_LINE, (line + 1) * BYTES_PER_LINE).join(','),
   );

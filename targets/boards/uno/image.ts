@@ -15,6 +15,9 @@ const VARIANTS = {
   full: { suffix: '-full', tableAddress: 0x5000, sensors: 4, actuators: 2, memoryBytes: 768 },
   /** All that the full one can run, with the whole 16 KB for the table, but no uploads. */
   fixed: { suffix: '-fixed', tableAddress: UNO.tableAddress, sensors: 6, actuators: 4, memoryBytes: 704 },
+  /** The full one and the fixed one, with splines. */
+  spline: { suffix: '-spline', tableAddress: 0x5200, sensors: 4, actuators: 2, memoryBytes: 768 },
+  splineFixed: { suffix: '-spline-fixed', tableAddress: 0x4000, sensors: 6, actuators: 4, memoryBytes: 704 },
   /** The full one, with the guide and the schedule. */
   guided: { suffix: '-guided', tableAddress: 0x7500, sensors: 4, actuators: 2, memoryBytes: 736 },
   /** The same without the guide, and quicker. */
@@ -30,7 +33,10 @@ export function unoFirmware(
   streamed = false,
 ): { variant: UnoVariant; image: string } & (typeof VARIANTS)[UnoVariant] {
   const { header, settings } = new Loop(table);
-  const { full } = VARIANTS;
+  const [withUploads, withoutUploads] = settings.spline
+    ? (['spline', 'splineFixed'] as const)
+    : (['full', 'fixed'] as const);
+  const full = VARIANTS[withUploads];
   // The lean firmware in q31 would not leave the table its 16 KB.
   const isLean = !settings.servo && !hasExtras(readWiring(table)) && header.format !== 'q31';
   const fitsFull =
@@ -44,8 +50,8 @@ export function unoFirmware(
       : isLean
         ? 'lean'
         : fitsFull
-          ? 'full'
-          : 'fixed';
+          ? withUploads
+          : withoutUploads;
   const image = readFileSync(targetFile(`boards/uno/firmware/${header.format}${VARIANTS[variant].suffix}.hex`), 'utf8');
   return { variant, image, ...VARIANTS[variant] };
 }
@@ -73,8 +79,17 @@ function guidedObstacle(table: Uint8Array, streamed: boolean): string | undefine
   return header.length > room && !streamed ? refusal(`${room} bytes of flash`, `has ${header.length}`) : undefined;
 }
 
+function splineObstacle(table: Uint8Array, streamed: boolean): string | undefined {
+  const { header, settings } = new Loop(table);
+  if (settings.spline && settings.guide)
+    return 'The Uno has no firmware for both a guide and a compressed trajectory. Build with no --tolerance or budget, or use --target c.';
+  const room = FLASH_END - VARIANTS.splineFixed.tableAddress;
+  if (!settings.spline || streamed || header.length <= room) return undefined;
+  return `The Uno's firmware for compressed trajectories has ${room} bytes of flash, but the table has ${header.length}. Build it with --max-bytes ${room}.`;
+}
+
 export const UNO_IMAGES: Images = {
-  obstacle: guidedObstacle,
+  obstacle: (table, streamed) => guidedObstacle(table, streamed) ?? splineObstacle(table, streamed),
   withTable(table) {
     const { image, tableAddress } = unoFirmware(table);
     return addToIntelHex(image, tableAddress, table.subarray(0, new Loop(table).header.length));
@@ -82,7 +97,7 @@ export const UNO_IMAGES: Images = {
   forStream: (table) => unoFirmware(table, true).image,
   tableIn: tableInImage,
   warnings: (table) =>
-    unoFirmware(table).variant === 'fixed'
+    ['fixed', 'splineFixed'].includes(unoFirmware(table).variant)
       ? ['This table leaves no room for uploads, so push will have to flash the board each time.']
       : [],
 };

@@ -41,6 +41,7 @@
 /* There is flash to spare, so a later push may bring moves or a schedule. */
 #define MINLOOP_GUIDE
 #define MINLOOP_SCHEDULE
+#define MINLOOP_SPLINE
 #endif
 
 #ifdef __cplusplus

@@ -25,6 +25,13 @@
 #define MINLOOP_SLOT_BYTES 512
 #define MINLOOP_PERSISTENT 1
 
+/* The flash that splines take from the table. */
+#ifdef MINLOOP_SPLINE
+#define SPLINE_BYTES 0x200
+#else
+#define SPLINE_BYTES 0
+#endif
+
 /* The built-in table ends where the 512-byte bootloader begins. The memory is what the stack and the rest leave. */
 #define MINLOOP_BUILT_IN_BYTES (0x7e00 - MINLOOP_BUILT_IN)
 #if defined(MINLOOP_GUIDE) || defined(MINLOOP_SCHEDULE)
@@ -33,12 +40,12 @@
 #define MINLOOP_MAX_ACTUATORS 2
 #define MINLOOP_MEMORY_BYTES 736
 #elif defined(MINLOOP_SERVO) && MINLOOP_UPLOADS
-#define MINLOOP_BUILT_IN 0x5000
+#define MINLOOP_BUILT_IN (0x5000 + SPLINE_BYTES)
 #define MINLOOP_MAX_SENSORS 4
 #define MINLOOP_MAX_ACTUATORS 2
 #define MINLOOP_MEMORY_BYTES 768
 #else
-#define MINLOOP_BUILT_IN 0x3e00
+#define MINLOOP_BUILT_IN (0x3e00 + SPLINE_BYTES)
 #define MINLOOP_MAX_SENSORS 6
 #define MINLOOP_MAX_ACTUATORS 4
 #define MINLOOP_MEMORY_BYTES (MINLOOP_UPLOADS ? 896 : 704)
