@@ -46,14 +46,10 @@ export class SetpointHost {
     this.probe = schedule && !guide ? new SetpointProbe(board.cpu.data, referenceRuntime) : undefined;
   }
 
-  get isAwaitingReply(): boolean {
-    return this.replies < this.sequence;
-  }
-
   /** Call as a step begins. Returns what the board has for it. */
   exchange(step: number, setting: StepSetting): Orders['given'] {
     const { board, orders, pending } = this;
-    const heard = this.isAwaitingReply ? board.read() : [];
+    const heard = this.replies < this.sequence ? board.read() : [];
     const isReference = pending.some(({ motion }) => motion);
     const isOnItsWay = pending.length > 0 && heard.length === 0;
     if (isOnItsWay && step - this.sentAt >= (isReference || this.isScheduled ? MAX_LAG : 1)) {

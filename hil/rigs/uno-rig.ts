@@ -16,8 +16,6 @@ import { Shafts } from './shafts.js';
 
 /** The firmware's clock ticks every 64 cycles and it polls, so a step may start this far from its nominal instant. */
 const JITTER_CYCLES = 256;
-/** A tick that comes while a command is served may also wait for a copy that the firmware makes with interrupts off. */
-const LOCK_CYCLES = 128;
 const BOOT_SECONDS = 2;
 /** Longer than the firmware's debouncing. */
 const RELEASED_SECONDS = 0.03;
@@ -162,8 +160,7 @@ export class UnoRig implements Rig {
 
   private checkTiming(index: number, period: number): void {
     const { board } = this;
-    const jitter = JITTER_CYCLES + (this.host.isAwaitingReply ? LOCK_CYCLES : 0);
-    if (Math.abs(this.busyFrom - this.due) <= jitter && !this.busy) {
+    if (Math.abs(this.busyFrom - this.due) <= JITTER_CYCLES && !this.busy) {
       if (board.state !== 'running') throw this.stopped(index);
       return;
     }

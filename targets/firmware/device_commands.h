@@ -256,8 +256,11 @@ static inline void put_body(uint8_t command) {
     } else if (command == COMMAND_SENSE) {
         put_sample();
     } else {
-        /* The request is spent, and its place holds the status while that is sent. */
-        copy_at_once(request.bytes, &status, sizeof status);
+        /*
+         * The request is spent, and its place holds the status while that is sent. A word at a time keeps no tick waiting.
+         * No field spans two words, and the state comes before all that a step changes with it.
+         */
+        for (uint8_t at = 0; at < sizeof status; at += 4) copy_at_once(request.bytes + at, (const uint8_t *)&status + at, 4);
         put(request.bytes, command == COMMAND_WRITE ? PROGRESS_BYTES : sizeof status);
     }
 }

@@ -32,8 +32,8 @@ it.each([
   const period = Math.round(new DataView(old.buffer).getFloat32(12, true) * UNO.cyclesPerSecond);
   expect(ticks.length).toBeGreaterThan(800);
   expect(sent / ticks.length).toBeGreaterThan(5);
-  // 32 µs.
-  expect(Math.max(...ticks.map((cycle, k) => Math.abs(cycle - ticks[0] - k * period)))).toBeLessThan(512);
+  // 16 µs.
+  expect(Math.max(...ticks.map((cycle, k) => Math.abs(cycle - ticks[0] - k * period)))).toBeLessThan(256);
 });
 
 it.each([
@@ -48,15 +48,16 @@ it.each([
     (R) => tableOf({ ...guidedHeater(R, { maxSpeed: 10, maxAcceleration: 40 }), feedthrough: true }, { format }),
   ]),
   ...[
-    ['scheduled', { setpoint: { value: 2, maxSpeed: 1, maxAcceleration: 4 } }, TANK_SCHEDULE],
-    ['governed', { setpoint: 2, limits: [0.2, 3] }, {}],
+    ['q31-guided, scheduled,', { setpoint: { value: 2, maxSpeed: 1, maxAcceleration: 4 } }, TANK_SCHEDULE],
+    ['q31-guided, governed,', { setpoint: 2, limits: [0.2, 3] }, {}],
+    ...['f32', 'q31', 'q15'].map((format) => [`${format}-scheduled`, { setpoint: 2 }, TANK_SCHEDULE]),
   ].map(([name, output, changes]) => [
-    `q31-guided, ${name},`,
+    name,
     // RAM holds such a table beside only a small one.
     (R) =>
       tableOf(
         { ...(R === 1 ? quickTank(1, output, changes) : quickTank(1, {})), feedthrough: true },
-        { format: 'q31' },
+        { format: name.slice(0, 3) },
       ),
   ]),
 ])('the %s image has room on its stack for the deepest step on top of the deepest command', async (_, build) => {

@@ -36,7 +36,7 @@ it('ships images that match their source, and leave the table its room', () => {
     expect(isFresh, `${name} is stale: run "npm run firmware" with Debian 12's compilers`).toBe(true);
     const splitsStackPointer = Buffer.from(fromIntelHex(read(name), UNO.flashBytes)).includes('debf0fbecdbf', 0, 'hex');
     expect(splitsStackPointer).toBe(false);
-    const address = { full: 0x5000, guided: 0x7500 }[/-(\w+)\.hex/.exec(name)?.[1]] ?? UNO.tableAddress;
+    const address = { full: 0x5000, guided: 0x7500, scheduled: 0x7500 }[/-(\w+)\.hex/.exec(name)?.[1]] ?? UNO.tableAddress;
     const room = fromIntelHex(read(name), UNO.flashBytes).subarray(address);
     expect(new Set(room)).toEqual(new Set([0xff]));
   }

@@ -19,9 +19,9 @@ const VARIANTS = {
   spline: { suffix: '-spline', tableAddress: 0x5200, sensors: 4, actuators: 2, memoryBytes: 768 },
   splineFixed: { suffix: '-spline-fixed', tableAddress: 0x4000, sensors: 6, actuators: 4, memoryBytes: 704 },
   /** The full one, with the guide and the schedule. */
-  guided: { suffix: '-guided', tableAddress: 0x7500, sensors: 4, actuators: 2, memoryBytes: 736 },
+  guided: { suffix: '-guided', tableAddress: 0x7500, sensors: 4, actuators: 2, memoryBytes: 720 },
   /** The same without the guide, and quicker. */
-  scheduled: { suffix: '-scheduled', tableAddress: 0x7500, sensors: 4, actuators: 2, memoryBytes: 736 },
+  scheduled: { suffix: '-scheduled', tableAddress: 0x7500, sensors: 4, actuators: 2, memoryBytes: 720 },
 } as const;
 export type UnoVariant = keyof typeof VARIANTS;
 
