@@ -2,8 +2,8 @@ import { statSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve } from 'node:path';
 import { Option } from 'commander';
 import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
-import { hasGuard } from '../runtime/wiring.js';
 import { wantsGuide } from '../src/design/board/guide.js';
+import { MinloopError } from '../src/errors.js';
 import { boardsWith, profileNamed, wiringProfile } from '../targets/boards/registry.js';
 import { imageFor, timingWarnings } from '../targets/hardware/fit.js';
 import { hasParts } from '../targets/hardware/profile.js';
@@ -20,19 +20,20 @@ interface Flags extends BuildOptions {
   period?: number;
   output: string;
   target?: string;
+  interpreted?: boolean;
   json?: boolean;
 }
 
 /** The files to write, by path. */
 async function filesFor(
   table: BuiltTable,
-  { target, output }: Flags,
+  { target, output, interpreted }: Flags,
   designPath: string,
 ): Promise<Map<string, string | Uint8Array>> {
   const within = (folder: string, files: Map<string, string>): Map<string, string> =>
     new Map(Array.from(files, ([file, text]) => [join(folder, file), text]));
   const { arduinoFiles, cFiles } = await import('../codegen/index.js');
-  if (target === 'arduino') return within(output, arduinoFiles(table, basename(resolve(output))));
+  if (target === 'arduino') return within(output, arduinoFiles(table, basename(resolve(output)), { interpreted }));
   if (target === 'sketch') {
     const { arduinoSketch } = await import('../targets/boards/arduino/sketch.js');
     return within(output, arduinoSketch(table.bytes, basename(resolve(output))));
@@ -41,13 +42,13 @@ async function filesFor(
   if (target !== 'c') return new Map([[output, board ? imageFor(board, table.bytes) : table.bytes]]);
   const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
   return isFolder
-    ? within(output, cFiles(table, parse(designPath).name))
-    : within(dirname(output), cFiles(table, basename(output).replace(/\.[ch]$/, '')));
+    ? within(output, cFiles(table, parse(designPath).name, { interpreted }))
+    : within(dirname(output), cFiles(table, basename(output).replace(/\.[ch]$/, ''), { interpreted }));
 }
 
 function targetWarnings({ bytes, cycles, wiring }: BuiltTable, { target }: Flags): string[] {
-  if ((target === 'c' || target === 'arduino') && hasGuard(wiring))
-    return ['Generated C does not check plausible or board.hostTimeout. --target sketch and --target uno do.'];
+  if ((target === 'c' || target === 'arduino') && wiring.hostTimeout)
+    return ['Generated C has no host, so it does not check board.hostTimeout. --target sketch and --target uno do.'];
   const board = IMAGE_BOARDS.get(target ?? '');
   if (!board) return [];
   return [
@@ -110,6 +111,8 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { output, target, json } = flags;
   const { checkOutputPath, writeTogether } = await import('../src/node/files.js');
   const { buildTable } = await import('../codegen/index.js');
+  if (flags.interpreted && target !== 'c' && target !== 'arduino')
+    throw new MinloopError('input', '--interpreted is for --target c and --target arduino.');
   if (!target || IMAGE_BOARDS.has(target)) checkOutputPath(output, path);
   const progress = progressLine();
   const table = buildTable(await loadController(path, flags), {
@@ -162,4 +165,5 @@ export const buildCommand = withBuildOptions(
       `c: a header and a source; arduino: a library; sketch: firmware on the Arduino API; ${[...IMAGE_BOARDS.keys()].join(', ')}: an Intel HEX image`,
     ).choices(TARGETS),
   )
+  .option('--interpreted', 'for c and arduino: keep the table and its runtime, in place of straight-line code')
   .action(run);

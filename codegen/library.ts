@@ -76,8 +76,13 @@ export const buildTable = checked(building.buildTable, {
   options: optionsOf(BUILD_OPTIONS, BENCH_KEYS),
 });
 export const decodeTable = checked(decoding.decodeTable, { table: someBytes });
-export const arduinoFiles = checked(arduino.arduinoFiles, { table: aBuiltTable, libraryName: aText });
-export const cFiles = checked(source.cFiles, { table: aBuiltTable, stem: aText });
+const cOptions = optionsOf<source.COptions>({ interpreted: aFlag });
+export const arduinoFiles = checked(arduino.arduinoFiles, {
+  table: aBuiltTable,
+  libraryName: aText,
+  options: cOptions,
+});
+export const cFiles = checked(source.cFiles, { table: aBuiltTable, stem: aText, options: cOptions });
 export const sweepDesigns = checked(sweeps.sweepDesigns, { problem: aProblem, options: designOptions });
 export const sweepOrders = checked(sweeps.sweepOrders, { problem: anLqgProblem, options: designOptions });
 export const sweepRobustOrders = checked(sweeps.sweepRobustOrders, { problem: aRobustProblem, options: designOptions });

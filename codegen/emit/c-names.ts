@@ -1,5 +1,5 @@
-import type { BuiltTable } from '../table/build.js';
-import { constantNames, identifier } from './c-text.js';
+import type { Wiring } from '../../runtime/wiring.js';
+import { constantNames, identifier } from '../compile/names.js';
 
 /** The names that generated code gives to things. */
 export interface CNames {
@@ -9,7 +9,7 @@ export interface CNames {
   readonly actuators: string[];
 }
 
-export function cNames({ wiring }: BuiltTable, wanted: string): CNames {
+export function cNames(wiring: Wiring, wanted: string): CNames {
   const name = identifier(wanted, 'loop');
   const upper = name.toUpperCase();
   const constants = (channels: { name: string }[], letter: string): string[] =>

@@ -31,7 +31,10 @@ export function isBlockStep(step: StoredStep): step is BlockStep {
 }
 
 /** Which entry of w lies in each place after the swaps. */
-export function placesAfter({ pivots, C }: Pick<CanonicalStep, 'pivots' | 'C'>): number[] {
+export function placesAfter({
+  pivots,
+  C,
+}: Pick<CanonicalStep, 'pivots'> & { C: Pick<Matrix, 'rows' | 'cols'> }): number[] {
   const places = range(C.rows + C.cols);
   const first = places.length - pivots.length;
   pivots.forEach((pivot, k) => ([places[first + k], places[pivot]] = [places[pivot], places[first + k]]));

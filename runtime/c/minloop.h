@@ -53,7 +53,8 @@ enum {
     MINLOOP_ERROR_MALFORMED = -5,   /* The checksums hold, but the content breaks the format. */
     MINLOOP_ERROR_MEMORY = -6,      /* The memory or the block buffer is too small for this table. */
     MINLOOP_ERROR_NOT_FINITE = -7,  /* An output came out as NaN or infinity. */
-    MINLOOP_ERROR_SEQUENCE = -8     /* The calls of a step came in the wrong order. */
+    MINLOOP_ERROR_SEQUENCE = -8,    /* The calls of a step came in the wrong order. */
+    MINLOOP_ERROR_IMPLAUSIBLE = -9  /* Only generated code gives it: a reading was outside its plausible bounds. */
 };
 typedef int8_t minloop_status;
 

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { constantNames, identifier } from '../../codegen/emit/c-text.js';
+import { constantNames, identifier } from '../../codegen/compile/names.js';
 import { Bridge } from '../../hil/emulators/bridge.js';
 import { EmulatedUno } from '../../hil/emulators/emulated-uno.js';
 import { SimulatedPlant } from '../../hil/sim/simulated-plant.js';

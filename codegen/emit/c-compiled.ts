@@ -1,0 +1,263 @@
+// A compiled controller as C: its memory, and the functions around the two parts of its step.
+import { Status } from '../../runtime/format.js';
+import { LARGEST_REAL, real } from '../compile/expressions.js';
+import { IMPLAUSIBLE, type Field, type Program } from '../compile/ir.js';
+import { expressionsIn, statementsIn } from '../compile/walk.js';
+import { helpersText, kernelsText } from './c-helpers.js';
+import type { CNames } from './c-names.js';
+import { C_TYPES, cConstant, CPrinter } from './c-printer.js';
+import { floatLiteral } from './c-text.js';
+
+/** What a form of generated C adds to the text that both forms have. */
+export interface CParts {
+  /** In the header, before and within the block that has C linkage. */
+  readonly preamble: string;
+  readonly types: string;
+  readonly fixedStep: string;
+  /** All of the source after its #include. */
+  readonly source: string;
+}
+
+/** With more expressions than this, a step's calls cost too little to be worth a second copy of it. */
+const MOST_INLINED = 700;
+
+/** A fused multiply-add rounds once, not twice, and would not give the table's bits. An AVR has none. */
+const PRAGMAS = `#if defined(__clang__) /* A fused multiply-add would not give the bits that were checked. */
+#pragma STDC FP_CONTRACT OFF
+#elif defined(__GNUC__) && !defined(__AVR__)
+#pragma GCC optimize("fp-contract=off")
+#endif`;
+
+function fieldText({ name, index }: { name: string; index?: number }, isPublic = false): string {
+  return `c->${isPublic ? 'loop.' : ''}${name}${index === undefined ? '' : `[${index}]`}`;
+}
+
+/** Pieces of text, as many on each line as fit. */
+function filled(pieces: readonly string[], indent: string): string[] {
+  return pieces.reduce((lines: string[], piece) => {
+    const joined = `${lines.at(-1)} ${piece}`;
+    return lines.length && joined.length <= 124 ? lines.with(-1, joined) : [...lines, indent + piece];
+  }, []);
+}
+
+class CompiledC {
+  private readonly printer: CPrinter;
+  private readonly isFixed: boolean;
+  private readonly value: string;
+
+  constructor(
+    private readonly program: Program,
+    private readonly names: CNames,
+  ) {
+    const published = new Set(program.fields.filter(({ isPublic }) => isPublic).map(({ name }) => name));
+    this.isFixed = program.format !== 'f32';
+    this.value = this.isFixed ? 'int32_t' : 'float';
+    this.printer = new CPrinter({
+      names,
+      marksRare: this.isFixed,
+      field: (field) => fieldText(field, published.has(field.name)),
+    });
+  }
+
+  parts(): CParts {
+    const { program, names, printer, isFixed } = this;
+    const { name, upper } = names;
+    const functions = [
+      ...program.helpers.map((helper) => printer.helper(helper)),
+      this.run(),
+      this.stop(),
+      this.init(),
+      ...(isFixed ? this.fixedEntries() : this.floatEntries()),
+      ...program.setters.map((setter) => printer.setter(setter)),
+    ];
+    const kernels = isFixed ? [kernelsText(program.format, names), '/* ---- The controller ---- */'] : [];
+    const codes = Object.entries({ ...Status, implausible: IMPLAUSIBLE }).map(([key, code]) => {
+      const words = key.replace(/[A-Z]/g, '_$&').toUpperCase();
+      return `${upper}_RT_${code < 0 ? 'ERROR_' : ''}${words} = ${code}${code === IMPLAUSIBLE ? ' };' : ','}`;
+    });
+    return {
+      preamble: [
+        '#include <stdint.h>',
+        ...filled(['enum {', ...codes], '    ').map((line, k) => (k ? line : line.trimStart())),
+        `typedef int8_t ${name}_rt_status; typedef ${this.value} ${name}_rt_value;`,
+      ].join('\n'),
+      types: this.struct(),
+      fixedStep: `int ${name}_step_fixed(${name}_controller *controller, const int32_t *y, int32_t *u);`,
+      source: [`${PRAGMAS}\n${helpersText(printer.used, names)}`, ...kernels, ...functions].join('\n\n'),
+    };
+  }
+
+  /** The flags come first, and then what every step uses, as small chips reach the first bytes at less cost. */
+  private struct(): string {
+    const { name, upper } = this.names;
+    const fields: Field[] = [
+      {
+        name: 'due',
+        type: 'small',
+        initial: 0,
+        note: '1 if the outputs are due, 2 if the readings are, and 0 once stopped.',
+      },
+      ...(this.isFixed ? [{ name: 'saturated', type: 'small', initial: 0, note: 'In this step.' } as const] : []),
+      ...[true, false].flatMap((isFlag) =>
+        this.program.fields.filter(({ type, isPublic }) => !isPublic && (type === 'small') === isFlag),
+      ),
+    ];
+    const members = fields.map(({ name: field, type, initial, note }, k) => {
+      const sharesWith = (other?: Field): boolean => other?.note === note && other.type === type;
+      const opening = sharesWith(fields[k - 1]) ? ' ' : `    ${C_TYPES[type]} `;
+      const closing = sharesWith(fields.at(k + 1)) ? ',' : `; /* ${note} */\n`;
+      return `${opening}${field}${typeof initial === 'number' ? '' : `[${initial.length}]`}${closing}`;
+    });
+    return `typedef struct {
+${members.join('')}    ${this.value} u[${upper}_ACTUATORS];
+    struct { float interval; uint32_t reads, writes; uint16_t overflows; ${name}_rt_status status; } loop; /* These may be read. */
+} ${name}_controller; /* One instance. There may be any number. */`;
+  }
+
+  private run(): string {
+    const { prepare, finish, plausible } = this.program;
+    const { name, upper } = this.names;
+    const { printer, value } = this;
+    const rest = [...plausible[this.isFixed ? 'fixed' : 'real'], ...finish];
+    const parts = expressionsIn([...prepare, ...rest]);
+    const storage = parts.length <= MOST_INLINED ? `${upper}_INLINE` : 'static';
+    const outputs = printer.body(prepare, '        ');
+    const writes = statementsIn([...prepare, ...rest]).some(
+      (statement) => statement.kind === 'assign' && statement.place.kind === 'output',
+    );
+    return [
+      '/* A step: the part that `gives` the outputs, the part that `takes` the readings, or both. */',
+      `${storage} int ${name}_run(${name}_controller *c, const ${value} *y, ${value} *u, int gives, int takes) {`,
+      ...(parts.some(({ kind }) => kind === 'reading') && writes ? [] : ['    (void)y, (void)u;']),
+      `    if (c->due != (gives ? 1 : 2)) return ${upper}_RT_ERROR_SEQUENCE;`,
+      '    if (gives != takes) c->due = gives ? 2 : 1;',
+      ...(outputs.length ? ['    if (gives) {', ...outputs, '    }'] : []),
+      '    if (!takes) return 0;',
+      ...printer.body(rest),
+      '    return 0;',
+      '}',
+    ].join('\n');
+  }
+
+  private stop(): string {
+    const { name, actuators } = this.names;
+    const type = this.isFixed ? 'fixed' : 'real';
+    const safe = this.program.safe.map((value, j) => `u[${actuators[j]}] = ${cConstant({ type, value })};`);
+    return [
+      '/* Gives the safe values. The first fault stays until the next init. */',
+      `static int ${name}_stop(${name}_controller *c, ${this.value} *u, int status) {`,
+      ...filled(['c->due = 0;', ...safe], '    '),
+      `    return c->loop.status ? c->loop.status : (c->loop.status = (${name}_rt_status)status);`,
+      '}',
+    ].join('\n');
+  }
+
+  private init(): string {
+    const { name } = this.names;
+    const settings = this.program.fields.flatMap(({ name: field, type, initial, isPublic }) =>
+      [initial].flat().flatMap((value, index) => {
+        const place = fieldText({ name: field, index: typeof initial === 'number' ? undefined : index }, isPublic);
+        return Object.is(value, 0) ? [] : [`${place} = ${cConstant({ type, value })};`];
+      }),
+    );
+    return [
+      `int ${name}_init(${name}_controller *c) {`,
+      '    for (volatile uint8_t *byte = (uint8_t *)c; byte != (uint8_t *)(c + 1); byte++) *byte = 0;',
+      ...filled([...settings, 'c->due = 1;'], '    '),
+      '    return 0;',
+      '}',
+    ].join('\n');
+  }
+
+  private floatEntries(): string[] {
+    const { name, upper } = this.names;
+    const controller = `${name}_controller *c`;
+    const step = this.program.keepsOutputs
+      ? `int ${name}_step(${controller}, const float *y, float *u) { return ${name}_give(c, u, ${name}_run(c, y, c->u, 1, 1)); }`
+      : `int ${name}_step(${name}_controller *__restrict c, const float *y, float *__restrict u) {
+    const int status = ${name}_run(c, y, u, 1, 1);
+    return status ? ${name}_stop(c, u, status) : 0;
+}`;
+    return [
+      `static int ${name}_give(${controller}, float *u, int status) {
+    for (int j = 0; j < ${upper}_ACTUATORS; j++) u[j] = c->u[j];
+    return status ? ${name}_stop(c, u, status) : 0;
+}
+int ${name}_prepare(${controller}, float *u) { return ${name}_give(c, u, ${name}_run(c, u, c->u, 1, 0)); }
+int ${name}_finish(${controller}, const float *y, float *u) { return ${name}_give(c, u, ${name}_run(c, y, c->u, 0, 1)); }
+${step}`,
+    ];
+  }
+
+  /** The function that checks the readings, and turns them into the table's numbers. */
+  private reader(): string {
+    const { program, names, printer } = this;
+    const { name, upper, sensors } = names;
+    const conversions = sensors.flatMap((sensor, k) => {
+      const isRead = program.skipsReadings ? `c->loop.reads >> ${k} & 1` : '';
+      const stored = printer.call(
+        'to_stored',
+        '&c->saturated',
+        `y[${sensor}]`,
+        floatLiteral(2 ** program.exponents[k]),
+      );
+      return [
+        `    if (${isRead && `(${isRead}) && `}${printer.call('exceeds', `y[${sensor}]`, cConstant(real(LARGEST_REAL)))}) return ${upper}_RT_ERROR_NOT_FINITE;`,
+        `    stored[${sensor}] = ${isRead ? `${isRead} ? ${stored} : 0` : stored};`,
+      ];
+    });
+    return [
+      "/* From the plant's units to the table's numbers. */",
+      `static int ${name}_read(${name}_controller *c, const float *y, int32_t *stored) {`,
+      ...printer.body(program.plausible.real),
+      ...(sensors.length ? conversions : ['    (void)c, (void)y, (void)stored;']),
+      '    return 0;',
+      '}',
+    ].join('\n');
+  }
+
+  private fixedEntries(): string[] {
+    const { program, names, printer } = this;
+    const { name, upper, sensors, actuators } = names;
+    const controller = `${name}_controller *c`;
+    const scaled = actuators.map(
+      (actuator, j) =>
+        `    u[${actuator}] = (float)c->u[${actuator}] * ${floatLiteral(2 ** -program.exponents[sensors.length + j])};`,
+    );
+    return [
+      `static void ${name}_count_overflow(${controller}) {
+    if (c->loop.overflows != 0xffff) c->loop.overflows++;
+    c->saturated = 0;
+${[...printer.body(program.afterOverflow), '}'].join('\n')}`,
+      `int ${name}_step_fixed(${name}_controller *__restrict c, const int32_t *y, int32_t *__restrict u) {
+    ${upper}_WATCH();
+    const int status = ${name}_run(c, y, u, 1, 1);
+    if (${upper}_RARELY(${upper}_WATCHED(c)) && !status) ${name}_count_overflow(c);
+    return status ? ${name}_stop(c, u, status) : 0;
+}`,
+      this.reader(),
+      `/* A part of a step, in the plant's units. */
+static int ${name}_part(${controller}, const float *y, float *u, int takes) {
+    int32_t stored[${upper}_SENSORS + 1] = {0};
+    int status = takes ? ${name}_read(c, y, stored) : 0;
+    ${upper}_WATCH();
+    if (!status) status = ${name}_run(c, stored, c->u, !takes, takes);
+    c->saturated = ${upper}_WATCHED(c) != 0;
+    if (status) status = ${name}_stop(c, c->u, status);
+    else if (takes && c->saturated) ${name}_count_overflow(c);
+${scaled.join('\n')}
+    return status;
+}`,
+      `int ${name}_prepare(${controller}, float *u) { return ${name}_part(c, u, u, 0); }
+int ${name}_finish(${controller}, const float *y, float *u) { return ${name}_part(c, y, u, 1); }
+int ${name}_step(${controller}, const float *y, float *u) {
+    const int status = ${name}_prepare(c, u);
+    return status ? status : ${name}_finish(c, y, u);
+}`,
+    ];
+  }
+}
+
+export function compiledC(program: Program, names: CNames): CParts {
+  return new CompiledC(program, names).parts();
+}
