@@ -13,7 +13,7 @@ export const IMPLAUSIBLE = -9;
 
 /** In fixed point, an operation that saturates also marks the step as one that overflowed. */
 export type Operation =
-  /** (a, b). In fixed point they saturate. */
+  /** (a, b). In fixed point they saturate. A sum of small numbers is known to be small. */
   | 'add'
   | 'subtract'
   /** Of reals: (a, b), and (a). `truncate` rounds towards zero a value that is below 2²³. */
@@ -30,6 +30,8 @@ export type Operation =
   | 'shift'
   /** In fixed point: (v, period) is v less the nearest multiple of the period, as the table format says. */
   | 'wrap'
+  /** In fixed point: (distance, span) is 65,536 distance / span, rounded down, where 0 ≤ distance < span. */
+  | 'weight'
   /** (v): the nearest real. */
   | 'toReal'
   /** (v): a real rounded towards zero. It saturates at a size of 2³¹ or more, and takes NaN to the lowest value. */
@@ -67,8 +69,23 @@ export type Place =
 
 export type Local = Extract<Place, { kind: 'local' }>;
 
+/**
+ * A number of a gain schedule. With a = values[point] and b = values[point + 1], it is a if the weight is zero, and b may then
+ * not exist. Otherwise a real is a + weight (b - a), and in fixed point it is a + sign(b - a) floor(weight |b - a| / 65,536 + 1/2).
+ */
+export interface Blend {
+  readonly kind: 'blend';
+  readonly type: ValueType;
+  /** For the list of values. No other list, and no helper, has it. */
+  readonly name: string;
+  readonly values: readonly number[];
+  /** The point is small. The weight has the blend's type, and in fixed point is from 0 to 65,535. */
+  readonly operands: readonly [point: Expression, weight: Expression];
+}
+
 export type Expression =
   | Constant
+  | Blend
   | Place
   | { readonly kind: 'reading'; readonly type: ValueType; readonly index: number }
   | {

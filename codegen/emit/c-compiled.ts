@@ -71,6 +71,9 @@ class CompiledC {
       ...program.setters.map((setter) => printer.setter(setter)),
     ];
     const kernels = isFixed ? [kernelsText(program.format, names), '/* ---- The controller ---- */'] : [];
+    const lists = [...printer.lists.values()];
+    if (lists.length)
+      functions.unshift(['/* The numbers of the schedule, at each of its points. */', ...lists].join('\n'));
     const codes = Object.entries({ ...Status, implausible: IMPLAUSIBLE }).map(([key, code]) => {
       const words = key.replace(/[A-Z]/g, '_$&').toUpperCase();
       return `${upper}_RT_${code < 0 ? 'ERROR_' : ''}${words} = ${code}${code === IMPLAUSIBLE ? ' };' : ','}`;

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import type { NumberFormat } from '../../runtime/format.js';
 import { packageFile } from '../../src/node/package-file.js';
 import type { CNames } from './c-names.js';
+import { SCHEDULE_HELPERS } from './c-schedule-helpers.js';
 
 /** Each with those that it calls, which come before it. */
 const HELPERS = {
@@ -60,6 +61,7 @@ static int32_t minloop_to_fixed(minloop_controller *c, float value) {
     return value > 0.0f ? INT32_MAX : INT32_MIN;
 }`,
   },
+  ...SCHEDULE_HELPERS,
 } as const;
 
 export type CHelper = keyof typeof HELPERS;

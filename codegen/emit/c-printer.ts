@@ -1,6 +1,6 @@
 // Prints the intermediate form as C.
 import { HIGHEST_FIXED, LOWEST_FIXED } from '../../runtime/format.js';
-import type { Constant, Expression, Operation, Place, Procedure, Statement } from '../compile/ir.js';
+import type { Blend, Constant, Expression, Operation, Place, Procedure, Statement } from '../compile/ir.js';
 import { changingLocals, expressionsIn } from '../compile/walk.js';
 import type { CHelper } from './c-helpers.js';
 import type { CNames } from './c-names.js';
@@ -54,15 +54,18 @@ export function cConstant({ type, value }: Pick<Constant, 'type' | 'value'>): st
 }
 
 /** A line broken before its operators, so that it fits. */
-function folded(line: string, indent: string): string[] {
-  const cut =
-    line.length > WIDTH ? Math.max(...[' + ', ' - ', ' || '].map((symbol) => line.lastIndexOf(symbol, WIDTH))) : -1;
-  return cut > indent.length + 20 ? [line.slice(0, cut), ...folded(`${indent}   ${line.slice(cut)}`, indent)] : [line];
+function folded(line: string, indent: string, symbols = [' + ', ' - ', ' || ']): string[] {
+  const cut = line.length > WIDTH ? Math.max(...symbols.map((symbol) => line.lastIndexOf(symbol, WIDTH))) : -1;
+  return cut > indent.length + 20
+    ? [line.slice(0, cut), ...folded(`${indent}   ${line.slice(cut)}`, indent, symbols)]
+    : [line];
 }
 
 export class CPrinter {
   /** The small functions of c-helpers.ts that the text so far calls. */
   readonly used = new Set<CHelper>();
+  /** The definitions of the lists that it blends, by name. */
+  readonly lists = new Map<string, string>();
   private changing = new Set<string>();
 
   constructor(private readonly dialect: CDialect) {}
@@ -185,9 +188,24 @@ export class CPrinter {
         const isSetter = expression.name.startsWith('set_');
         return [`${names.name}_${expression.name}(${[...(isSetter ? ['c'] : []), ...operands].join(', ')})`, Rank.atom];
       }
+      case 'blend':
+        return [this.blend(expression), Rank.atom];
       case 'operation':
         return this.operation(expression);
     }
+  }
+
+  private blend({ type, name, values, operands }: Blend): string {
+    const { names } = this.dialect;
+    const list = `${names.name}_${name}`;
+    const isShort = type === 'fixed' && values.every((value) => value >= -(2 ** 15) && value < 2 ** 15);
+    const numbers = values.map((value) => cConstant({ type, value }));
+    const heading = `static const ${isShort ? 'int16_t' : C_TYPES[type]} ${list}[] ${names.upper}_IN_FLASH = {`;
+    this.lists.set(name, folded(`${heading}${numbers.join(', ')}};`, '', [' ']).join('\n'));
+    const [point, weight] = operands.map((operand) => this.text(operand, Rank.unary));
+    return type === 'real'
+      ? this.call('blend', `&${list}[${point}]`, weight)
+      : this.call(isShort ? 'blend16' : 'blend32', `&${list}[${point}]`, `(uint16_t)${weight}`);
   }
 
   private operation({
@@ -205,6 +223,7 @@ export class CPrinter {
           : `${this.dialect.names.name}_${kernel[0]}(${texts.join(', ')})`;
       return [text, Rank.atom];
     }
+    if (operation === 'add' && type === 'small') return [`(uint8_t)(${this.text(a)} + ${this.text(b)})`, Rank.unary];
     const infix = INFIX[operation];
     if (infix) {
       const [symbol, rank] = infix;
@@ -221,6 +240,11 @@ export class CPrinter {
         return [`(float)(int32_t)${this.text(a, Rank.atom)}`, Rank.unary];
       case 'toReal':
         return [`(float)${this.text(a, Rank.atom)}`, Rank.unary];
+      case 'weight':
+        return [
+          this.call('weight', `(uint32_t)${this.text(a, Rank.unary)}`, `(uint32_t)${this.text(b, Rank.unary)}`),
+          Rank.atom,
+        ];
       case 'toStored':
         return [this.call('rounded', `${this.text(a, Rank.product)} * ${this.text(b)}`), Rank.atom];
       case 'select':
