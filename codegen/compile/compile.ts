@@ -9,7 +9,7 @@ import { GuideCompiler } from './guide.js';
 import type { Program, Statement } from './ir.js';
 import { channelWords } from './names.js';
 import { plausibility } from './plausible.js';
-import { readCycle, type RawStep } from './raw-steps.js';
+import { readCycle, type RawSetpoint, type RawStep } from './raw-steps.js';
 import { ServoCompiler, type Setting } from './servo.js';
 import { Setters, type ReferenceLaw } from './setters.js';
 import { StepCompiler } from './step.js';
@@ -33,7 +33,9 @@ function cycleOf(table: Uint8Array, { settings }: Loop): RawStep[] | string {
   const isSteady = steps.length === 1;
   if (steps.some((step) => step.nominals ?? (!isSteady && (step.setpoints ?? step.integral ?? step.integralWindup))))
     return 'its setpoints, integrators or nominal values change from step to step';
-  return settings.guide && !steps[0].setpoints ? 'its guide has no setpoint' : steps;
+  const isGuided = ({ sensor }: RawSetpoint): boolean =>
+    settings.guide?.channels.some((channel) => channel.sensor === sensor) ?? true;
+  return !settings.guide || steps[0].setpoints?.every(isGuided) ? steps : 'its guide does not match its setpoints';
 }
 
 /**

@@ -160,7 +160,7 @@ export class CPrinter {
     if (sum.type === 'real')
       return `${isSettled ? `const int ${isSettled.name} = ` : ''}${this.call('carry', `&${total}`, `&${left}`, this.text(term))};`;
     return bits
-      ? `${total} = ${name}_carry(c, ${total}, &${left}, ${this.text(term)}, ${bits});`
+      ? `${total} = ${name}_carry_fixed(c, ${total}, &${left}, ${this.text(term)}, ${bits});`
       : `${total} = ${name}_add(c, ${total}, ${this.text(term)});`;
   }
 

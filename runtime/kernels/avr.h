@@ -83,4 +83,4 @@ static __attribute__((noinline, unused)) int32_t minloop_plus_product(int32_t su
 #define minloop_add_product(c, sum, coefficient, value) minloop_plus_product(sum, value, coefficient)
 #define minloop_add_small_product(sum, coefficient, value) minloop_plus_product(sum, value, coefficient)
 #define minloop_shift(c, value, bits) ((bits) < 0 ? minloop_shift_right(value, (uint8_t)-(bits)) : minloop_shift_left(value, (uint8_t)(bits)))
-#define minloop_carry(c, sum, rest, term, bits) minloop_plus_fraction(sum, term, rest, bits)
+#define minloop_carry_fixed(c, sum, rest, term, bits) minloop_plus_fraction(sum, term, rest, bits)

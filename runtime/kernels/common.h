@@ -18,7 +18,7 @@ MINLOOP_INLINE int32_t minloop_shift(minloop_controller *c, int32_t value, int b
 }
 
 /* `sum` plus `term` over 2^bits, rounded down. `*rest` keeps the fraction of a count, for the next call. */
-MINLOOP_INLINE int32_t minloop_carry(minloop_controller *c, int32_t sum, int32_t *rest, int32_t term, int bits) {
+MINLOOP_INLINE int32_t minloop_carry_fixed(minloop_controller *c, int32_t sum, int32_t *rest, int32_t term, int bits) {
     const uint32_t fraction = (uint32_t)term << (32 - bits), total = fraction + (uint32_t)*rest;
     *rest = (int32_t)total;
     return minloop_add(c, sum, (term >> bits) + (total < fraction));

@@ -43,7 +43,7 @@ MINLOOP_INLINE int32_t minloop_shift(minloop_controller *c, int32_t value, int b
 }
 
 /* `sum` plus `term` over 2^bits, rounded down. `*rest` keeps the fraction of a count, for the next call. */
-MINLOOP_INLINE int32_t minloop_carry(minloop_controller *c, int32_t sum, int32_t *rest, int32_t term, int bits) {
+MINLOOP_INLINE int32_t minloop_carry_fixed(minloop_controller *c, int32_t sum, int32_t *rest, int32_t term, int bits) {
     int32_t whole = term >> bits;
     __asm__("adds %0, %0, %2 \n adc %1, %1, #0" : "+r"(*rest), "+r"(whole) : "r"((uint32_t)term << (32 - bits)) : "cc");
     return minloop_add(c, sum, whole);
