@@ -5,7 +5,7 @@ import { describe, expect, it } from 'vitest';
 import { BoardClient, serialConnector, tableId } from '../../targets/index.js';
 import { formatId } from '../../targets/protocol/messages.js';
 import { attachPlant, heater, hostOf, steady, tableOf, UnoMachine } from '../support/boards.js';
-import { guidedHeater } from '../support/guided.js';
+import { guidedHeater, scheduledHeater } from '../support/guided.js';
 import { eventually, plugIn, startCortex, withBootloader } from '../support/serial.js';
 import { describeCases, example, readCase, spring, workspace } from '../support/workspace.js';
 
@@ -162,6 +162,7 @@ it.each([
   ['f32', heater],
   ['q15', heater],
   ['f32 with moves', (R) => guidedHeater(R, { maxSpeed: 100, maxAcceleration: 1000 })],
+  ['f32 with a schedule', scheduledHeater],
 ])(
   "the sketch in %s compiles against Debian's Arduino core, and takes a push while it holds its plant",
   async (title, problem) => {

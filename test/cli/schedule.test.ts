@@ -1,36 +1,23 @@
 // Gain schedules from the command line, on the nonlinear equations. All boards are emulated.
 import { execFileSync } from 'node:child_process';
-import { describe, expect, it } from 'vitest';
+import { statSync } from 'node:fs';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { buildTable, decodeTable } from '../../codegen/index.js';
 import { runBench, runTrials } from '../../hil/index.js';
 import { Loop } from '../../runtime/index.js';
 import { design, parseProblem } from '../../src/index.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
+import { quickTank, TANK_SCHEDULE } from '../support/guided.js';
+import { maglevWith } from '../support/maglev.js';
 import { runJobsOnChip } from '../support/runtimes.js';
 import { tank, workspace } from '../support/workspace.js';
 
-const { folder, json, read, quickly, write } = workspace();
+const { folder, json, path, read, quickly, write } = workspace();
 
 const AT_3_MM = { gap: 0.003, current: 0.428787 };
 
-function maglev(scenarios, setpoint: unknown = 0.006) {
-  return {
-    parameters: { Lc: 0.4125, Rt: 11, Km: 6.5308e-5, Mb: 0.068, g: 9.81 },
-    plant: {
-      time: 'continuous',
-      equations: { gap: 'speed', speed: 'g - Km*current^2/(2*Mb*gap^2)', current: '(volts - Rt*current)/Lc' },
-      operatingPoint: { gap: 0.006 },
-    },
-    inputs: [{ name: 'volts', limits: [0, 24], maxEffort: 5, disturbance: 0.5 }],
-    outputs: [
-      { name: 'gap', range: [0, 0.014], noise: 2e-5, maxError: 0.0005, setpoint, integral: true },
-      { name: 'current', range: [0, 5], noise: 0.005 },
-    ],
-    sampling: { period: 0.002 },
-    schedule: { by: 'gap', at: [0.003, 0.006, 0.009, 0.012] },
-    scenarios,
-  };
-}
+const maglev = (scenarios, setpoint: unknown = 0.006) =>
+  maglevWith({ setpoint }, { schedule: { by: 'gap', at: [0.003, 0.006, 0.009, 0.012] }, scenarios });
 
 /** From 3 mm to 12 mm and back. */
 function stairs(name: string, tread: number) {
@@ -120,6 +107,43 @@ int main(void) {
       undefined,
       undefined,
     ]);
+  });
+});
+
+describe.each([
+  ['steps', 1],
+  ['moves', { value: 1, maxSpeed: 4, maxAcceleration: 20 }],
+])('a scheduled tank that %s', (name, setpoint) => {
+  const file = `${name}.json`;
+  beforeAll(() => {
+    const events = [3, 0.7].map((h, k) => ({ at: 0.05 + 0.4 * k, setpoints: { h } }));
+    const scenarios = [{ name: 'both ways', duration: 1.8, events }];
+    json('design', write('tank.json', quickTank(1, { setpoint }, { ...TANK_SCHEDULE, scenarios })), '-o', file);
+  });
+
+  it.each(['f32', 'q15'])('gives the same bits in %s on the Uno, on the Cortex-M4 and in a replay', (format) => {
+    expect(json('hil', file, '--format', format, '--trace', 'run.csv')).toMatchObject({ passed: true, board: 'uno' });
+    expect(json('hil', file, '--format', format, '--board', 'cortex-m4', '--replay', 'run.csv').passed).toBe(true);
+
+    json('build', file, '--format', format, '-o', 'tank.mlt');
+    const columns = (text: string): number[] => {
+      const [names, ...rows] = text
+        .trim()
+        .split('\n')
+        .map((line) => line.split(','));
+      return rows.map((cells) => Math.fround(Number(cells[names.indexOf('q')])));
+    };
+    const recorded = columns(read('run.csv'));
+    expect(new Set(recorded).size).toBeGreaterThan(20);
+    expect(columns(quickly('replay', 'tank.mlt', 'run.csv').stdout)).toEqual(recorded);
+  });
+
+  it('keeps all its points within --max-bytes', () => {
+    json('build', file, '-o', 'whole.mlt');
+    const budget = statSync(path('whole.mlt')).size - 1;
+    json('build', file, '--max-bytes', budget, '-o', 'small.mlt');
+    expect(statSync(path('small.mlt')).size).toBeLessThanOrEqual(budget);
+    expect(json('inspect', 'small.mlt').schedule.steps.length).toBe(3);
   });
 });
 

@@ -7,6 +7,13 @@ export const guidedHeater = (R: number, setpoint: object, output: object = {}): 
     outputs: [{ name: 'heat', range: [0, 100], setpoint: { value: 40, ...setpoint }, integral: 0.3, ...output }],
   });
 
+/** The heater with a slight bend about its setpoint, and a design on either side. */
+export const scheduledHeater = (R: number): object =>
+  heater(R, {
+    plant: { time: 'continuous', equations: { heat: '20*power - 2*heat - (heat - 40)^2/500' } },
+    schedule: { by: 'heat', at: [20, 60] },
+  });
+
 /** Two equal lags that have nothing to do with each other, so that equal references give equal outputs. */
 export const twinLags = (setpoint: object): object => ({
   plant: { time: 'continuous', equations: { a: '-2*a + 20*p', b: '-2*b + 20*q' } },

@@ -22,26 +22,13 @@ import { frozenDesign } from '../../../src/synthesis/gain-schedule/blend.js';
 import { designGainSchedule } from '../../../src/synthesis/gain-schedule/schedule-design.js';
 import { followingGains } from '../../../src/synthesis/tracking/anti-windup.js';
 import { denseAverageCost, gap, respond, sum, times } from '../../support/dense.js';
+import { maglevWith } from '../../support/maglev.js';
 import { workspace } from '../../support/workspace.js';
 
 const { path, write, read, json, quickly } = workspace();
 
-const maglev = (changes = {}, integral = true) => ({
-  parameters: { Lc: 0.4125, Rt: 11, Km: 6.5308e-5, Mb: 0.068, g: 9.81 },
-  plant: {
-    time: 'continuous',
-    equations: { gap: 'speed', speed: 'g - Km*current^2/(2*Mb*gap^2)', current: '(volts - Rt*current)/Lc' },
-    operatingPoint: { gap: 0.006 },
-  },
-  inputs: [{ name: 'volts', limits: [0, 24], maxEffort: 5, disturbance: 0.5 }],
-  outputs: [
-    { name: 'gap', range: [0, 0.02], noise: 2e-5, maxError: 0.0005, setpoint: 0.006, integral },
-    { name: 'current', range: [0, 5], noise: 0.005 },
-  ],
-  sampling: { period: 0.002 },
-  schedule: { by: 'gap', at: [0.012, 0.003, 0.006, 0.009] },
-  ...changes,
-});
+const maglev = (changes = {}, integral = true) =>
+  maglevWith({ range: [0, 0.02], integral }, { schedule: { by: 'gap', at: [0.012, 0.003, 0.006, 0.009] }, ...changes });
 const over = (...at) => ({ schedule: { by: 'gap', at } });
 
 const pendulum = (at, changes = {}) => ({

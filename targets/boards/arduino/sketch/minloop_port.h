@@ -30,6 +30,9 @@
 #if MINLOOP_BUILT_IN_MEMORY_BYTES > MINLOOP_MEMORY_BYTES
 #error "The table needs more RAM than this board has. Use a larger board."
 #endif
+#if FLASHEND < 0x8000 && defined(MINLOOP_GUIDE) && defined(MINLOOP_SCHEDULE)
+#error "This board's flash cannot hold the sketch with both a guide and a schedule. Use --target uno, or a larger board."
+#endif
 #else
 /* The API has no storage that every board shares, so the slots are in RAM. */
 #define MINLOOP_MAX_SENSORS 12

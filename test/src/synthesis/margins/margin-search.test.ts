@@ -5,27 +5,14 @@ import { stabilityOf } from '../../../../src/analysis/margins.js';
 import { design, designEachOrder, parseProblem, parseRobustProblem, reduceDesign } from '../../../../src/index.js';
 import { toRows } from '../../../../src/numerics/linalg/matrix.js';
 import { apply, denseAverageCost, plus } from '../../../support/dense.js';
+import { maglevWith } from '../../../support/maglev.js';
 import { marginsOfCurve, sweptMargins } from '../../../support/swept-margins.js';
 import { workspace } from '../../../support/workspace.js';
 
 const { run, quickly, json, write, path } = workspace();
 const designed = (content) => design(parseProblem(content), { starts: 0, threads: 1 });
 
-const maglev = (changes = {}, integral = true) => ({
-  parameters: { Lc: 0.4125, Rt: 11, Km: 6.5308e-5, Mb: 0.068, g: 9.81 },
-  plant: {
-    time: 'continuous',
-    equations: { gap: 'speed', speed: 'g - Km*current^2/(2*Mb*gap^2)', current: '(volts - Rt*current)/Lc' },
-    operatingPoint: { gap: 0.006 },
-  },
-  inputs: [{ name: 'volts', limits: [0, 24], maxEffort: 5, disturbance: 0.5 }],
-  outputs: [
-    { name: 'gap', range: [0, 0.014], noise: 2e-5, maxError: 0.0005, setpoint: 0.006, integral },
-    { name: 'current', range: [0, 5], noise: 0.005 },
-  ],
-  sampling: { period: 0.002 },
-  ...changes,
-});
+const maglev = (changes = {}, integral = true) => maglevWith({ integral }, changes);
 
 const firstOrder = (changes = {}) => ({
   plant: { time: 'discrete', A: 1.1, B: 1, C: 1 },
