@@ -31,12 +31,13 @@ it('ships images that match their source, and leave the table its room', () => {
   execFileSync(process.execPath, [join(root, 'scripts/build-firmware.js'), folder]);
   const images = readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.hex'));
   expect(images).toEqual(expect.arrayContaining(['uno/firmware/f32.hex', 'cortex-m4/firmware/q15.hex']));
+  const addresses = { full: 0x5000, spline: 0x5200, 'spline-fixed': 0x4000, guided: 0x7500, scheduled: 0x7500 };
   for (const name of images) {
     const isFresh = read(name) === readFileSync(join(root, 'targets/boards', name), 'utf8');
     expect(isFresh, `${name} is stale: run "npm run firmware" with Debian 12's compilers`).toBe(true);
     const splitsStackPointer = Buffer.from(fromIntelHex(read(name), UNO.flashBytes)).includes('debf0fbecdbf', 0, 'hex');
     expect(splitsStackPointer).toBe(false);
-    const address = { full: 0x5000, guided: 0x7500, scheduled: 0x7500 }[/-(\w+)\.hex/.exec(name)?.[1]] ?? UNO.tableAddress;
+    const address = addresses[/-([\w-]+)\.hex/.exec(name)?.[1]] ?? UNO.tableAddress;
     const room = fromIntelHex(read(name), UNO.flashBytes).subarray(address);
     expect(new Set(room)).toEqual(new Set([0xff]));
   }
