@@ -27,7 +27,7 @@ export function embeddedRuntime(
   const included = new Set([
     'minloop.h',
     format === 'f32' ? 'minloop_fixed.h' : 'minloop_f32.h',
-    ...(servo ? [] : ['minloop_servo.h']),
+    ...(servo ? [] : ['minloop_servo.h', 'minloop_servo_lists.h', 'minloop_servo_items.h', 'minloop_servo_avr.h', 'minloop_f32_avr.h']),
     ...(guide ? [] : ['minloop_guide.h', 'minloop_guide_section.h']),
     ...(schedule ? [] : ['minloop_schedule.h', 'minloop_schedule_section.h']),
     ...(spline ? [] : ['minloop_spline.h']),

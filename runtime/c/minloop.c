@@ -21,31 +21,34 @@
 #include "minloop_fixed.h"
 #endif
 #include "minloop_source.h"
-#include "minloop_stop.h"
-#if MINLOOP_FORMAT == MINLOOP_Q15 && defined(__AVR_HAVE_MUL__) && !defined(MINLOOP_PORTABLE) && !defined(MINLOOP_SERVO)
-#include "minloop_q15_avr.h"
+#include "minloop_vectors.h"
+#ifdef MINLOOP_SERVO
+#include "minloop_servo.h"
+#endif
+#ifdef MINLOOP_HAS_AVR_STEP
+#include "minloop_step_avr.h"
 #else
 #include "minloop_step.h"
 #endif
+#ifdef MINLOOP_HAS_QUICK_STEPS
+#include "minloop_steady.h"
+#else
+#define minloop_run_part minloop_run
+#define minloop_run_step(loop, y, u) minloop_run(loop, y, u, MINLOOP_FIRST | MINLOOP_SECOND | MINLOOP_THIRD)
+#endif
 
 minloop_status minloop_prepare(minloop *loop, minloop_value *u) {
-    return minloop_run(loop, u, u, MINLOOP_FIRST);
+    return minloop_run_part(loop, u, u, MINLOOP_FIRST);
 }
 
 minloop_status minloop_measure(minloop *loop, const minloop_value *y, minloop_value *u) {
-    return minloop_run(loop, y, u, MINLOOP_SECOND);
+    return minloop_run_part(loop, y, u, MINLOOP_SECOND);
 }
 
 minloop_status minloop_advance(minloop *loop, minloop_value *u) {
-    return minloop_run(loop, u, u, MINLOOP_THIRD);
+    return minloop_run_part(loop, u, u, MINLOOP_THIRD);
 }
 
 minloop_status minloop_step(minloop *loop, const minloop_value *y, minloop_value *u) {
-#ifdef MINLOOP_HAS_PLAIN_STEP
-    if (loop->phase == MINLOOP_FIRST && minloop_plain_step(loop, y, u)) {
-        minloop_count_overflow(loop);
-        return MINLOOP_RARELY(loop->status) ? minloop_stop(loop, u) : (minloop_status)MINLOOP_OK;
-    }
-#endif
-    return minloop_run(loop, y, u, MINLOOP_FIRST | MINLOOP_SECOND | MINLOOP_THIRD);
+    return minloop_run_step(loop, y, u);
 }

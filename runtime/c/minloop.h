@@ -94,6 +94,18 @@ typedef struct {
 } minloop_schedule;
 #endif
 
+/* The runtime's own: where the items of a step that repeats for ever lie. An AVR has no RAM to spare for this. */
+#ifndef __AVR__
+typedef struct {
+    const uint8_t *rows; /* Null unless the loop has come to such a step. */
+    const uint8_t *feedthrough, *update, *columns;
+#ifdef MINLOOP_SERVO
+    const uint8_t *anti_windup, *integral;
+    uint8_t servo_flags, is_single;
+#endif
+} minloop_steady;
+#endif
+
 /* The fields marked as public may be read. The rest are the runtime's own. */
 typedef struct minloop {
     /* The table's header is copied over these 36 bytes, and those of its fields that are spent get another use. */
@@ -113,14 +125,26 @@ typedef struct minloop {
     minloop_status status;
     uint8_t phase, flags, mode, order, next_order, read_count, mark_order;
     uint8_t end_action, start_mode; /* Public. */
-    const uint8_t *mark_at, *mark_end, *first, *last;
-    struct minloop_source *source;
 #ifdef MINLOOP_SERVO
     uint8_t entry; /* How the next outputs follow on from those before. */
     uint8_t fraction_bits; /* Set to ask a row for its bits below a count, and then how many it gave. */
+    uint8_t is_again;      /* Whether the servo's items are those of the step before, which were at `last_items`. */
+    /* While the setpoints' items would change nothing, `settled_at` is where they end. Otherwise it is null. */
+    const uint8_t *settled_at;
 #endif
 #ifdef MINLOOP_SPLINE /* Define it for every file to run tables with a compressed trajectory as well. */
     uint8_t spline_flag; /* The servo's flag for a spline, or 0 if the table has none. */
+#endif
+    const uint8_t *mark_at, *mark_end, *first, *last;
+    struct minloop_source *source;
+#ifdef MINLOOP_SERVO
+    const uint8_t *last_items, *settled_end;
+#endif
+#ifndef __AVR__
+    minloop_steady steady;
+#ifdef MINLOOP_SERVO
+    minloop_value *lists[14];
+#endif
 #endif
 #ifdef MINLOOP_GUIDE
     uint8_t guide_phase;

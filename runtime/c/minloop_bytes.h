@@ -32,6 +32,21 @@
 #define MINLOOP_SHARED MINLOOP_INLINE
 #endif
 
+/* A count of channels or states, in the width that the chip is quickest at. */
+#if defined(__AVR__)
+typedef uint8_t minloop_count;
+#else
+typedef size_t minloop_count;
+#endif
+
+/* Which tuned steps this build has. */
+#if defined(MINLOOP_PORTABLE)
+#elif !defined(__AVR__)
+#define MINLOOP_HAS_QUICK_STEPS
+#elif defined(__AVR_HAVE_MUL__) && (MINLOOP_FORMAT != MINLOOP_F32 || defined(MINLOOP_SERVO))
+#define MINLOOP_HAS_AVR_STEP
+#endif
+
 /* Runs over and over while a table is verified. A build may define it to feed a watchdog, or to step another loop. */
 #ifndef MINLOOP_IDLE
 #define MINLOOP_IDLE() ((void)0)
@@ -45,7 +60,8 @@ enum {
     MINLOOP_MODE_SERVO = 8,
     MINLOOP_MODE_INTEGRATES = 16,
     MINLOOP_MODE_CARRIES = 32,
-    MINLOOP_MODE_UNWINDS = 64 /* The excesses are fed back into the trims. */
+    MINLOOP_MODE_UNWINDS = 64, /* The excesses are fed back into the trims. */
+    MINLOOP_MODE_CYCLES = 128  /* The next repeat is sure to go back to its mark, and no source need be told. */
 };
 /* What a source can be told to do. */
 enum { MINLOOP_TO_NEXT, MINLOOP_TO_FIRST, MINLOOP_SET_MARK, MINLOOP_TO_MARK };

@@ -19,16 +19,24 @@ MINLOOP_INLINE minloop_value minloop_value_of(uint32_t bits) {
     return word.value;
 }
 
-MINLOOP_INLINE int minloop_is_finite(minloop_value value) {
+MINLOOP_INLINE uint32_t minloop_bits_of(minloop_value value) {
     minloop_word word;
     word.value = value;
-    return (~word.bits & MINLOOP_HIGHEST_BITS) != 0;
+    return word.bits;
+}
+
+MINLOOP_INLINE int minloop_is_finite(minloop_value value) {
+    return (~minloop_bits_of(value) & MINLOOP_HIGHEST_BITS) != 0;
 }
 
 MINLOOP_INLINE minloop_value minloop_add(minloop *loop, minloop_value a, minloop_value b) {
     (void)loop;
     return a + b;
 }
+
+#ifdef MINLOOP_HAS_AVR_STEP
+#include "minloop_f32_avr.h"
+#endif
 
 #if defined(__ARM_FP) && defined(__thumb2__) && defined(__ARM_FEATURE_UNALIGNED) && !defined(MINLOOP_PORTABLE)
 #include "minloop_f32_arm.h"

@@ -10,11 +10,10 @@
 /* A vector is a shift and then its coefficients. */
 #define MINLOOP_VECTOR_BYTES(length) (1 + MINLOOP_COEFFICIENT_BYTES * (size_t)(length))
 #define minloop_value_of(bits) ((minloop_value)(bits))
+#define minloop_bits_of(value) ((uint32_t)(value))
 #define minloop_is_finite(value) 1
 
-/* An AVR has flash for the servo only if the arithmetic is written to suit its compiler. */
 #if defined(__AVR__) && defined(MINLOOP_SERVO) && !defined(MINLOOP_PORTABLE)
-#define MINLOOP_COMPACT
 /* C cannot see the overflow flag, and finding it out anew takes three times the flash. A result that overflowed has the
  * wrong sign, from which the bound is made. */
 #define MINLOOP_SATURATING(first, next, loop, a, b) \
@@ -34,6 +33,20 @@ MINLOOP_INLINE int32_t minloop_add(minloop *loop, int32_t a, int32_t b) {
 MINLOOP_INLINE int32_t minloop_subtract(minloop *loop, int32_t a, int32_t b) {
     MINLOOP_SATURATING("sub", "sbc", loop, a, b);
 }
+#elif defined(__thumb2__) && __GNUC__ >= 5 && !defined(MINLOOP_PORTABLE)
+#define MINLOOP_SATURATING(overflows, loop, a, b) \
+    int32_t result; \
+    if (!MINLOOP_RARELY(overflows(a, b, &result))) return result; \
+    (loop)->saturated = 1; \
+    return minloop_value_of((a) < 0 ? MINLOOP_LOWEST_BITS : MINLOOP_HIGHEST_BITS)
+
+MINLOOP_INLINE int32_t minloop_add(minloop *loop, int32_t a, int32_t b) {
+    MINLOOP_SATURATING(__builtin_add_overflow, loop, a, b);
+}
+
+MINLOOP_INLINE int32_t minloop_subtract(minloop *loop, int32_t a, int32_t b) {
+    MINLOOP_SATURATING(__builtin_sub_overflow, loop, a, b);
+}
 #else
 MINLOOP_INLINE int32_t minloop_add(minloop *loop, int32_t a, int32_t b) {
     const int32_t sum = (int32_t)((uint32_t)a + (uint32_t)b);
@@ -51,26 +64,22 @@ MINLOOP_INLINE int32_t minloop_subtract(minloop *loop, int32_t a, int32_t b) {
 #endif
 
 /* `value` times two to the `shift`, rounded half up. */
-#ifdef MINLOOP_COMPACT
-MINLOOP_OUTLINE
-#else
-MINLOOP_INLINE
+MINLOOP_INLINE int32_t minloop_shift(minloop *loop, int32_t value, int8_t shift) {
+#ifndef __AVR__
+    if (shift >= 0 && shift < 32) {
+        const int32_t shifted = (int32_t)((uint32_t)value << shift);
+        if (!MINLOOP_RARELY(shifted >> shift != value)) return shifted;
+    }
 #endif
-int32_t minloop_shift(minloop *loop, int32_t value, int8_t shift) {
     for (; shift > 0; shift--) value = minloop_add(loop, value, value);
     if (shift == 0) return value;
-#ifdef MINLOOP_COMPACT
-    /* The last bit to leave is the half that rounds up. */
-    if (shift < -32) shift = -32;
-    __asm__("1: asr %D0 \n ror %C0 \n ror %B0 \n ror %A0 \n inc %1 \n brne 1b \n"
-            "adc %A0, %1 \n adc %B0, %1 \n adc %C0, %1 \n adc %D0, %1"
-            : "+r"(value), "+r"(shift));
-    return value;
-#else
     value >>= shift < -32 ? 31 : -shift - 1;
     return (value >> 1) + (value & 1);
-#endif
 }
+
+#ifdef MINLOOP_HAS_AVR_STEP
+#include "minloop_fixed_avr.h"
+#endif
 
 /* Without optimisation, GCC cannot find the registers that the tuned kernels need. */
 #if MINLOOP_FORMAT == MINLOOP_Q15 && defined(__thumb__) && !defined(__thumb2__) && defined(__OPTIMIZE__) && \
@@ -78,28 +87,21 @@ int32_t minloop_shift(minloop *loop, int32_t value, int8_t shift) {
 #include "minloop_q15_thumb.h"
 #else
 
-#if defined(MINLOOP_COMPACT) && MINLOOP_FORMAT == MINLOOP_Q31
-#define MINLOOP_PRODUCT MINLOOP_OUTLINE
-#else
-#define MINLOOP_PRODUCT MINLOOP_INLINE
-#endif
-
 /* The coefficient at `at` times `value`, over 2^16 or 2^32, rounded half up. */
-MINLOOP_PRODUCT int32_t minloop_product(const uint8_t *at, int32_t value, uint8_t mode) {
-#if MINLOOP_FORMAT == MINLOOP_Q15
+MINLOOP_INLINE int32_t minloop_product(const uint8_t *at, int32_t value, uint8_t mode) {
+#if defined(__thumb2__) && defined(__ARM_FEATURE_DSP) && defined(__ARM_FEATURE_UNALIGNED) && !defined(MINLOOP_PORTABLE)
+    /* SMMULR is the rounded upper half of a product. */
+    uint32_t bits = 0;
+    (void)mode;
+    __builtin_memcpy(&bits, at, MINLOOP_COEFFICIENT_BYTES);
+    __asm__("smmulr %0, %1, %2" : "=r"(value) : "r"(bits << (32 - 8 * MINLOOP_COEFFICIENT_BYTES)), "r"(value));
+    return value;
+#elif MINLOOP_FORMAT == MINLOOP_Q15
     const int32_t coefficient = (int16_t)minloop_load16(at, mode);
     return coefficient * (value >> 16) + ((coefficient * (int32_t)(value & 0xffff) + 0x8000) >> 16);
 #else
     const int32_t coefficient = (int32_t)minloop_next32(&at, mode);
-#ifdef MINLOOP_COMPACT
-    const union {
-        int64_t whole;
-        int32_t halves[2];
-    } product = {(int64_t)coefficient * value};
-    return product.halves[0] < 0 ? product.halves[1] + 1 : product.halves[1];
-#else
     return (int32_t)(((int64_t)coefficient * value + 0x80000000LL) >> 32);
-#endif
 #endif
 }
 

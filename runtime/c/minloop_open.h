@@ -3,6 +3,9 @@
 #define MINLOOP_OPEN_H
 
 #include "minloop_records.h"
+#ifdef MINLOOP_SERVO
+#include "minloop_servo_lists.h"
+#endif
 #ifdef MINLOOP_GUIDE
 #include "minloop_guide_section.h"
 #else
@@ -137,6 +140,7 @@ MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t fla
         }
         minloop_value *lists = loop->outputs - values;
         minloop_clear(lists, sizeof *lists * values);
+        minloop_point_at_lists(loop);
         if (loop->entry) lists += 2 * m;
         if (length == sizeof *lists * (3 * l + 2 * m)) minloop_read(loop, lists, length);
         else minloop_malformed(loop);
@@ -180,12 +184,22 @@ MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t fla
     else minloop_malformed(loop);
 }
 
+#ifdef MINLOOP_HAS_QUICK_STEPS
+MINLOOP_OUTLINE int minloop_find_steady(minloop *loop);
+#endif
+
 minloop_status minloop_restart(minloop *loop) {
     if (!loop->first) return loop->status;
     loop->next_order = loop->saturated = 0;
     loop->overflows = 0;
     loop->flags = MINLOOP_NO_STEP;
-    loop->mode &= (uint8_t)~MINLOOP_MODE_MARKED;
+    loop->mode &= (uint8_t)~(MINLOOP_MODE_MARKED | MINLOOP_MODE_CYCLES);
+#ifdef MINLOOP_HAS_QUICK_STEPS
+    minloop_clear(&loop->steady, sizeof loop->steady);
+#endif
+#ifdef MINLOOP_SERVO
+    loop->last_items = loop->settled_at = NULL;
+#endif
 #ifdef MINLOOP_SCHEDULE
     minloop_clear(&loop->schedule, sizeof loop->schedule);
 #endif
@@ -209,6 +223,10 @@ minloop_status minloop_restart(minloop *loop) {
     if (loop->end_action > MINLOOP_END_RESTART || loop->start_mode > MINLOOP_START_IMMEDIATE) {
         minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
     }
+#ifdef MINLOOP_HAS_QUICK_STEPS
+    /* A source's next block may not have arrived, so its first step does this. */
+    if (!loop->status && !loop->source && !(loop->mode & MINLOOP_MODE_VERIFYING)) minloop_find_steady(loop);
+#endif
     loop->phase = !loop->status;
     return loop->status;
 }
@@ -238,9 +256,9 @@ MINLOOP_SHARED minloop_status minloop_start(minloop *loop, uint8_t verify) {
     for (uint8_t kind = MINLOOP_LOWS; kind <= MINLOOP_SAFES; bits = kind++ == MINLOOP_LOWS ? MINLOOP_HIGHEST_BITS : 0) {
         for (uint8_t j = loop->actuators; j; j--) *list++ = minloop_value_of(bits);
     }
+    if (verify) loop->mode |= MINLOOP_MODE_VERIFYING;
     if (minloop_restart(loop) || !verify) return loop->status;
     minloop_clear(loop->work, (size_t)((uint8_t *)loop->outputs - (uint8_t *)loop->work));
-    loop->mode |= MINLOOP_MODE_VERIFYING;
     minloop_status status;
     do {
         MINLOOP_IDLE();

@@ -19,6 +19,13 @@ enum { MINLOOP_RECORD_END = 0x80, MINLOOP_RECORD_MARK, MINLOOP_RECORD_REPEAT };
 #define MINLOOP_MAX_CONTROL_RECORDS 3
 /* In loop->flags before the first step, so that its fields are set afresh. */
 #define MINLOOP_NO_STEP 0x40
+/* A step with no flags but these has no fields. */
+#define MINLOOP_STEP_BARE (MINLOOP_STEP_FEEDTHROUGH | MINLOOP_STEP_PERMUTED | MINLOOP_STEP_BLOCKS)
+
+/* The q15 runtime alone must fit 3 KB of an AVR, and goes the long way round a repeat. */
+#if !defined(MINLOOP_HAS_AVR_STEP) || MINLOOP_FORMAT != MINLOOP_Q15 || defined(MINLOOP_SERVO) || defined(MINLOOP_DEVICE_H)
+#define MINLOOP_KNOWS_CYCLES
+#endif
 
 MINLOOP_OUTLINE uint8_t minloop_uses(const uint32_t *mask, uint8_t channel) {
     return (uint8_t)(((const uint8_t *)mask)[channel >> 3] >> (channel & 7)) & 1;
@@ -53,6 +60,10 @@ MINLOOP_INLINE void minloop_mark(minloop *loop) {
     if (loop->mode & MINLOOP_MODE_MARKED) minloop_malformed(loop);
     minloop_read(loop, &loop->runs_left, 4);
     loop->mode |= MINLOOP_MODE_MARKED;
+#ifdef MINLOOP_KNOWS_CYCLES
+    /* A table in place has been verified, so its repeat has the right order. */
+    if (!loop->runs_left && !loop->source && !(loop->mode & MINLOOP_MODE_VERIFYING)) loop->mode |= MINLOOP_MODE_CYCLES;
+#endif
     loop->mark_order = loop->order;
     loop->mark_at = loop->at;
     loop->mark_end = loop->end;

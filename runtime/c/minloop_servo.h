@@ -11,39 +11,6 @@ enum {
     MINLOOP_SERVO_TURNING = 32
 };
 
-/*
- * The lists at the top of the work memory. Only a servo that carries has the first two, which hold what rounding has left
- * over. The next four are the servo section. Each is named by how far below the two spare values it starts: so many times
- * the sensors in the upper digit, and the actuators in the lower.
- */
-enum {
-    MINLOOP_RAMP_RESTS = 0x67,
-    MINLOOP_TRIM_RESTS = 0x66,
-    MINLOOP_WRAPS = 0x65,
-    MINLOOP_RATES = 0x55,
-    MINLOOP_NOMINALS = 0x54,
-    MINLOOP_SETPOINTS = 0x43,
-    MINLOOP_OFFSETS = 0x33,
-    MINLOOP_OUTPUT_OFFSETS = 0x23,
-    MINLOOP_MOVES = 0x22,
-    MINLOOP_ERRORS = 0x12,
-    MINLOOP_TRIMS = 0x02,
-    MINLOOP_EXCESSES = 0x01
-};
-
-MINLOOP_SMALL minloop_value *minloop_entry(const minloop *loop, uint8_t list, uint8_t index) {
-    size_t below = (size_t)(uint8_t)(list >> 4) * loop->sensors + (size_t)(uint8_t)(list & 15) * loop->actuators;
-#ifdef __AVR__
-    /* Keeps avr-gcc from turning the subtraction into a longer product. */
-    __asm__("" : "+r"(below));
-#endif
-    return loop->outputs + index - 2 - below;
-}
-
-MINLOOP_SMALL minloop_value minloop_get(const minloop *loop, uint8_t list, uint8_t index) {
-    return *minloop_entry(loop, list, index);
-}
-
 /* Only firmware that takes uploads has one table join another's run. */
 #if defined(MINLOOP_DEVICE_H)
 #define MINLOOP_JOINS MINLOOP_UPLOADS
@@ -54,12 +21,12 @@ MINLOOP_SMALL minloop_value minloop_get(const minloop *loop, uint8_t list, uint8
 /* While a table is verified, its state has to stay at zero. */
 #define MINLOOP_SERVO_ACTS(loop) (((loop)->mode & (MINLOOP_MODE_SERVO | MINLOOP_MODE_VERIFYING)) == MINLOOP_MODE_SERVO)
 
-MINLOOP_OUTLINE minloop_value minloop_plus(minloop *loop, minloop_value a, minloop_value b) {
+MINLOOP_SMALL minloop_value minloop_plus(minloop *loop, minloop_value a, minloop_value b) {
     return minloop_add(loop, a, b);
 }
 
 #if MINLOOP_FORMAT == MINLOOP_F32 || defined(MINLOOP_GUIDE)
-MINLOOP_SMALL float minloop_wrapped_float(float value, float period) {
+MINLOOP_OUTLINE float minloop_wrapped_float(float value, float period) {
     const float turns = value / period;
     /* Beyond this, a float no longer resolves a turn. */
     if (!(turns > -4194304.0f && turns < 4194304.0f)) return value;
@@ -81,12 +48,12 @@ MINLOOP_SMALL float minloop_carry(minloop *loop, float *rest, float sum, float t
     return total;
 }
 #else
-MINLOOP_OUTLINE int32_t minloop_minus(minloop *loop, int32_t a, int32_t b) {
+MINLOOP_SMALL int32_t minloop_minus(minloop *loop, int32_t a, int32_t b) {
     return minloop_subtract(loop, a, b);
 }
 
-MINLOOP_SMALL int32_t minloop_wrapped(int32_t value, int32_t period) {
-    value %= period;
+MINLOOP_OUTLINE int32_t minloop_wrapped(int32_t value, int32_t period) {
+    if (value >= period || value <= -period) value %= period;
     return value > period >> 1 ? value - period : value < -(period >> 1) ? value + period : value;
 }
 
@@ -109,10 +76,13 @@ MINLOOP_SMALL int32_t minloop_carry(minloop *loop, int32_t *rest, int32_t sum, i
 #include "minloop_guide.h"
 #endif
 
+/* Whether a wrap period or a rate is given. Its bits are the quicker test, and the usual answer is no. */
+#define MINLOOP_IS_GIVEN(size) (MINLOOP_RARELY(minloop_bits_of(size)) && (size) > 0)
+
 /* `a` less `b`, by the shortest way round if sensor k wraps. */
-MINLOOP_OUTLINE minloop_value minloop_shortest(minloop *loop, uint8_t k, minloop_value a, minloop_value b) {
+MINLOOP_SMALL minloop_value minloop_shortest(minloop *loop, minloop_count k, minloop_value a, minloop_value b) {
     const minloop_value difference = minloop_minus(loop, a, b), wrap = minloop_get(loop, MINLOOP_WRAPS, k);
-    return wrap > 0 ? minloop_wrapped(difference, wrap) : difference;
+    return MINLOOP_IS_GIVEN(wrap) ? minloop_wrapped(difference, wrap) : difference;
 }
 
 #ifdef MINLOOP_SCHEDULE
@@ -127,10 +97,10 @@ MINLOOP_OUTLINE minloop_value minloop_shortest(minloop *loop, uint8_t k, minloop
 #endif
 
 /* What the compensator reads: the measurement less its offset. */
-MINLOOP_INLINE minloop_value minloop_servo_error(minloop *loop, uint8_t k, minloop_value measurement) {
+MINLOOP_INLINE minloop_value minloop_servo_error(minloop *loop, minloop_count k, minloop_value measurement) {
 #ifdef MINLOOP_GUIDE
     if (MINLOOP_IS_READING(loop)) {
-        minloop_start_at(loop, k, measurement);
+        minloop_start_at(loop, (uint8_t)k, measurement);
         return *minloop_entry(loop, MINLOOP_ERRORS, k) = 0;
     }
 #endif
@@ -156,18 +126,15 @@ MINLOOP_INLINE minloop_value minloop_ramp(minloop *loop, minloop_value *rest, mi
     return request;
 }
 
-/* The output for the compensator's `sum`. What the limits take off it is kept, for the anti-windup. */
-MINLOOP_OUTLINE minloop_value minloop_servo_output(minloop *loop, uint8_t j, minloop_value sum, minloop_value before) {
-    sum = minloop_plus(loop, sum, minloop_get(loop, MINLOOP_OUTPUT_OFFSETS, j));
-    minloop_value *const trim = minloop_entry(loop, MINLOOP_TRIMS, j);
-    if (MINLOOP_JOINS && loop->entry) *trim = minloop_minus(loop, before, sum);
-    const minloop_value request = minloop_plus(loop, sum, *trim);
+/* The output for a request. What the limits take off it is kept, for the anti-windup. */
+MINLOOP_OUTLINE minloop_value minloop_limit_request(minloop *loop, minloop_count j, minloop_value request, minloop_value before) {
     const minloop_value rate = minloop_get(loop, MINLOOP_RATES, j);
     minloop_value value = request;
     if (!minloop_is_finite(request)) minloop_fail(loop, MINLOOP_ERROR_NOT_FINITE);
-    if (rate > 0 && (loop->mode & MINLOOP_MODE_CARRIES)) {
+    const uint8_t has_rate = MINLOOP_IS_GIVEN(rate);
+    if (has_rate && (loop->mode & MINLOOP_MODE_CARRIES)) {
         value = minloop_ramp(loop, minloop_entry(loop, MINLOOP_RAMP_RESTS, j), before, request, rate);
-    } else if (rate > 0) {
+    } else if (has_rate) {
         const minloop_value low = minloop_minus(loop, before, rate);
         if (value < low) value = low;
         const minloop_value high = minloop_plus(loop, before, rate);
@@ -179,104 +146,61 @@ MINLOOP_OUTLINE minloop_value minloop_servo_output(minloop *loop, uint8_t j, min
     return value;
 }
 
-/* Adds the table's next vector, times `*factor`, to a list. */
-MINLOOP_SMALL void minloop_add_multiple_to(minloop *loop, uint8_t list, const minloop_value *factor, uint8_t length) {
-    minloop_value *const state = loop->work;
-    loop->work = minloop_entry(loop, list, 0);
-    minloop_add_multiple(loop, factor, length);
-    loop->work = state;
-}
-
-/*
- * Moves the offsets to the equilibrium at each setpoint, and tells the compensator of any change. If the setpoints are
- * `turning`, the change is what the error will lose by it, so that the two agree on the way round.
- */
-MINLOOP_OUTLINE void minloop_follow_setpoints(minloop *loop, uint8_t turning) {
-    for (uint8_t count = minloop_take_byte(loop); count; count--) {
-        const uint8_t k = minloop_take_byte(loop);
-        if (k >= loop->sensors) minloop_malformed(loop);
-        if (loop->status) return;
-        const minloop_value setpoint = minloop_get(loop, MINLOOP_SETPOINTS, k);
-        minloop_value *const move = minloop_entry(loop, MINLOOP_MOVES, k), change = *move;
-        if (MINLOOP_SERVO_ACTS(loop)) { /* Otherwise the move stays 0. */
-            const minloop_value nominal = minloop_get(loop, MINLOOP_NOMINALS, k);
-            *move = turning ? minloop_shortest(loop, k, setpoint, nominal) : minloop_minus(loop, setpoint, nominal);
-        }
-        change = minloop_minus(loop, *move, MINLOOP_IS_READING(loop) ? *move : change);
-        if (turning && change != 0) {
-            const minloop_value error = minloop_get(loop, MINLOOP_ERRORS, k);
-            change = minloop_minus(loop, error, minloop_shortest(loop, k, error, change));
-        }
-        minloop_add_multiple(loop, &change, loop->next_order);
-        minloop_add_multiple_to(loop, MINLOOP_OFFSETS, move, loop->sensors);
-        minloop_add_multiple_to(loop, MINLOOP_OUTPUT_OFFSETS, move, loop->actuators);
-        if (turning) minloop_add_multiple_to(loop, MINLOOP_TRIMS, &change, loop->actuators);
-        *minloop_entry(loop, MINLOOP_OFFSETS, k) = setpoint;
+/* The output for the compensator's `sum`. `*before` is the last one. */
+MINLOOP_INLINE minloop_value minloop_servo_output(minloop *loop, minloop_count j, minloop_count actuators, minloop_value sum,
+                                                  const minloop_value *before) {
+    sum = minloop_plus(loop, sum, minloop_get(loop, MINLOOP_OUTPUT_OFFSETS, j));
+    minloop_value *const trim = minloop_entry(loop, MINLOOP_TRIMS, j);
+    if (MINLOOP_JOINS && loop->entry) *trim = minloop_minus(loop, *before, sum);
+    const minloop_value request = minloop_plus(loop, sum, *trim);
+#ifdef __AVR__
+    (void)actuators;
+#else
+    /* What lies strictly within the limits is finite too. */
+    const minloop_value *const low = loop->outputs + actuators + j;
+    if (!MINLOOP_RARELY(minloop_bits_of(minloop_get(loop, MINLOOP_RATES, j)) || !(request > *low && request < low[actuators]))) {
+        *minloop_entry(loop, MINLOOP_EXCESSES, j) = 0;
+        return request;
     }
-}
-
-/*
- * Adds to each trim the table's next row times a list. With `holds`, a trim stands still while it would push its actuator
- * further into a limit.
- */
-MINLOOP_OUTLINE void minloop_integrate(minloop *loop, uint8_t list, uint8_t length, uint8_t holds) {
-    loop->mode |= MINLOOP_MODE_INTEGRATES;
-    for (uint8_t j = 0; length && j < loop->actuators; j++) {
-        loop->fraction_bits = loop->mode & MINLOOP_MODE_CARRIES;
-        const minloop_value change = minloop_dot(loop, minloop_entry(loop, list, 0), length);
-        const uint8_t bits = loop->fraction_bits & 31;
-        loop->fraction_bits = 0;
-        const minloop_value excess = holds ? minloop_get(loop, MINLOOP_EXCESSES, j) : 0;
-        if ((change > 0 && excess < 0) || (change < 0 && excess > 0)) continue;
-        minloop_value *const trim = minloop_entry(loop, MINLOOP_TRIMS, j);
-        if (!(loop->mode & MINLOOP_MODE_CARRIES)) *trim = minloop_plus(loop, *trim, change);
-        else *trim = minloop_carry(loop, minloop_entry(loop, MINLOOP_TRIM_RESTS, j), *trim, change, bits);
-    }
-}
-
-/* Obeys the items that follow each step of a table with a servo section. */
-MINLOOP_OUTLINE void minloop_servo_advance(minloop *loop) {
-    const uint8_t flags = minloop_take_byte(loop);
-    if (MINLOOP_JOINS && !MINLOOP_IS_READING(loop)) loop->entry = MINLOOP_GO_ON;
-    if ((uint8_t)(flags & ~MINLOOP_SPLINE_FLAG(loop)) > (loop->mode & MINLOOP_MODE_CARRIES ? 63 : 15)) minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
-    if (loop->status) return;
-    for (uint8_t j = 0; (flags & MINLOOP_SERVO_ANTI_WINDUP) && j < loop->actuators; j++) {
-        if ((loop->flags & MINLOOP_STEP_CHANNELS) && !minloop_uses(&loop->writes, j)) continue;
-        minloop_add_multiple(loop, minloop_entry(loop, MINLOOP_EXCESSES, j), loop->next_order);
-    }
-    const size_t size = sizeof(minloop_value) * ((size_t)loop->sensors + loop->actuators);
-    minloop_value *const nominals = minloop_entry(loop, MINLOOP_NOMINALS, 0);
-    if (flags & MINLOOP_SERVO_NOMINALS) minloop_read(loop, nominals, size);
-#ifdef MINLOOP_SPLINE
-    if (flags & MINLOOP_SERVO_SPLINE) minloop_follow_spline(loop, nominals);
 #endif
-    minloop_copy(minloop_entry(loop, MINLOOP_OFFSETS, 0), (const uint8_t *)nominals, size, 0);
+    return minloop_limit_request(loop, j, request, *before);
+}
+
+#define MINLOOP_IS_GUIDED(loop, flags) \
+    ((loop)->guide && MINLOOP_SERVO_ACTS(loop) && ((flags) & (MINLOOP_SERVO_SETPOINTS | MINLOOP_SERVO_TURNING)))
+
+/* What a guide and a schedule do before the setpoints' items. Returns whether there is either, as the offsets then never settle. */
+MINLOOP_INLINE uint8_t minloop_begin_aim(minloop *loop, uint8_t flags) {
+    uint8_t drifts = 0;
+    (void)loop, (void)flags;
 #ifdef MINLOOP_GUIDE
-    const uint8_t is_guided = loop->guide && MINLOOP_SERVO_ACTS(loop) && (flags & (MINLOOP_SERVO_SETPOINTS | MINLOOP_SERVO_TURNING));
-    if (is_guided) minloop_guide_step(loop);
+    if (MINLOOP_IS_GUIDED(loop, flags)) {
+        minloop_guide_step(loop);
+        drifts = 1;
+    }
 #endif
 #ifdef MINLOOP_SCHEDULE
-    if (loop->schedule.points) minloop_aim_schedule(loop);
+    if (loop->schedule.points) {
+        minloop_aim_schedule(loop);
+        drifts = 1;
+    }
 #endif
-    if (flags & MINLOOP_SERVO_SETPOINTS) minloop_follow_setpoints(loop, 0);
-    if (flags & MINLOOP_SERVO_TURNING) minloop_follow_setpoints(loop, 1);
+    return drifts;
+}
+
+MINLOOP_INLINE void minloop_end_aim(minloop *loop, uint8_t flags) {
+    (void)loop, (void)flags;
 #ifdef MINLOOP_SCHEDULE
     loop->schedule.by_target = 0;
 #endif
 #ifdef MINLOOP_GUIDE
-    if (is_guided) loop->guide_phase = MINLOOP_GUIDE_RUNS;
+    if (MINLOOP_IS_GUIDED(loop, flags)) loop->guide_phase = MINLOOP_GUIDE_RUNS;
 #endif
-    const uint8_t holds = (flags & (MINLOOP_SERVO_ANTI_WINDUP | MINLOOP_SERVO_INTEGRAL_WINDUP)) == MINLOOP_SERVO_ANTI_WINDUP;
-    if (flags & MINLOOP_SERVO_INTEGRAL) minloop_integrate(loop, MINLOOP_ERRORS, loop->sensors, holds);
-    if (flags & MINLOOP_SERVO_INTEGRAL_WINDUP) {
-        if (MINLOOP_JOINS) loop->mode |= MINLOOP_MODE_UNWINDS;
-        minloop_integrate(loop, MINLOOP_EXCESSES, loop->actuators, 0);
-    }
 }
 
 int minloop_set_setpoint(minloop *loop, uint8_t sensor, minloop_value value) {
     if (!(loop->mode & MINLOOP_MODE_SERVO) || sensor >= loop->sensors || !minloop_is_finite(value)) return 0;
-    *minloop_entry(loop, MINLOOP_SETPOINTS, sensor) = value;
+    minloop_put(loop, MINLOOP_SETPOINTS, sensor, value);
 #ifdef MINLOOP_GUIDE
     minloop_guide_to(loop, sensor, value);
 #endif

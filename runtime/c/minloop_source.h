@@ -10,6 +10,10 @@
 static const uint8_t *minloop_fetch_block(minloop *loop) {
     minloop_source *source = loop->source;
     uint8_t *block = source->buffer;
+#ifdef MINLOOP_SERVO
+    /* The same address is about to hold other items. */
+    loop->last_items = NULL;
+#endif
     const uint32_t left = source->length - source->next_offset;
     if (left <= MINLOOP_BLOCK_FRAME) return minloop_malformed(loop);
     if (!source->read(source->context, source->next_offset, block, MINLOOP_BLOCK_PREFIX)) {

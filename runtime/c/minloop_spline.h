@@ -4,22 +4,18 @@
 
 #define MINLOOP_MAX_SPLINE_TERMS 4
 
-/* Each nominal value gains the table's next row times 2^28 [1, t, t^2, t^3], where t in [-1, 1) follows the runs left. */
-MINLOOP_OUTLINE void minloop_follow_spline(minloop *loop, minloop_value *nominal) {
+/* Works out 2^28 [1, t, t^2, t^3], where t in [-1, 1) follows the runs left. Returns how many count, or 0 after a fault. */
+MINLOOP_INLINE uint8_t minloop_spline_powers(minloop *loop, minloop_value *powers) {
     const uint8_t terms = minloop_take_byte(loop), stride = minloop_take_byte(loop);
     if (!terms || terms > MINLOOP_MAX_SPLINE_TERMS || !(loop->mode & MINLOOP_MODE_MARKED)) minloop_malformed(loop);
 #ifdef MINLOOP_SCHEDULE
     if (loop->schedule.points) minloop_malformed(loop);
 #endif
-    if (loop->status) return;
+    if (loop->status) return 0;
     const int8_t place = (int8_t)((uint8_t)((unsigned)(uint8_t)loop->runs_left * stride) - 128);
-    minloop_value powers[MINLOOP_MAX_SPLINE_TERMS];
     int32_t power = (int32_t)1 << 28;
     for (uint8_t k = 0; k < terms; k++, power = (power >> 7) * place) powers[k] = (minloop_value)power;
-    for (size_t left = (size_t)loop->sensors + loop->actuators; left; left--, nominal++) {
-        const minloop_value change = minloop_dot(loop, powers, terms);
-        *nominal = minloop_plus(loop, *nominal, change);
-    }
+    return terms;
 }
 
 #endif

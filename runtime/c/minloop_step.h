@@ -2,27 +2,17 @@
 #ifndef MINLOOP_STEP_H
 #define MINLOOP_STEP_H
 
-#include "minloop_stop.h"
+#include "minloop_vectors.h"
 
-#ifdef MINLOOP_SCHEDULE
-#define MINLOOP_END_BLEND(loop) ((loop)->mode |= (loop)->schedule.flash)
-#define MINLOOP_SKIPS(loop, factor) ((loop)->schedule.points && (factor) == 0)
-MINLOOP_INLINE const uint8_t *minloop_blended_vector(minloop *loop, uint8_t length);
+/* In f32 these two are short, and without the servo they have few callers. */
+#if MINLOOP_FORMAT == MINLOOP_F32 && !defined(MINLOOP_SERVO)
+#define MINLOOP_VECTOR_CALL MINLOOP_SMALL
 #else
-#define MINLOOP_END_BLEND(loop) ((void)0)
-#define MINLOOP_SKIPS(loop, factor) 0
+#define MINLOOP_VECTOR_CALL MINLOOP_OUTLINE
 #endif
-
-/* An empty vector has no bytes. */
-MINLOOP_INLINE const uint8_t *minloop_take_vector(minloop *loop, uint8_t length) {
-#ifdef MINLOOP_SCHEDULE
-    if (length && loop->schedule.points) return minloop_blended_vector(loop, length);
-#endif
-    return length ? minloop_take(loop, MINLOOP_VECTOR_BYTES(length)) : NULL;
-}
 
 /* The table's next vector times `values`. */
-MINLOOP_OUTLINE minloop_value minloop_dot(minloop *loop, const minloop_value *values, uint8_t length) {
+MINLOOP_VECTOR_CALL minloop_value minloop_dot(minloop *loop, const minloop_value *values, uint8_t length) {
     const uint8_t *at = minloop_take_vector(loop, length);
     const minloop_value sum = at ? minloop_dot_vector(loop, at, values, length) : 0;
     MINLOOP_END_BLEND(loop);
@@ -30,25 +20,18 @@ MINLOOP_OUTLINE minloop_value minloop_dot(minloop *loop, const minloop_value *va
 }
 
 /* Adds the table's next vector, times `*factor`, to the state. */
-MINLOOP_OUTLINE void minloop_add_multiple(minloop *loop, const minloop_value *factor, uint8_t length) {
+MINLOOP_VECTOR_CALL void minloop_add_multiple(minloop *loop, const minloop_value *factor, uint8_t length) {
     const uint8_t *at = minloop_take_vector(loop, length);
     if (at && !MINLOOP_SKIPS(loop, *factor)) minloop_add_vector(loop, at, *factor, length);
     MINLOOP_END_BLEND(loop);
 }
 
-/* `sum` within the limits of the actuator whose place among the sums is `own`. */
-MINLOOP_INLINE minloop_value minloop_limit(minloop *loop, const minloop_value *own, size_t actuators, minloop_value sum) {
-    if (MINLOOP_RARELY(!minloop_is_finite(sum))) minloop_fail(loop, MINLOOP_ERROR_NOT_FINITE);
-    own += actuators;
-    return MINLOOP_RARELY(sum < *own) || MINLOOP_RARELY(sum > *(own += actuators)) ? *own : sum;
-}
-
 #ifdef MINLOOP_SERVO
-#include "minloop_servo.h"
+#include "minloop_servo_items.h"
 #else
 #define MINLOOP_SERVO_ACTS(loop) 0
 #define minloop_servo_error(loop, k, measurement) (measurement)
-#define minloop_servo_output(loop, j, sum, before) (sum)
+#define minloop_servo_output(loop, j, actuators, sum, before) (sum)
 #endif
 
 /* For each output written: the table's next row times the state or, `on_top` of that sum, the measurements. */
@@ -60,9 +43,19 @@ MINLOOP_OUTLINE void minloop_sum_outputs(minloop *loop, minloop_value *u, uint8_
         minloop_value *own = loop->outputs + j;
         if (on_top) sum = minloop_add(loop, *own, sum);
         if (minloop_has_feedthrough(loop) && !on_top) *own = sum;
-        else if (MINLOOP_SERVO_ACTS(loop)) u[j] = minloop_servo_output(loop, j, sum, u[j]);
+        else if (MINLOOP_SERVO_ACTS(loop)) u[j] = minloop_servo_output(loop, j, loop->actuators, sum, u + j);
         else u[j] = minloop_limit(loop, own, loop->actuators, sum);
     }
+}
+
+/* As minloop_find_step, with short cuts for an endless repeat, and for a step whose fields are those of the last. */
+MINLOOP_INLINE void minloop_next_step(minloop *loop, uint8_t code) {
+    if (code == MINLOOP_RECORD_REPEAT && (loop->mode & MINLOOP_MODE_CYCLES)) {
+        loop->at = loop->mark_at;
+        loop->end = loop->mark_end;
+        code = minloop_take_byte(loop);
+    }
+    if (code != loop->flags || (code & (uint8_t)~MINLOOP_STEP_BARE)) minloop_find_step(loop, code);
 }
 
 /* Returns 0 if there is no step. */
@@ -74,7 +67,7 @@ MINLOOP_INLINE int minloop_first_part(minloop *loop, minloop_value *u) {
 #endif
     const uint8_t code = minloop_take_byte(loop);
     /* One plain step after another changes no field. */
-    if (code | loop->flags) minloop_find_step(loop, code);
+    if (code | loop->flags) minloop_next_step(loop, code);
     if (loop->status) return 0;
 #ifdef MINLOOP_SERVO
     /* A table that has just started again by itself goes on from its last outputs. */
@@ -100,19 +93,25 @@ MINLOOP_INLINE void minloop_second_part(minloop *loop, const minloop_value *y, m
     if (minloop_has_feedthrough(loop)) minloop_sum_outputs(loop, u, 1);
 }
 
+/* What the changes of a block must stay below. */
+MINLOOP_INLINE const minloop_value *minloop_top_of_changes(const minloop *loop) {
+#ifdef MINLOOP_GUIDE
+    if (loop->guide) return &loop->guide_state->value;
+#endif
+    return loop->outputs;
+}
+
 /* x += E x, for a block-diagonal E. */
 MINLOOP_OUTLINE void minloop_apply_blocks(minloop *loop) {
     uint8_t size = minloop_take_byte(loop);
     minloop_value *block = loop->work, *const changes = block + (uint8_t)(loop->order + loop->read_count);
-#ifdef MINLOOP_GUIDE
-    const minloop_value *const top = loop->guide ? &loop->guide_state->value : loop->outputs;
-#else
-    const minloop_value *const top = loop->outputs;
-#endif
-    if (!size || top - changes < size || (loop->flags & (MINLOOP_STEP_ORDER | MINLOOP_STEP_PERMUTED))) {
+    if (!size || minloop_top_of_changes(loop) - changes < size || (loop->flags & (MINLOOP_STEP_ORDER | MINLOOP_STEP_PERMUTED))) {
         minloop_malformed(loop);
         return;
     }
+#ifdef MINLOOP_SERVO
+    if (minloop_overlaps_lists(loop, changes + size)) loop->last_items = NULL;
+#endif
     for (uint8_t left = loop->order; left; left -= size) {
         if (size > left) size = left;
         for (uint8_t i = 0; i < size; i++) changes[i] = minloop_dot(loop, block, size);
@@ -166,9 +165,7 @@ MINLOOP_OUTLINE minloop_status minloop_run(minloop *loop, const minloop_value *y
     return MINLOOP_OK;
 }
 
-#if !defined(__AVR__) && !defined(MINLOOP_PORTABLE) && !defined(MINLOOP_SERVO)
-#define MINLOOP_HAS_PLAIN_STEP
-
+#ifdef MINLOOP_HAS_QUICK_STEPS
 /*
  * The three parts at once, for the step that most tables are made of: it has no optional field, follows one like it, and
  * lies within one block. Its bytes are then taken in one go, and nothing is called. Returns 0 for any other step.
@@ -176,6 +173,9 @@ MINLOOP_OUTLINE minloop_status minloop_run(minloop *loop, const minloop_value *y
 MINLOOP_INLINE int minloop_plain_step(minloop *loop, const minloop_value *y, minloop_value *u) {
     const size_t order = loop->next_order, vector = MINLOOP_VECTOR_BYTES(order);
     if (MINLOOP_RARELY(loop->flags || !order || !loop->sensors || !loop->actuators)) return 0;
+#ifdef MINLOOP_SERVO
+    if (loop->mode & MINLOOP_MODE_SERVO) return 0;
+#endif
     const uint8_t *at = loop->at, *end = loop->end;
     if (at == end) {
         if (MINLOOP_RARELY(loop->source || end == loop->last)) return 0;

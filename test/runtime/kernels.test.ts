@@ -3,26 +3,13 @@ import { buildTable, decodeTable } from '../../codegen/index.js';
 import { design, parseProblem } from '../../src/index.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { Random } from '../../src/numerics/linalg/random.js';
-import { mutated, plainJob, randomJob } from '../support/random-tables.js';
 import { seeds } from '../support/random.js';
+import { mutated, plainJob, randomJob } from '../support/random-tables.js';
 import { FORMATS, runInTypeScript, runJobsOnChip, verdictOf } from '../support/runtimes.js';
 import { example } from '../support/workspace.js';
 
-/** Batches of jobs that fit an ATmega328P's flash. */
-function batches(jobs) {
-  const groups = [[]];
-  const sizeOf = (group) =>
-    group.reduce((total, { table, rows }) => total + table.length + 4 * rows.flat().length + 20, 0);
-  for (const job of jobs) {
-    if (sizeOf([...groups.at(-1), job]) > 20_000) groups.push([]);
-    groups.at(-1).push(job);
-  }
-  return groups;
-}
-
 describe.each(['atmega328p', 'cortex-m0plus', 'cortex-m4'])('on the emulated %s', (chip) => {
-  const run = (format, jobs, flags) =>
-    (chip === 'atmega328p' ? batches(jobs) : [jobs]).flatMap((group) => runJobsOnChip(chip, format, group, flags));
+  const run = (format, jobs, flags) => runManyOnChip(chip, format, jobs, flags);
 
   it.each(FORMATS)('the tuned %s kernel, the portable one and TypeScript agree bit for bit', (format) => {
     const jobs = [

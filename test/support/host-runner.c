@@ -45,7 +45,10 @@ int main(void) {
         for (uint32_t step = 0; step < steps; step++) {
             if (fread(y, 4, channels, stdin) != channels) return 1;
             obey_row(&loop, y);
-            answer(minloop_step(&loop, y, u));
+            minloop_status status;
+            if (step % 3) status = minloop_step(&loop, y, u);
+            else if (!(status = minloop_prepare(&loop, u)) && !(status = minloop_measure(&loop, y, u))) status = minloop_advance(&loop, u);
+            answer(status);
             answer(loop.overflows);
             fwrite(u, 4, channels, stdout);
         }

@@ -82,8 +82,8 @@ export function mutated({ table, rows }, seed, first = 7) {
 }
 
 /** A random job with a servo section, and a random choice of its items after each step. */
-export function servoJob(seed, format) {
-  const { table, rows } = randomJob(seed, format);
+export function servoJob(seed, format, jobOf = randomJob) {
+  const { table, rows } = jobOf(seed, format);
   const content = decodeTable(table);
   const { sensors: l, actuators: m } = content.header;
   const random = new Random(seed, 2);
@@ -119,8 +119,8 @@ export function servoJob(seed, format) {
 }
 
 /** The same with a random guide, and rows that also give setpoints and references. */
-export function guidedJob(seed, format) {
-  const { table, rows } = servoJob(seed, format);
+export function guidedJob(seed, format, jobOf = servoJob) {
+  const { table, rows } = jobOf(seed, format);
   const content = decodeTable(table);
   const { sensors: l, actuators: m } = content.header;
   const random = new Random(seed, 3);
@@ -171,7 +171,7 @@ export function guidedJob(seed, format) {
   };
   return {
     table: encodeTable({ ...content, settings: { ...content.settings, guide } }),
-    rows: rows.map((row) => [...row, ...command()]),
+    rows: rows.map((row) => [...row.slice(0, 3), ...command()]),
     hasCommands: true,
   };
 }

@@ -5,8 +5,10 @@
 static void obey_row(minloop *loop, const minloop_value *row) {
 #ifdef COMMANDS
     const int command = (int)row[3];
+#ifdef MINLOOP_GUIDE
     if (command > 3) minloop_set_reference(loop, (uint8_t)(command - 4), (float)row[4] / 64, (float)row[5] / 64, (float)row[6] / 64);
-    else if (command > 0) minloop_set_setpoint(loop, (uint8_t)(command - 1), row[4]);
+#endif
+    if (command > 0 && command <= 3) minloop_set_setpoint(loop, (uint8_t)(command - 1), row[4]);
 #else
     (void)loop, (void)row;
 #endif

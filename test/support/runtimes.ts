@@ -93,6 +93,18 @@ export function runJobsOnChip(chip, format, jobs, flags = []) {
   );
 }
 
+/** As `runJobsOnChip`, in batches that fit an ATmega328P's flash. */
+export function runManyOnChip(chip, format, jobs, flags = []) {
+  const batches = [[]];
+  const sizeOf = (batch) =>
+    batch.reduce((total, { table, rows }) => total + table.length + 4 * rows.flat().length + 20, 0);
+  for (const job of jobs) {
+    if (chip === 'atmega328p' && sizeOf([...batches.at(-1), job]) > 20_000) batches.push([]);
+    batches.at(-1).push(job);
+  }
+  return batches.flatMap((batch) => runJobsOnChip(chip, format, batch, flags));
+}
+
 /** What must agree on a malformed table: the runtimes may name different faults, but not stop at different steps. */
 export function verdictOf({ opened, steps }) {
   return { refused: opened < 0, steps: steps.map(({ status, outputs }) => [Math.sign(status), outputs]) };
