@@ -1,6 +1,7 @@
 import type { NumberFormat } from '../../runtime/format.js';
 import type { GuideSettings } from '../../runtime/guide-section.js';
-import type { CycleModel } from '../../targets/hardware/profile.js';
+import type { ServoSettings } from '../../runtime/sections.js';
+import type { CycleModel, ServoCycles } from '../../targets/hardware/profile.js';
 import type { Piece } from './plan.js';
 import type { TableStep } from './realise.js';
 import { servoVectors } from './servo-items.js';
@@ -9,23 +10,43 @@ import { shiftFor, vectorBytes } from './vectors.js';
 
 function shiftedBits(step: TableStep, format: NumberFormat): number {
   const vectors = [...storedVectors(step), ...servoVectors(step.servo ?? {})];
-  // Only a left shift saturates, which the portable kernel does by a call for each bit.
-  return vectors
-    .map((vector) => shiftFor(vector, format))
-    .reduce((bits, shift) => bits + (shift > 0 || (format === 'q15' && !step.servo) ? Math.abs(shift) : -shift / 8), 0);
+  return vectors.reduce((bits, vector) => bits + Math.abs(shiftFor(vector, format)), 0);
 }
 
-function trimRows({ servo = {} }: TableStep): number {
-  return (servo.integral?.length ?? 0) + (servo.integralWindup?.length ?? 0);
+/** The wrap periods and rate limits of a servo, each 0 for none. */
+type ServoSizes = Pick<ServoSettings, 'wraps' | 'rates'>;
+
+/** What a servo adds to a step besides its vectors. */
+function servoCycles({ servo, reads, writes }: TableStep, costs: ServoCycles, { wraps, rates }: ServoSizes): number {
+  if (!servo) return 0;
+  const { setpoints = [], turning = [], integral = [], integralWindup = [], nominals, spline } = servo;
+  // A setpoint that turns takes turns off its move, and off its change.
+  const wrapped = [...reads, ...turning.flatMap(({ sensor }) => [sensor, sensor])];
+  const counts: Required<ServoCycles> = {
+    output: writes.length,
+    trim: integral.length + integralWindup.length,
+    setpoint: setpoints.length + turning.length,
+    turning: turning.length,
+    wrap: wrapped.filter((sensor) => wraps[sensor] > 0).length,
+    rate: writes.filter((actuator) => rates[actuator] > 0).length,
+    nominal: (nominals?.length ?? 0) + (spline?.rows.length ?? 0),
+    spline: spline ? 1 : 0,
+  };
+  const names = Object.keys(counts) as (keyof ServoCycles)[];
+  return names.reduce((total, name) => total + counts[name] * (costs[name] ?? 0), 0);
 }
 
-/** An upper estimate of the longest step by a board's cycle model, for the runtime alone. */
+/**
+ * An upper estimate of the longest step by a board's cycle model, for the runtime alone, at its limits and with new setpoints.
+ * @param sizes Without them, every sensor is taken to wrap, and every actuator to have a rate limit.
+ */
 export function worstCycles(
   pieces: readonly Piece<TableStep>[],
   format: NumberFormat,
   sensors: number,
   actuators: number,
   model: CycleModel,
+  sizes: ServoSizes = { wraps: new Array<number>(sensors).fill(1), rates: new Array<number>(actuators).fill(1) },
 ): number {
   const costs = { ...model.kernel[format], ...(pieces[0].steps[0].servo && model.withServo[format]) };
   const isPartial = ({ reads, writes }: TableStep): boolean => reads.length < sensors || writes.length < actuators;
@@ -43,9 +64,8 @@ export function worstCycles(
       (costs.shiftedBit && costs.shiftedBit * shiftedBits(step, format)) +
       (isBlockStep(step) ? costs.blockRow * step.C.rows : model.pivot * step.pivots.length) +
       costs.sensor * sensors +
-      (model.withServo[format].turning ?? 0) * (step.servo?.turning?.length ?? 0) +
+      servoCycles(step, model.withServo[format], sizes) +
       extras.reduce((total, length) => total + costs.vector + costs.product * length, 0) +
-      (model.withServo[format].trim ?? 0) * trimRows(step) +
       costs.actuator * step.L.rows * (step.D ? 2 : 1) +
       model.tableBlock * Math.ceil(bytes / 200)
     );
@@ -63,11 +83,15 @@ export function leastCycles(format: NumberFormat, products: number, model: Cycle
 
 /** An upper estimate of the floating-point operations in a guide's longest step. A division counts as four. */
 function guideOperations({ channels, leads, feeds, governors }: GuideSettings): number {
-  const ofRows = (rows: readonly number[][]): number => 2 * rows.flat().filter(Boolean).length + rows.length;
-  const ofChannels = channels.map(({ wrap, maxAcceleration }) => 22 + (maxAcceleration ? 40 : 0) + (wrap ? 50 : 0));
-  const ofGovernors = governors.map(
-    ({ count, updates, constraints }) => 12 * count + ofRows(updates) + ofRows(constraints) + 6 * constraints.length,
-  );
+  const ofRows = (rows: readonly number[][]): number =>
+    rows.flat().reduce((sum, coefficient) => sum + (coefficient ? 2 : 0.2), 0.5 * rows.length);
+  const ofChannels = channels.map(({ wrap, maxAcceleration }) => 17 + (maxAcceleration ? 30 : 0) + (wrap ? 30 : 0));
+  const ofGovernors = governors.map(({ first, count, updates, constraints }) => {
+    const wrapped = channels.slice(first, first + count).filter(({ wrap }) => wrap).length;
+    // A constraint ends in its two bounds, and may cut the share by a division.
+    const bounded = ofRows(constraints.map((row) => row.slice(0, -2))) + 7 * constraints.length;
+    return 11 * count + 28 * wrapped + ofRows(updates) + bounded;
+  });
   return [...ofChannels, ...ofGovernors].reduce((sum, count) => sum + count, ofRows(leads) + ofRows(feeds));
 }
 

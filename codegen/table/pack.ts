@@ -250,7 +250,7 @@ export class Packer implements FormPacker {
       headroom,
       operations: steps.reduce((most, step) => Math.max(most, multiplications(step)), 0),
       cycles:
-        worstCycles(pieces, format, header.sensors, header.actuators, profile.cycles) +
+        worstCycles(pieces, format, header.sensors, header.actuators, profile.cycles, table.settings.servo) +
         (table.settings.guide ? guideCycles(table.settings.guide, profile.cycles) : 0),
       ...(guidePlan && { guidePlan }),
       integrators: designed

@@ -114,12 +114,12 @@ export function scheduledCycles(
     item.entries ? costs.copiedByte * item.bytes - costs.idleEntry * item.entries : costOf(item);
   const first = turns.some(Boolean) ? items.reduce((sum, item) => sum + early(item), 0) : 0;
   const plain = variants.map((step) =>
-    worstCycles([{ runs: 0, steps: [step] }], format, sensors.length, actuators.length, model),
+    worstCycles([{ runs: 0, steps: [step] }], format, sensors.length, actuators.length, model, settings.servo),
   );
-  const straight = (variants[0].servo?.turning ?? []).filter(({ sensor }) => !settings.servo?.wraps[sensor]).length;
   return (
-    Math.max(...plain) -
-    costs.unwrapped * straight +
+    Math.max(...plain) +
+    // Each of the two searches may take turns off its value.
+    (settings.servo?.wraps.some(Boolean) ? 2 * (model.withServo[format].wrap ?? 0) : 0) +
     costOf({ entries: 0 }) +
     costs.item * items.length +
     costs.channel * (sensors.length + actuators.length) +

@@ -14,11 +14,19 @@
 #else
 /* Rounds towards zero, and saturates. */
 MINLOOP_OUTLINE int32_t minloop_stored(minloop *loop, float value) {
-    if (value > -2147483648.0f && value < 2147483648.0f) return (int32_t)value;
+    minloop_cell cell;
+    cell.real = value;
+    /* Its size is below 2^31. */
+    if ((cell.bytes[3] & 0x7f) < 0x4f) return (int32_t)value;
     loop->saturated = 1;
     return minloop_value_of(value > 0.0f ? MINLOOP_HIGHEST_BITS : MINLOOP_LOWEST_BITS);
 }
 #endif
+
+/* As `value > 0`. Without a floating-point unit, its bits are much the quicker test. */
+MINLOOP_INLINE int minloop_is_positive(const minloop_cell *value) {
+    return value->bits - 1 < 0x7f800000UL;
+}
 
 /* `sum` plus `count` coefficients times as many values. Coefficients of zero take no part. */
 MINLOOP_SMALL float minloop_plus_products(float sum, const minloop_cell *row, const minloop_cell *values, size_t count) {
@@ -32,20 +40,24 @@ MINLOOP_SMALL float minloop_plus_products(float sum, const minloop_cell *row, co
 
 /* a - b, by the shortest way round. */
 MINLOOP_SMALL float minloop_gap(const minloop_cell *channel, float a, float b) {
-    const float wrap = channel[MINLOOP_CHANNEL_WRAP].real;
-    return wrap > 0.0f ? minloop_wrapped_float(a - b, wrap) : a - b;
+    const minloop_cell *const wrap = channel + MINLOOP_CHANNEL_WRAP;
+    const float gap = a - b;
+    return minloop_is_positive(wrap) ? minloop_wrapped_float(gap, wrap->real) : gap;
 }
 
-/* The same place, within half a turn of the origin. */
-MINLOOP_SMALL float minloop_near_origin(const minloop_cell *channel, float value) {
-    if (!(channel[MINLOOP_CHANNEL_WRAP].real > 0.0f)) return value;
+MINLOOP_OUTLINE float minloop_wrapped_to_origin(const minloop_cell *channel, float value) {
     const float origin = channel[MINLOOP_CHANNEL_ORIGIN].real, gap = minloop_gap(channel, value, origin);
     return gap == value - origin ? value : origin + gap;
 }
 
+/* The same place, within half a turn of the origin. */
+MINLOOP_INLINE float minloop_near_origin(const minloop_cell *channel, float value) {
+    return minloop_is_positive(channel + MINLOOP_CHANNEL_WRAP) ? minloop_wrapped_to_origin(channel, value) : value;
+}
+
 MINLOOP_SMALL float minloop_clamped(const minloop_cell *channel, float value) {
-    const float low = channel[MINLOOP_CHANNEL_LOW].real, high = channel[MINLOOP_CHANNEL_HIGH].real;
-    return value < low ? low : value > high ? high : value;
+    if (value < channel[MINLOOP_CHANNEL_LOW].real) return channel[MINLOOP_CHANNEL_LOW].real;
+    return value > channel[MINLOOP_CHANNEL_HIGH].real ? channel[MINLOOP_CHANNEL_HIGH].real : value;
 }
 
 /*
@@ -53,7 +65,7 @@ MINLOOP_SMALL float minloop_clamped(const minloop_cell *channel, float value) {
  * that can still stop in time is the least over n of d / (n + 1) + n A / 2, where n counts the steps of full braking. Only
  * the three n next to the present speed's can matter, as the speed changes by at most A.
  */
-MINLOOP_OUTLINE float minloop_quickest_acceleration(const minloop_cell *channel, float gap, float speed) {
+MINLOOP_INLINE float minloop_quickest_acceleration(const minloop_cell *channel, float gap, float speed) {
     const float most = channel[MINLOOP_CHANNEL_MAX_ACCELERATION].real, half = 0.5f * most;
     float distance = gap - 0.5f * speed;
     const uint8_t is_behind = distance < 0.0f;
@@ -68,34 +80,31 @@ MINLOOP_OUTLINE float minloop_quickest_acceleration(const minloop_cell *channel,
     return is_behind ? -change : change;
 }
 
-MINLOOP_SMALL uint8_t minloop_exceeds(float value, float size) {
+MINLOOP_INLINE uint8_t minloop_exceeds(float value, float size) {
     return value > size || value < -size;
 }
 
 /* Takes a reference one step on: r+ = r + v + a / 2 and v+ = v + a. A move then chooses its next a. */
-MINLOOP_OUTLINE void minloop_move_reference(const minloop *loop, uint8_t i) {
-    const minloop_cell *const channel = minloop_channel(loop, i);
-    float *const value = &minloop_path(loop, MINLOOP_PATH_VALUE, i)->real;
-    float *const speed = &minloop_path(loop, MINLOOP_PATH_SPEED, i)->real;
-    float *const acceleration = &minloop_path(loop, MINLOOP_PATH_ACCELERATION, i)->real;
-    float *const rest = &minloop_path(loop, MINLOOP_PATH_REST, i)->real;
-    float *const coasting = &minloop_path(loop, MINLOOP_PATH_COASTING, i)->real;
+MINLOOP_INLINE void minloop_move_reference(const minloop *loop, const minloop_cell *channel, minloop_cell *start, uint8_t size) {
+    float *const value = &start[MINLOOP_PATH_VALUE * size].real, *const speed = &start[MINLOOP_PATH_SPEED * size].real;
+    float *const acceleration = &start[MINLOOP_PATH_ACCELERATION * size].real, *const rest = &start[MINLOOP_PATH_REST * size].real;
+    minloop_cell *const coasting = start + MINLOOP_PATH_COASTING * size;
     const float due = *speed + 0.5f * *acceleration + *rest;
     float stop = *value + due;
     *rest = due - (stop - *value);
     *value = minloop_near_origin(channel, stop);
     *speed += *acceleration;
-    if (*coasting > 0.0f) {
-        *coasting -= 1.0f;
+    if (minloop_is_positive(coasting)) {
+        coasting->real -= 1.0f;
         stop = minloop_clamped(channel, *value);
         if (stop == *value) return;
     } else if (MINLOOP_IS_READING(loop)) {
-        stop = minloop_path(loop, MINLOOP_PATH_START, i)->real;
+        stop = start->real;
     } else {
         const float most = channel[MINLOOP_CHANNEL_MAX_ACCELERATION].real, little = MINLOOP_ARRIVED * most;
         stop = minloop_clamped(channel, channel[MINLOOP_CHANNEL_GIVEN].real);
         const float gap = minloop_gap(channel, stop, *value) - *rest;
-        if (most > 0.0f && (minloop_exceeds(gap, little) || minloop_exceeds(*speed, little))) {
+        if (minloop_is_positive(channel + MINLOOP_CHANNEL_MAX_ACCELERATION) && (minloop_exceeds(gap, little) || minloop_exceeds(*speed, little))) {
             *acceleration = minloop_quickest_acceleration(channel, gap, *speed);
             return;
         }
@@ -148,27 +157,27 @@ MINLOOP_OUTLINE void minloop_govern(const minloop *loop, const minloop_cell *gov
 /* Works out the servo's setpoints for the next step, and adds to its outputs' offsets. */
 MINLOOP_OUTLINE void minloop_guide_step(minloop *loop) {
     const uint8_t *const heading = loop->guide->bytes, size = heading[MINLOOP_GUIDE_SIZE];
-    const minloop_cell *row = minloop_channel(loop, size);
-    for (uint8_t i = 0; i < size; i++) minloop_move_reference(loop, i);
+    const minloop_cell *const channels = loop->guide + MINLOOP_GUIDE_CHANNELS, *row = channels;
+    minloop_cell *const state = loop->guide_state, *const setpoints = state + MINLOOP_PATH_SETPOINT * size;
+    for (uint8_t i = 0; i < size; i++, row += MINLOOP_CHANNEL_CELLS) minloop_move_reference(loop, row, state + i, size);
     for (uint8_t i = 0; i < size; i++, row += 2 * size) {
-        float led = minloop_path(loop, MINLOOP_IS_READING(loop) ? MINLOOP_PATH_START : MINLOOP_PATH_VALUE, i)->real;
-        if (!MINLOOP_IS_READING(loop)) led = minloop_plus_products(led, row, minloop_path(loop, MINLOOP_PATH_SPEED, 0), 2u * size);
-        minloop_path(loop, MINLOOP_PATH_SETPOINT, i)->real = led;
+        if (MINLOOP_IS_READING(loop)) setpoints[i] = state[i];
+        else setpoints[i].real = minloop_plus_products(state[MINLOOP_PATH_VALUE * size + i].real, row, state + MINLOOP_PATH_SPEED * size, 2u * size);
     }
     const size_t fed = (size_t)heading[MINLOOP_GUIDE_FEED_LISTS] * size;
     for (uint8_t j = 0; heading[MINLOOP_GUIDE_FEED_LISTS] && j < loop->actuators; j++, row += 1 + fed) {
         minloop_value *const offset = minloop_entry(loop, MINLOOP_OUTPUT_OFFSETS, j);
-        *offset = minloop_plus(loop, *offset, minloop_stored(loop, minloop_plus_products(row->real, row + 1, loop->guide_state, fed)));
+        *offset = minloop_plus(loop, *offset, minloop_stored(loop, minloop_plus_products(row->real, row + 1, state, fed)));
     }
-    minloop_cell *values = minloop_path(loop, MINLOOP_PATH_LISTS, 0);
+    minloop_cell *values = setpoints + size;
     for (uint8_t left = heading[MINLOOP_GUIDE_GOVERNORS]; left; left--) {
         minloop_govern(loop, row, values);
         values += MINLOOP_GOVERNOR_VALUES(row);
         row += (size_t)minloop_governor_cells(row);
     }
-    for (uint8_t i = 0; i < size; i++) {
-        const minloop_cell *const channel = minloop_channel(loop, i);
-        const float setpoint = minloop_path(loop, MINLOOP_PATH_SETPOINT, i)->real * channel[MINLOOP_CHANNEL_SCALE].real;
+    const minloop_cell *channel = channels;
+    for (uint8_t i = 0; i < size; i++, channel += MINLOOP_CHANNEL_CELLS) {
+        const float setpoint = setpoints[i].real * channel[MINLOOP_CHANNEL_SCALE].real;
         *minloop_entry(loop, MINLOOP_SETPOINTS, channel->bytes[0]) = minloop_stored(loop, setpoint);
     }
 }

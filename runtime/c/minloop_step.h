@@ -4,7 +4,7 @@
 
 #include "minloop_vectors.h"
 
-/* In f32 these two are short, and without the servo they have few callers. */
+/* In f32 the functions of vectors are short, and without the servo they have few callers. */
 #if MINLOOP_FORMAT == MINLOOP_F32 && !defined(MINLOOP_SERVO)
 #define MINLOOP_VECTOR_CALL MINLOOP_SMALL
 #else
@@ -35,7 +35,7 @@ MINLOOP_VECTOR_CALL void minloop_add_multiple(minloop *loop, const minloop_value
 #endif
 
 /* For each output written: the table's next row times the state or, `on_top` of that sum, the measurements. */
-MINLOOP_OUTLINE void minloop_sum_outputs(minloop *loop, minloop_value *u, uint8_t on_top) {
+MINLOOP_VECTOR_CALL void minloop_sum_outputs(minloop *loop, minloop_value *u, uint8_t on_top) {
     for (uint8_t j = 0; j < loop->actuators; j++) {
         if ((loop->flags & MINLOOP_STEP_CHANNELS) && !minloop_uses(&loop->writes, j)) continue;
         minloop_value sum = on_top ? minloop_dot(loop, loop->work + loop->order, loop->read_count)

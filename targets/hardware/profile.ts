@@ -36,20 +36,25 @@ export type KernelCycles = Readonly<
 
 /**
  * What a schedule adds: for each item and channel, for an item that is blended and each of its entries, for a search and
- * each of its points, and for a byte that the first step copies. The last two are saved: by a product of zero, and by a
- * setpoint with no wrap period in place of one that turns.
+ * each of its points, and for a byte that the first step copies. The last is saved, by a product of zero.
  */
 export type ScheduleCycles = Readonly<
-  Record<'item' | 'channel' | 'blend' | 'entry' | 'search' | 'point' | 'copiedByte' | 'idleEntry' | 'unwrapped', number>
+  Record<'item' | 'channel' | 'blend' | 'entry' | 'search' | 'point' | 'copiedByte' | 'idleEntry', number>
+>;
+
+/**
+ * What a servo adds: for each output, each row for a trim, and each setpoint; on top for one that turns; for taking turns
+ * off a value; and for each rate limit, nominal value that is replaced, and spline.
+ */
+export type ServoCycles = Readonly<
+  Partial<Record<'output' | 'trim' | 'setpoint' | 'turning' | 'wrap' | 'rate' | 'nominal' | 'spline', number>>
 >;
 
 /** Upper estimates in cycles. `worstCycles` adds up the runtime's, and `timingWarnings` the firmware's. */
 export interface CycleModel {
   readonly kernel: Readonly<Record<NumberFormat, KernelCycles>>;
-  /** What a servo section changes, the cost of adding one row to a trim, and that of a setpoint that turns. */
-  readonly withServo: Readonly<
-    Record<NumberFormat, Partial<KernelCycles> & { readonly trim?: number; readonly turning?: number }>
-  >;
+  /** What a servo section changes, and what it adds. */
+  readonly withServo: Readonly<Record<NumberFormat, Partial<KernelCycles> & ServoCycles>>;
   readonly withSchedule: Readonly<Record<NumberFormat, ScheduleCycles>>;
   readonly pivot: number;
   readonly tableBlock: number;

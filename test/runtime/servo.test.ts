@@ -57,14 +57,14 @@ describe.each(FORMATS)('a %s table with a servo section', (format) => {
     const pieces = motor.pieces.map(({ steps, runs }) => ({ runs, steps: steps.map(unwinding) }));
     const withWindup = {
       bytes: encodeTable({ ...motor, pieces }),
-      cycles: worstCycles(pieces, format, 1, 1, UNO_PROFILE.cycles),
+      cycles: worstCycles(pieces, format, 1, 1, UNO_PROFILE.cycles, motor.settings.servo),
       wiring: motorWiring,
     };
     const ratios = [...built, withWindup].map(({ bytes, cycles, wiring }) => {
       const { units } = decodeTable(bytes);
       const random = new Random(1);
       const rows = range(20).map(() =>
-        wiring.sensors.map(({ range }, k) => (0.1 * range[1] * random.normal()) / units.sensors[k]),
+        wiring.sensors.map(({ range }, k) => (range[1] * random.normal()) / units.sensors[k]),
       );
       const [{ steps }] = runJobsOnChip('atmega328p', format, [{ table: bytes, rows }], ['-DTIMED', '-DMINLOOP_SERVO']);
       return cycles / Math.max(...steps.map((step) => step.status));

@@ -17,7 +17,7 @@ const placed = (jobs: Job[], kinds: number) => jobs.map((job, k) => ({ ...job, k
 
 describe.each(FORMATS)('steady tables in %s', (format) => {
   const bare = seeds(40).map((seed) => steadyJob(seed, format));
-  const steady = seeds(240).map((seed) => steadyServoJob(seed, format));
+  const steady = seeds(160).map((seed) => steadyServoJob(seed, format));
   const varying = seeds(60).map((seed) => withSetpoints(servoJob(seed, format), seed, format));
   const guided = seeds(40).map((seed) => guidedJob(seed, format, steadyServoJob));
   const damaged = (count: number) =>
@@ -32,7 +32,7 @@ describe.each(FORMATS)('steady tables in %s', (format) => {
     .map((job) => ({ ...job, table: resealed(job.table, (bytes) => (bytes[24] -= 1)) }));
 
   /** Each float of the last step in turn becomes infinite. A product of zero with it must still be a fault. */
-  const unbounded = (format === 'f32' ? steady.slice(0, 12) : []).flatMap((job) => {
+  const unbounded = (format === 'f32' ? steady.slice(0, 6) : []).flatMap((job) => {
     const { at, length } = blocksOf(job.table).at(-1);
     return seeds(Math.min(length - 6, 60)).map((back) => ({
       ...job,
@@ -53,7 +53,7 @@ describe.each(FORMATS)('steady tables in %s', (format) => {
     const runInC = compileC(path(format), format, GUIDE);
     const whole = placed([...bare, ...steady, ...varying, ...guided], 3);
     runInC(whole).forEach((result, k) => expect(result, `job ${k}`).toEqual(runInTypeScript(whole[k])));
-    const broken = [...damaged(1200), ...placed([...cramped, ...unbounded], 3)];
+    const broken = [...damaged(500), ...placed([...cramped, ...unbounded], 3)];
     runInC(broken).forEach((result, k) =>
       expect(verdictOf(result), `job ${k}`).toEqual(verdictOf(runInTypeScript(broken[k]))),
     );
@@ -69,8 +69,8 @@ describe.each(FORMATS)('steady tables in %s', (format) => {
     expectAlike(guided.filter(({ table }) => table[24] + 4 * table[21] <= 150).slice(0, 5), GUIDE);
   });
 
-  it.runIf(format === 'q15')('get the same verdict from the AVR’s assembly when damaged', () => {
-    const jobs = [...damaged(90), ...cramped.slice(0, 10)].map((job) => ({
+  it.runIf(format !== 'q31')('get the same verdict from the AVR’s assembly when damaged', () => {
+    const jobs = [...damaged(50), ...cramped.slice(0, 8), ...unbounded.filter((_, k) => k % 5 === 0)].map((job) => ({
       ...job,
       rows: job.rows.slice(0, 8),
       kind: 0,

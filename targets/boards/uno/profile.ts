@@ -21,29 +21,21 @@ const PINS: PinLayout = {
 const CYCLES: CycleModel = {
   kernel: {
     f32: { step: 450, product: 300, vector: 170, shiftedBit: 0, blockRow: 190, sensor: 45, actuator: 180 },
-    q31: { step: 450, product: 390, vector: 250, shiftedBit: 56, blockRow: 130, sensor: 45, actuator: 110 },
+    q31: { step: 330, product: 188, vector: 130, shiftedBit: 8, blockRow: 120, sensor: 45, actuator: 100 },
     q15: { step: 330, product: 76, vector: 125, shiftedBit: 8, blockRow: 120, sensor: 45, actuator: 100 },
   },
-  // A servo section needs the portable kernel, which in q15 is the slower one.
+  // With every output at a limit, and every setpoint new.
+  // prettier-ignore
   withServo: {
-    f32: { step: 950, sensor: 800, actuator: 1200, trim: 350, turning: 3500 },
-    q31: { step: 1100, sensor: 1100, actuator: 900, trim: 500, turning: 2600 },
-    q15: {
-      step: 900,
-      sensor: 900,
-      actuator: 1100,
-      product: 245,
-      vector: 250,
-      shiftedBit: 56,
-      trim: 550,
-      turning: 2400,
-    },
+    f32: { step: 600, vector: 205, blockRow: 60, sensor: 330, actuator: 85, output: 540, trim: 610, setpoint: 260, turning: 820, wrap: 1250, rate: 1200, nominal: 100, spline: 1300 },
+    q31: { step: 700, vector: 170, blockRow: 60, sensor: 230, actuator: 40, output: 290, trim: 120, setpoint: 240, wrap: 690, rate: 290, nominal: 160, spline: 800 },
+    q15: { step: 680, vector: 158, blockRow: 58, sensor: 230, actuator: 35, output: 320, trim: 130, setpoint: 290, wrap: 690, rate: 290, nominal: 160, spline: 800 },
   },
   // prettier-ignore
   withSchedule: {
-    f32: { item: 150, channel: 200, blend: 80, entry: 480, search: 1100, point: 150, copiedByte: 16, idleEntry: 200, unwrapped: 2800 },
-    q31: { item: 150, channel: 150, blend: 80, entry: 250, search: 700, point: 70, copiedByte: 16, idleEntry: 300, unwrapped: 2000 },
-    q15: { item: 150, channel: 150, blend: 80, entry: 280, search: 700, point: 70, copiedByte: 16, idleEntry: 200, unwrapped: 2000 },
+    f32: { item: 150, channel: 200, blend: 80, entry: 480, search: 1100, point: 150, copiedByte: 16, idleEntry: 200 },
+    q31: { item: 150, channel: 150, blend: 80, entry: 250, search: 700, point: 70, copiedByte: 16, idleEntry: 300 },
+    q15: { item: 150, channel: 150, blend: 80, entry: 280, search: 700, point: 70, copiedByte: 16, idleEntry: 200 },
   },
   pivot: 80,
   tableBlock: 100,
