@@ -36,7 +36,7 @@ function compiledParts(
       field === 'setpoint'
         ? `${name}_rt_set_setpoint(&c->loop, ${index}, ${value});`
         : field === 'nominal'
-          ? `*${name}_rt_entry(&c->loop, ${upper}_RT_NOMINALS, ${header.sensors + (index ?? 0)}) = ${value};`
+          ? `${name}_rt_put(&c->loop, ${upper}_RT_NOMINALS, ${header.sensors + (index ?? 0)}, ${value});`
           : undefined,
   });
   const reads: Expression | undefined =

@@ -5,7 +5,7 @@ import { range } from '../../src/numerics/linalg/blocks.js';
 import { Random } from '../../src/numerics/linalg/random.js';
 import { seeds } from '../support/random.js';
 import { mutated, plainJob, randomJob } from '../support/random-tables.js';
-import { FORMATS, runInTypeScript, runJobsOnChip, verdictOf } from '../support/runtimes.js';
+import { FORMATS, runInTypeScript, runJobsOnChip, runManyOnChip, verdictOf } from '../support/runtimes.js';
 import { example } from '../support/workspace.js';
 
 describe.each(['atmega328p', 'cortex-m0plus', 'cortex-m4'])('on the emulated %s', (chip) => {

@@ -63,10 +63,12 @@ describe.each(FORMATS)('a %s table with a servo section', (format) => {
     const ratios = [...built, withWindup].map(({ bytes, cycles, wiring }) => {
       const { units } = decodeTable(bytes);
       const random = new Random(1);
-      const rows = range(20).map(() =>
-        wiring.sensors.map(({ range }, k) => (range[1] * random.normal()) / units.sensors[k]),
-      );
-      const [{ steps }] = runJobsOnChip('atmega328p', format, [{ table: bytes, rows }], ['-DTIMED', '-DMINLOOP_SERVO']);
+      const reading = (k) =>
+        wiring.sensors[k] ? (wiring.sensors[k].range[1] * random.normal()) / units.sensors[k] : 0;
+      // Each step is given a new setpoint, and its readings drive it to a limit.
+      const rows = range(20).map(() => [...range(3).map(reading), 1, 0.3 * reading(0), 0, 0]);
+      const flags = ['-DTIMED', '-DMINLOOP_SERVO', '-DCOMMANDS'];
+      const [{ steps }] = runJobsOnChip('atmega328p', format, [{ table: bytes, rows }], flags);
       return cycles / Math.max(...steps.map((step) => step.status));
     });
     expect(Math.min(...ratios), String(ratios)).toBeGreaterThanOrEqual(1);
