@@ -56,7 +56,16 @@ export type {
   LqgDesign,
   RobustDesign,
 } from './problem/design.js';
-export type { Actuator, LqgProblem, Nominal, Order, Problem, Sensor, Stage } from './problem/model/problem.js';
+export type {
+  Actuator,
+  LqgProblem,
+  Nominal,
+  Order,
+  Problem,
+  Sensor,
+  SetpointSettings,
+  Stage,
+} from './problem/model/problem.js';
 export type { Scenario } from './problem/model/scenario.js';
 export type { ModelInput } from './problem/models/model-values.js';
 export type { AnyModel, MatrixField, PlantInput, ProblemInput, WeightInput } from './problem/problem-input.js';
