@@ -127,19 +127,18 @@ export class Packer implements FormPacker {
     return this.design.steady ? this.design.steps.length : 0;
   }
 
-  private get repeats(): boolean {
-    return this.plan.pieces.some(({ runs }) => runs !== 1);
-  }
-
   get forms(): readonly SteadyForm[] {
-    return this.repeats ? STEADY_FORMS : STEADY_FORMS.slice(0, 1);
+    const hasForms = this.plan.pieces.some(({ runs, splineTerms }) => runs !== 1 && splineTerms === undefined);
+    return hasForms ? STEADY_FORMS : STEADY_FORMS.slice(0, 1);
   }
 
   pack(format: NumberFormat, form: SteadyForm): Packed | undefined {
     return unlessMisfit(this.misfits, format, () => {
       const formed = this.formed(format, form, this.sizes);
       const bytes = formed && encodeTable(this.content(formed, format, this.sizes, this.wiring));
-      return bytes && { bytes, format, form: this.repeats ? form : undefined, ...this.check(decodeTable(bytes)) };
+      return (
+        bytes && { bytes, format, form: this.forms.length > 1 ? form : undefined, ...this.check(decodeTable(bytes)) }
+      );
     });
   }
 
@@ -221,6 +220,9 @@ export class Packer implements FormPacker {
     } = design.judge.assess({
       compensator,
       rounding,
+      pathErrors: this.plan.pieces.some(({ splineTerms }) => splineTerms !== undefined)
+        ? this.servo?.pathErrors(table)
+        : undefined,
       worstRounding: (step, gain, inputSizes) => worstRoundings(table, stored[step], gain, inputSizes),
     });
     let headroom: number | undefined;

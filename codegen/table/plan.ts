@@ -8,11 +8,16 @@ import { minimalRealisation } from '../../src/systems/minimal.js';
 export interface Piece<Step> {
   readonly steps: readonly Step[];
   readonly runs: number;
+  /**
+   * Along a trajectory: the degree of the polynomials that its nominal values follow, or 0 if they stand still. Such a piece
+   * is stored in the basis that it is given in, so that another can follow it at once.
+   */
+  readonly splineTerms?: number;
 }
 
 /**
- * A compensator as a table will hold it. A piece that repeats either comes first, or follows a step that keeps the
- * order and so can change the basis.
+ * A compensator as a table will hold it. A piece that repeats comes first, follows a step that keeps the
+ * order and so can change the basis, or has `splineTerms`, as does the one before it.
  */
 export interface Plan<Step = CompensatorStep> {
   readonly initialState: readonly number[];

@@ -54,7 +54,7 @@ class Realiser {
         piece.runs === 1 ? this.walkThrough(walk, piece, firsts[k], repeated.at(k + 1)?.basis) : repeating?.steps;
       if (!steps) return undefined;
       stored.push({
-        runs: piece.runs,
+        ...piece,
         steps: steps.map((step, i) => ({ ...step, ...this.setting.scheduleOf(firsts[k] + i) })),
       });
     }
@@ -98,6 +98,15 @@ class Realiser {
     return stored;
   }
 
+  private asGiven(piece: Piece<CompensatorStep>, first: number): { basis: Matrix; steps: StoredStep[] } | undefined {
+    const basis = identity(piece.steps[0].F.cols);
+    const isSquare = piece.steps.every(({ F }) => F.rows > 0 && F.rows === F.cols);
+    const steps = isSquare
+      ? piece.steps.map((step, i) => deltaStep(this.scaled(step, first + i).step, basis, basis))
+      : this.walkThrough(new CanonicalWalk(basis), piece, first, basis);
+    return steps && { basis, steps };
+  }
+
   private repeating(
     piece: Piece<CompensatorStep>,
     first: number,
@@ -105,6 +114,7 @@ class Realiser {
     const { form, sizes } = this.setting;
     const { length } = piece.steps;
     const hasState = piece.steps.some((step) => step.F.rows > 0);
+    if (piece.splineTerms !== undefined) return this.asGiven(piece, first);
     if (length === 1 && hasState) {
       const { step, typical } = this.scaled(piece.steps[0], first);
       const realised = steadyForm(step, form, sizes.stateRoot(first), typical);

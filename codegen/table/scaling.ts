@@ -127,9 +127,9 @@ export function scaleForTable(plan: Plan<TableStep>, setting: ScalingSetting): S
   const perActuator = outputs.map((exponent) => 2 ** (exponent - state));
   return {
     stateExponent: state,
-    pieces: plan.pieces.map(({ steps, runs }) => ({
-      runs,
-      steps: steps.map((step) => inUnits(step, step, perSensor, perActuator)),
+    pieces: plan.pieces.map((piece) => ({
+      ...piece,
+      steps: piece.steps.map((step) => inUnits(step, step, perSensor, perActuator)),
     })),
     settings: {
       start: board.start,

@@ -2,7 +2,7 @@ import type { NumberFormat } from '../../runtime/format.js';
 import type { GuideSettings } from '../../runtime/guide-section.js';
 import type { RunSettings } from '../../runtime/sections.js';
 import { unlessFailed } from '../../src/errors.js';
-import { padded, pickColumns, rowBlock } from '../../src/numerics/linalg/blocks.js';
+import { padded, pickColumns, range, rowBlock } from '../../src/numerics/linalg/blocks.js';
 import { solve } from '../../src/numerics/linalg/lu.js';
 import {
   add,
@@ -32,13 +32,16 @@ import {
 } from '../../src/synthesis/tracking/tracking.js';
 import type { Compensator } from '../../src/systems/compensator.js';
 import type { Parted } from '../../src/systems/integrators.js';
+import type { DecodedTable } from './decode.js';
 import { guideSettings } from './guide.js';
 import type { TableStep } from './realise.js';
 import type { Scaled } from './scaling.js';
 import type { ServoItems, SetpointItem } from './servo-items.js';
+import { fitSpline } from './spline-fit.js';
+import { NominalCourse, storedNominals } from './spline-items.js';
 import { trimsTakeAll, turningSetpoints } from './turning.js';
 
-/** Whether the nominal values change, so that no step can stand for another. */
+/** Whether the nominal values change, so that a step can repeat only with a spline. */
 export function followsTrajectory({ problem }: Design): boolean {
   return (problem.nominal?.inputs.length ?? 0) > 1;
 }
@@ -94,19 +97,11 @@ export class ServoPacker {
     };
     const stored = (values: number[], per: number[]): number[] =>
       values.map((value, k) => (format === 'f32' ? value : Math.round(value * per[k])));
-    // Trims start at zero, so their first values go into the offsets.
     const bank = this.parted?.bank;
-    const firstTrims = bank && multiply(bank.output, column(bank.initialState)).data;
-    const nominalsAt = (step: number): number[] => [
-      ...stored(
-        units.sensors.map((_, k) => nominalAt(problem, 'outputs', step, k)),
-        units.sensors,
-      ),
-      ...stored(
-        units.actuators.map((_, j) => nominalAt(problem, 'inputs', step, j) + (firstTrims?.[j] ?? 0)),
-        units.actuators,
-      ),
-    ];
+    const nominalsAt = (step: number): number[] =>
+      stored(this.nominalsAt(step), [...units.sensors, ...units.actuators]);
+    const course = new NominalCourse(nominalsAt(0), format);
+    let isOnPath = true;
     const lastOnly = {
       ...compensator,
       steps: compensator.steps.slice(-1),
@@ -116,10 +111,16 @@ export class ServoPacker {
     const steady = design.steady && servoGains(problem, design.steady.problem, lastOnly);
 
     let index = 0;
-    const pieces = scaled.pieces.map(({ steps, runs }, k) => {
+    const pieces = scaled.pieces.map(({ steps, runs, splineTerms }, k) => {
+      const splines =
+        runs > 1 && splineTerms
+          ? fitSpline(course.now, range(steps.length * runs, index + 1).map(nominalsAt), runs, splineTerms)
+          : [];
+      const isBetweenKnots = runs > 1 && splineTerms !== undefined;
       const isEndless = endless && k === scaled.pieces.length - 1;
       const withItems = steps.map((step, i): TableStep => {
-        const [gains, at] = isEndless && steady ? [steady, 0] : [first, index + i];
+        const [gains, at] =
+          isEndless && steady ? [steady, 0] : [first, index + i + (isBetweenKnots ? steps.length * (runs >> 1) : 0)];
         const G = gains.antiWindup && this.parts(gains.antiWindup[at], step.C.rows);
         const now = nominalsAt(index + i);
         const next = nominalsAt(index + i + 1);
@@ -143,12 +144,16 @@ export class ServoPacker {
                 units.actuators,
               ),
             }),
-          nominals: next.some((value, channel) => value !== now[channel]) ? next : undefined,
+          nominals:
+            !isBetweenKnots && (!isOnPath || next.some((value, channel) => value !== now[channel])) ? next : undefined,
+          spline: splines.at(i),
           ...(isEndless && this.trackingItems(gains.following[at], units, basis)),
         };
+        isOnPath = !isBetweenKnots;
         return { ...step, servo };
       });
       index += steps.length * runs;
+      if (splineTerms !== undefined) course.through({ steps: withItems, runs });
       return { steps: withItems, runs };
     });
     const rates = problem.actuators.map(
@@ -170,10 +175,31 @@ export class ServoPacker {
       ),
     };
     const guide = this.guideIn(units, pieces[0].steps[0].duration, (steady ?? first).following[0], basis);
-    if (!guide) return { pieces, settings: { ...scaled.settings, servo } };
+    const hasSpline = pieces.some(({ steps }) => steps[0]?.servo?.spline);
+    const settings = { ...scaled.settings, servo, ...(hasSpline && { spline: true }) };
+    if (!guide) return { pieces, settings };
     // A loop that starts from its readings takes the plant to be at rest there.
     const initialState = scaled.settings.initialState.map((value) => (guide.start === 'nominal' ? value : 0));
-    return { pieces, settings: { ...scaled.settings, initialState, servo, guide } };
+    return { pieces, settings: { ...settings, initialState, guide } };
+  }
+
+  /** How far a table's nominal values are from the design's at each step, for each sensor and then each actuator. */
+  pathErrors(table: DecodedTable): number[][] {
+    const units = [...table.units.sensors, ...table.units.actuators];
+    return storedNominals(table).map((stored, step) =>
+      this.nominalsAt(step).map((value, k) => stored[k] * units[k] - value),
+    );
+  }
+
+  private nominalsAt(step: number): number[] {
+    const { problem } = this.design;
+    // Trims start at zero, so their first values go into the offsets.
+    const bank = this.parted?.bank;
+    const firstTrims = bank && multiply(bank.output, column(bank.initialState)).data;
+    return [
+      ...problem.sensors.map((_, k) => nominalAt(problem, 'outputs', step, k)),
+      ...problem.actuators.map((_, j) => nominalAt(problem, 'inputs', step, j) + (firstTrims?.[j] ?? 0)),
+    ];
   }
 
   private guideIn(units: Units, period: number, H: Matrix, basis?: Matrix): GuideSettings | undefined {

@@ -1,10 +1,13 @@
 import type { NumberFormat } from '../../runtime/format.js';
 import { STEPS_AFTER_HANDOVER, type BoardController } from '../../src/design/board/controller.js';
 import { planGuide, wantsGuide } from '../../src/design/board/guide.js';
-import { hasPlant } from '../../src/problem/model/problem.js';
+import { hasPlant, type Problem } from '../../src/problem/model/problem.js';
 import { continued } from '../../src/synthesis/lqg/handover.js';
+import type { Compensator } from '../../src/systems/compensator.js';
 import { partIntegrators, type Parted } from '../../src/systems/integrators.js';
 import { wiringProfile } from '../../targets/boards/registry.js';
+import { KnotSearch } from './knot-search.js';
+import { KnotFinder, type SpanBytes } from './knots.js';
 import { Packer, type FormPacker, type Packed, type PackerSetting } from './pack.js';
 import { exactPlans, expandPlan, type Plan } from './plan.js';
 import { RepeatFinder, type ByteModel, type Run } from './repeats.js';
@@ -41,6 +44,7 @@ export class TableSearch {
   private readonly onProgress?: (activity: string) => void;
   private packers?: FormPacker[];
   private finder?: RepeatFinder;
+  private knotFinder?: KnotFinder;
 
   constructor(
     private readonly design: BoardController,
@@ -73,6 +77,7 @@ export class TableSearch {
 
   /** A table whose repeats lose at most `tolerance` with its rounding, if repeats save anything. */
   withinLoss(format: NumberFormat, tolerance: number): Packed | undefined {
+    if (followsTrajectory(this.design)) return this.knotSearch(format)?.withinLoss(tolerance);
     for (let attempt = 0, budget = 0.95 * tolerance; attempt < MAX_ATTEMPTS; attempt++) {
       const runs = this.runsWhere(format, (found) => total(found, 'loss') <= budget).meeting;
       let least = Infinity;
@@ -88,6 +93,7 @@ export class TableSearch {
 
   /** Tables whose repeats lose the least that brings them from `exactBytes` down to `maxBytes`, or as near as they get. */
   withinBytes(format: NumberFormat, exactBytes: number, maxBytes: number): Packed[] {
+    if (followsTrajectory(this.design)) return this.knotSearch(format)?.withinBytes(maxBytes) ?? [];
     for (let attempt = 0, needed = exactBytes - maxBytes; attempt < MAX_ATTEMPTS; attempt++) {
       const { failing, meeting } = this.runsWhere(format, (found) => total(found, 'savedBytes') < needed);
       const runs = failing.length ? failing : meeting;
@@ -117,6 +123,49 @@ export class TableSearch {
     return this.finder ? this.forms(new Packer(this.design, this.finder.planWith(runs), this.setting), format) : [];
   }
 
+  /** The exact plan in its problem. After a handover, both go on for a while. */
+  private asChecked(): [Problem, Compensator] {
+    const checked = continued(
+      { ...withoutBank(this.design, this.parted), ...expandPlan(this.plans[0]) },
+      STEPS_AFTER_HANDOVER,
+    );
+    return [checked.problem, checked];
+  }
+
+  private knotSearch(format: NumberFormat): KnotSearch | undefined {
+    const { design } = this;
+    if (design.periodic || !(design.cost > 0) || design.judge.measure !== 'cost') return undefined;
+    this.knotFinder ??= new KnotFinder(...this.asChecked(), design.steps.length, design.cost);
+    return new KnotSearch(this.knotFinder, this.spanBytes(format), (plan) => {
+      this.onProgress?.(`checking ${plan.pieces.length} pieces of the trajectory in ${format}`);
+      const tables = [...this.forms(new Packer(design, plan, this.setting, this.parted), format)];
+      // What runs after a handover takes the fastest form that loses next to nothing more than the best.
+      const least = Math.min(...tables.map(({ loss }) => loss));
+      return (
+        tables.find(({ loss, flaw }) => !flaw && loss <= least + 0.02 * Math.abs(least)) ??
+        tables.find(({ flaw }) => !flaw) ??
+        tables.at(0)
+      );
+    });
+  }
+
+  private spanBytes(format: NumberFormat): SpanBytes {
+    const { steps } = this.plans[0].pieces[0];
+    const { sensors, actuators, antiWindup } = this.design.problem;
+    const channels = sensors.length + actuators.length;
+    const model = this.byteModel(format);
+    const ofServo = (i: number): number =>
+      1 + (antiWindup ? steps[i].L.rows * vectorBytes(steps[i].F.rows, format) : 0);
+    const joining = (i: number): number => FRAMING * steps[i].F.rows * vectorBytes(steps[i].F.rows, format);
+    return {
+      mark: FRAMING * 6,
+      joining,
+      alone: (i) => model.step(i) + FRAMING * (ofServo(i) + 4 * channels),
+      repeated: (i, terms) =>
+        model.step(i) + joining(i) + FRAMING * (ofServo(i) + (terms && 2 + channels * vectorBytes(terms, format))),
+    };
+  }
+
   private byteModel(format: NumberFormat): ByteModel {
     const { steps } = this.plans[0].pieces[0];
     const vectors = (count: number, length: number): number => count * vectorBytes(length, format);
@@ -138,13 +187,9 @@ export class TableSearch {
   private runsWhere(format: NumberFormat, holds: (runs: Run[]) => boolean): { meeting: Run[]; failing: Run[] } {
     const { design } = this;
     const sides = { meeting: [] as Run[], failing: [] as Run[] };
-    if (design.periodic || (design.cost === 0 && hasPlant(design.problem)) || followsTrajectory(design)) return sides;
+    if (design.periodic || (design.cost === 0 && hasPlant(design.problem))) return sides;
     this.onProgress?.('looking for repeats');
-    const checked = continued(
-      { ...withoutBank(design, this.parted), ...expandPlan(this.plans[0]) },
-      STEPS_AFTER_HANDOVER,
-    );
-    this.finder ??= new RepeatFinder(checked.problem, checked, design.steps.length);
+    this.finder ??= new RepeatFinder(...this.asChecked(), design.steps.length);
     const model = this.byteModel(format);
     for (let [cheap, dear] = [0, 16]; dear - cheap > 0.02;) {
       const middle = (cheap + dear) / 2;

@@ -1,7 +1,18 @@
-import { MatrixPool, rowNorms, transpose, type Matrix } from '../numerics/linalg/matrix.js';
+import { beside, padded, quadrants } from '../numerics/linalg/blocks.js';
+import {
+  add,
+  column,
+  identity,
+  MatrixPool,
+  rowNorms,
+  scale,
+  transpose,
+  zeros,
+  type Matrix,
+} from '../numerics/linalg/matrix.js';
 import { multiply } from '../numerics/linalg/product.js';
 import type { Design } from '../problem/design.js';
-import type { LqgProblem } from '../problem/model/problem.js';
+import type { LqgProblem, Problem } from '../problem/model/problem.js';
 import { gainsOf, loopMoments, loopSignals } from '../synthesis/lqg/core/closed-loop.js';
 import { factoredStages } from '../synthesis/lqg/core/factored-stage.js';
 import { evaluateCost } from '../synthesis/lqg/cost.js';
@@ -42,4 +53,28 @@ export function shippedCost(
     }),
   );
   return cost + noises.reduce((a, b) => a + b) / (problem.periodic ? problem.span : 1);
+}
+
+/**
+ * A finite compensator that reads y - e and adds d to its outputs, as one with a last state that is always 1.
+ * @param errors For each step: e for every sensor, and then d for every actuator. Steps beyond them have none.
+ */
+export function withOffsetErrors(
+  { stages, sensors }: Problem,
+  { initialState, steps }: Compensator,
+  errors: readonly (readonly number[])[],
+): Compensator {
+  return {
+    initialState: [...initialState, 1],
+    steps: steps.map(({ F, K, L, D }, i) => {
+      const e = column(stages[i].reads.map((k) => errors.at(i)?.[k] ?? 0));
+      const d = column(stages[i].writes.map((j) => errors.at(i)?.[sensors.length + j] ?? 0));
+      return {
+        F: quadrants(F, scale(multiply(K, e), -1), zeros(1, F.cols), identity(1)),
+        K: padded(K, K.rows + 1, K.cols),
+        L: beside(L, scale(D ? add(d, multiply(D, e)) : d, -1)),
+        ...(D && { D }),
+      };
+    }),
+  };
 }

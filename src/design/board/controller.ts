@@ -28,6 +28,8 @@ export interface PackedCopy {
   readonly rounding: Rounding;
   /** The same for the most that each rounding can be, given the most that each entry of [y; x] is. */
   readonly worstRounding: Rounding;
+  /** With a compressed trajectory: by how much each nominal value is off at each step, the sensors first. */
+  readonly pathErrors?: readonly (readonly number[])[];
 }
 
 export interface Judgement {

@@ -1,4 +1,4 @@
-import { shippedCost } from '../../analysis/rounding-cost.js';
+import { shippedCost, withOffsetErrors } from '../../analysis/rounding-cost.js';
 import { importedSampling, type SamplingOptions } from '../../analysis/sampled-design.js';
 import { MinloopError } from '../../errors.js';
 import { integralWarnings, plainDesign, type Design } from '../../problem/design.js';
@@ -57,13 +57,31 @@ function packedMarginWarnings(design: Design, { steps }: Compensator): string[] 
   ];
 }
 
+/**
+ * The loss of a compressed trajectory, whose errors in the nominal values drive the loop. It is a share of the horizon's own
+ * cost: the rise within the horizon or, if that is more, with what it leaves to the steps after a handover.
+ */
+function pathLoss(
+  design: Design,
+  checked: Design,
+  { compensator, pathErrors = [] }: PackedCopy,
+  shipped: number,
+): number {
+  const driven = withOffsetErrors(checked.problem, compensator, pathErrors);
+  const whole = evaluateCost(checked.problem, driven);
+  const ofRounding = shipped - evaluateCost(checked.problem, compensator);
+  const within = design.steady
+    ? evaluateCost(design.problem, { ...driven, steps: driven.steps.slice(0, design.steps.length) })
+    : whole;
+  const loss = (Math.max(whole - checked.cost, within - design.cost) + ofRounding) / design.cost;
+  return Number.isNaN(loss) ? Infinity : loss;
+}
+
 /** @param checked The design, which after a handover goes on for a while. */
 function assess(design: Design, checked: Design, copy: PackedCopy): Judgement {
   const { compensator, rounding } = copy;
-  let loss = lossOf(
-    shippedCost(checked.problem, { ...compensator, integral: checked.integral }, rounding),
-    checked.cost,
-  );
+  const shipped = shippedCost(checked.problem, { ...compensator, integral: checked.integral }, rounding);
+  let loss = copy.pathErrors ? pathLoss(design, checked, copy, shipped) : lossOf(shipped, checked.cost);
   if (design.steady) {
     const { problem, cost } = design.steady;
     const last = compensator.steps.length - 1;
