@@ -53,7 +53,7 @@ function tablesOf(design: BoardController, formats: readonly NumberFormat[], bud
     const estimate = design.periodic ? 0 : search.estimatedBytes(format);
     const exact = estimate < 1.2 * maxBytes + 500 ? search.exact(format) : [];
     if (exact.some(({ bytes }) => bytes.length <= maxBytes) || maxBytes === Infinity) return exact;
-    return [...exact, ...search.withinBytes(format, exact.at(0)?.bytes.length ?? estimate, maxBytes)];
+    return [...exact, ...search.withinBytes(format, exact.at(0)?.bytes.length ?? estimate, maxBytes, budget.maxCycles)];
   });
 }
 

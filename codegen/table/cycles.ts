@@ -1,6 +1,8 @@
 import type { NumberFormat } from '../../runtime/format.js';
 import type { GuideSettings } from '../../runtime/guide-section.js';
 import type { ServoSettings } from '../../runtime/sections.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
+import { zeros } from '../../src/numerics/linalg/matrix.js';
 import type { CycleModel, ServoCycles } from '../../targets/hardware/profile.js';
 import type { Piece } from './plan.js';
 import type { TableStep } from './realise.js';
@@ -74,6 +76,34 @@ export function worstCycles(
     steps.map((step, i) => cyclesOf(step, i === 0 && (runs !== 1 || k > 0))),
   );
   return Math.ceil(longest.reduce((a, b) => Math.max(a, b)));
+}
+
+/** How many times as long as a canonical step of this order a dense one is, by a board's cycle model. */
+export function denseRatio(
+  order: number,
+  sensors: number,
+  actuators: number,
+  format: NumberFormat,
+  model: CycleModel,
+  hasServo: boolean,
+): number {
+  const common = {
+    L: zeros(actuators, order),
+    C: zeros(order, sensors),
+    reads: range(sensors),
+    writes: range(actuators),
+    duration: 1,
+    ...(hasServo && { servo: {} }),
+  };
+  const [dense, plain] = [
+    { ...common, blockSize: order, E: zeros(order, order) },
+    { ...common, pivots: range(sensors) },
+  ].map(
+    (step) =>
+      worstCycles([{ steps: [step], runs: 1 }], format, sensors, actuators, model, { wraps: [], rates: [] }) -
+      model.fields,
+  );
+  return dense / plain;
 }
 
 /** No step with this many products is estimated to take less. */

@@ -6,11 +6,15 @@ const MAX_ATTEMPTS = 6;
 /** A table this near to its tolerance or its budget ends the search. */
 const NEAR_ENOUGH = { loss: 0.85, bytes: 0.98 };
 
+/** The check is of the loop as linearised along the path. A table that strays enough to lose more than this is not trusted to it. */
+const MOST_LOSS = 1;
 /** A first guess at the bytes of a table that are not its steps. */
 const USUAL_SECTIONS = 400;
 
 /** Makes the tables of a trajectory, with the knots that spend a given loss or given bytes. */
 export class KnotSearch {
+  private readonly tables = new Map<string, Packed | undefined>();
+
   /** @param pack The table of a plan, if it has one that works. */
   constructor(
     private readonly finder: KnotFinder,
@@ -18,8 +22,9 @@ export class KnotSearch {
     private readonly pack: (plan: Plan) => Packed | undefined,
   ) {}
 
-  /** The smallest table found that loses at most `tolerance`, unless no step of it would repeat. */
-  withinLoss(tolerance: number): Packed | undefined {
+  /** The smallest table found that loses at most `allowed`, unless no step of it would repeat. */
+  withinLoss(allowed: number): Packed | undefined {
+    const tolerance = Math.min(allowed, MOST_LOSS);
     let best: Packed | undefined;
     // The estimates are only in proportion to the loss, so each table that is checked corrects the aim.
     for (let attempt = 0, [aim, low, high] = [tolerance, 0, Infinity]; attempt < MAX_ATTEMPTS; attempt++) {
@@ -43,7 +48,7 @@ export class KnotSearch {
     for (let attempt = 0, aim = maxBytes - USUAL_SECTIONS; attempt < MAX_ATTEMPTS; attempt++) {
       const knots = this.knotsWhere(({ bytes }) => bytes > aim).failing;
       const table = this.tableWith(knots);
-      if (!table) break;
+      if (!table || table.loss > MOST_LOSS) break;
       const { length } = table.bytes;
       const isKnown = tables.some(({ bytes }) => bytes.length === length);
       tables.push(table);
@@ -54,7 +59,10 @@ export class KnotSearch {
   }
 
   private tableWith(knots: Knots): Packed | undefined {
-    return knots.spans.some(({ runs }) => runs > 1) ? this.pack(this.finder.planWith(knots)) : undefined;
+    const key = knots.spans.map(({ end, runs, terms }) => [end, runs, terms]).join();
+    if (!this.tables.has(key) && knots.spans.some(({ runs }) => runs > 1))
+      this.tables.set(key, this.pack(this.finder.planWith(knots)));
+    return this.tables.get(key);
   }
 
   /** The knots on either side of the price of cost at which `holds` starts to be true. A higher price buys more. */

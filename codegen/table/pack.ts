@@ -132,9 +132,10 @@ export class Packer implements FormPacker {
     return hasForms ? STEADY_FORMS : STEADY_FORMS.slice(0, 1);
   }
 
-  pack(format: NumberFormat, form: SteadyForm): Packed | undefined {
+  /** @param magnification As `realise` takes it, for a table with no dense step. */
+  pack(format: NumberFormat, form: SteadyForm, magnification?: number): Packed | undefined {
     return unlessMisfit(this.misfits, format, () => {
-      const formed = this.formed(format, form, this.sizes);
+      const formed = this.formed(format, form, this.sizes, magnification);
       const bytes = formed && encodeTable(this.content(formed, format, this.sizes, this.wiring));
       return (
         bytes && { bytes, format, form: this.forms.length > 1 ? form : undefined, ...this.check(decodeTable(bytes)) }
@@ -147,7 +148,7 @@ export class Packer implements FormPacker {
     return this.design.steady ? pieces.with(-1, { ...pieces[pieces.length - 1], runs }) : pieces;
   }
 
-  formed(format: NumberFormat, form: SteadyForm, sizes: LoopSizes): Formed | undefined {
+  formed(format: NumberFormat, form: SteadyForm, sizes: LoopSizes, magnification?: number): Formed | undefined {
     const { design, parted } = this;
     const { problem } = this.checked;
     const scheduleOf = (step: number): StepSchedule => {
@@ -160,6 +161,7 @@ export class Packer implements FormPacker {
       sizes: parted ? coreSizes(sizes, parted, this.steadyFrom) : sizes,
       scheduleOf,
       sensorUnits,
+      magnification,
     });
     if (!formed) return undefined;
     const same = problem.actuators.map(() => 1);

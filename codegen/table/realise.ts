@@ -1,4 +1,5 @@
 import type { LoopSizes } from '../../src/analysis/signal-sizes.js';
+import { range } from '../../src/numerics/linalg/blocks.js';
 import { solve } from '../../src/numerics/linalg/lu.js';
 import {
   column,
@@ -12,7 +13,8 @@ import { rescaled } from '../../src/numerics/linalg/schur.js';
 import type { StepSchedule } from '../../src/problem/model/problem.js';
 import type { CompensatorStep } from '../../src/systems/compensator.js';
 import { CanonicalWalk, deltaStep, firstBasis } from './canonical.js';
-import type { Piece, Plan } from './plan.js';
+import { PlainCycle, pulledBack, type SizedStep } from './plain-cycle.js';
+import { expandPieces, type Piece, type Plan } from './plan.js';
 import type { BlendItems } from './schedule-items.js';
 import type { ServoItems } from './servo-items.js';
 import { steadyForm, unitBasis, type Realised, type SteadyForm } from './steady-forms.js';
@@ -27,6 +29,8 @@ export interface RealiseSetting {
   readonly scheduleOf: (step: number) => StepSchedule;
   /** For each sensor: how much of it makes one unit of what the steps read. */
   readonly sensorUnits: readonly number[];
+  /** With it every step is canonical, in bases that magnify rounding by no more than this. */
+  readonly magnification?: number;
 }
 
 export interface RealisedPlan extends Plan<TableStep> {
@@ -61,8 +65,52 @@ class Realiser {
     return { initialState: start, pieces: stored, basis: repeated[0]?.basis };
   }
 
+  /** Canonical steps alone. Each piece that repeats becomes the steps that lead into a `PlainCycle`, that cycle, and what is left over. */
+  runPlainly({ initialState, pieces }: Plan, magnification: number): RealisedPlan | undefined {
+    const { sizes, scheduleOf } = this.setting;
+    const all = expandPieces(pieces);
+    const sized = (first: number, count: number): SizedStep[] => range(count, first).map((i) => this.scaled(all[i], i));
+    const stored: Piece<TableStep>[] = [];
+    let walk = new CanonicalWalk(firstBasis({ initialState }));
+    let start = new Array<number>(walk.basis.cols).fill(1);
+    let done = 0;
+    const append = (steps: StoredStep[] | undefined, runs = 1): boolean => {
+      if (steps?.length) stored.push({ runs, steps: steps.map((step, i) => ({ ...step, ...scheduleOf(done + i) })) });
+      done += runs * (steps?.length ?? 0);
+      return steps !== undefined;
+    };
+    const walkTo = (end: number): boolean =>
+      append(this.walkThrough(walk, { steps: all.slice(done, end), runs: 1 }, done));
+    let end = 0;
+    for (const { steps, runs } of pieces) {
+      const first = end;
+      end += steps.length * runs;
+      if (runs === 1) continue;
+      const middle = first + steps.length * (runs >> 1);
+      const cycle = PlainCycle.of(sized(first, steps.length), sizes.stateRoot(middle), magnification, runs / 2);
+      if (!cycle) continue;
+      // The first steps are few, so their rounding may be magnified more.
+      const pulled =
+        done === 0 &&
+        pulledBack(
+          sized(0, first),
+          initialState,
+          cycle.basis,
+          (i) => sizes.stateRoot(i),
+          magnification * Math.sqrt(all.length / (first + 1)),
+        );
+      const cycles = Math.floor((end - first) / cycle.length) - (pulled ? 0 : cycle.leadCycles);
+      if (cycles < 2) continue;
+      if (pulled) start = pulled.initialState;
+      const isEntered = pulled ? append(pulled.steps) : walkTo(first) && append(cycle.leadFrom(walk.basis));
+      if (!isEntered || !append(cycle.steps(), cycles)) return undefined;
+      walk = new CanonicalWalk(cycle.basis, cycle.sizes);
+    }
+    return done > 0 && walkTo(end) ? { initialState: start, pieces: stored } : undefined;
+  }
+
   /** The step on measurements in the table's units, and their typical sizes in those. */
-  private scaled({ F, K, L, D }: CompensatorStep, index: number): { step: CompensatorStep; typical: number[] } {
+  private scaled({ F, K, L, D }: CompensatorStep, index: number): SizedStep {
     const { scheduleOf, sensorUnits, sizes } = this.setting;
     const { reads } = scheduleOf(index);
     const units = reads.map((channel) => sensorUnits[channel]);
@@ -138,7 +186,8 @@ class Realiser {
 
 /** The plan in the forms that a table stores, or undefined if its repeating pieces do not have the form asked for. */
 export function realise(plan: Plan, setting: RealiseSetting): RealisedPlan | undefined {
-  return new Realiser(setting).run(plan);
+  const realiser = new Realiser(setting);
+  return setting.magnification ? realiser.runPlainly(plan, setting.magnification) : realiser.run(plan);
 }
 
 /** A float is finest, for its size, just below a power of two. */

@@ -11,13 +11,14 @@ import {
 } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
 import { udClone, udFromRoot, udRegression } from '../../src/numerics/linalg/ud.js';
+import type { LqgProblem, Stage } from '../../src/problem/model/problem.js';
 import { compensatorOf, gainsOf, loopSignals, stageCost } from '../../src/synthesis/lqg/core/closed-loop.js';
-import { joiningCost, ledgerOf, noiseToCome, type Ledger } from '../../src/synthesis/lqg/finite/crossover.js';
 import { factoredStages, type FactoredStage } from '../../src/synthesis/lqg/core/factored-stage.js';
 import { Sweeper } from '../../src/synthesis/lqg/core/sweep.js';
-import { ordersOf, type Compensator } from '../../src/systems/compensator.js';
-import type { LqgProblem, Stage } from '../../src/problem/model/problem.js';
-import type { Plan } from './plan.js';
+import { evaluateCost } from '../../src/synthesis/lqg/cost.js';
+import { joiningCost, ledgerOf, noiseToCome, type Ledger } from '../../src/synthesis/lqg/finite/crossover.js';
+import { ordersOf, type Compensator, type CompensatorStep } from '../../src/systems/compensator.js';
+import { expandPlan, type Piece, type Plan } from './plan.js';
 
 /** Steps `first` up to `end` are replaced by a cycle of the design's own steps from `seed` on. */
 export interface Run {
@@ -33,8 +34,11 @@ export interface Run {
 /** The bytes that steps take, in the table's number format. */
 export interface ByteModel {
   step(index: number): number;
-  /** What a run of order `order` costs beyond its cycle's own steps: its mark, and the dense steps that join it. */
-  overhead(order: number, cycleLength: number): number;
+  /**
+   * What a run of order `order` costs beyond its cycle's own steps: its mark, and the steps that join it.
+   * @param isMain Whether it is the first that is looked for, around the middle of the horizon.
+   */
+  overhead(order: number, cycleLength: number, isMain: boolean): number;
 }
 
 /** The losses of a run that grows by one cycle at a time, worked out only as far as they are asked for. */
@@ -138,6 +142,43 @@ export class RepeatFinder {
     };
   }
 
+  /**
+   * The plan with its first cycle run from the start, its last to the end, or both, where that leaves out only the few steps in which
+   * the order rises or falls. It is the shortest of those that loses at most `loss`.
+   */
+  toTheEnds(plan: Plan, loss: number): Plan | undefined {
+    const { stages } = this.problem;
+    const isShort = ({ steps }: Piece<CompensatorStep>, { steps: cycle }: Piece<CompensatorStep>): boolean =>
+      steps.length <= 2 * (cycle[0].F.cols + cycle.length);
+    const isPeriodic = (first: number, count: number, length: number): boolean =>
+      range(count, first).every((i) => isLike(stages[i], stages[i + length]));
+    const fromStart = ({ initialState, pieces: [head, { steps, runs }, ...rest] }: Plan): Plan | undefined => {
+      const more = head.steps.length / steps.length;
+      if (
+        initialState.some(Boolean) ||
+        more % 1 ||
+        !isShort(head, { steps, runs }) ||
+        !isPeriodic(0, head.steps.length, steps.length)
+      )
+        return undefined;
+      return { initialState: range(steps[0].F.cols).map(() => 0), pieces: [{ steps, runs: runs + more }, ...rest] };
+    };
+    const toEnd = ({ initialState, pieces }: Plan): Plan | undefined => {
+      const [{ steps, runs }, tail] = pieces.slice(-2);
+      const { length } = tail.steps;
+      if (!isShort(tail, { steps, runs }) || !isPeriodic(this.horizon - length - steps.length, length, steps.length))
+        return undefined;
+      const ending = [
+        { steps, runs: runs + Math.floor(length / steps.length) },
+        { steps: steps.slice(0, length % steps.length), runs: 1 },
+      ];
+      return { initialState, pieces: [...pieces.slice(0, -2), ...ending] };
+    };
+    const ended = this.horizon === stages.length ? toEnd(plan) : undefined;
+    const shorter = [ended && fromStart(ended), ended, fromStart(plan)].filter((other) => other !== undefined);
+    return shorter.find((other) => this.lossOf(evaluateCost(this.problem, expandPlan(other))) <= loss);
+  }
+
   /** After how many steps the channels and intervals repeat, around `seed`. */
   private scheduleCycle(seed: number): number {
     const { stages } = this.problem;
@@ -172,7 +213,7 @@ export class RepeatFinder {
     const found = this.seeds.get(key);
     if (!found) return undefined;
     const cycleBytes = range(length, seed).reduce((total, i) => total + bytes.step(i), 0);
-    const overhead = bytes.overhead(this.orders[seed], length);
+    const overhead = bytes.overhead(this.orders[seed], length, high - low === this.horizon);
     const bestExtent = (losses: Losses, most: number): { extra: number; loss: number } | undefined => {
       let best: { extra: number; loss: number } | undefined;
       for (let extra = 0, loss; extra <= most && (loss = losses.at(extra)) !== undefined; extra++) {

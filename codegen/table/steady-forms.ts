@@ -40,7 +40,7 @@ export function unitBasis(basis: Matrix, stateRoot: Matrix): Matrix | undefined 
 }
 
 /** The pivots that leave entry `places[k]` in each place k. */
-function pivotsOfPermutation(places: readonly number[]): number[] {
+export function pivotsOfPermutation(places: readonly number[]): number[] {
   const undone = [...places];
   const pivots: number[] = [];
   for (let k = places.length - 1; k >= 0; k--) {
