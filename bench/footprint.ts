@@ -5,6 +5,7 @@ import { readHeader } from '../runtime/header.js';
 import { design, type Design } from '../src/index.js';
 import { exampleProblem } from './plants.js';
 import type { Figure } from './report.js';
+import { stepTimes } from './step-times.js';
 
 function sizeFigure(name: string, full: Design, options: BuildOptions, limit: number, mostLoss: number): Figure {
   const { bytes, denseBytes, loss, format } = buildTable(full, options);

@@ -1,8 +1,9 @@
-import { decodeTable } from '../codegen/library.js';
+import { decodeTable } from '../codegen/index.js';
 import { encodeTable } from '../codegen/table/encode.js';
-import type { Status } from '../runtime/format.js';
+import { Status } from '../runtime/format.js';
 import { packageFile } from '../src/node/package-file.js';
 import { range } from '../src/numerics/linalg/blocks.js';
+import { QEMU_TICKS_PER_INSTRUCTION, runOnChip, type ChipName } from './chips.js';
 
 /** Enough runs of a piece to enter it, go round and leave it. */
 const RUNS = 3;

@@ -4,6 +4,7 @@ import { buildTable, decodeTable } from '../../codegen/index.js';
 import { storedNominals } from '../../codegen/table/spline-items.js';
 import { runHil } from '../../hil/index.js';
 import { Loop } from '../../runtime/index.js';
+import { design, parseProblem } from '../../src/index.js';
 import { range } from '../../src/numerics/linalg/blocks.js';
 import { add, column, innerProduct, subtract, zeros } from '../../src/numerics/linalg/matrix.js';
 import { multiply } from '../../src/numerics/linalg/product.js';
@@ -13,6 +14,7 @@ import { chooseTier } from '../../targets/host/tiers.js';
 import { denseCost } from '../support/dense.js';
 import { example } from '../support/workspace.js';
 
+const designed = (content) => design(parseProblem(content), { starts: 0 });
 const isPlain = ({ pieces }) => pieces.every(({ steps }) => steps.every((step) => !step.E));
 
 /** Masses on springs in a row, pushed at the first and measured at the last `sensors`. */
@@ -170,7 +172,7 @@ describe('a compressed trajectory', () => {
 
   it('swings the pendulum up on an emulated Uno, from at most 4,600 bytes', () => {
     const result = designed(example('swing-up'));
-    const { failure, table } = runHil(result, { format: 'q15', tolerance: 0.01, steps: 230 });
+    const { failure, table } = runHil(result, { format: 'q15', tolerance: 0.01 });
     expect(failure).toBeUndefined();
     expect([table.bytes.length <= 4600, table.loss <= 0.01, unoFirmware(table.bytes).variant]).toEqual([
       true,
