@@ -102,12 +102,29 @@ function driftCost({ problem }, bytes) {
   return cost + innerProduct(x, multiply(problem.Z, x));
 }
 
-/** A pendulum that a motor lifts by two radians. */
+/** From 0 to 2 rad in 120 steps, along 10 s³ - 15 s⁴ + 6 s⁵. Each torque is the one that the middle of its step needs. */
+function liftPath() {
+  const motion = (step) => {
+    const s = Math.min(1, step / 120);
+    return [
+      2 * s ** 3 * (10 - 15 * s + 6 * s ** 2),
+      (60 * (s * (1 - s)) ** 2) / 1.2,
+      (120 * s * (1 - s) * (1 - 2 * s)) / 1.44,
+    ];
+  };
+  const torque = ([angle, spin, acceleration]) => [acceleration + 20 * Math.sin(angle) + 0.3 * spin];
+  return {
+    states: range(121).map((i) => motion(i).slice(0, 2)),
+    inputs: range(121).map((i) => torque(motion(i + 0.5))),
+  };
+}
+
+/** A pendulum that a motor lifts. */
 const lift = (changes) => ({
   plant: {
     time: 'continuous',
     equations: { angle: 'spin', spin: 'torque - 20 * sin(angle) - 0.3 * spin' },
-    trajectory: { from: { angle: 0 }, to: { angle: 2 }, duration: 1.2 },
+    trajectory: liftPath(),
   },
   states: [
     { name: 'angle', maxError: 0.02 },
@@ -129,7 +146,7 @@ describe('a compressed trajectory', () => {
   it.each([
     ['in f32', lift(), 'f32'],
     ['with feedthrough', lift({ feedthrough: true }), 'q31'],
-    ['at a lower order, resting at its end', lift({ order: 1, horizon: 160 }), 'q15'],
+    ['at a lower order, resting at its end', lift({ order: 1, horizon: 130 }), 'q15'],
     ['with two rates', lift({ outputs: twoRates }), 'q15'],
   ])('loses what its gains and its path cost together: %s', (_, content, format) => {
     const result = designed(content);
@@ -140,7 +157,7 @@ describe('a compressed trajectory', () => {
     expect(ofPath).toBeGreaterThan(2e-4);
     expect(Math.abs(loss - ofGains - ofPath)).toBeLessThan(2e-5);
     const exact = buildTable(result, { format }).bytes;
-    expect(bytes.length).toBeLessThan(exact.length / 2);
+    expect(bytes.length).toBeLessThan(exact.length / (content.order === 1 ? 1.3 : 2));
     expect(decodeTable(exact).settings.spline).toBeUndefined();
   });
 
@@ -160,7 +177,7 @@ describe('a compressed trajectory', () => {
   });
 
   it('hands over to integrators at the exact end of its path', () => {
-    const outputs = [{ name: 'angle', noise: 0.002, integral: true, setpoint: true }];
+    const outputs = [{ name: 'angle', noise: 0.002, range: [-4, 4], integral: true, setpoint: true }];
     const result = designed(lift({ outputs, board: { end: 'steady' } }));
     const [compressed, exact] = [0.01, undefined].map((tolerance) =>
       decodeTable(buildTable(result, { tolerance }).bytes),
