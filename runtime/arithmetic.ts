@@ -124,7 +124,7 @@ export class FixedArithmetic implements Arithmetic {
     if (!length) return;
     const { memory, reader, width } = this;
     const at = reader.claim(1 + width * length);
-    if (at < 0) return;
+    if (at < 0 || memory[factor] === 0) return;
     const value = this.shift(memory[factor], at);
     for (let i = 0; i < length; i++)
       memory[first + i] = this.saturate(memory[first + i] + this.product(at + 1 + width * i, value));

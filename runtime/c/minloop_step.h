@@ -172,7 +172,7 @@ MINLOOP_OUTLINE minloop_status minloop_run(minloop *loop, const minloop_value *y
  */
 MINLOOP_INLINE int minloop_plain_step(minloop *loop, const minloop_value *y, minloop_value *u) {
     const size_t order = loop->next_order, vector = MINLOOP_VECTOR_BYTES(order);
-    if (MINLOOP_RARELY(loop->flags || !order || !loop->sensors || !loop->actuators)) return 0;
+    if (MINLOOP_RARELY((loop->phase | loop->flags << 8) != MINLOOP_FIRST || !order || !loop->sensors || !loop->actuators)) return 0;
 #ifdef MINLOOP_SERVO
     if (loop->mode & MINLOOP_MODE_SERVO) return 0;
 #endif
