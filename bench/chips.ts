@@ -7,8 +7,9 @@ import { RP2040 } from 'rp2040js';
 import { EmulatedUno } from '../hil/emulators/emulated-uno.js';
 import type { NumberFormat } from '../runtime/index.js';
 import { packageFile } from '../src/node/package-file.js';
+import type { ChipName } from '../targets/hardware/chips.js';
 
-export type ChipName = 'atmega328p' | 'cortex-m0plus' | 'cortex-m4';
+export type { ChipName } from '../targets/hardware/chips.js';
 
 const [GPIOR0, GPIOR1] = [0x3e, 0x4a];
 const RP2040_FLASH = 0x10000000;
@@ -75,13 +76,42 @@ export interface Program {
   /** Headers for it, by name. */
   readonly headers?: Record<string, string>;
   readonly flags?: readonly string[];
+  /** An object file to link in place of the runtime. */
+  readonly library?: string;
 }
 
-function withImage<T>({ chip, format, source, headers = {}, flags = [] }: Program, use: (elf: string) => T): T {
+function inFolder<T>(files: Iterable<[name: string, text: string]>, use: (folder: string) => T): T {
   const folder = mkdtempSync(join(tmpdir(), 'minloop-chip-'));
   try {
+    for (const [name, text] of files) writeFileSync(join(folder, name), text);
+    return use(folder);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+/** Compiles one of these files for a chip, so that several programs can link it. */
+export function withObject<T>(
+  chip: ChipName,
+  files: ReadonlyMap<string, string>,
+  source: string,
+  use: (object: string) => T,
+): T {
+  return inFolder(files, (folder) => {
+    const { tools, flags } = CHIPS[chip];
+    const ofCompiler = flags.filter((flag) => /^-[mO]/.test(flag));
+    const common = '-std=gnu99 -ffunction-sections -fdata-sections -c -o object.o'.split(' ');
+    execFileSync(`${tools}-gcc`, [...ofCompiler, ...common, source], { cwd: folder });
+    return use(join(folder, 'object.o'));
+  });
+}
+
+function withImage<T>(
+  { chip, format, source, headers = {}, flags = [], library }: Program,
+  use: (elf: string) => T,
+): T {
+  return inFolder(Object.entries(headers), (folder) => {
     const [runtime, elf] = [packageFile('runtime/c/minloop.c'), join(folder, 'image.elf')];
-    for (const [name, text] of Object.entries(headers)) writeFileSync(join(folder, name), text);
     const includes = [folder, dirname(runtime), dirname(packageFile('bench/chip/chip.h'))].map((path) => `-I${path}`);
     const common = `-std=c99 -Wall -Wextra -Werror -ffunction-sections -Wl,--gc-sections -DMINLOOP_FORMAT=MINLOOP_${format.toUpperCase()}`;
     execFileSync(`${CHIPS[chip].tools}-gcc`, [
@@ -90,15 +120,13 @@ function withImage<T>({ chip, format, source, headers = {}, flags = [] }: Progra
       ...flags,
       ...includes,
       source,
-      runtime,
+      library ?? runtime,
       '-lm',
       '-o',
       elf,
     ]);
     return use(elf);
-  } finally {
-    rmSync(folder, { recursive: true });
-  }
+  });
 }
 
 /** The bytes that the program sends. */

@@ -3,6 +3,7 @@ import { buildTable, type BuildOptions } from '../codegen/index.js';
 import { runHil } from '../hil/index.js';
 import { readHeader } from '../runtime/header.js';
 import { design, type Design } from '../src/index.js';
+import { evaluateCost } from '../src/synthesis/lqg/cost.js';
 import { exampleProblem } from './plants.js';
 import type { Figure } from './report.js';
 import { stepTimes } from './step-times.js';
@@ -50,6 +51,20 @@ function* longestStepFigures(repeated: Uint8Array, exact: Uint8Array): Generator
   }
 }
 
+/** What an engineer would store in place of a long table: the steady LQG, run over the same horizon from the same start. */
+function steadyFigure(name: string, long: Design, steady: Design): Figure {
+  const steps = long.steps.map(() => steady.steps[0]);
+  const loss = evaluateCost(long.problem, { steps, initialState: steady.initialState }) / long.cost - 1;
+  const { bytes, denseBytes } = buildTable(steady, { format: 'q15' });
+  return {
+    name: `${name}, by a steady LQG`,
+    measured: `${grouped(denseBytes)} bytes dense, losing ${Number(figure(loss, 2)).toExponential()}`,
+    baseline: `${grouped(bytes.length)} bytes as a table in q15`,
+    target: 'none',
+    met: true,
+  };
+}
+
 export function* footprintFigures(): Generator<Figure> {
   const fullOrder = (example: string, changes: object): Design =>
     design(exampleProblem(example, { ...changes, order: 'full' }));
@@ -63,6 +78,7 @@ export function* footprintFigures(): Generator<Figure> {
   const [long, options] = [fullOrder('beam', { horizon: 10_000 }), { format: 'q15', tolerance: 1e-3 } as const];
   yield sizeFigure('Beam, 10,000 steps', long, options, 8000, 1e-3);
   yield unoFigure(long, options);
+  yield steadyFigure('Beam, 10,000 steps', long, fullOrder('beam', { horizon: 'infinite' }));
   const short = fullOrder('beam', { horizon: 100 });
   for (const format of ['q15', 'f32'] as const)
     yield* longestStepFigures(buildTable(long, { ...options, format }).bytes, buildTable(short, { format }).bytes);

@@ -2,18 +2,20 @@
 import { cpus } from 'node:os';
 import { bundleFigures } from './bundle.js';
 import { deployFigures } from './deploy.js';
-import { stepFigures } from './steps.js';
+import { everydayFigures } from './everyday.js';
 import { footprintFigures } from './footprint.js';
 import { realPlantFigures } from './real-plants.js';
 import { reductionFigures } from './reduction.js';
+import { formatFigure, type Figure } from './report.js';
 import { lowestOrderFigures, paperFigures, solverFigures, staticFigures } from './robust.js';
 import { experimentFigures, steadyFigures } from './steady.js';
-import { formatFigure, type Figure } from './report.js';
+import { stepFigures } from './steps.js';
 import { synthesisFigures } from './synthesis.js';
 import { telemetryFigures } from './telemetry.js';
 import { trialFigures } from './trials.js';
 
 const sections = new Map<string, () => Iterable<Figure> | AsyncIterable<Figure>>([
+  ['everyday', everydayFigures],
   ['steps', stepFigures],
   ['footprint', footprintFigures],
   ['bundle', bundleFigures],

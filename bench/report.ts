@@ -3,6 +3,7 @@ export interface Figure {
   readonly name: string;
   readonly measured: string;
   readonly baseline: string;
+  /** `none` for a figure that is only for comparison. */
   readonly target: string;
   /** Undefined if it could not be measured here. */
   readonly met?: boolean;
@@ -20,7 +21,7 @@ export function fastest(runs: number, work: () => unknown): number {
 }
 
 export function formatFigure({ name, measured, baseline, target, met }: Figure): string {
-  return `| ${[name, measured, baseline, target, met === undefined ? 'SKIPPED' : met ? 'met' : 'MISSED'].join(' | ')} |`;
+  return `| ${[name, measured, baseline, target, met === undefined ? 'SKIPPED' : target === 'none' ? '' : met ? 'met' : 'MISSED'].join(' | ')} |`;
 }
 
 export function skipped(name: string): Figure {

@@ -2,9 +2,12 @@ import { statSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve } from 'node:path';
 import { Option } from 'commander';
 import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
+import type { StepTime } from '../codegen/timing/step-time.js';
+import type { NumberFormat } from '../runtime/format.js';
 import { wantsGuide } from '../src/design/board/guide.js';
 import { MinloopError } from '../src/errors.js';
-import { boardsWith, profileNamed, wiringProfile } from '../targets/boards/registry.js';
+import { boardsWith, profileNamed } from '../targets/boards/registry.js';
+import { CHIPS } from '../targets/hardware/chips.js';
 import { imageFor, timingWarnings } from '../targets/hardware/fit.js';
 import { hasParts } from '../targets/hardware/profile.js';
 import { loadController } from './controller-file.js';
@@ -57,6 +60,24 @@ function targetWarnings({ bytes, cycles, wiring }: BuiltTable, { target }: Flags
   ];
 }
 
+function stepRows(operations: number, format: NumberFormat, timing: StepTime): Row[] {
+  const { chip, unit, isCompiled, longest, ordinary, periodShare } = timing;
+  const { title, hertz = 0 } = CHIPS[chip];
+  const form = !isCompiled ? 'from the table' : format === 'f32' ? 'compiled' : 'compiled, on whole numbers';
+  const notes = [
+    ordinary < longest && `an ordinary step, with no limit or new setpoint, takes at most about ${grouped(ordinary)}`,
+    periodShare && `the longest is ${figure(100 * periodShare, 3)}% of the period at ${hertz / 1e6} MHz`,
+    unit === 'instructions' && 'the emulator counts no cycles, and the chip takes more of those',
+  ].filter(Boolean);
+  return [
+    [
+      'Step',
+      `${grouped(operations)} multiplications, and at most about ${grouped(longest)} ${unit} on ${title} (${form})`,
+    ],
+    ...(notes.length ? [['Timing', notes.join('; ')] as const] : []),
+  ];
+}
+
 function tableRows(
   {
     bytes,
@@ -67,13 +88,12 @@ function tableRows(
     loss,
     headroom,
     operations,
-    cycles,
     trades,
     integrators,
     controller,
     guidePlan,
   }: BuiltTable,
-  target?: string,
+  timing: StepTime,
 ): (Row | false | undefined)[] {
   const { sampling, judge } = controller;
   const isResponse = judge.measure === 'response';
@@ -85,10 +105,7 @@ function tableRows(
     isResponse
       ? ['Error', `${figure(100 * loss, 3)}% of the response, as packed`]
       : ['Cost', `${figure(cost)} as packed (${rise(1 + loss, 1)} against the ${sampling ? 'sampled ' : ''}design)`],
-    [
-      'Step',
-      `${grouped(operations)} multiplications, and at most about ${grouped(cycles)} cycles on ${wiringProfile(target).chip}`,
-    ],
+    ...stepRows(operations, format, timing),
     ...(headroom
       ? [['Headroom', `values saturate at ${figure(headroom, 2)} times their predicted peaks`] as const]
       : []),
@@ -111,13 +128,19 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { output, target, json } = flags;
   const { checkOutputPath, writeTogether } = await import('../src/node/files.js');
   const { buildTable } = await import('../codegen/index.js');
+  const { stepTime } = await import('../codegen/timing/step-time.js');
   if (flags.interpreted && target !== 'c' && target !== 'arduino')
     throw new MinloopError('input', '--interpreted is for --target c and --target arduino.');
   if (!target || IMAGE_BOARDS.has(target)) checkOutputPath(output, path);
   const progress = progressLine();
+  const counting = {
+    chip: flags.chip,
+    compiled: (target === 'c' || target === 'arduino') && !flags.interpreted,
+    wiredFor: hasParts(profileNamed(target), 'pins', 'cycles') ? target : undefined,
+  };
   const table = buildTable(await loadController(path, flags), {
     ...picked(flags, 'format', 'tolerance', 'maxBytes', 'maxCycles'),
-    wiredFor: hasParts(profileNamed(target), 'pins', 'cycles') ? target : undefined,
+    ...counting,
     onProgress: (activity) => progress.show(() => `Building: ${activity}`),
   });
   progress.clear();
@@ -128,6 +151,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const written = [...files.keys()];
   const { sampling } = table.controller;
   const sampled = await samplingRows(sampling);
+  const timing = stepTime(table, counting);
   printResult(
     json,
     {
@@ -136,6 +160,7 @@ async function run(path: string, flags: Flags): Promise<void> {
       ...table,
       warnings,
       bytes: table.bytes.length,
+      timing,
       sampling,
       moves: table.guidePlan?.moves,
       limits: table.guidePlan?.limits,
@@ -143,7 +168,7 @@ async function run(path: string, flags: Flags): Promise<void> {
       controller: undefined,
       design: undefined,
     },
-    [...sampled, ...tableRows(table, target), ...wiringRows(table.wiring, target), ['Wrote', written.join(', ')]],
+    [...sampled, ...tableRows(table, timing), ...wiringRows(table.wiring, target), ['Wrote', written.join(', ')]],
   );
 }
 

@@ -5,7 +5,7 @@ import { MinloopError } from '../src/errors.js';
 import { textOf, withBoards, withFleet, withHostOptions, type HostFlags } from './connection.js';
 import { loadController } from './controller-file.js';
 import { interruptibly, untilAborted } from './interruption.js';
-import { command, seconds, wholeNumber, withBuildOptions } from './options.js';
+import { command, compiledOption, seconds, wholeNumber, withBuildOptions } from './options.js';
 import { printResult } from './output.js';
 
 interface Flags extends BuildOptions, HostFlags {
@@ -29,7 +29,7 @@ function address(text: string): Flags['listen'] {
 async function tablesOf(paths: readonly string[], flags: Flags): Promise<BuiltTable[]> {
   const { design, loadProblem } = await import('../src/index.js');
   const { packageFile } = await import('../src/node/package-file.js');
-  const { buildTable } = await import('../codegen/table/build.js');
+  const { buildTable } = await import('../codegen/build.js');
   const designs =
     flags.demo && paths.length === 0
       ? [design(loadProblem(packageFile('examples/heater.yaml')))]
@@ -95,6 +95,7 @@ export const dashboardCommand = withHostOptions(
     .addOption(
       new Option('--demo', 'run a heater, or the design given, on the emulated Uno').conflicts(['port', 'mqtt']),
     )
+    .addOption(compiledOption())
     .option('--listen <address>', 'a port, or HOST:PORT (default: 127.0.0.1:8484)', address)
     .option(
       '--token-file <path>',

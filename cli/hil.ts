@@ -14,7 +14,7 @@ import { DEFAULT_BOARD } from '../targets/boards/registry.js';
 import { onlyBoard, withBoards, withHostOptions, type HostFlags } from './connection.js';
 import { loadController } from './controller-file.js';
 import { interruptibly } from './interruption.js';
-import { command, withBuildOptions } from './options.js';
+import { command, compiledOption, picked, withBuildOptions } from './options.js';
 import {
   figure,
   grouped,
@@ -195,6 +195,7 @@ async function run(path: string, flags: Flags): Promise<void> {
     tolerance,
     maxBytes,
     maxCycles,
+    ...picked(flags, 'chip', 'compiled'),
     seed,
     steps,
     feedback,
@@ -222,7 +223,7 @@ const base = command(
 );
 export const hilCommand = withHostOptions(
   withScenarioOptions(
-    withBuildOptions(base),
+    withBuildOptions(base).addOption(compiledOption()),
     "run only this one (default: the model itself, and then all the problem's)",
   )
     .argument('<design>', 'a design file')

@@ -1,5 +1,7 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { NUMBER_FORMATS } from '../runtime/format.js';
+import { MinloopError } from '../src/errors.js';
+import { CHIP_NAMES, DEFAULT_CHIP, type ChipName } from '../targets/hardware/chips.js';
 
 export function wholeNumber(text: string): number {
   if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
@@ -57,6 +59,30 @@ export function command(name: string, description: string, example: string): Com
     .addHelpText('after', `\nExample:\n  minloop ${name} ${example}`);
 }
 
+/** A count, as `2000` or `2000@cortex-m4`. */
+function cycleBudget(text: string): { count: number; chip?: ChipName } {
+  const [count, ...rest] = text.split('@');
+  const chip = CHIP_NAMES.find((name) => name === rest.join('@'));
+  if (rest.length && !chip) throw new InvalidArgumentError(`The chip after @ must be one of ${CHIP_NAMES.join(', ')}.`);
+  return { count: wholeNumber(count), chip };
+}
+
+/** Leaves the count in `maxCycles`, and any chip that came with it in `chip`. */
+function partCycleBudget(given: Command): void {
+  const { maxCycles, chip } = given.opts<{ maxCycles?: ReturnType<typeof cycleBudget>; chip?: ChipName }>();
+  if (!maxCycles) return;
+  if (chip && maxCycles.chip && chip !== maxCycles.chip)
+    throw new MinloopError('input', `--max-cycles is for ${maxCycles.chip}, but --chip is ${chip}.`);
+  given.setOptionValue('maxCycles', maxCycles.count).setOptionValue('chip', chip ?? maxCycles.chip);
+}
+
+export function compiledOption(): Option {
+  return new Option(
+    '--compiled',
+    'count --max-cycles for straight-line C, to get the table that build --target c gets',
+  );
+}
+
 /** Adds the options of `BuildOptions`, and the period at which a continuous design is sampled. */
 export function withBuildOptions(base: Command): Command {
   return base
@@ -72,5 +98,16 @@ export function withBuildOptions(base: Command): Command {
       fraction,
     )
     .option('--max-bytes <count>', 'find the best order, format and repeats within this size', wholeNumber)
-    .option('--max-cycles <count>', "the same, for the runtime's longest step on an ATmega328P", wholeNumber);
+    .option(
+      '--max-cycles <count>',
+      'the same, for the longest step on the chip; or with both, as 2000@cortex-m4',
+      cycleBudget,
+    )
+    .addOption(
+      new Option(
+        '--chip <chip>',
+        `on which a step is counted; on cortex-m4, in instructions (default: ${DEFAULT_CHIP})`,
+      ).choices(CHIP_NAMES),
+    )
+    .hook('preAction', partCycleBudget);
 }

@@ -35,7 +35,7 @@ export async function loadOrBuildTable(path: string): Promise<Uint8Array> {
   // A brace comes first in JSON, after any byte-order mark and the zeros of UTF-16.
   if (!/^[\s\0\xef\xbb\xbf\xfe\xff]*\{/.test(head)) return loadTable(path).bytes;
   const { loadDesign } = await import('../src/node/design-files.js');
-  const { buildTable } = await import('../codegen/table/build.js');
+  const { buildTable } = await import('../codegen/build.js');
   const { bytes, warnings } = buildTable(loadDesign(path));
   warn(warnings);
   return bytes;

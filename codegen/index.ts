@@ -15,6 +15,7 @@ export {
   sweepRobustOrders,
   toNumberArray,
 } from './library.js';
+export type { ChipName } from '../targets/hardware/chips.js';
 export type { COptions } from './emit/c-source.js';
 export type { SweepRow } from './order-sweep.js';
 export type { Replay, ReplayOptions } from './replay.js';

@@ -28,20 +28,23 @@ import {
 } from '../src/node/library/kinds.js';
 import type { MatrixInput } from '../src/numerics/linalg/arguments.js';
 import type { Compensator } from '../src/systems/compensator.js';
+import type { BuildOptions, BuiltTable } from './table/build.js';
+import * as building from './build.js';
 import * as arduino from './emit/arduino.js';
 import * as source from './emit/c-source.js';
 import * as sweeps from './order-sweep.js';
 import * as replaying from './replay.js';
-import * as building from './table/build.js';
 import * as canonical from './table/canonical.js';
 import * as decoding from './table/decode.js';
 import * as paper from './table/paper-form.js';
 
-export const BUILD_OPTIONS: OptionKinds<building.BuildOptions> = {
+export const BUILD_OPTIONS: OptionKinds<BuildOptions> = {
   format: aText,
   tolerance: aNumber,
   maxBytes: aNumber,
   maxCycles: aNumber,
+  chip: aText,
+  compiled: aFlag,
   wiredFor: aText,
   references: aFlag,
   onProgress: aFunction,
@@ -64,12 +67,7 @@ export const BENCH_KEYS = [
   'name',
 ] as const;
 
-export const aBuiltTable = resultWith<building.BuiltTable>(
-  'a table as buildTable returns it',
-  'bytes',
-  'design',
-  'wiring',
-);
+export const aBuiltTable = resultWith<BuiltTable>('a table as buildTable returns it', 'bytes', 'design', 'wiring');
 
 export const buildTable = checked(building.buildTable, {
   design: aDesign,

@@ -5,7 +5,8 @@ import type { Problem } from '../src/problem/model/problem.js';
 import type { RobustProblem } from '../src/problem/robust/problem.js';
 import type { DesignOptions } from '../src/synthesis/lqg-design.js';
 import type { RobustOptions } from '../src/synthesis/robust/designer.js';
-import { buildTable, type BuiltTable } from './table/build.js';
+import { buildTable } from './build.js';
+import type { BuiltTable } from './table/build.js';
 
 /** One order of a sweep: the best design found within it, and its table. */
 export interface SweepRow<Own = Design> {

@@ -1,5 +1,5 @@
+import { buildTable } from '../codegen/build.js';
 import { replay } from '../codegen/replay.js';
-import { buildTable } from '../codegen/table/build.js';
 import { MinloopError } from '../src/errors.js';
 import type { AnyDesign } from '../src/problem/design.js';
 import { checkBoard, openSession, wiredForBoard, type BenchOptions } from './bench.js';

@@ -1,5 +1,6 @@
 // The table that a scenario is run with, which needs a guide to be told the speed of a setpoint.
-import { buildTable, type BuildOptions, type BuiltTable } from '../codegen/table/build.js';
+import { buildTable } from '../codegen/build.js';
+import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
 import { boardDesign } from '../src/design/released.js';
 import type { AnyDesign } from '../src/problem/design.js';
 import { needsReferences, type Scenario } from '../src/problem/model/scenario.js';

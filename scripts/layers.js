@@ -22,7 +22,7 @@ const PARTS = {
   'src/synthesis/lqg': 'core steady finite .',
   'src/synthesis/robust': 'inequalities .',
   'src/design': 'board .',
-  codegen: 'table compile emit .',
+  codegen: 'table compile timing emit .',
   targets: 'errors.ts protocol hardware boards telemetry host serial mqtt sinks node .',
   hil: 'sim checks emulators rigs trials .',
   'hil/sim': '. batch',

@@ -59,7 +59,11 @@ const LARGEST_STORED = 2 ** 31 - 128;
  * The feedforward for a table that has a setpoint and no guide. A setpoint acts a step later, so
  * the reference is first taken that far on: r⁺ = r + h v + h² a / 2 and v⁺ = v + h a.
  */
-export function referenceLawOf({ controller, bytes, guidePlan }: BuiltTable): ReferenceLaw | undefined {
+export function referenceLawOf({
+  controller,
+  bytes,
+  guidePlan,
+}: Pick<BuiltTable, 'controller' | 'bytes' | 'guidePlan'>): ReferenceLaw | undefined {
   const { period } = readHeader(bytes);
   const guide = guidePlan ? undefined : designGuide(controller);
   if (!guide) return undefined;

@@ -10,7 +10,7 @@ import {
 import { viewOf, type TableHeader } from '../../runtime/header.js';
 
 /** The payload at which a block is closed. Only a single longer item makes a longer block. */
-const BLOCK_PAYLOAD = 256;
+export const BLOCK_PAYLOAD = 256;
 
 export function littleEndian(value: number, size: number): number[] {
   return Array.from({ length: size }, (_, index) => (value >>> (8 * index)) & 0xff);

@@ -3,6 +3,7 @@ import type { BoardController } from '../../src/design/board/controller.js';
 import { MinloopError } from '../../src/errors.js';
 import { statedOrder, type Design } from '../../src/problem/design.js';
 import { wiringProfile } from '../../targets/boards/registry.js';
+import { CHIPS, type ChipName } from '../../targets/hardware/chips.js';
 import { leastCycles } from './cycles.js';
 import type { Packed } from './pack.js';
 import { TableSearch, type TableOptions } from './table-search.js';
@@ -13,7 +14,11 @@ export interface Budget extends TableOptions {
   readonly tolerance?: number;
   readonly maxBytes?: number;
   readonly maxCycles?: number;
+  readonly chip?: ChipName;
 }
+
+/** An upper estimate of a table's longest step, where that is not the runtime's on the board's chip. */
+export type StepCounter = (table: Packed, design: BoardController) => number;
 
 export interface Fitted {
   /** The given design, or one of a lower order for the same problem. */
@@ -57,23 +62,24 @@ function tablesOf(design: BoardController, formats: readonly NumberFormat[], bud
   });
 }
 
-function refusal({ tolerance, maxBytes, maxCycles }: Budget, seen: readonly Packed[]): MinloopError {
+function refusal({ tolerance, maxBytes, maxCycles, chip }: Budget, seen: readonly Packed[]): MinloopError {
+  const unit = chip ? `${CHIPS[chip].unit} on ${CHIPS[chip].title}` : 'cycles';
   const limits = [
     maxBytes === undefined ? '' : `${maxBytes} bytes`,
-    maxCycles === undefined ? '' : `${maxCycles} cycles`,
+    maxCycles === undefined ? '' : `${maxCycles} ${unit}`,
   ]
     .filter(Boolean)
     .join(' and ');
   const least = (size: (table: Packed) => number): number => Math.min(...seen.map(size));
   const within = tolerance === undefined ? '' : ` while losing at most ${Number((100 * tolerance).toPrecision(3))}%`;
   const nearest = seen.length
-    ? ` The smallest tried has ${least(({ bytes }) => bytes.length)} bytes, and the fastest takes ${least(({ cycles }) => cycles)} cycles.`
+    ? ` The smallest tried has ${least(({ bytes }) => bytes.length)} bytes, and the fastest takes ${least(({ cycles }) => cycles)} ${unit}.`
     : '';
   return new MinloopError('failed', `No table that holds the plant fits in ${limits}${within}.${nearest}`);
 }
 
 /** The table of least cost within the budget, over orders from the design's own downward, number formats and repeats. */
-export function fitBudget(given: BoardController, budget: Budget): Fitted {
+export function fitBudget(given: BoardController, budget: Budget, countStep?: StepCounter): Fitted {
   const { tolerance = Infinity, maxBytes = Infinity, maxCycles = Infinity } = budget;
   const { sensors, actuators } = given.problem;
   const top = statedOrder(given);
@@ -86,15 +92,21 @@ export function fitBudget(given: BoardController, budget: Budget): Fitted {
       ({ reads, writes }) => reads.length + writes.length === sensors.length + actuators.length,
     );
     const formats = (budget.format ? [budget.format] : NUMBER_FORMATS).filter(
-      (format) => !isPlain || leastCycles(format, order * (sensors.length + actuators.length), cycles) <= maxCycles,
+      (format) =>
+        countStep !== undefined ||
+        !isPlain ||
+        leastCycles(format, order * (sensors.length + actuators.length), cycles) <= maxCycles,
     );
     const design =
       formats.length === 0 ? undefined : order === top ? given : redesigned(given, order, budget.onProgress);
     if (!design) continue;
     if (design.cost > Math.min(best?.table.cost ?? Infinity, given.cost * (1 + tolerance))) break;
-    for (const packed of tablesOf(design, formats, budget)) {
+    // The search knows only the board's cycles. With another count, it is made to offer its quicker tables too.
+    const searched = countStep && maxCycles < Infinity ? { ...budget, maxCycles: 0 } : budget;
+    for (const packed of tablesOf(design, formats, searched)) {
       const table = {
         ...packed,
+        ...(countStep && { cycles: countStep(packed, design) }),
         loss: design === given ? packed.loss : lossAgainst(given, design, packed),
       };
       seen.push(table);

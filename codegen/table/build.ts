@@ -5,8 +5,9 @@ import { boardDesign } from '../../src/design/released.js';
 import { MinloopError, percent } from '../../src/errors.js';
 import { statedOrder, type AnyDesign, type Design } from '../../src/problem/design.js';
 import { largestOrder } from '../../src/systems/compensator.js';
-import { boardsWith } from '../../targets/boards/registry.js';
-import { fitBudget } from './budget.js';
+import { boardsWith, wiringProfile } from '../../targets/boards/registry.js';
+import { CHIP_NAMES, CHIPS, type ChipName } from '../../targets/hardware/chips.js';
+import { fitBudget, type StepCounter } from './budget.js';
 import { ASSUMED_PERIOD, type Packed } from './pack.js';
 import { TableSearch } from './table-search.js';
 
@@ -21,8 +22,12 @@ export interface BuildOptions {
   readonly tolerance?: number;
   /** A budget for the table's size. To meet it, the order may be lowered. */
   readonly maxBytes?: number;
-  /** A budget for the runtime's longest step on the board's chip. To meet it, the order may be lowered. */
+  /** A budget for the longest step on `chip`, which on a Cortex-M4 is in instructions. To meet it, the order may be lowered. */
   readonly maxCycles?: number;
+  /** The chip on which `maxCycles` and the result's `cycles` are counted. Default `atmega328p`. */
+  readonly chip?: ChipName;
+  /** Counts those for straight-line C, where `cFiles` would write it, and not for the runtime. Default false. */
+  readonly compiled?: boolean;
   /** The board whose default pins and cycle model the table gets. Default `uno`. */
   readonly wiredFor?: string;
   /** Gives a table with a setpoint a guide, so that it takes references, though its problem asks for none. Default false. */
@@ -56,10 +61,15 @@ function denseBytesOf(design: Design): number {
   return 4 * steps.length * (order * (order + l + m) + (steps.some((step) => step.D) ? l * m : 0));
 }
 
-function checkOptions({ format = 'f32', tolerance, maxBytes, maxCycles, wiredFor }: BuildOptions): void {
+function checkOptions({ format = 'f32', tolerance, maxBytes, maxCycles, wiredFor, chip }: BuildOptions): void {
   const boards = [...boardsWith('pins', 'cycles').keys()];
   if (wiredFor !== undefined && !boards.includes(wiredFor))
     throw new MinloopError('input', `wiredFor must be one of ${boards.join(', ')}.`);
+  if (chip !== undefined && !CHIP_NAMES.includes(chip))
+    throw new MinloopError('input', `The chip must be one of ${CHIP_NAMES.join(', ')}.`);
+  const board = wiringProfile(wiredFor);
+  if (chip !== undefined && wiredFor !== undefined && CHIPS[chip].title !== board.chip)
+    throw new MinloopError('input', `The ${board.name} has ${board.chip}, so the chip cannot be ${chip}.`);
   if (!NUMBER_FORMATS.includes(format))
     throw new MinloopError('input', `The format must be one of ${NUMBER_FORMATS.join(', ')}.`);
   for (const [name, value] of Object.entries({ tolerance, maxBytes, maxCycles })) {
@@ -119,12 +129,8 @@ function tradesOf(given: Design, design: Design, { format, storedSteps }: Packed
   ];
 }
 
-/**
- * Packs a design into a table, decodes that, and checks the cost of what was packed.
- * @throws {MinloopError} of kind `input` if an option is wrong, or the design does not have the cost that it states or
- * lacks a range that the format needs; of kind `failed` if no table is within the tolerance or the budget.
- */
-export function buildTable(source: AnyDesign, options: BuildOptions = {}): BuiltTable {
+/** The work of `buildTable`. Without `countStep`, a step is counted by the board's cycle model. */
+export function packDesign(source: AnyDesign, options: BuildOptions, countStep?: StepCounter): BuiltTable {
   checkOptions(options);
   const given = boardController(source);
   given.judge.verify?.(given);
@@ -132,7 +138,7 @@ export function buildTable(source: AnyDesign, options: BuildOptions = {}): Built
     throw new MinloopError('input', `${options.format} ${given.signals.objection}`);
   const hasBudget = options.maxBytes !== undefined || options.maxCycles !== undefined;
   const { design, table } = hasBudget
-    ? fitBudget(given, options)
+    ? fitBudget(given, options, countStep)
     : { design: given, table: withinTolerance(given, options) };
   const warnings = [...given.warnings, ...table.warnings];
   if (!given.problem.stages[0].duration)
@@ -143,6 +149,7 @@ export function buildTable(source: AnyDesign, options: BuildOptions = {}): Built
     );
   return {
     ...table,
+    ...(countStep && { cycles: countStep(table, design) }),
     controller: design,
     design: design === given && !('kind' in source) ? source : boardDesign(design),
     trades: tradesOf(given, design, table, options.format),

@@ -112,7 +112,7 @@ export function leastCycles(format: NumberFormat, products: number, model: Cycle
 }
 
 /** An upper estimate of the floating-point operations in a guide's longest step. A division counts as four. */
-function guideOperations({ channels, leads, feeds, governors }: GuideSettings): number {
+export function guideOperations({ channels, leads, feeds, governors }: GuideSettings): number {
   const ofRows = (rows: readonly number[][]): number =>
     rows.flat().reduce((sum, coefficient) => sum + (coefficient ? 2 : 0.2), 0.5 * rows.length);
   const ofChannels = channels.map(({ wrap, maxAcceleration }) => 17 + (maxAcceleration ? 30 : 0) + (wrap ? 30 : 0));

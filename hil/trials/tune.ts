@@ -1,4 +1,4 @@
-import { buildTable } from '../../codegen/table/build.js';
+import { buildTable } from '../../codegen/build.js';
 import { boardController } from '../../src/design/design.js';
 import { boardDesign } from '../../src/design/released.js';
 import { MinloopError } from '../../src/errors.js';

@@ -1,0 +1,143 @@
+// What each kind of work costs on each chip: in cycles, or on the Cortex-M4 in instructions. The figures started from the
+// kernels' instructions, and were fitted from above to emulated steps. test/codegen/timing.test.ts holds them to the emulators.
+import type { NumberFormat } from '../../runtime/format.js';
+import type { ChipName } from '../../targets/hardware/chips.js';
+import type { OperationCosts } from './program-time.js';
+import type { RuntimeCosts } from './table-time.js';
+
+function byFormat<Kind extends string>(
+  rows: Record<Kind, readonly [f32: number, q31: number, q15: number]>,
+): Record<NumberFormat, Record<Kind, number>> {
+  const entries = Object.entries<readonly number[]>(rows);
+  const column = (k: number): Record<Kind, number> =>
+    Object.fromEntries(entries.map(([kind, costs]) => [kind, costs[k]])) as Record<Kind, number>;
+  return { f32: column(0), q31: column(1), q15: column(2) };
+}
+
+/** Of compiled C. */
+export const OPERATION_COSTS: Record<ChipName, Record<NumberFormat, OperationCosts>> = {
+  atmega328p: byFormat({
+    step: [110, 130, 130],
+    load: [8, 8, 8],
+    store: [8, 8, 8],
+    branch: [3, 3, 3],
+    compare: [10, 8, 8],
+    call: [60, 60, 60],
+    realAdd: [125, 125, 125],
+    realMultiply: [150, 150, 150],
+    realDivide: [490, 490, 490],
+    realCompare: [55, 55, 55],
+    convert: [80, 80, 80],
+    add: [0, 16, 14],
+    product: [0, 360, 72],
+    shift: [0, 18, 18],
+    leftBit: [0, 9, 9],
+    rightBit: [0, 7, 7],
+    carry: [0, 55, 55],
+    wrap: [0, 680, 680],
+    blend: [480, 250, 250],
+    weight: [0, 700, 700],
+  }),
+  'cortex-m0plus': byFormat({
+    step: [35, 35, 35],
+    load: [2, 2, 2],
+    store: [2, 2, 2],
+    branch: [2, 2, 2],
+    compare: [4, 3, 3],
+    call: [15, 15, 15],
+    realAdd: [85, 85, 85],
+    realMultiply: [135, 135, 135],
+    realDivide: [420, 420, 420],
+    realCompare: [45, 45, 45],
+    convert: [45, 45, 45],
+    add: [0, 4, 4],
+    product: [0, 28, 11],
+    shift: [0, 4, 4],
+    leftBit: [0, 0.3, 0.3],
+    rightBit: [0, 0.1, 0.1],
+    carry: [0, 10, 10],
+    wrap: [0, 120, 120],
+    blend: [330, 40, 40],
+    weight: [0, 200, 200],
+  }),
+  'cortex-m4': byFormat({
+    step: [10, 18, 18],
+    load: [0.7, 0.7, 0.7],
+    store: [1, 1, 1],
+    branch: [1, 1, 1],
+    compare: [2.5, 2, 2],
+    call: [2, 2, 2],
+    realAdd: [1.1, 1.1, 1.1],
+    realMultiply: [2, 2, 2],
+    realDivide: [1.5, 1.5, 1.5],
+    realCompare: [3.5, 3.5, 3.5],
+    convert: [1.5, 1.5, 1.5],
+    add: [0, 1, 1],
+    product: [0, 2.3, 2.3],
+    shift: [0, 2, 2],
+    leftBit: [0, 0.5, 0.5],
+    rightBit: [0, 0.1, 0.1],
+    carry: [0, 5, 5],
+    wrap: [0, 10, 10],
+    blend: [10, 14, 14],
+    weight: [0, 30, 30],
+  }),
+};
+
+/** Of the C runtime. The ATmega328P's are in the Uno's profile. */
+export const RUNTIME_COSTS: Record<Exclude<ChipName, 'atmega328p'>, Record<NumberFormat, RuntimeCosts>> = {
+  'cortex-m0plus': byFormat({
+    step: [120, 120, 120],
+    sensor: [25, 25, 25],
+    actuator: [110, 30, 30],
+    decode: [250, 250, 250],
+    decodedVector: [40, 40, 40],
+    product: [250, 75, 36],
+    vector: [30, 50, 50],
+    leftBit: [0, 3, 3],
+    blockRow: [100, 30, 30],
+    pivot: [25, 25, 25],
+    namedChannel: [60, 60, 60],
+    servo: [100, 100, 100],
+    servoChannel: [170, 50, 50],
+    rate: [500, 90, 90],
+    wrap: [900, 150, 150],
+    trim: [380, 50, 50],
+    nominal: [40, 40, 40],
+    servoProduct: [230, 70, 34],
+    servoVector: [40, 50, 50],
+    event: [300, 300, 300],
+    eventChannel: [120, 50, 50],
+    guide: [300, 400, 400],
+    guideOperation: [110, 110, 110],
+    schedule: [150, 60, 60],
+    blendedEntry: [380, 110, 70],
+  }),
+  'cortex-m4': byFormat({
+    step: [50, 60, 60],
+    sensor: [8, 10, 10],
+    actuator: [16, 16, 16],
+    decode: [120, 120, 120],
+    decodedVector: [15, 15, 15],
+    product: [6, 12, 12],
+    vector: [10, 22, 22],
+    leftBit: [0, 2, 2],
+    blockRow: [8, 12, 12],
+    pivot: [10, 10, 10],
+    namedChannel: [30, 30, 30],
+    servo: [30, 30, 30],
+    servoChannel: [14, 20, 20],
+    rate: [35, 35, 35],
+    wrap: [25, 15, 15],
+    trim: [15, 20, 20],
+    nominal: [15, 15, 15],
+    servoProduct: [6, 12, 12],
+    servoVector: [14, 22, 22],
+    event: [150, 150, 150],
+    eventChannel: [20, 20, 20],
+    guide: [80, 100, 100],
+    guideOperation: [4, 4, 4],
+    schedule: [25, 25, 25],
+    blendedEntry: [18, 28, 28],
+  }),
+};
