@@ -17,7 +17,7 @@ import { figure, grouped, printResult, progressLine, rise, warn, wiringRows, typ
 import { samplingRows } from './sampling-rows.js';
 
 const IMAGE_BOARDS = boardsWith('images');
-const TARGETS = ['c', 'arduino', 'sketch', ...IMAGE_BOARDS.keys()];
+const TARGETS = ['c', 'js', 'python', 'arduino', 'sketch', ...IMAGE_BOARDS.keys()];
 
 interface Flags extends BuildOptions {
   period?: number;
@@ -35,23 +35,29 @@ async function filesFor(
 ): Promise<Map<string, string | Uint8Array>> {
   const within = (folder: string, files: Map<string, string>): Map<string, string> =>
     new Map(Array.from(files, ([file, text]) => [join(folder, file), text]));
-  const { arduinoFiles, cFiles } = await import('../codegen/index.js');
+  const { arduinoFiles, cFiles, jsFiles, pythonFiles } = await import('../codegen/index.js');
   if (target === 'arduino') return within(output, arduinoFiles(table, basename(resolve(output)), { interpreted }));
   if (target === 'sketch') {
     const { arduinoSketch } = await import('../targets/boards/arduino/sketch.js');
     return within(output, arduinoSketch(table.bytes, basename(resolve(output))));
   }
   const board = IMAGE_BOARDS.get(target ?? '');
-  if (target !== 'c') return new Map([[output, board ? imageFor(board, table.bytes) : table.bytes]]);
+  if (!target || board) return new Map([[output, board ? imageFor(board, table.bytes) : table.bytes]]);
+  const sourceFiles = (stem: string): Map<string, string> =>
+    target === 'c'
+      ? cFiles(table, stem, { interpreted })
+      : (target === 'js' ? jsFiles : pythonFiles)(table, stem);
   const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
   return isFolder
-    ? within(output, cFiles(table, parse(designPath).name, { interpreted }))
-    : within(dirname(output), cFiles(table, basename(output).replace(/\.[ch]$/, ''), { interpreted }));
+    ? within(output, sourceFiles(parse(designPath).name))
+    : within(dirname(output), sourceFiles(target === 'c' ? basename(output).replace(/\.[ch]$/, '') : basename(output)));
 }
 
 function targetWarnings({ bytes, cycles, wiring }: BuiltTable, { target }: Flags): string[] {
   if ((target === 'c' || target === 'arduino') && wiring.hostTimeout)
     return ['Generated C has no host, so it does not check board.hostTimeout. --target sketch and --target uno do.'];
+  if ((target === 'js' || target === 'python') && wiring.hostTimeout)
+    return ['A generated script has no host, so it does not check board.hostTimeout.'];
   const board = IMAGE_BOARDS.get(target ?? '');
   if (!board) return [];
   return [
@@ -175,7 +181,7 @@ async function run(path: string, flags: Flags): Promise<void> {
 export const buildCommand = withBuildOptions(
   command(
     'build',
-    'pack a design into a table, C source, or an image for a board',
+    'pack a design into a table, source in C, JavaScript or Python, or an image for a board',
     'crane.json -o crane.hex --target uno --format q15',
   ),
 )
@@ -187,7 +193,7 @@ export const buildCommand = withBuildOptions(
   .addOption(
     new Option(
       '--target <target>',
-      `c: a header and a source; arduino: a library; sketch: firmware on the Arduino API; ${[...IMAGE_BOARDS.keys()].join(', ')}: an Intel HEX image`,
+      `c: a header and a source; js, python: one file with no imports; arduino: a library; sketch: firmware on the Arduino API; ${[...IMAGE_BOARDS.keys()].join(', ')}: an Intel HEX image`,
     ).choices(TARGETS),
   )
   .option('--interpreted', 'for c and arduino: keep the table and its runtime, in place of straight-line code')

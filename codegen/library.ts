@@ -32,6 +32,8 @@ import type { BuildOptions, BuiltTable } from './table/build.js';
 import * as building from './build.js';
 import * as arduino from './emit/arduino.js';
 import * as source from './emit/c-source.js';
+import * as js from './emit/js-source.js';
+import * as python from './emit/python-source.js';
 import * as sweeps from './order-sweep.js';
 import * as replaying from './replay.js';
 import * as canonical from './table/canonical.js';
@@ -81,6 +83,8 @@ export const arduinoFiles = checked(arduino.arduinoFiles, {
   options: cOptions,
 });
 export const cFiles = checked(source.cFiles, { table: aBuiltTable, stem: aText, options: cOptions });
+export const jsFiles = checked(js.jsFiles, { table: aBuiltTable, stem: aText });
+export const pythonFiles = checked(python.pythonFiles, { table: aBuiltTable, stem: aText });
 export const sweepDesigns = checked(sweeps.sweepDesigns, { problem: aProblem, options: designOptions });
 export const sweepOrders = checked(sweeps.sweepOrders, { problem: anLqgProblem, options: designOptions });
 export const sweepRobustOrders = checked(sweeps.sweepRobustOrders, { problem: aRobustProblem, options: designOptions });

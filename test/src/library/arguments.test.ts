@@ -62,6 +62,8 @@ const CALLS: Record<string, unknown[]> = {
   buildTable: [design, options],
   canonicalForm: [finite, options],
   cFiles: [table, 'loop'],
+  jsFiles: [table, 'loop'],
+  pythonFiles: [table, 'loop'],
   comonicMultiple: [polynomials, options],
   compensatability: [problem, options],
   decodeTable: [table.bytes],
