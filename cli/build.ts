@@ -44,9 +44,7 @@ async function filesFor(
   const board = IMAGE_BOARDS.get(target ?? '');
   if (!target || board) return new Map([[output, board ? imageFor(board, table.bytes) : table.bytes]]);
   const sourceFiles = (stem: string): Map<string, string> =>
-    target === 'c'
-      ? cFiles(table, stem, { interpreted })
-      : (target === 'js' ? jsFiles : pythonFiles)(table, stem);
+    target === 'c' ? cFiles(table, stem, { interpreted }) : (target === 'js' ? jsFiles : pythonFiles)(table, stem);
   const isFolder = /[/\\]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
   return isFolder
     ? within(output, sourceFiles(parse(designPath).name))

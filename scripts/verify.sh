@@ -13,7 +13,8 @@ PATH=$PATH:/usr/sbin command -v mosquitto >/dev/null || missing+=(mosquitto)
 command -v mosquitto_sub >/dev/null || missing+=(mosquitto-clients)
 command -v csdp >/dev/null || missing+=(coinor-csdp)
 command -v chromium >/dev/null || missing+=(chromium fonts-dejavu-core)
-for tool in socat avrdude openssl; do command -v $tool >/dev/null || missing+=($tool); done
+command -v duk >/dev/null || missing+=(duktape)
+for tool in socat avrdude openssl mujs python3; do command -v $tool >/dev/null || missing+=($tool); done
 command -v avr-gcc >/dev/null || missing+=(gcc-avr binutils-avr)
 echo '#include <avr/io.h>' | avr-gcc -mmcu=atmega328p -E - >/dev/null 2>&1 || missing+=(avr-libc)
 

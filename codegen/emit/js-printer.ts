@@ -5,7 +5,8 @@ import type { Constant, Expression, Operation, Program } from '../compile/ir.js'
 import { shortestFloat } from './c-text.js';
 import { Rank, ScriptPrinter, type Ranked, type ScriptSyntax } from './script-printer.js';
 
-export const JS_KEYWORDS = `abstract arguments await boolean break byte case catch char class const continue debugger default
+export const JS_KEYWORDS =
+  `abstract arguments await boolean break byte case catch char class const continue debugger default
   delete do double else enum eval export extends false final finally float for function goto if implements import in instanceof
   int interface let long native new null package private protected public return short static super switch synchronized this
   throw throws transient true try typeof undefined var void volatile while with yield`.split(/\s+/);
@@ -25,7 +26,7 @@ function product(coefficient, value) {
 export const JS_ROUNDING = `// The nearest float32. Without Math.fround, a product with 2^29 + 1 splits off a double's first 24 bits.
 var f = Math.fround || function (value) {
   var size = Math.abs(value), split = value * 536870913;
-  if (size < 1.1754943e-38) return value + SUBNORMAL - SUBNORMAL || value * 0;
+  if (size < 2e-38) return value + SUBNORMAL - SUBNORMAL || value * 0;
   return size < TOO_LARGE ? split - (split - value) : value * Infinity;
 };
 var SUBNORMAL = 3 / Math.pow(2, 98); // Doubles near it are as far apart as the smallest floats.
@@ -120,15 +121,21 @@ export class JsPrinter extends ScriptPrinter {
       case 'shift': {
         const { value: bits } = b as Constant;
         const value = this.text(a, Rank.product);
-        return bits > 0 ? this.fitted(`${value} * ${2 ** bits}`) : [this.call('rounded', `${value} / ${2 ** -bits}`), Rank.atom];
+        return bits > 0
+          ? this.fitted(`${value} * ${2 ** bits}`)
+          : [this.call('rounded', `${value} / ${2 ** -bits}`), Rank.atom];
       }
       case 'select':
         return [`${this.text(a, Rank.or)} ? ${this.text(b, Rank.or)} : ${this.text(c)}`, Rank.select];
       case 'outside': {
         const value = this.text(a, Rank.sum);
         const [low, high] = [b, c] as Constant[];
-        if (low.value !== -high.value) return [`!(${value} >= ${this.text(b)} && ${value} <= ${this.text(c)})`, Rank.unary];
-        return [high.value === LARGEST_REAL ? `!isFinite(${value})` : `!(Math.abs(${value}) <= ${this.text(c)})`, Rank.unary];
+        if (low.value !== -high.value)
+          return [`!(${value} >= ${this.text(b)} && ${value} <= ${this.text(c)})`, Rank.unary];
+        return [
+          high.value === LARGEST_REAL ? `!isFinite(${value})` : `!(Math.abs(${value}) <= ${this.text(c)})`,
+          Rank.unary,
+        ];
       }
       default:
         throw new Error(`JavaScript has no form for ${operation}.`);

@@ -4,7 +4,16 @@ import { identifier } from '../compile/names.js';
 import type { BuiltTable } from '../table/build.js';
 import { JS_KEYWORDS, JS_ROUNDING, jsHelpers, JsPrinter } from './js-printer.js';
 import { overviewLines } from './overview.js';
-import { calledHelpers, channelConstants, inert, NOTES, scriptConstants, scriptFields, scriptProgram, setterNotes } from './script-text.js';
+import {
+  calledHelpers,
+  channelConstants,
+  inert,
+  NOTES,
+  scriptConstants,
+  scriptFields,
+  scriptProgram,
+  setterNotes,
+} from './script-text.js';
 
 /** What the file, an engine or a page needs for itself. */
 const TAKEN = new Set([
@@ -78,15 +87,19 @@ function parts(program: Program, printer: JsPrinter): string[] {
           ]),
         ]
       : []),
-    functionText('Hands over the outputs, which are the safe values after a fault.', `function give(c, u, status${isFixed ? ', scales' : ''})`, [
-      '  if (status) {',
-      '    c.due = 0;',
-      '    c.status = c.status || status;',
-      ...channelConstants(program).actuators.map((actuator, j) => `    c.u[${actuator}] = ${safe[j]};`),
-      '  }',
-      `  for (var j = 0; j < ACTUATORS; j++) u[j] = ${isFixed ? 'scales ? c.u[j] / scales[j] : ' : ''}c.u[j];`,
-      '  return c.status;',
-    ]),
+    functionText(
+      'Hands over the outputs, which are the safe values after a fault.',
+      `function give(c, u, status${isFixed ? ', scales' : ''})`,
+      [
+        '  if (status) {',
+        '    c.due = 0;',
+        '    c.status = c.status || status;',
+        ...channelConstants(program).actuators.map((actuator, j) => `    c.u[${actuator}] = ${safe[j]};`),
+        '  }',
+        `  for (var j = 0; j < ACTUATORS; j++) u[j] = ${isFixed ? 'scales ? c.u[j] / scales[j] : ' : ''}c.u[j];`,
+        '  return c.status;',
+      ],
+    ),
   ];
 }
 
@@ -117,12 +130,16 @@ function methods(program: Program, printer: JsPrinter): string[] {
     method(NOTES.step, 'step', 'y, u', giving(`${prepare} || ${finish('take')}`)),
     method(NOTES.prepare, 'prepare', 'u', giving(prepare)),
     method(NOTES.finish, 'finish', 'y, u', giving(finish('take'))),
-    ...(isFixed ? [method(NOTES.step_fixed, 'stepFixed', 'y, u', giving(`${prepare} || ${finish('takeFixed')}`, false))] : []),
+    ...(isFixed
+      ? [method(NOTES.step_fixed, 'stepFixed', 'y, u', giving(`${prepare} || ${finish('takeFixed')}`, false))]
+      : []),
     ...program.setters.map((setter) =>
-      method(setterNotes(setter, program).join('\n'), printer.privateName(setter.name), printer.parameters(setter).join(', '), [
-        '  var c = this;',
-        ...printer.setterBody(setter, 1),
-      ]),
+      method(
+        setterNotes(setter, program).join('\n'),
+        printer.privateName(setter.name),
+        printer.parameters(setter).join(', '),
+        ['  var c = this;', ...printer.setterBody(setter, 1)],
+      ),
     ),
   ];
 }
@@ -148,7 +165,11 @@ export function jsText(program: Program, name: string, overview: readonly string
     ...(definitions.length ? [['// Constants. Each float32 is named for its value.', ...definitions].join('\n')] : []),
     ...code,
     ...calledHelpers(jsHelpers(program.format), code.join('\n')),
-    ['return {', ...['Controller', ...constants.map((constant) => constant.name)].map((key) => `  ${key}: ${key},`), '};'].join('\n'),
+    [
+      'return {',
+      ...['Controller', ...constants.map((constant) => constant.name)].map((key) => `  ${key}: ${key},`),
+      '};',
+    ].join('\n'),
   ];
   const comment = [
     ...overview,
@@ -185,6 +206,11 @@ export function jsFiles(table: BuiltTable, stem: string): Map<string, string> {
   const plain = identifier(wanted, 'loop');
   const name = TAKEN.has(plain) ? `${plain}_loop` : plain;
   const file = /^[\p{L}\p{N} ._+-]+$/u.test(wanted) ? wanted : name;
-  const text = jsText(scriptProgram(table, 'JavaScript', ROUTE), name, overviewLines(table, name), extension === '.mjs');
+  const text = jsText(
+    scriptProgram(table, 'JavaScript', ROUTE),
+    name,
+    overviewLines(table, name),
+    extension === '.mjs',
+  );
   return new Map([[file + (extension || '.js'), text]]);
 }

@@ -6,7 +6,8 @@ import { statementsIn, wholeProgram } from '../compile/walk.js';
 import { shortestFloat } from './c-text.js';
 import { Rank, ScriptPrinter, type Ranked, type ScriptSyntax } from './script-printer.js';
 
-export const PYTHON_KEYWORDS = `False None True and as assert async await break class continue def del elif else except finally
+export const PYTHON_KEYWORDS =
+  `False None True and as assert async await break class continue def del elif else except finally
   for from global if import in is lambda nonlocal not or pass raise return try while with yield`.split(/\s+/);
 
 function productText(format: NumberFormat): string {
@@ -32,7 +33,7 @@ else:
     def _f(value):
         """The nearest float32. A product with 2^29 + 1 splits off a double's first 24 bits."""
         value = float(value)
-        if abs(value) < 1.1754943e-38:
+        if abs(value) < 2e-38:
             return value + _SUBNORMAL - _SUBNORMAL or value * 0
         split = value * 536870913
         return split - (split - value) if abs(value) < _TOO_LARGE else value * _INFINITY`,

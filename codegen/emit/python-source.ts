@@ -4,7 +4,16 @@ import { identifier } from '../compile/names.js';
 import type { BuiltTable } from '../table/build.js';
 import { overviewLines } from './overview.js';
 import { PYTHON_KEYWORDS, pythonHelpers, PythonPrinter } from './python-printer.js';
-import { calledHelpers, channelConstants, inert, NOTES, scriptConstants, scriptFields, scriptProgram, setterNotes } from './script-text.js';
+import {
+  calledHelpers,
+  channelConstants,
+  inert,
+  NOTES,
+  scriptConstants,
+  scriptFields,
+  scriptProgram,
+  setterNotes,
+} from './script-text.js';
 
 /** Modules that are built in, that Python loads as it starts, or that a board runs as it starts. A file cannot take their place. */
 const TAKEN = new Set([
@@ -33,21 +42,31 @@ function publicMethods(program: Program, printer: PythonPrinter): string[] {
   const zero = isFixed ? '0' : '0.0';
   return [
     'def __init__(self):\n    self.restart()',
-    functionText('restart(self)', [NOTES.restart], [
-      `    self.status = OK  # ${NOTES.status}`,
-      `    self.overflows = 0  # ${NOTES.overflows}`,
-      `    self.due = 1  # ${NOTES.due}`,
-      ...(isFixed ? ['    self.saturated = False', '    self.left_over = 0'] : []),
-      `    # ${NOTES.stored}`,
-      `    self.y = [${zero}] * SENSORS`,
-      `    self.u = [${zero}] * ACTUATORS`,
-      ...printer.fields(scriptFields(program), 1),
-    ]),
+    functionText(
+      'restart(self)',
+      [NOTES.restart],
+      [
+        `    self.status = OK  # ${NOTES.status}`,
+        `    self.overflows = 0  # ${NOTES.overflows}`,
+        `    self.due = 1  # ${NOTES.due}`,
+        ...(isFixed ? ['    self.saturated = False', '    self.left_over = 0'] : []),
+        `    # ${NOTES.stored}`,
+        `    self.y = [${zero}] * SENSORS`,
+        `    self.u = [${zero}] * ACTUATORS`,
+        ...printer.fields(scriptFields(program), 1),
+      ],
+    ),
     functionText('step(self, y, u)', [NOTES.step], giving(`${prepare} or ${finish('_take')}`)),
     functionText('prepare(self, u)', [NOTES.prepare], giving(prepare)),
     functionText('finish(self, y, u)', [NOTES.finish], giving(finish('_take'))),
     ...(isFixed
-      ? [functionText('step_fixed(self, y, u)', [NOTES.step_fixed], giving(`${prepare} or ${finish('_take_fixed')}`, false))]
+      ? [
+          functionText(
+            'step_fixed(self, y, u)',
+            [NOTES.step_fixed],
+            giving(`${prepare} or ${finish('_take_fixed')}`, false),
+          ),
+        ]
       : []),
     ...program.setters.map((setter) =>
       functionText(
@@ -81,48 +100,63 @@ function privateMethods(program: Program, printer: PythonPrinter): string[] {
     '        y[k] = _fit(self, _rounded(reading * SENSOR_SCALES[k]))',
   ];
   const takeFixed = (): string =>
-    functionText('_take_fixed(self, given, y)', ['The same for whole numbers.'], [
-      '    for k in range(SENSORS):',
-      ...isRead,
-      '        try:',
-      '            y[k] = int(given[k])',
-      '        except (TypeError, ValueError, LookupError, OverflowError):',
-      '            return NOT_FINITE',
-      '        if y[k] != given[k] or not -2147483648 <= y[k] <= 2147483647:',
-      '            return NOT_FINITE',
-      ...printer.body(program.plausible.fixed, 1),
-      '    return OK',
-    ]);
+    functionText(
+      '_take_fixed(self, given, y)',
+      ['The same for whole numbers.'],
+      [
+        '    for k in range(SENSORS):',
+        ...isRead,
+        '        try:',
+        '            y[k] = int(given[k])',
+        '        except (TypeError, ValueError, LookupError, OverflowError):',
+        '            return NOT_FINITE',
+        '        if y[k] != given[k] or not -2147483648 <= y[k] <= 2147483647:',
+        '            return NOT_FINITE',
+        ...printer.body(program.plausible.fixed, 1),
+        '    return OK',
+      ],
+    );
   return [
-    functionText('_prepare(self, u)', ['The part of a step that needs no readings.'], [
-      '    if self.due != 1:',
-      '        return SEQUENCE',
-      '    self.due = 2',
-      ...printer.body(program.prepare, 1),
-      '    return OK',
-    ]),
-    functionText('_finish(self, y, u)', ['The part that takes them.'], [
-      ...printer.body(program.finish, 1),
-      ...(isFixed ? counting : []),
-      '    self.due = 1',
-      '    return OK',
-    ]),
-    functionText('_take(self, given, y)', ["Takes the readings in the plant's units, and checks them."], [
-      '    if self.due != 2:',
-      '        return SEQUENCE',
-      ...(isFixed ? storing : [...reading('_reading(given, k)'), ...checks]),
-      '    return OK',
-    ]),
+    functionText(
+      '_prepare(self, u)',
+      ['The part of a step that needs no readings.'],
+      [
+        '    if self.due != 1:',
+        '        return SEQUENCE',
+        '    self.due = 2',
+        ...printer.body(program.prepare, 1),
+        '    return OK',
+      ],
+    ),
+    functionText(
+      '_finish(self, y, u)',
+      ['The part that takes them.'],
+      [...printer.body(program.finish, 1), ...(isFixed ? counting : []), '    self.due = 1', '    return OK'],
+    ),
+    functionText(
+      '_take(self, given, y)',
+      ["Takes the readings in the plant's units, and checks them."],
+      [
+        '    if self.due != 2:',
+        '        return SEQUENCE',
+        ...(isFixed ? storing : [...reading('_reading(given, k)'), ...checks]),
+        '    return OK',
+      ],
+    ),
     ...(isFixed ? [takeFixed()] : []),
-    functionText(`_give(self, u, status${isFixed ? ', scales=None' : ''})`, ['Hands over the outputs, which are the safe values after a fault.'], [
-      '    if status:',
-      '        self.due = 0',
-      '        self.status = self.status or status',
-      ...channelConstants(program).actuators.map((actuator, j) => `        self.u[${actuator}] = ${safe[j]}`),
-      '    for j in range(ACTUATORS):',
-      `        u[j] = ${isFixed ? 'self.u[j] / scales[j] if scales else ' : ''}self.u[j]`,
-      '    return self.status',
-    ]),
+    functionText(
+      `_give(self, u, status${isFixed ? ', scales=None' : ''})`,
+      ['Hands over the outputs, which are the safe values after a fault.'],
+      [
+        '    if status:',
+        '        self.due = 0',
+        '        self.status = self.status or status',
+        ...channelConstants(program).actuators.map((actuator, j) => `        self.u[${actuator}] = ${safe[j]}`),
+        '    for j in range(ACTUATORS):',
+        `        u[j] = ${isFixed ? 'self.u[j] / scales[j] if scales else ' : ''}self.u[j]`,
+        '    return self.status',
+      ],
+    ),
   ];
 }
 
@@ -161,7 +195,11 @@ export function pythonText(program: Program, name: string, overview: readonly st
     '"""A controller for CPython and MicroPython, generated by minloop."""',
     comment.map((line) => `# ${inert(line)}`.trimEnd()).join('\n'),
     constants.join('\n'),
-    ['# Constants. A float32 that must be exact is named for its value.', "_INFINITY = float('inf')", ...printer.definitions()].join('\n'),
+    [
+      '# Constants. A float32 that must be exact is named for its value.',
+      "_INFINITY = float('inf')",
+      ...printer.definitions(),
+    ].join('\n'),
   ];
   return `${[top.join('\n\n'), ...code, ...calledHelpers(pythonHelpers(program), code.join('\n'))].join('\n\n\n')}\n`;
 }

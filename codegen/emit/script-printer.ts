@@ -268,7 +268,10 @@ export abstract class ScriptPrinter {
       case 'blend': {
         const { type, name, values, operands } = expression;
         const list = this.privateName(`${name.toUpperCase()}_BY_POINT`);
-        this.lists.set(list, values.map((value) => this.constant({ type, value })));
+        this.lists.set(
+          list,
+          values.map((value) => this.constant({ type, value })),
+        );
         return [this.call(`blend_${type}`, list, ...operands.map((operand) => this.text(operand))), Rank.atom];
       }
       case 'operation': {
@@ -336,13 +339,19 @@ export abstract class ScriptPrinter {
         return compared(signs[operation]);
       case 'and':
       case 'or':
-        return [operands.map((truth) => this.text(truth, Rank[operation])).join(` ${signs[operation]} `), Rank[operation]];
+        return [
+          operands.map((truth) => this.text(truth, Rank[operation])).join(` ${signs[operation]} `),
+          Rank[operation],
+        ];
       case 'not':
         return [`${signs.not}${this.text(a, Rank.atom)}`, Rank.not];
       case 'hasBit':
         return [`((${this.text(a)} >> ${this.text(b)}) & 1)`, Rank.atom];
       case 'anyNonzero':
-        return [operands.map((value) => `${this.text(value, Rank.sum)} ${signs.unequal} 0`).join(` ${signs.or} `), Rank.or];
+        return [
+          operands.map((value) => `${this.text(value, Rank.sum)} ${signs.unequal} 0`).join(` ${signs.or} `),
+          Rank.or,
+        ];
       default:
         return this.special(operation, operands);
     }

@@ -1,12 +1,12 @@
 // What generated JavaScript and Python have in common besides their statements: names, comments and the choice of helpers.
 import { Status } from '../../runtime/format.js';
+import { MinloopError } from '../../src/errors.js';
 import { compileTable, whyNotCompiled } from '../compile/compile.js';
 import { IMPLAUSIBLE, type Program } from '../compile/ir.js';
 import { constantNames } from '../compile/names.js';
 import { referenceLawOf } from '../compile/setters.js';
 import type { BuiltTable } from '../table/build.js';
 import { commentText } from './c-text.js';
-import { MinloopError } from '../../src/errors.js';
 
 /** The names of the places in y and in u. */
 export interface ChannelConstants {
@@ -88,8 +88,10 @@ export const NOTES = {
   prepare: 'A step in two parts. Without feedthrough, the first gives u ahead of the tick, when y is not yet known.',
   finish: 'The second part.',
   step_fixed: "A step on whole numbers of 32 bits: the values in the plant's units times their scales.",
-  set_setpoint: 'Sets the value at which a sensor with a setpoint is held. Returns whether it could. If not, nothing changes.',
-  set_reference: "The same for where the output should be when the next step reads it, with that reference's first two derivatives.",
+  set_setpoint:
+    'Sets the value at which a sensor with a setpoint is held. Returns whether it could. If not, nothing changes.',
+  set_reference:
+    "The same for where the output should be when the next step reads it, with that reference's first two derivatives.",
   due: '1 if the outputs are due, 2 if the readings are, and 0 once stopped.',
   status: 'The first fault, which stays until a restart.',
   overflows: 'How many steps have saturated a fixed-point value, up to 65,535.',

@@ -36,6 +36,10 @@ const COMMANDS = {
   MicroPython: () => [process.execPath, microPythonRunner()],
 };
 
+/** Neither Duktape nor MuJS has Math.fround, and MuJS has no typed arrays. */
+export const JS_ENGINES = ['Node', 'Duktape', 'MuJS'];
+export const PYTHON_ENGINES = ['CPython', 'MicroPython'];
+
 /** What an engine prints for a program. `engine` is a name, or else a command. */
 export function runProgram(engine, file, text) {
   writeFileSync(file, text);
@@ -44,7 +48,7 @@ export function runProgram(engine, file, text) {
 }
 
 /** A number as m 2^e, since some engines read decimals inexactly. `word` writes one that is not finite. */
-function exactly(value, word) {
+export function exactly(value, word) {
   if (Array.isArray(value)) return `[${value.map((entry) => exactly(entry, word)).join(', ')}]`;
   if (typeof value !== 'number' || !Number.isFinite(value)) return word(value);
   if (Object.is(value, -0)) return '-0.0';
@@ -53,6 +57,12 @@ function exactly(value, word) {
   while (Math.abs(value / 2 ** exponent) >= 2 ** 53) exponent++;
   return exponent ? `scaled(${value / 2 ** exponent}, ${exponent})` : String(value);
 }
+
+/** What `exactly` calls. */
+export const SCALED = {
+  js: 'function scaled(whole, exponent) { return whole * Math.pow(2, exponent); }',
+  python: 'def scaled(whole, exponent):\n    return whole * 2.0**(exponent // 2) * 2.0**(exponent - exponent // 2)',
+};
 
 function answersIn(output, jobs) {
   const lines = output.trim().split('\n');
@@ -70,7 +80,7 @@ export function runJs(engine, file, jobs) {
   const callText = ([name, ...values]) =>
     `['${camel(name)}', ${TAKES_OUTPUTS.includes(name)}, ${exactly(values, (value) => (typeof value === 'string' ? `'${value}'` : String(value)))}]`;
   const program = `var say = typeof print === 'function' ? print : console.log;
-function scaled(whole, exponent) { return whole * Math.pow(2, exponent); }
+${SCALED.js}
 function run(loop, calls) {
   var controller = new loop.Controller(), u = [];
   for (var j = 0; j < loop.ACTUATORS; j++) u[j] = 0;
@@ -83,15 +93,12 @@ ${jobs.map(({ text, calls }) => `(function () {\n${text}\nrun(loop, [${calls.map
   return answersIn(runProgram(engine, file, program), jobs);
 }
 
-/** Python's text for a string. */
-export const quoted = (text) => JSON.stringify(text);
-
 export function runPython(engine, file, jobs) {
   const word = (value) =>
     typeof value === 'number' ? `float('${value}')` : typeof value === 'string' ? `'${value}'` : 'None';
-  const callText = ([name, ...values]) => `('${name}', ${Number(TAKES_OUTPUTS.includes(name))}, ${exactly(values, word)})`;
-  const program = `def scaled(whole, exponent):
-    return whole * 2.0**(exponent // 2) * 2.0**(exponent - exponent // 2)
+  const callText = ([name, ...values]) =>
+    `('${name}', ${Number(TAKES_OUTPUTS.includes(name))}, ${exactly(values, word)})`;
+  const program = `${SCALED.python}
 def run(text, calls):
     loop = {}
     exec(text, loop)
@@ -99,6 +106,6 @@ def run(text, calls):
     for name, takes_outputs, values in calls:
         result = getattr(controller, name)(*(values + [u] * takes_outputs))
         print(int(result or 0), controller.overflows, *u)
-${jobs.map(({ text, calls }) => `run(${quoted(text)}, [${calls.map(callText).join(',\n')}])`).join('\n')}\n`;
+${jobs.map(({ text, calls }) => `run(${JSON.stringify(text)}, [${calls.map(callText).join(',\n')}])`).join('\n')}\n`;
   return answersIn(runProgram(engine, file, program), jobs);
 }
