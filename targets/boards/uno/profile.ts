@@ -34,8 +34,8 @@ const CYCLES: CycleModel = {
   // prettier-ignore
   withSchedule: {
     f32: { item: 150, channel: 200, blend: 80, entry: 480, search: 1100, point: 150, copiedByte: 16, idleEntry: 200 },
-    q31: { item: 150, channel: 150, blend: 80, entry: 250, search: 700, point: 70, copiedByte: 16, idleEntry: 300 },
-    q15: { item: 150, channel: 150, blend: 80, entry: 280, search: 700, point: 70, copiedByte: 16, idleEntry: 200 },
+    q31: { item: 250, channel: 180, blend: 80, entry: 250, search: 700, point: 70, copiedByte: 16, idleEntry: 300 },
+    q15: { item: 250, channel: 180, blend: 80, entry: 280, search: 700, point: 70, copiedByte: 16, idleEntry: 200 },
   },
   pivot: 80,
   tableBlock: 100,
