@@ -181,7 +181,10 @@ export class TableSearch {
     if (!finder) return;
     this.onProgress?.(`checking ${runs.length} repeats in ${format}`);
     const plan = finder.planWith(runs);
-    if (joins === 'dense') return yield* this.forms(new Packer(design, plan, setting, parted), format);
+    if (joins === 'dense') {
+      yield* this.forms(new Packer(design, plan, setting, parted), format);
+      return;
+    }
     const shorter = finder.toTheEnds(plan, 0.97 * loss);
     for (const chosen of shorter ? [shorter, plan] : [plan]) {
       const packer = new Packer(design, chosen, setting);
