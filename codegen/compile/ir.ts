@@ -51,9 +51,7 @@ export type Operation =
   /** (v, low, high) with constant, finite bounds. It holds for NaN. */
   | 'outside'
   /** (mask, bit) */
-  | 'hasBit'
-  /** (v, …): whether any is not zero. None of them is -0. */
-  | 'anyNonzero';
+  | 'hasBit';
 
 export interface Constant {
   readonly kind: 'constant';

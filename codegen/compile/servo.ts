@@ -13,7 +13,6 @@ import {
   less,
   not,
   notFinite,
-  operation,
   outside,
   real,
   select,
@@ -27,6 +26,7 @@ import type { RawSetpoint, RawStep, Vector } from './raw-steps.js';
 import { isZero, type Column, type KeptZeros, type Sums } from './sums.js';
 
 const TRIM_NOTE = "The integrators' share of the output, and what rounding has left over of it.";
+const FLAGS_NOTE = 'Set where a step has more to do than an ordinary one.';
 const SETPOINT_NOTE = 'The setpoint as given, and the one in use less its nominal value.';
 
 /** What the parts of the compiler share. */
@@ -75,8 +75,8 @@ export function limitOutput(
 export class ServoCompiler {
   /** Set when a setpoint has changed. With a source, the setpoints are followed at every step instead. */
   readonly moved?: Place;
-  /** Whether anything depends on what the limits take off the outputs. */
-  private readonly keepsExcesses: boolean;
+  /** Set in a step in which a limit cuts an output. It is undefined if nothing depends on that. */
+  private readonly limited?: Place;
   /** For each actuator: a truth, once its trim has gained a term in this step, that a term of zero would change nothing. */
   private readonly settled = new Map<number, Local>();
   /** For each sensor and then each actuator. */
@@ -94,9 +94,9 @@ export class ServoCompiler {
     const { declarations, steps, words, type } = setting;
     const [{ setpoints = [], integral = [], integralWindup = [], nextOrder }] = steps;
     this.items = setpoints;
-    if (setpoints.length && !source)
-      this.moved = declarations.field('has_moved', 'small', 1, 'A setpoint has changed.');
-    this.keepsExcesses = steps.some((step) => step.antiWindup ?? step.integralWindup);
+    if (setpoints.length && !source) this.moved = declarations.field('has_moved', 'small', 1, FLAGS_NOTE);
+    if (steps.some((step) => step.antiWindup ?? step.integralWindup))
+      this.limited = declarations.field('is_limited', 'small', 0, FLAGS_NOTE);
     const moves = (vector: Vector | undefined, k: number): boolean => !!vector && !isConstant(vector.entries[k], 0);
     const isTrimmed = (j: number): boolean =>
       [integral.at(j), integralWindup.at(j)].some((row) => row && !isZero(row)) ||
@@ -152,8 +152,9 @@ export class ServoCompiler {
     const value = body.declare(`u_${words.actuators[actuator]}`, trim ? add(withOffset, trim) : withOffset);
     const keepExcess = (limited: Expression, request: Expression): void => {
       const excess = subtract(limited, request);
-      if (this.keepsExcesses) body.assign(this.excessOf(actuator), excess);
-      else body.declare('excess', excess);
+      if (!this.limited) return void body.declare('excess', excess);
+      body.assign(this.excessOf(actuator), excess);
+      body.assign(this.limited, small(1));
     };
     if (this.servo.rates[actuator] > 0) {
       const request = body.declare('request', value);
@@ -169,10 +170,7 @@ export class ServoCompiler {
   advance(sums: Sums, step: RawStep, errors: readonly Expression[]): void {
     const { body } = sums;
     const jumpsTrims = this.items.some(({ trims }) => trims);
-    const limited =
-      this.keepsExcesses &&
-      step.writes.length > 0 &&
-      operation('anyNonzero', 'small', ...step.writes.map((j) => this.excessOf(j)));
+    const { limited } = this;
     if (jumpsTrims) {
       if (limited) body.rarely(limited, () => this.unwindState(sums, step));
       this.whenMoved(sums, step, errors);
@@ -194,7 +192,9 @@ export class ServoCompiler {
           if (!jumpsTrims) this.unwindState(sums, step);
           const excesses = this.trims.map((_, j) => (step.writes.includes(j) ? this.excessOf(j) : sums.zero));
           if (step.integralWindup) this.addToTrims(sums, step.integralWindup, excesses, 'none');
-          for (const j of step.writes) body.assign(this.excessOf(j), sums.zero);
+          // Another actuator's limit may raise the flag next.
+          if (this.trims.length > 1) for (const j of step.writes) body.assign(this.excessOf(j), sums.zero);
+          body.assign(limited, small(0));
         },
         settle,
       );
@@ -291,13 +291,13 @@ export class ServoCompiler {
         carries
           ? body.push({ kind: 'carry', sum: trim, rest: this.restOf(j), term, bits: fine.bits, isSettled })
           : body.assign(trim, add(trim, term));
-      if (!held.includes(j)) {
+      if (!held.includes(j) || !this.limited) {
         gain();
         continue;
       }
       const excess = this.excessOf(j);
       const opposes = any(all(greater(term, zero), less(excess, zero)), all(less(term, zero), greater(excess, zero)));
-      body.if(not(all(operation('anyNonzero', 'small', excess), opposes)), gain);
+      body.if(not(all(this.limited, opposes)), gain);
     }
   }
 

@@ -103,12 +103,12 @@ export class Setters {
     const setSetpoint = procedure(SET_SETPOINT, SETPOINT, (body, sensor, value) => {
       if (isFollowing)
         body.if(isFollowing, () => body.return(call('small', SET_REFERENCE.name, sensor, value, real(0), real(0))));
-      this.forEach(body, sensor, sensors, (k) => {
-        this.refuseUnfit(body, k, value);
+      const write = (k: number): void => {
         body.assign(places.setpointOf(k), this.stored(k, value));
         if (places.moved) body.assign(places.moved, small(1));
         body.return(small(1));
-      });
+      };
+      this.forEach(body, sensor, sensors, write, (k) => this.isUnfit(k, value));
     });
     if (!law) return [setSetpoint];
     if (isFollowing) return [setSetpoint, this.coupled(law, places, isFollowing)];
@@ -133,7 +133,7 @@ export class Setters {
     const setSetpoint = procedure(SET_SETPOINT, SETPOINT, (body, sensor, value) =>
       this.forEach(body, sensor, sensors, (k) => {
         const i = compiler.channelOf(k);
-        this.refuseUnfit(body, k, value);
+        body.if(this.isUnfit(k, value), () => body.return(small(0)));
         body.assign(compiler.references[i].given, divide(toReal(this.stored(k, value)), real(channels[i].scale)));
         body.assign(compiler.references[i].coasting, real(0));
         body.return(small(1));
@@ -202,7 +202,7 @@ export class Setters {
           return { channel, place: places.nominalOf(j), sum: plusProducts(nominal, row, fromOrigins) };
         }),
       ].map((result) => ({ ...result, sum: body.declare('led', result.sum) }));
-      for (const { channel, sum } of results) this.refuseUnfit(body, channel, sum);
+      for (const { channel, sum } of results) body.if(this.isUnfit(channel, sum), () => body.return(small(0)));
       kept.flat().forEach((field, k) => body.assign(field, references[k]));
       for (const { channel, place, sum } of results) body.assign(place, this.stored(channel, sum));
       for (const flag of [isFollowing, places.moved]) if (flag) body.assign(flag, small(1));
@@ -210,25 +210,30 @@ export class Setters {
     });
   }
 
+  /** Writes what is done for each sensor. Any other is refused, and so is one for which `refuses` holds. */
   private forEach(
     body: Body,
     sensor: Local,
     sensors: readonly number[],
     write: (sensor: number, place: number) => void,
+    refuses?: (sensor: number) => Expression,
   ): void {
-    sensors.slice(0, -1).forEach((k, i) => body.if(equal(sensor, small(k)), () => write(k, i)));
-    const last = sensors.length - 1;
-    body.rarely(unequal(sensor, small(sensors[last])), () => body.return(small(0)));
-    write(sensors[last], last);
+    const writeUnless = (i: number, ...causes: Expression[]): void => {
+      if (refuses) causes.push(refuses(sensors[i]));
+      if (causes.length) body.if(any(...causes), () => body.return(small(0)));
+      write(sensors[i], i);
+    };
+    sensors.slice(0, -1).forEach((k, i) => body.if(equal(sensor, small(k)), () => writeUnless(i)));
+    writeUnless(sensors.length - 1, unequal(sensor, small(sensors[sensors.length - 1])));
   }
 
   private factorOf(channel: number): number {
     return this.loop.header.format === 'f32' ? 1 : 2 ** this.loop.settings.exponents[channel];
   }
 
-  private refuseUnfit(body: Body, channel: number, value: Expression): void {
+  private isUnfit(channel: number, value: Expression): Expression {
     const largest = this.loop.header.format === 'f32' ? Infinity : LARGEST_STORED / this.factorOf(channel);
-    body.rarely(outside(value, -largest, largest), () => body.return(small(0)));
+    return outside(value, -largest, largest);
   }
 
   private stored(channel: number, value: Expression): Expression {

@@ -2,7 +2,7 @@
 import { Status } from '../../runtime/format.js';
 import { LARGEST_REAL, real } from '../compile/expressions.js';
 import { IMPLAUSIBLE, type Field, type Program } from '../compile/ir.js';
-import { expressionsIn, statementsIn } from '../compile/walk.js';
+import { expressionsIn } from '../compile/walk.js';
 import { helpersText, kernelsText } from './c-helpers.js';
 import type { CNames } from './c-names.js';
 import { C_TYPES, cConstant, CPrinter } from './c-printer.js';
@@ -21,12 +21,17 @@ export interface CParts {
 /** With more expressions than this, a step's calls cost too little to be worth a second copy of it. */
 const MOST_INLINED = 700;
 
-/** A fused multiply-add rounds once, not twice, and would not give the table's bits. An AVR has none. */
-const PRAGMAS = `#if defined(__clang__) /* A fused multiply-add would not give the bits that were checked. */
+/**
+ * A fused multiply-add rounds once, not twice, and would not give the table's bits. An AVR has none. Only for size does GCC
+ * use an ARM's multiply-add that rounds twice.
+ */
+function pragmas(isFixed: boolean): string {
+  return `#if defined(__clang__) /* A fused multiply-add would not give the bits that were checked. */
 #pragma STDC FP_CONTRACT OFF
 #elif defined(__GNUC__) && !defined(__AVR__)
-#pragma GCC optimize("fp-contract=off")
+#pragma GCC optimize("fp-contract=off"${isFixed ? '' : ', "Os"'})
 #endif`;
+}
 
 function fieldText({ name, index }: { name: string; index?: number }, isPublic = false): string {
   return `c->${isPublic ? 'loop.' : ''}${name}${index === undefined ? '' : `[${index}]`}`;
@@ -54,7 +59,6 @@ class CompiledC {
     this.value = this.isFixed ? 'int32_t' : 'float';
     this.printer = new CPrinter({
       names,
-      marksRare: this.isFixed,
       field: (field) => fieldText(field, published.has(field.name)),
     });
   }
@@ -64,11 +68,11 @@ class CompiledC {
     const { name, upper } = names;
     const functions = [
       ...program.helpers.map((helper) => printer.helper(helper)),
-      this.run(),
       this.stop(),
+      this.run(),
       this.init(),
       ...(isFixed ? this.fixedEntries() : this.floatEntries()),
-      ...program.setters.map((setter) => printer.setter(setter)),
+      ...(program.setters.length ? [program.setters.map((setter) => printer.setter(setter)).join('\n')] : []),
     ];
     const kernels = isFixed ? [kernelsText(program.format, names), '/* ---- The controller ---- */'] : [];
     const lists = [...printer.lists.values()];
@@ -86,7 +90,7 @@ class CompiledC {
       ].join('\n'),
       types: this.struct(),
       fixedStep: `int ${name}_step_fixed(${name}_controller *controller, const int32_t *y, int32_t *u);`,
-      source: [`${PRAGMAS}\n${helpersText(printer.used, names)}`, ...kernels, ...functions].join('\n\n'),
+      source: [`${pragmas(isFixed)}\n${helpersText(printer.used, names)}`, ...kernels, ...functions].join('\n\n'),
     };
   }
 
@@ -94,12 +98,12 @@ class CompiledC {
   private struct(): string {
     const { name, upper } = this.names;
     const fields: Field[] = [
-      {
-        name: 'due',
+      ...['is_ready', 'is_prepared'].map((flag): Field => ({
+        name: flag,
         type: 'small',
         initial: 0,
-        note: '1 if the outputs are due, 2 if the readings are, and 0 once stopped.',
-      },
+        note: 'Which part of a step is due. Once stopped, neither is.',
+      })),
       ...(this.isFixed ? [{ name: 'saturated', type: 'small', initial: 0, note: 'In this step.' } as const] : []),
       ...[true, false].flatMap((isFlag) =>
         this.program.fields.filter(({ type, isPublic }) => !isPublic && (type === 'small') === isFlag),
@@ -124,19 +128,17 @@ ${members.join('')}    ${this.value} u[${upper}_ACTUATORS];
     const rest = [...plausible[this.isFixed ? 'fixed' : 'real'], ...finish];
     const parts = expressionsIn([...prepare, ...rest]);
     const storage = parts.length <= MOST_INLINED ? `${upper}_INLINE` : 'static';
-    const outputs = printer.body(prepare, '        ');
-    const writes = statementsIn([...prepare, ...rest]).some(
-      (statement) => statement.kind === 'assign' && statement.place.kind === 'output',
-    );
+    const stop = (status: string): string => `${name}_stop(c, u, ${status})`;
+    const outputs = printer.body(prepare, '        ', stop);
     return [
       '/* A step: the part that `gives` the outputs, the part that `takes` the readings, or both. */',
       `${storage} int ${name}_run(${name}_controller *c, const ${value} *y, ${value} *u, int gives, int takes) {`,
-      ...(parts.some(({ kind }) => kind === 'reading') && writes ? [] : ['    (void)y, (void)u;']),
-      `    if (c->due != (gives ? 1 : 2)) return ${upper}_RT_ERROR_SEQUENCE;`,
-      '    if (gives != takes) c->due = gives ? 2 : 1;',
+      ...(parts.some(({ kind }) => kind === 'reading') ? [] : ['    (void)y;']),
+      `    if (!(gives ? c->is_ready : c->is_prepared)) return ${stop(`${upper}_RT_ERROR_SEQUENCE`)};`,
+      '    if (gives != takes) c->is_ready = !gives, c->is_prepared = !takes;',
       ...(outputs.length ? ['    if (gives) {', ...outputs, '    }'] : []),
       '    if (!takes) return 0;',
-      ...printer.body(rest),
+      ...printer.body(rest, '    ', stop),
       '    return 0;',
       '}',
     ].join('\n');
@@ -147,9 +149,8 @@ ${members.join('')}    ${this.value} u[${upper}_ACTUATORS];
     const type = this.isFixed ? 'fixed' : 'real';
     const safe = this.program.safe.map((value, j) => `u[${actuators[j]}] = ${cConstant({ type, value })};`);
     return [
-      '/* Gives the safe values. The first fault stays until the next init. */',
-      `static int ${name}_stop(${name}_controller *c, ${this.value} *u, int status) {`,
-      ...filled(['c->due = 0;', ...safe], '    '),
+      `static int ${name}_stop(${name}_controller *c, ${this.value} *u, int status) { /* The safe values. The first fault stays. */`,
+      ...filled(['c->is_ready = c->is_prepared = 0;', ...safe], '    '),
       `    return c->loop.status ? c->loop.status : (c->loop.status = (${name}_rt_status)status);`,
       '}',
     ].join('\n');
@@ -166,7 +167,7 @@ ${members.join('')}    ${this.value} u[${upper}_ACTUATORS];
     return [
       `int ${name}_init(${name}_controller *c) {`,
       '    for (volatile uint8_t *byte = (uint8_t *)c; byte != (uint8_t *)(c + 1); byte++) *byte = 0;',
-      ...filled([...settings, 'c->due = 1;'], '    '),
+      ...filled([...settings, 'c->is_ready = 1;'], '    '),
       '    return 0;',
       '}',
     ].join('\n');
@@ -177,14 +178,11 @@ ${members.join('')}    ${this.value} u[${upper}_ACTUATORS];
     const controller = `${name}_controller *c`;
     const step = this.program.keepsOutputs
       ? `int ${name}_step(${controller}, const float *y, float *u) { return ${name}_give(c, u, ${name}_run(c, y, c->u, 1, 1)); }`
-      : `int ${name}_step(${name}_controller *__restrict c, const float *y, float *__restrict u) {
-    const int status = ${name}_run(c, y, u, 1, 1);
-    return status ? ${name}_stop(c, u, status) : 0;
-}`;
+      : `int ${name}_step(${name}_controller *__restrict c, const float *y, float *__restrict u) { return ${name}_run(c, y, u, 1, 1); }`;
     return [
-      `static int ${name}_give(${controller}, float *u, int status) {
+      `static int ${name}_give(const ${controller}, float *u, int status) {
     for (int j = 0; j < ${upper}_ACTUATORS; j++) u[j] = c->u[j];
-    return status ? ${name}_stop(c, u, status) : 0;
+    return status;
 }
 int ${name}_prepare(${controller}, float *u) { return ${name}_give(c, u, ${name}_run(c, u, c->u, 1, 0)); }
 int ${name}_finish(${controller}, const float *y, float *u) { return ${name}_give(c, u, ${name}_run(c, y, c->u, 0, 1)); }
@@ -236,7 +234,7 @@ ${[...printer.body(program.afterOverflow), '}'].join('\n')}`,
     ${upper}_WATCH();
     const int status = ${name}_run(c, y, u, 1, 1);
     if (${upper}_RARELY(${upper}_WATCHED(c)) && !status) ${name}_count_overflow(c);
-    return status ? ${name}_stop(c, u, status) : 0;
+    return status;
 }`,
       this.reader(),
       `/* A part of a step, in the plant's units. */
@@ -244,10 +242,9 @@ static int ${name}_part(${controller}, const float *y, float *u, int takes) {
     int32_t stored[${upper}_SENSORS + 1] = {0};
     int status = takes ? ${name}_read(c, y, stored) : 0;
     ${upper}_WATCH();
-    if (!status) status = ${name}_run(c, stored, c->u, !takes, takes);
+    status = status ? ${name}_stop(c, c->u, status) : ${name}_run(c, stored, c->u, !takes, takes);
     c->saturated = ${upper}_WATCHED(c) != 0;
-    if (status) status = ${name}_stop(c, c->u, status);
-    else if (takes && c->saturated) ${name}_count_overflow(c);
+    if (takes && !status && c->saturated) ${name}_count_overflow(c);
 ${scaled.join('\n')}
     return status;
 }`,

@@ -12,16 +12,20 @@ const HELPERS = {
     text: 'MINLOOP_INLINE uint32_t minloop_bits(float value) { const union { float real; uint32_t bits; } it = {value}; return it.bits; }',
   },
   exceeds: {
-    calls: ['bits'],
-    text: `/* Whether |value| > size, or the value is NaN. Without their signs, the bits of floats are in the same order. */
-#define minloop_exceeds(value, size) (minloop_bits(value) << 1 > minloop_bits(size) << 1)`,
+    calls: [],
+    text: `/* Whether |value| > |size|, or the value is NaN. Without their signs, the bits of floats are in the same order. */
+MINLOOP_INLINE int minloop_exceeds(float value, float size) {
+    const union { float real; uint32_t bits; } a = {value}, b = {size};
+    return sizeof(int) == 2 ? (a.bits & 0x7fffffffUL) > (b.bits & 0x7fffffffUL) : a.bits << 1 > b.bits << 1;
+}`,
   },
   outside: {
-    calls: ['bits'],
+    calls: [],
     text: `/* Whether the value is not within its bounds. Where those have zero between them, its bits tell at less cost. */
 MINLOOP_INLINE int minloop_outside(float value, float low, float high) {
+    const union { float real; uint32_t bits; } it = {value}, least = {low}, most = {high};
     if (low > 0.0f || high < 0.0f) return !(value >= low && value <= high);
-    return (int32_t)minloop_bits(value) > (int32_t)(minloop_bits(high) & 0x7fffffffUL) || minloop_bits(value) > (minloop_bits(low) | 0x80000000UL);
+    return (int32_t)it.bits > (int32_t)(most.bits & 0x7fffffffUL) || it.bits > (least.bits | 0x80000000UL);
 }`,
   },
   carry: {
@@ -66,10 +70,15 @@ static int32_t minloop_to_fixed(minloop_controller *c, float value) {
 
 export type CHelper = keyof typeof HELPERS;
 
-const PREAMBLE = `#ifdef __GNUC__
+const PREAMBLE = `#if defined(__AVR__) /* Its compiler does better to load values again at a branch than to keep them. */
 #define MINLOOP_INLINE static inline __attribute__((always_inline, unused))
+#define MINLOOP_RARELY(condition) __extension__({ __asm__ volatile("" ::: "memory"); (condition); })
+#elif defined(__GNUC__)
+#define MINLOOP_INLINE static inline __attribute__((always_inline, unused))
+#define MINLOOP_RARELY(condition) __builtin_expect(!!(condition), 0)
 #else
 #define MINLOOP_INLINE static inline
+#define MINLOOP_RARELY(condition) (condition)
 #endif`;
 
 /** Our own text with its names given the controller's prefix, so that several controllers go into one program. */

@@ -9,8 +9,6 @@ import { floatLiteral } from './c-text.js';
 /** How a file of C writes what the intermediate form names. */
 export interface CDialect {
   readonly names: CNames;
-  /** Whether the compiler is told which branches an ordinary step does not take. */
-  readonly marksRare?: boolean;
   /** The text that reads a field. */
   field(field: Extract<Place, { kind: 'field' }>): string;
   /** The statement that assigns to a field, where that is no plain assignment. */
@@ -67,11 +65,16 @@ export class CPrinter {
   /** The definitions of the lists that it blends, by name. */
   readonly lists = new Map<string, string>();
   private changing = new Set<string>();
+  private fault = (status: string): string => status;
 
   constructor(private readonly dialect: CDialect) {}
 
-  /** The statements as the lines of a function's body. */
-  body(statements: readonly Statement[], indent = '    '): string[] {
+  /**
+   * The statements as the lines of a function's body.
+   * @param fault What the function returns for a status.
+   */
+  body(statements: readonly Statement[], indent = '    ', fault = (status: string): string => status): string[] {
+    this.fault = fault;
     this.changing = changingLocals(statements);
     return this.block(statements, indent);
   }
@@ -110,7 +113,7 @@ export class CPrinter {
 
   private branch({ condition, then, otherwise, isRare }: Extract<Statement, { kind: 'if' }>, indent: string): string[] {
     const test = this.text(condition);
-    const heading = `if (${isRare && this.dialect.marksRare ? `${this.dialect.names.upper}_RARELY(${test})` : test})`;
+    const heading = `if (${isRare ? `${this.dialect.names.upper}_RARELY(${test})` : test})`;
     const [only] = then;
     if (then.length === 1 && otherwise.length === 0 && !['if', 'declare', 'note'].includes(only.kind))
       return folded(`${indent}${heading} ${this.line(only as Exclude<Statement, { kind: 'if' }>)}`, indent);
@@ -140,7 +143,7 @@ export class CPrinter {
       case 'return':
         return `return ${this.text(statement.value)};`;
       case 'fault':
-        return `return ${this.dialect.names.upper}_RT_ERROR_${FAULTS[statement.status]};`;
+        return `return ${this.fault(`${this.dialect.names.upper}_RT_ERROR_${FAULTS[statement.status]}`)};`;
     }
   }
 
@@ -249,12 +252,6 @@ export class CPrinter {
         return [this.call('rounded', `${this.text(a, Rank.product)} * ${this.text(b)}`), Rank.atom];
       case 'select':
         return [`${this.text(a, Rank.or)} ? ${this.text(b, Rank.or)} : ${this.text(c)}`, Rank.select];
-      case 'anyNonzero': {
-        const words = operands.map((value) =>
-          value.type === 'real' ? this.call('bits', this.text(value)) : this.text(value),
-        );
-        return [words.length > 1 ? `(${words.join(' | ')}) != 0` : `${words[0]} != 0`, Rank.comparison];
-      }
       case 'hasBit':
         return [`(${this.text(a)} >> ${this.text(b)} & 1)`, Rank.atom];
       default:

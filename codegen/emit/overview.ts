@@ -21,10 +21,11 @@ export function overviewLines(table: BuiltTable, name: string): string[] {
     settings.servo
       ? `    e = y - y0        u = -L x${direct} + u0 + trim        x+ = F x + K e`
       : `    u = -L x${direct.replace('e', 'y')}        x+ = F x + K y`,
-    `${settings.servo ? 'Pass and apply the full values. ' : ''}The minus sign is included: apply u to the plant as it is.`,
-    feedthrough
-      ? "u depends on the same step's y, so apply it as soon as the step returns."
-      : "u does not depend on the same step's y. Apply it when y is sampled.",
+    `${settings.servo ? 'y and u are full values, and u' : 'u'} has its minus sign. ${
+      feedthrough
+        ? "It depends on the step's own y: apply it as soon as the step returns."
+        : "It does not depend on the step's own y: apply it when y is sampled."
+    }`,
     `The period is ${Number(header.period.toPrecision(7))} s. ${header.steps ? `After ${header.steps} steps ${ending}.` : 'It runs forever.'} Its expected cost is ${cost.toPrecision(6)}.`,
   ];
 }

@@ -1,9 +1,4 @@
 /* ---- Fixed-point arithmetic. What does not fit 32 bits saturates, and is noted. ---- */
-#ifdef __GNUC__
-#define MINLOOP_RARELY(condition) __builtin_expect(!!(condition), 0)
-#else
-#define MINLOOP_RARELY(condition) (condition)
-#endif
 #if defined(__GNUC__) && !defined(MINLOOP_PORTABLE) && defined(__AVR_HAVE_MUL__)
 #include "avr.h"
 #elif defined(__GNUC__) && !defined(MINLOOP_PORTABLE) && defined(__ARM_FEATURE_DSP) && defined(__thumb2__)
