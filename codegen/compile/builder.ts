@@ -117,8 +117,14 @@ export class Declarations {
     return [...this.helpersByName.values()];
   }
 
-  field(name: string, type: ValueType, initial: number, note: string, isPublic = false): Place {
-    if (!this.fieldsByName.has(name)) this.fieldsByName.set(name, { name, type, initial, note, isPublic });
+  field(
+    name: string,
+    type: ValueType,
+    initial: number,
+    note: string,
+    traits: Pick<Field, 'isPublic' | 'isShared'> = {},
+  ): Place {
+    if (!this.fieldsByName.has(name)) this.fieldsByName.set(name, { name, type, initial, note, ...traits });
     return { kind: 'field', type, name };
   }
 

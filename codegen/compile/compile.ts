@@ -79,7 +79,7 @@ export function compileTable(table: Uint8Array, law?: ReferenceLaw): Program {
   }));
   const published = (['interval', 'reads', 'writes'] as const).map((name) => ({
     name,
-    place: declarations.field(name, schedules[0][name].type, schedules[0][name].value, '', true),
+    place: declarations.field(name, schedules[0][name].type, schedules[0][name].value, '', { isPublic: true }),
     varies: schedules.some((schedule) => schedule[name].value !== schedules[0][name].value),
   }));
   const phase = steps.length > 1 && declarations.field('phase', 'small', 0, 'Which step of the cycle is due.');

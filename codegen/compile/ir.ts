@@ -137,6 +137,8 @@ export interface Field {
   readonly initial: number | readonly number[];
   /** Fields in a row may share one. */
   readonly note: string;
+  /** Whether a setter that interrupts a step, or a step that interrupts a setter, relies on the order of its uses. */
+  readonly isShared?: boolean;
   /** Whether programs read it: the prepared step's `interval`, `reads` and `writes`. */
   readonly isPublic?: boolean;
 }

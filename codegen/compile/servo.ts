@@ -27,6 +27,7 @@ import { isZero, type Column, type KeptZeros, type Sums } from './sums.js';
 
 const TRIM_NOTE = "The integrators' share of the output, and what rounding has left over of it.";
 const FLAGS_NOTE = 'Set where a step has more to do than an ordinary one.';
+const SHARED = { isShared: true };
 const SETPOINT_NOTE = 'The setpoint as given, and the one in use less its nominal value.';
 
 /** What the parts of the compiler share. */
@@ -94,9 +95,12 @@ export class ServoCompiler {
     const { declarations, steps, words, type } = setting;
     const [{ setpoints = [], integral = [], integralWindup = [], nextOrder }] = steps;
     this.items = setpoints;
-    if (setpoints.length && !source) this.moved = declarations.field('has_moved', 'small', 1, FLAGS_NOTE);
+    // The first step has nothing to follow if the first setpoints are the nominal values.
+    const hasMoved = setpoints.some(({ sensor }) => servo.setpoints[sensor] !== servo.nominals[sensor]);
+    if (setpoints.length && !source)
+      this.moved = declarations.field('has_moved', 'small', Number(hasMoved), FLAGS_NOTE, SHARED);
     if (steps.some((step) => step.antiWindup ?? step.integralWindup))
-      this.limited = declarations.field('is_limited', 'small', 0, FLAGS_NOTE);
+      this.limited = declarations.field('is_limited', 'small', 0, FLAGS_NOTE, SHARED);
     const moves = (vector: Vector | undefined, k: number): boolean => !!vector && !isConstant(vector.entries[k], 0);
     const isTrimmed = (j: number): boolean =>
       [integral.at(j), integralWindup.at(j)].some((row) => row && !isZero(row)) ||
@@ -128,7 +132,13 @@ export class ServoCompiler {
   /** Where a sensor's setpoint is kept, as stored. */
   setpointOf(sensor: number): Place {
     const { declarations, words, type } = this.setting;
-    return declarations.field(`setpoint_${words.sensors[sensor]}`, type, this.servo.setpoints[sensor], SETPOINT_NOTE);
+    return declarations.field(
+      `setpoint_${words.sensors[sensor]}`,
+      type,
+      this.servo.setpoints[sensor],
+      SETPOINT_NOTE,
+      SHARED,
+    );
   }
 
   /** Where an actuator's nominal value is kept, if a setter moves it. */
@@ -341,7 +351,7 @@ export class ServoCompiler {
       const setpoint = body.keep('setpoint', given.setpoints.get(k) ?? this.setpointOf(k));
       const fromNominal = subtract(setpoint, constant(type, this.servo.nominals[k]));
       const move = body.keep('move', declarations.wrapped(fromNominal, turn));
-      const last = declarations.field(`move_${word}`, type, 0, SETPOINT_NOTE);
+      const last = declarations.field(`move_${word}`, type, 0, SETPOINT_NOTE, { isShared: !this.source });
       const isThere = this.source?.isThere;
       const change = body.declare('change', subtract(move, isThere ? select(isThere, move, last) : last));
       if (item.trims)

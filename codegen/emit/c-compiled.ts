@@ -109,9 +109,9 @@ class CompiledC {
         this.program.fields.filter(({ type, isPublic }) => !isPublic && (type === 'small') === isFlag),
       ),
     ];
-    const members = fields.map(({ name: field, type, initial, note }, k) => {
+    const members = fields.map(({ name: field, type, initial, note, isShared }, k) => {
       const sharesWith = (other?: Field): boolean => other?.note === note && other.type === type;
-      const opening = sharesWith(fields[k - 1]) ? ' ' : `    ${C_TYPES[type]} `;
+      const opening = sharesWith(fields[k - 1]) ? ' ' : `    ${isShared ? 'volatile ' : ''}${C_TYPES[type]} `;
       const closing = sharesWith(fields.at(k + 1)) ? ',' : `; /* ${note} */\n`;
       return `${opening}${field}${typeof initial === 'number' ? '' : `[${initial.length}]`}${closing}`;
     });
@@ -233,7 +233,7 @@ ${[...printer.body(program.afterOverflow), '}'].join('\n')}`,
       `int ${name}_step_fixed(${name}_controller *__restrict c, const int32_t *y, int32_t *__restrict u) {
     ${upper}_WATCH();
     const int status = ${name}_run(c, y, u, 1, 1);
-    if (${upper}_RARELY(${upper}_WATCHED(c)) && !status) ${name}_count_overflow(c);
+    if (${upper}_RARELY(${upper}_WATCHED(c)${printer.used.has('to_fixed') ? ' || c->saturated' : ''}) && !status) ${name}_count_overflow(c);
     return status;
 }`,
       this.reader(),
@@ -243,7 +243,7 @@ static int ${name}_part(${controller}, const float *y, float *u, int takes) {
     int status = takes ? ${name}_read(c, y, stored) : 0;
     ${upper}_WATCH();
     status = status ? ${name}_stop(c, c->u, status) : ${name}_run(c, stored, c->u, !takes, takes);
-    c->saturated = ${upper}_WATCHED(c) != 0;
+    if (${upper}_WATCHED(c)) c->saturated = 1;
     if (takes && !status && c->saturated) ${name}_count_overflow(c);
 ${scaled.join('\n')}
     return status;

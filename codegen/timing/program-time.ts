@@ -93,8 +93,6 @@ function workOf({ operation, type, operands }: Extract<Expression, { kind: 'oper
     case 'equal':
     case 'unequal':
       return [operands[0].type === 'real' ? 'realCompare' : 'compare'];
-    case 'anyNonzero':
-      return operands.map(() => 'compare');
     case 'outside': {
       const [, low, high] = operands as Constant[];
       if (low.type === 'real' && (low.value > 0 || high.value < 0)) return ['realCompare', 'realCompare', 'branch'];

@@ -4,7 +4,7 @@
  */
 static volatile uint8_t minloop_flag;
 #define MINLOOP_WATCH() const uint8_t outer_flag = minloop_swap_flag(0)
-#define MINLOOP_WATCHED(c) (minloop_swap_flag(outer_flag) | (c)->saturated)
+#define MINLOOP_WATCHED(c) minloop_swap_flag(outer_flag)
 
 MINLOOP_INLINE uint8_t minloop_swap_flag(uint8_t next) {
     const uint8_t last = minloop_flag;

@@ -51,7 +51,7 @@ MINLOOP_INLINE int32_t minloop_carry_fixed(minloop_controller *c, int32_t sum, i
 
 /* A part of a step lies between these. The second says whether anything saturated. */
 #define MINLOOP_WATCH() __asm__ volatile("msr APSR_nzcvq, %0" : : "r"(0) : "cc")
-#define MINLOOP_WATCHED(c) (minloop_flags() & 0x08000000UL || (c)->saturated)
+#define MINLOOP_WATCHED(c) (minloop_flags() & 0x08000000UL)
 
 MINLOOP_INLINE uint32_t minloop_flags(void) {
     uint32_t flags;

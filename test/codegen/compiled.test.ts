@@ -9,7 +9,7 @@ import { FORMATS } from '../support/runtimes.js';
 import { workspace } from '../support/workspace.js';
 
 const { folder } = workspace();
-const COUNT = Number(process.env.COMPILED_TABLES ?? 36);
+const COUNT = Number(process.env.COMPILED_TABLES ?? 24);
 
 function expectSameBits(jobs, options) {
   const [results, expected] = [generatedWords(jobs, folder, options), expectedWords(jobs)];

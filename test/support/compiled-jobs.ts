@@ -91,7 +91,8 @@ int main(void) {
   let output;
   if (chip) output = runOnChip({ chip, format: 'f32', source, flags: [...strict, ...flags] });
   else {
-    const checks = '-std=c99 -O0 -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all';
+    const checks =
+      '-std=c99 -O0 -Dalways_inline=unused -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all';
     execFileSync('gcc', [...checks.split(' '), ...strict, ...flags, source, '-o', join(folder, 'jobs')]);
     output = execFileSync(join(folder, 'jobs'), { env: { ...process.env, ASAN_OPTIONS: 'detect_leaks=0' } });
   }
