@@ -347,11 +347,6 @@ export abstract class ScriptPrinter {
         return [`${signs.not}${this.text(a, Rank.atom)}`, Rank.not];
       case 'hasBit':
         return [`((${this.text(a)} >> ${this.text(b)}) & 1)`, Rank.atom];
-      case 'anyNonzero':
-        return [
-          operands.map((value) => `${this.text(value, Rank.sum)} ${signs.unequal} 0`).join(` ${signs.or} `),
-          Rank.or,
-        ];
       default:
         return this.special(operation, operands);
     }
