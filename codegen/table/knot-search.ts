@@ -8,8 +8,8 @@ const NEAR_ENOUGH = { loss: 0.85, bytes: 0.98 };
 
 /** The check is of the loop as linearised along the path. A table that strays enough to lose more than this is not trusted to it. */
 const MOST_LOSS = 1;
-/** A first guess at the bytes of a table that are not its steps. */
-const USUAL_SECTIONS = 400;
+/** The fewest bytes of a table that are not its steps. The first attempt errs on the large side, where the loop is sound. */
+const LEAST_SECTIONS = 100;
 
 /** Makes the tables of a trajectory, with the knots that spend a given loss or given bytes. */
 export class KnotSearch {
@@ -45,17 +45,17 @@ export class KnotSearch {
   /** Tables that lose the least in `maxBytes`, or come as near to that size as they can. */
   withinBytes(maxBytes: number): Packed[] {
     const tables: Packed[] = [];
-    for (let attempt = 0, aim = maxBytes - USUAL_SECTIONS; attempt < MAX_ATTEMPTS; attempt++) {
+    for (let attempt = 0, aim = maxBytes - LEAST_SECTIONS; attempt < MAX_ATTEMPTS; attempt++) {
       const knots = this.knotsWhere(({ bytes }) => bytes > aim).failing;
       const table = this.tableWith(knots);
-      if (!table || table.loss > MOST_LOSS) break;
+      if (!table) break;
       const { length } = table.bytes;
       const isKnown = tables.some(({ bytes }) => bytes.length === length);
       tables.push(table);
       if (length <= maxBytes ? isKnown || length >= NEAR_ENOUGH.bytes * maxBytes : knots.bytes > aim) break;
       aim = knots.bytes + maxBytes - length - (length > maxBytes ? 1 : 0.005 * maxBytes);
     }
-    return tables;
+    return tables.filter(({ loss }) => loss <= MOST_LOSS);
   }
 
   private tableWith(knots: Knots): Packed | undefined {

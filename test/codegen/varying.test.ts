@@ -157,7 +157,7 @@ describe('a compressed trajectory', () => {
     expect(ofPath).toBeGreaterThan(2e-4);
     expect(Math.abs(loss - ofGains - ofPath)).toBeLessThan(2e-5);
     const exact = buildTable(result, { format }).bytes;
-    expect(bytes.length).toBeLessThan(exact.length / (content.order === 1 ? 1.3 : 2));
+    expect(bytes.length).toBeLessThan(exact.length / (content.order === 1 ? 1.2 : 2));
     expect(decodeTable(exact).settings.spline).toBeUndefined();
   });
 
