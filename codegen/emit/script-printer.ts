@@ -179,7 +179,7 @@ export abstract class ScriptPrinter {
 
   private branch({ condition, then, otherwise }: Of<'if'>, isChained = false): string[] {
     const { branch, indent, comment } = this.syntax;
-    if (!isChained && this.isAlwaysTrue(condition)) return this.block(then);
+    if (this.isAlwaysTrue(condition)) return this.block(then);
     const within = (statements: readonly Statement[]): string[] => {
       const lines = this.block(statements);
       const isEmpty = branch.end.length === 0 && lines.every((line) => line.startsWith(comment));
@@ -188,7 +188,8 @@ export abstract class ScriptPrinter {
     const heading = (isChained ? branch.elseIf : branch.if)(this.text(condition));
     const body = within(then);
     const [next] = otherwise;
-    if (otherwise.length === 1 && next.kind === 'if') return [heading, ...body, ...this.branch(next, true)];
+    if (otherwise.length === 1 && next.kind === 'if' && !this.isAlwaysTrue(next.condition))
+      return [heading, ...body, ...this.branch(next, true)];
     if (otherwise.length) return [heading, ...body, branch.else, ...within(otherwise), ...branch.end];
     const isShort = !isChained && body.length === 1 && heading.endsWith(' {') && heading.length + body[0].length < 110;
     return isShort ? [heading.slice(0, -1) + body[0].slice(indent.length)] : [heading, ...body, ...branch.end];
