@@ -24,7 +24,12 @@ export interface ScriptSyntax {
   /** What no local may be called. */
   readonly reserved: ReadonlySet<string>;
   /** The lines round the blocks of a condition. */
-  readonly branch: { if(test: string): string; elseIf(test: string): string; else: string; end: readonly string[] };
+  readonly branch: {
+    if: (test: string) => string;
+    elseIf: (test: string) => string;
+    else: string;
+    end: readonly string[];
+  };
 }
 
 const ARITHMETIC: Partial<Record<Operation, Ranked>> = {
