@@ -10,6 +10,7 @@ import type { Program, Statement } from './ir.js';
 import { channelWords } from './names.js';
 import { plausibility } from './plausible.js';
 import { readCycle, type RawSetpoint, type RawStep } from './raw-steps.js';
+import { ScheduleCompiler, scheduleObstacle } from './schedule.js';
 import { ServoCompiler, type Setting } from './servo.js';
 import { Setters, type ReferenceLaw } from './setters.js';
 import { StepCompiler } from './step.js';
@@ -22,13 +23,17 @@ const MAX_COEFFICIENTS = 2000;
 
 /** The steps that would be compiled, or why there are none. */
 function cycleOf(table: Uint8Array, { settings }: Loop): RawStep[] | string {
-  if (settings.schedule) return 'it has a schedule';
   const steps = readCycle(table, settings, MAX_STEPS);
   if (!steps) return `it is not one endless cycle of at most ${MAX_STEPS} steps`;
+  const obstacle = settings.schedule && scheduleObstacle(steps, settings.schedule);
+  if (obstacle) return obstacle;
   const vectors = steps.flatMap((step) =>
     [step.ofState, step.ofReadings, step.blocks?.rows, step.columns].flatMap((list) => list ?? []),
   );
-  if (vectors.reduce((count, { entries }) => count + entries.length, 0) > MAX_COEFFICIENTS)
+  if (
+    vectors.reduce((count, { entries }) => count + entries.length, 0) >
+    MAX_COEFFICIENTS * (settings.schedule?.points ?? 1)
+  )
     return `it has over ${MAX_COEFFICIENTS} coefficients`;
   const isSteady = steps.length === 1;
   if (steps.some((step) => step.nominals ?? (!isSteady && (step.setpoints ?? step.integral ?? step.integralWindup))))
@@ -65,12 +70,17 @@ export function compileTable(table: Uint8Array, law?: ReferenceLaw): Program {
   const wiring = readWiring(table);
   const type = format === 'f32' ? 'real' : 'fixed';
   const declarations = new Declarations();
-  const initialState = range(header.maxOrder).map((i) => settings.initialState.at(i) ?? 0);
+  // A schedule's first step gives the state its initial value, of which the outputs then see nothing.
+  const initialState = range(header.maxOrder).map((i) => (settings.schedule ? 0 : (settings.initialState.at(i) ?? 0)));
   const state = declarations.array('x', type, initialState, "The compensator's state.");
   const setting: Setting = { type, settings, steps, words: channelWords(wiring), declarations, state };
   const guide = settings.guide && new GuideCompiler(setting, settings.guide);
-  const servo = settings.servo && new ServoCompiler(setting, settings.servo, guide, !guide && !!law?.feeds.length);
-  const compiler = new StepCompiler(setting, servo, guide);
+  const schedule =
+    settings.schedule && settings.servo && new ScheduleCompiler(setting, settings.schedule, settings.servo);
+  const blended = schedule ? { ...setting, steps: [schedule.step] } : setting;
+  const isFed = !guide && !!law?.feeds.length;
+  const servo = settings.servo && new ServoCompiler(blended, settings.servo, guide, isFed, schedule);
+  const compiler = new StepCompiler(blended, servo, guide, schedule);
 
   const schedules = steps.map(({ interval, reads, writes }) => ({
     interval: real(interval),
@@ -80,7 +90,7 @@ export function compileTable(table: Uint8Array, law?: ReferenceLaw): Program {
   const published = (['interval', 'reads', 'writes'] as const).map((name) => ({
     name,
     place: declarations.field(name, schedules[0][name].type, schedules[0][name].value, '', { isPublic: true }),
-    varies: schedules.some((schedule) => schedule[name].value !== schedules[0][name].value),
+    varies: schedules.some((other) => other[name].value !== schedules[0][name].value),
   }));
   const phase = steps.length > 1 && declarations.field('phase', 'small', 0, 'Which step of the cycle is due.');
   const inEachPhase = (body: Body, write: (sums: Sums, i: number) => void, i = 0): void => {
@@ -101,12 +111,12 @@ export function compileTable(table: Uint8Array, law?: ReferenceLaw): Program {
     }
     inEachPhase(body, (sums, i) => {
       for (const { name, place, varies } of published) if (varies) body.assign(place, schedules[i][name]);
-      compiler.prepare(sums, steps[i]);
+      compiler.prepare(sums, blended.steps[i]);
     });
   });
   const finish = Body.of((body) =>
     inEachPhase(body, (sums, i) => {
-      compiler.finish(sums, steps[i]);
+      compiler.finish(sums, blended.steps[i]);
       if (phase) body.assign(phase, small((i + 1) % steps.length));
     }),
   );
@@ -117,7 +127,11 @@ export function compileTable(table: Uint8Array, law?: ReferenceLaw): Program {
   const plausible = { real: checks('real'), fixed: type === 'fixed' ? checks('fixed') : [] };
   const settable = [...new Set(steps[0].setpoints?.map(({ sensor }) => sensor))];
   const writer = new Setters(loop, declarations, setting.words);
-  const setters = guide ? writer.guided(guide) : servo && settable.length ? writer.plain(settable, servo, law) : [];
+  const setters = guide
+    ? writer.guided(guide, servo?.watched)
+    : servo && settable.length
+      ? writer.plain(settable, servo, law)
+      : [];
   // The offsets may be what saturated, and the table counts that at every step.
   const afterOverflow = Body.of((body) => type === 'fixed' && servo?.moved && body.assign(servo.moved, small(1)));
   const parts = { prepare, finish, afterOverflow, plausible, setters };

@@ -23,6 +23,7 @@ import {
 import type { Expression, Local, Place, ValueType } from './ir.js';
 import type { ChannelWords } from './names.js';
 import type { RawSetpoint, RawStep, Vector } from './raw-steps.js';
+import type { ScheduleCompiler } from './schedule.js';
 import { isZero, type Column, type KeptZeros, type Sums } from './sums.js';
 
 const TRIM_NOTE = "The integrators' share of the output, and what rounding has left over of it.";
@@ -40,7 +41,7 @@ export interface Setting {
   readonly state: readonly Place[];
 }
 
-/** What a guide or a schedule does to the servo's offsets and setpoints, at every step. */
+/** What a guide does to the servo's offsets and setpoints, at every step. */
 export interface SetpointSource {
   /** Whether it adds to the actuators' offsets. */
   readonly feeds: boolean;
@@ -76,6 +77,8 @@ export function limitOutput(
 export class ServoCompiler {
   /** Set when a setpoint has changed. With a source, the setpoints are followed at every step instead. */
   readonly moved?: Place;
+  /** The setpoint whose changes a schedule's turns follow. A source keeps it up to date. */
+  readonly watched?: { readonly sensor: number; readonly place: Place };
   /** Set in a step in which a limit cuts an output. It is undefined if nothing depends on that. */
   private readonly limited?: Place;
   /** For each actuator: a truth, once its trim has gained a term in this step, that a term of zero would change nothing. */
@@ -91,16 +94,19 @@ export class ServoCompiler {
     private readonly servo: ServoSettings,
     private readonly source?: SetpointSource,
     private readonly isFed = false,
+    private readonly schedule?: ScheduleCompiler,
   ) {
     const { declarations, steps, words, type } = setting;
     const [{ setpoints = [], integral = [], integralWindup = [], nextOrder }] = steps;
     this.items = setpoints;
     // The first step has nothing to follow if the first setpoints are the nominal values.
-    const hasMoved = setpoints.some(({ sensor }) => servo.setpoints[sensor] !== servo.nominals[sensor]);
-    if (setpoints.length && !source)
+    const hasMoved = !!schedule || setpoints.some(({ sensor }) => servo.setpoints[sensor] !== servo.nominals[sensor]);
+    if ((schedule ? !schedule.alwaysMoves : setpoints.length) && !source)
       this.moved = declarations.field('has_moved', 'small', Number(hasMoved), FLAGS_NOTE, SHARED);
     if (steps.some((step) => step.antiWindup ?? step.integralWindup))
       this.limited = declarations.field('is_limited', 'small', 0, FLAGS_NOTE, SHARED);
+    const target = schedule?.takesTurns ? schedule.settings.target : undefined;
+    if (target !== undefined) this.watched = { sensor: target, place: this.setpointOf(target) };
     const moves = (vector: Vector | undefined, k: number): boolean => !!vector && !isConstant(vector.entries[k], 0);
     const isTrimmed = (j: number): boolean =>
       [integral.at(j), integralWindup.at(j)].some((row) => row && !isZero(row)) ||
@@ -124,7 +130,7 @@ export class ServoCompiler {
             setpoints.some(({ actuators }) => moves(actuators, j) || (j === 0 && nextOrder === 0));
       // Adding 0 makes a -0 into 0, as the servo's last sum does.
       const first = (j >= 0 && startsSafe ? setting.settings.safe[j] : servo.nominals[channel]) + 0;
-      if (!varies) return constant(type, first);
+      if (!varies && (!schedule || isConstant(schedule.intercepts[channel], 0))) return constant(type, first);
       return declarations.field(`${j < 0 ? 'y' : 'u'}0_${word}`, type, first, 'The point of rest at the setpoints.');
     });
   }
@@ -151,6 +157,15 @@ export class ServoCompiler {
   /** What the compensator reads: the reading less its offset, by the shortest way round. */
   errorOf(sensor: number, reading: Expression): Expression {
     return this.setting.declarations.wrapped(subtract(reading, this.offsets[sensor]), this.servo.wraps[sensor]);
+  }
+
+  /** Takes the plant to be at rest with this error, as if that had been the last move of the sensor's setpoint. */
+  startAt(body: Body, sensor: number, error: Expression): void {
+    if (this.items.some((item) => item.sensor === sensor)) body.assign(this.lastMoveOf(sensor), error);
+  }
+
+  forgetExcesses({ body, zero }: Sums, { writes }: RawStep): void {
+    if (this.limited) for (const j of writes) body.assign(this.excessOf(j), zero);
   }
 
   /** Writes an output from the compensator's sum, and keeps what the limits take off it. */
@@ -209,6 +224,11 @@ export class ServoCompiler {
         settle,
       );
     if (!jumpsTrims) this.whenMoved(sums, step, errors);
+  }
+
+  private lastMoveOf(sensor: number): Place {
+    const { declarations, words, type } = this.setting;
+    return declarations.field(`move_${words.sensors[sensor]}`, type, 0, SETPOINT_NOTE, { isShared: !this.source });
   }
 
   private restOf(actuator: number): Place {
@@ -313,15 +333,23 @@ export class ServoCompiler {
 
   private whenMoved(sums: Sums, step: RawStep, errors: readonly Expression[]): void {
     const { body } = sums;
-    const { moved, source } = this;
-    if (source && step.setpoints) {
-      this.followSetpoints(sums, step, errors, source.step(body));
-      source.end(body);
-    } else if (moved)
+    const { moved, source, schedule, watched } = this;
+    const given =
+      source && step.setpoints ? source.step(body) : { setpoints: new Map<number, Expression>(), feeds: [] };
+    const aim = (): void => schedule?.aim(body, (k) => given.setpoints.get(k) ?? this.setpointOf(k), moved);
+    const follow = (): void => {
+      if (!schedule?.takesTurns) aim();
+      this.followSetpoints(sums, step, errors, given);
+    };
+    if (watched) body.assign(watched.place, given.setpoints.get(watched.sensor) ?? watched.place);
+    if (schedule?.takesTurns) aim();
+    if (moved)
       body.rarely(moved, () => {
         body.assign(moved, small(0));
-        this.followSetpoints(sums, step, errors, { setpoints: new Map(), feeds: [] });
+        follow();
       });
+    else if (schedule || (source && step.setpoints)) follow();
+    if (step.setpoints) source?.end(body);
   }
 
   private followSetpoints(
@@ -337,7 +365,9 @@ export class ServoCompiler {
       const nominal =
         this.isFed && channel >= l ? this.nominalOf(channel - l) : constant(type, this.servo.nominals[channel] + 0);
       const feed = channel >= l && given.feeds.at(channel - l);
-      return feed ? body.keep('fed', add(nominal, feed)) : nominal;
+      const fed = feed ? body.keep('fed', add(nominal, feed)) : nominal;
+      const intercept = this.schedule?.intercepts[channel];
+      return intercept && !isConstant(intercept, 0) ? add(fed, intercept) : fed;
     });
     const gain = (first: number, column: Column, kept: KeptZeros): void => {
       for (const [i, terms] of sums.termsOfColumns([column], column.vector.entries.length, kept).entries())
@@ -351,7 +381,7 @@ export class ServoCompiler {
       const setpoint = body.keep('setpoint', given.setpoints.get(k) ?? this.setpointOf(k));
       const fromNominal = subtract(setpoint, constant(type, this.servo.nominals[k]));
       const move = body.keep('move', declarations.wrapped(fromNominal, turn));
-      const last = declarations.field(`move_${word}`, type, 0, SETPOINT_NOTE, { isShared: !this.source });
+      const last = this.lastMoveOf(k);
       const isThere = this.source?.isThere;
       const change = body.declare('change', subtract(move, isThere ? select(isThere, move, last) : last));
       if (item.trims)

@@ -125,8 +125,8 @@ export class Setters {
     return [setSetpoint, setReference];
   }
 
-  /** For a table whose guide is compiled. */
-  guided(compiler: GuideCompiler): Procedure[] {
+  /** For a table whose guide is compiled. A schedule may have `watched` one sensor's setpoint, as stored. */
+  guided(compiler: GuideCompiler, watched?: { sensor: number; place: Place }): Procedure[] {
     const { channels, coast } = compiler.guide;
     const sensors = [...new Set(channels.map(({ sensor }) => sensor))];
     const period = real(this.loop.header.period);
@@ -136,6 +136,7 @@ export class Setters {
         body.if(this.isUnfit(k, value), () => body.return(small(0)));
         body.assign(compiler.references[i].given, divide(toReal(this.stored(k, value)), real(channels[i].scale)));
         body.assign(compiler.references[i].coasting, real(0));
+        if (watched?.sensor === k) body.assign(watched.place, this.stored(k, value));
         body.return(small(1));
       }),
     );

@@ -1,9 +1,10 @@
 // The compensator's own part of a step: its outputs, and the update of its state.
 import { range } from '../../src/numerics/linalg/blocks.js';
-import { add, isConstant } from './expressions.js';
+import { add, constant, isConstant } from './expressions.js';
 import type { GuideCompiler } from './guide.js';
 import type { Expression } from './ir.js';
 import type { RawStep } from './raw-steps.js';
+import type { ScheduleCompiler } from './schedule.js';
 import { limitOutput, type ServoCompiler, type Setting } from './servo.js';
 import type { KeptZeros, Sums } from './sums.js';
 
@@ -16,6 +17,7 @@ export class StepCompiler {
     private readonly setting: Setting,
     private readonly servo?: ServoCompiler,
     private readonly guide?: GuideCompiler,
+    private readonly schedule?: ScheduleCompiler,
   ) {
     const { steps, settings } = setting;
     const onlyGains = steps.every(({ blocks }) => blocks) && !settings.initialState.some((x) => Object.is(x, -0));
@@ -27,12 +29,29 @@ export class StepCompiler {
   }
 
   finish(sums: Sums, step: RawStep): void {
+    const { body } = sums;
+    const { schedule, servo } = this;
+    if (servo) schedule?.read(body, (sensor) => servo.setpointOf(sensor));
     const errors = this.errors(sums, step);
     const read = step.reads.map((k) => errors[k]);
     if (step.ofReadings) this.outputs(sums, step, read);
-    if (step.blocks) this.blockUpdate(sums, step, step.blocks, read);
-    else this.canonicalUpdate(sums, step, read);
-    this.servo?.advance(sums, step, errors);
+    const update = (): void =>
+      step.blocks ? this.blockUpdate(sums, step, step.blocks, read) : this.canonicalUpdate(sums, step, read);
+    schedule?.afterOutputs(body);
+    if (schedule) body.rarely(schedule.isFirst, () => this.firstUpdate(sums, step), update);
+    else update();
+    servo?.advance(sums, step, errors);
+    schedule?.end(body);
+  }
+
+  /** In a schedule's first step no gain acts, so that only the pivots move the initial state. */
+  private firstUpdate(sums: Sums, step: RawStep): void {
+    const { state, settings } = this.setting;
+    for (let i = 0; i < step.nextOrder; i++) {
+      const value = settings.initialState.at(step.blocks ? i : step.places[i]);
+      if (value) sums.body.assign(state[i], constant(sums.type, value));
+    }
+    this.servo?.forgetExcesses(sums, step);
   }
 
   /** For each sensor: what the compensator reads, or zero. */
@@ -53,6 +72,14 @@ export class StepCompiler {
         },
         () => errors.forEach((error, k) => body.assign(error, errorOf(k))),
       );
+    else if (this.schedule)
+      body.rarely(this.schedule.isFirst, () => {
+        body.note('The first step only reads: the plant is taken to be at rest there.');
+        for (const [k, error] of errors) {
+          servo?.startAt(body, k, error);
+          body.assign(error, zero);
+        }
+      });
     return sensors.map((_, k) => errors.get(k) ?? zero);
   }
 

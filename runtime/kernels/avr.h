@@ -55,6 +55,7 @@ MINLOOP_ROUTINE minloop_plus_fraction(int32_t sum, int32_t term, int32_t *rest, 
 }
 
 #if MINLOOP_BITS == 16
+typedef int16_t minloop_coefficient;
 /* The product's upper 32 bits gather in r26, r27, r30 and r31: the value's lower half first, with the rounding. */
 MINLOOP_ROUTINE minloop_plus_product(int32_t sum, int32_t value, int16_t coefficient) {
     MINLOOP_RETURN("mul r16, r18 \n mov r31, r1 \n mulsu r17, r18 \n sbc r27, r27 \n clr r18 \n"
@@ -67,6 +68,7 @@ MINLOOP_ROUTINE minloop_plus_product(int32_t sum, int32_t value, int16_t coeffic
                    "clr r1 \n add r22, r26 \n adc r23, r27 \n adc r24, r30 \n adc r25, r31 \n");
 }
 #else
+typedef int32_t minloop_coefficient;
 static __attribute__((noinline, unused)) int32_t minloop_plus_product(int32_t sum, int32_t value, int32_t coefficient) {
     const union {
         int64_t whole;
@@ -79,8 +81,8 @@ static __attribute__((noinline, unused)) int32_t minloop_plus_product(int32_t su
 
 #define minloop_add(c, a, b) minloop_plus(a, b)
 #define minloop_subtract(c, a, b) minloop_minus(a, b)
-#define minloop_product(coefficient, value) minloop_plus_product(0, value, coefficient)
-#define minloop_add_product(c, sum, coefficient, value) minloop_plus_product(sum, value, coefficient)
-#define minloop_add_small_product(sum, coefficient, value) minloop_plus_product(sum, value, coefficient)
+#define minloop_product(coefficient, value) minloop_plus_product(0, value, (minloop_coefficient)(coefficient))
+#define minloop_add_product(c, sum, coefficient, value) minloop_plus_product(sum, value, (minloop_coefficient)(coefficient))
+#define minloop_add_small_product(sum, coefficient, value) minloop_plus_product(sum, value, (minloop_coefficient)(coefficient))
 #define minloop_shift(c, value, bits) ((bits) < 0 ? minloop_shift_right(value, (uint8_t)-(bits)) : minloop_shift_left(value, (uint8_t)(bits)))
 #define minloop_carry_fixed(c, sum, rest, term, bits) minloop_plus_fraction(sum, term, rest, bits)

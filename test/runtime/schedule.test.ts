@@ -2,64 +2,16 @@ import { describe, expect, it } from 'vitest';
 import { decodeTable } from '../../codegen/index.js';
 import { encodeTable } from '../../codegen/table/encode.js';
 import { Loop, Status } from '../../runtime/index.js';
-import { range } from '../../src/numerics/linalg/blocks.js';
-import { fromRows, generate, scale, zeros } from '../../src/numerics/linalg/matrix.js';
-import { Random } from '../../src/numerics/linalg/random.js';
-import { normals, seeds } from '../support/random.js';
-import { guidedJob, mutated } from '../support/random-tables.js';
+import { fromRows, zeros } from '../../src/numerics/linalg/matrix.js';
+import { seeds } from '../support/random.js';
+import { mutated } from '../support/random-tables.js';
 import { compileC, FORMATS, runInTypeScript, runJobsOnChip, verdictOf } from '../support/runtimes.js';
+import { scheduledJob } from '../support/scheduled-tables.js';
 import { blocksOf, resealed } from '../support/tables.js';
 import { workspace } from '../support/workspace.js';
 
 const { path } = workspace();
 const FLAGS = ['-DMINLOOP_SCHEDULE', '-DMINLOOP_GUIDE', '-DCOMMANDS'];
-
-/** A random job whose one step has a schedule. Every other one has a guide too. */
-function scheduledJob(seed, format) {
-  const job = guidedJob(seed, format);
-  const content = decodeTable(job.table);
-  const { servo, guide } = content.settings;
-  const random = new Random(seed, 4);
-  const [order, points, stride] = [random.integer(0, 4), random.integer(2, 4), random.integer(1, 4)];
-  const stored = (value) => (format === 'f32' ? value : Math.round(value * 2 ** (seed % 7 ? 20 : 28)));
-  const rising = () => range(points).map((k) => stored((k + 0.9 * random.uniform() - points / 2) * 0.8));
-  const target = [undefined, 0, 1, 2][random.integer(0, 3)];
-  const shared = {
-    points: rising(),
-    targetPoints: target === undefined ? undefined : rising(),
-    turns: range(60).map(() => (stride > 1 && !random.integer(0, 9) ? 255 : random.integer(0, stride - 1))),
-  };
-  const [hasD, hasBlocks, hasAntiWindup, hasIntegral] = range(4).map(() => random.integer(0, 1));
-  const pivots = range(3, order).map((place) => random.integer(0, place));
-  const blockSize = random.integer(1, order || 1);
-  const vector = (length) => normals(random, length).map((value) => 0.1 * value);
-  const small = (rows, cols) => scale(random.normalMatrix(rows, cols), 0.2);
-  const step = () => ({
-    L: small(3, order),
-    C: small(order, 3),
-    ...(hasD && { D: small(3, 3) }),
-    ...(hasBlocks ? { blockSize, E: generate(order, order, () => 0.1 * random.normal()) } : { pivots }),
-    reads: range(3),
-    writes: range(3),
-    duration: 0.01,
-    servo: {
-      antiWindup: hasAntiWindup ? range(3).map(() => vector(order)) : undefined,
-      setpoints: [{ sensor: seed % 3, vectors: [order, 3, 3].map(vector) }],
-      turning: servo.carries ? [{ sensor: (seed + 1) % 3, vectors: [order, 3, 3, 3].map(vector) }] : undefined,
-      integral: hasIntegral ? range(3).map(() => vector(3).map((value) => 0.01 * value)) : undefined,
-    },
-    blend: { ...shared, intercepts: vector(6).map(stored) },
-  });
-  const settings = {
-    ...content.settings,
-    initialState: normals(random, order).map(stored),
-    guide: seed % 2 ? guide : undefined,
-    schedule: { sensor: random.integer(0, 2), target, points, stride, values: stride === 1 ? 6 : 110 },
-  };
-  const variants = range(points).map(() => [{ runs: seed % 5 ? 0 : 7, steps: [step()] }]);
-  const rows = job.rows.map((row) => (settings.guide || row[3] < 4 ? row : row.with(3, 0)));
-  return { ...job, rows, table: encodeTable({ ...content, settings, variants }), kind: seed % 3 };
-}
 
 /** u = gain (y - setpoint) + intercept, with a gain of 1, 3 and -2 and an intercept of 10, 20 and 50 at y = -1, 0 and 2. */
 function proportionalTable(format, { target, stride = 1, turn = 0 }) {

@@ -51,6 +51,11 @@ static __attribute__((noinline)) void job${k}(void) {
 `;
 }
 
+/** As flags, these warnings would apply to the chip's other files too. */
+const CHIP = `#include "chip.h"
+#pragma GCC diagnostic error "-Wconversion"
+#pragma GCC diagnostic error "-Wpedantic"`;
+
 const HOST = `#include <stdint.h>
 #include <stdio.h>
 #define CHIP_FLASH
@@ -76,7 +81,7 @@ export function generatedWords(jobs, folder, { chip, flags = [], interpreted } =
   const source = join(folder, 'jobs.c');
   writeFileSync(
     source,
-    `${chip ? '#include "chip.h"' : HOST}
+    `${chip ? CHIP : HOST}
 typedef union { uint32_t bits; int32_t whole; float real; } word;
 ${jobs.map((job, k) => jobText(job, k, files[k].get(`t${k}.h`))).join('')}
 int main(void) {
@@ -89,7 +94,7 @@ int main(void) {
   );
   const strict = `-pedantic -fno-strict-aliasing ${interpreted ? '' : '-Wconversion'}`.trim().split(' ');
   let output;
-  if (chip) output = runOnChip({ chip, format: 'f32', source, flags: [...strict, ...flags] });
+  if (chip) output = runOnChip({ chip, format: 'f32', source, flags: ['-fno-strict-aliasing', ...flags] });
   else {
     const checks =
       '-std=c99 -O0 -Dalways_inline=unused -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all';

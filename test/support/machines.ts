@@ -22,7 +22,10 @@ function inC(formula) {
   return text;
 }
 
-function source({ parameters, plant, inputs, outputs, sampling }, { state, input, otherPlant }) {
+function source(
+  { parameters, plant, inputs, outputs, sampling },
+  { state, input, otherPlant = {}, stairs = [], tread = 1 },
+) {
   const states = Object.keys(plant.equations);
   const lines = (entries) => entries.map(([name, value]) => `const double v_${name} = ${value};`).join('\n');
   const lag = ({ delay = 0 }) => Math.round((SUBSTEPS * delay) / sampling.period);
@@ -64,6 +67,7 @@ int main(int count, char **words) {
   for (int t = PAST; (t - PAST) * h < atof(words[2]); t++) {
     flow(x, u, k[0], pastY[t % PAST]);
     printf("%.12g\\n", pastY[t % PAST][${held}]);
+    ${stairs.map((value, k) => `if (t - PAST == ${Math.round((SUBSTEPS * k * tread) / sampling.period)}) loop_set_setpoint(&controller, ${held}, ${value});`).join('\n')}
     for (int i = 0; i < L; i++) readings[i] = pastY[(t - lateY[i]) % PAST][i];
     if ((t - PAST) % ${SUBSTEPS} == 0 && loop_step(&controller, readings, commands)) return 1;
     for (int j = 0; j < M; j++) pastU[t % PAST][j] = commands[j];
@@ -78,14 +82,11 @@ int main(int count, char **words) {
 `;
 }
 
-/** The figures of the first sensor with a setpoint, under the generated C `loop.c` in `folder`. */
-export function machineFigures(folder, problem, test) {
-  const { step, duration, load } = test;
-  const [from, to] = step;
-  const h = problem.sampling.period / SUBSTEPS;
+/** Builds the closed loop, and gives a function that runs it and returns the held sensor's values. */
+function closedLoop(folder, problem, test) {
   writeFileSync(join(folder, 'machine.c'), source(problem, test));
   execFileSync('gcc', ['machine.c', 'loop.c', '-lm', '-o', 'machine'], { cwd: folder });
-  const run = (isOther, seconds, setpoint, loads = load.map(() => 0), state = []) =>
+  return (isOther, seconds, setpoint, loads = problem.inputs.map(() => 0), state = []) =>
     execFileSync(join(folder, 'machine'), [isOther, seconds, setpoint, ...loads, ...state].map(String), {
       encoding: 'utf8',
       maxBuffer: 1e8,
@@ -93,6 +94,25 @@ export function machineFigures(folder, problem, test) {
       .trim()
       .split('\n')
       .map(Number);
+}
+
+/** For each of `stairs` but the first, a setpoint that lasts `tread` seconds: the overshoot and the last error, as shares of its height. */
+export function stairFigures(folder, problem, test) {
+  const { stairs, tread } = test;
+  const values = closedLoop(folder, problem, test)(0, stairs.length * tread, stairs[0]);
+  const length = Math.round((SUBSTEPS * tread) / problem.sampling.period);
+  return stairs.slice(1).map((to, k) => {
+    const errors = values.slice((k + 1) * length, (k + 2) * length).map((y) => (y - to) / (to - stairs[k]));
+    return { overshoot: Math.max(...errors), offset: Math.abs(errors.at(-1)) };
+  });
+}
+
+/** The figures of the first sensor with a setpoint, under the generated C `loop.c` in `folder`. */
+export function machineFigures(folder, problem, test) {
+  const { step, duration, load } = test;
+  const [from, to] = step;
+  const h = problem.sampling.period / SUBSTEPS;
+  const run = closedLoop(folder, problem, test);
   const errors = run(0, duration, to).map((y) => (y - to) / (to - from));
   return {
     overshoot: errors.reduce((a, b) => Math.max(a, b), 0),
