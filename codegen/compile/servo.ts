@@ -1,5 +1,4 @@
 // The servo of docs/table.md as straight-line code. What is constant is no field, and what has not changed is not worked out again.
-import { HIGHEST_FIXED, LOWEST_FIXED } from '../../runtime/format.js';
 import type { RunSettings, ServoSettings } from '../../runtime/sections.js';
 import type { Body, Declarations } from './builder.js';
 import {
@@ -13,7 +12,6 @@ import {
   less,
   not,
   notFinite,
-  outside,
   real,
   select,
   small,
@@ -21,6 +19,7 @@ import {
   unequal,
 } from './expressions.js';
 import type { Expression, Local, Place, ValueType } from './ir.js';
+import { limitOutput } from './limit.js';
 import type { ChannelWords } from './names.js';
 import type { RawSetpoint, RawStep, Vector } from './raw-steps.js';
 import type { ScheduleCompiler } from './schedule.js';
@@ -51,27 +50,6 @@ export interface SetpointSource {
   step(body: Body): { setpoints: ReadonlyMap<number, Expression>; feeds: readonly Expression[] };
   /** Writes what follows the setpoints' effects. */
   end(body: Body): void;
-}
-
-/** Clamps an output. `onLimit` may write what else happens at a limit, with the limited value. */
-export function limitOutput(
-  body: Body,
-  value: Place,
-  { low, high }: RunSettings,
-  actuator: number,
-  onLimit?: (limited: Expression) => void,
-): void {
-  const [least, most] = [low[actuator], high[actuator]];
-  if (value.type === 'fixed' && least === LOWEST_FIXED && most === HIGHEST_FIXED) return;
-  body.rarely(outside(value, least, most), () => {
-    if (value.type === 'real') body.rarely(notFinite(value), () => body.push({ kind: 'fault', status: 'notFinite' }));
-    const bounds = [least, most].filter(Number.isFinite).map((bound) => constant(value.type, bound));
-    if (bounds.length === 0) return;
-    const bound = bounds.length === 1 ? bounds[0] : select(less(value, bounds[0]), bounds[0], bounds[1]);
-    const limited = onLimit ? body.keep('limit', bound) : bound;
-    onLimit?.(limited);
-    body.assign(value, limited);
-  });
 }
 
 export class ServoCompiler {

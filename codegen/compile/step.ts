@@ -3,9 +3,10 @@ import { range } from '../../src/numerics/linalg/blocks.js';
 import { add, constant, isConstant } from './expressions.js';
 import type { GuideCompiler } from './guide.js';
 import type { Expression } from './ir.js';
+import { limitOutput } from './limit.js';
 import type { RawStep } from './raw-steps.js';
 import type { ScheduleCompiler } from './schedule.js';
-import { limitOutput, type ServoCompiler, type Setting } from './servo.js';
+import type { ServoCompiler, Setting } from './servo.js';
 import type { KeptZeros, Sums } from './sums.js';
 
 /** Writes the two parts of each step. */

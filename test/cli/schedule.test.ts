@@ -68,7 +68,7 @@ int main(void) {
 `,
     );
     execFileSync('gcc', ['-Wall', '-Wextra', '-Werror', 'main.c', 'loop.c', '-o', 'main'], { cwd: folder });
-    expect(read('loop.h')).toContain('next_turn');
+    expect(read('loop.c')).toContain('loop_blend(');
     const loop = new Loop(buildTable(design(parseProblem(maglev([])))).bytes);
     loop.setSetpoint(0, 0.0078125);
     const u = [0];
