@@ -74,6 +74,7 @@ class CompiledC {
       ...(isFixed ? this.fixedEntries() : this.floatEntries()),
       ...(program.setters.length ? [program.setters.map((setter) => printer.setter(setter)).join('\n')] : []),
     ];
+    if (isFixed) printer.used.add('bounds');
     const kernels = isFixed ? [kernelsText(program.format, names), '/* ---- The controller ---- */'] : [];
     const lists = [...printer.lists.values()];
     if (lists.length)

@@ -11,6 +11,11 @@ const HELPERS = {
     calls: [],
     text: 'MINLOOP_INLINE uint32_t minloop_bits(float value) { const union { float real; uint32_t bits; } it = {value}; return it.bits; }',
   },
+  bounds: {
+    calls: [],
+    text: `#define MINLOOP_HIGHEST ((int32_t)0x7fffffffL)
+#define MINLOOP_LOWEST (-MINLOOP_HIGHEST - 1)`,
+  },
   exceeds: {
     calls: [],
     text: `/* Whether |value| > |size|, or the value is NaN. Without their signs, the bits of floats are in the same order. */
@@ -47,22 +52,22 @@ static int32_t minloop_rounded(float value) {
 }`,
   },
   to_stored: {
-    calls: ['rounded'],
+    calls: ['bounds', 'rounded'],
     text: `/* A finite reading, as stored. It saturates, and then sets the flag. */
 static int32_t minloop_to_stored(uint8_t *saturated, float reading, float factor) {
     const float value = reading * factor;
     if (value >= -2147483648.0f && value < 2147483648.0f) return minloop_rounded(value);
     *saturated = 1;
-    return value < 0.0f ? INT32_MIN : INT32_MAX;
+    return value < 0.0f ? MINLOOP_LOWEST : MINLOOP_HIGHEST;
 }`,
   },
   to_fixed: {
-    calls: [],
+    calls: ['bounds'],
     text: `/* Rounds towards zero, and saturates. */
 static int32_t minloop_to_fixed(minloop_controller *c, float value) {
     if (value > -2147483648.0f && value < 2147483648.0f) return (int32_t)value;
     c->saturated = 1;
-    return value > 0.0f ? INT32_MAX : INT32_MIN;
+    return value > 0.0f ? MINLOOP_HIGHEST : MINLOOP_LOWEST;
 }`,
   },
   ...SCHEDULE_HELPERS,

@@ -32,6 +32,8 @@ function compiledParts(
     names,
     field: ({ name: field, index }) =>
       field === 'setpoint' ? `${name}_rt_get(&c->loop, ${upper}_RT_SETPOINTS, ${index})` : `c->${field}`,
+    // The check of a reading that wraps subtracts values that are within a turn.
+    kernel: (operation, [a, b]) => (operation === 'wrap' ? `${name}_rt_wrapped(${a}, ${b})` : `(${a} - ${b})`),
     store: ({ name: field, index }, value) =>
       field === 'setpoint'
         ? `${name}_rt_set_setpoint(&c->loop, ${index}, ${value});`

@@ -11,6 +11,8 @@ export interface CDialect {
   readonly names: CNames;
   /** The text that reads a field. */
   field(field: Extract<Place, { kind: 'field' }>): string;
+  /** The text of an operation in fixed point, in a file that lacks the kernels. */
+  kernel?(operation: Operation, operands: string[]): string | undefined;
   /** The statement that assigns to a field, where that is no plain assignment. */
   store?(field: Extract<Place, { kind: 'field' }>, value: string): string | undefined;
 }
@@ -48,7 +50,7 @@ const KERNELS: Partial<Record<Operation, readonly [name: string, saturates: bool
 export function cConstant({ type, value }: Pick<Constant, 'type' | 'value'>): string {
   if (type === 'real') return floatLiteral(value);
   if (type === 'mask') return `0x${value.toString(16)}UL`;
-  return value === LOWEST_FIXED ? 'INT32_MIN' : String(value);
+  return value === LOWEST_FIXED ? '(-2147483647 - 1)' : String(value);
 }
 
 /** A line broken before its operators, so that it fits. */
@@ -219,6 +221,11 @@ export class CPrinter {
     const [a, b, c] = operands;
     const kernel = type === 'fixed' && KERNELS[operation];
     if (kernel) {
+      const replaced = this.dialect.kernel?.(
+        operation,
+        operands.map((operand) => this.text(operand)),
+      );
+      if (replaced) return [replaced, Rank.atom];
       const texts = [...(kernel[1] ? ['c'] : []), ...operands.map((operand) => this.text(operand))];
       const text =
         operation === 'toFixed'

@@ -14,7 +14,7 @@ MINLOOP_INLINE int32_t minloop_shift(minloop_controller *c, int32_t value, int b
     const int32_t shifted = bits < 32 ? (int32_t)((uint32_t)value << (bits & 31)) : 0;
     if (!MINLOOP_RARELY(shifted >> (bits & 31) != value)) return shifted;
     c->saturated = 1;
-    return value < 0 ? INT32_MIN : INT32_MAX;
+    return value < 0 ? MINLOOP_LOWEST : MINLOOP_HIGHEST;
 }
 
 /* `sum` plus `term` over 2^bits, rounded down. `*rest` keeps the fraction of a count, for the next call. */

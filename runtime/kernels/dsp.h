@@ -33,7 +33,7 @@ MINLOOP_INLINE int32_t minloop_shift(minloop_controller *c, int32_t value, int b
     if (bits > 4) {
         const int32_t shifted = bits < 32 ? (int32_t)((uint32_t)value << (bits & 31)) : 0;
         if (!MINLOOP_RARELY(shifted >> (bits & 31) != value)) return shifted;
-        value = (value >> 31) ^ INT32_MAX;
+        value = (value >> 31) ^ MINLOOP_HIGHEST;
         return minloop_add(c, value, value);
     }
     if (bits > 3) value = minloop_add(c, value, value);

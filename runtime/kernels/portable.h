@@ -1,8 +1,8 @@
 /* In portable C. */
 MINLOOP_INLINE int32_t minloop_fit(minloop_controller *c, int64_t value) {
-    if (!MINLOOP_RARELY(value > INT32_MAX || value < INT32_MIN)) return (int32_t)value;
+    if (!MINLOOP_RARELY(value > MINLOOP_HIGHEST || value < MINLOOP_LOWEST)) return (int32_t)value;
     c->saturated = 1;
-    return value < 0 ? INT32_MIN : INT32_MAX;
+    return value < 0 ? MINLOOP_LOWEST : MINLOOP_HIGHEST;
 }
 
 MINLOOP_INLINE int32_t minloop_add(minloop_controller *c, int32_t a, int32_t b) {

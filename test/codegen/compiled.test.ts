@@ -29,7 +29,9 @@ describe.each(FORMATS)('a random %s table, compiled to C', (format) => {
     expect(ends.filter(({ overflows }) => overflows).length > 3).toBe(format !== 'f32');
     expectSameBits(jobs);
     const strict = '-x c++ -std=c++11 -Wall -Wextra -Wconversion -pedantic -Werror -fsyntax-only';
-    execFileSync('g++', [...strict.split(' '), ...jobs.map((_, k) => `t${k}.c`)], { cwd: folder });
+    const sources = jobs.map((_, k) => `t${k}.c`);
+    execFileSync('g++', [...strict.split(' '), ...sources], { cwd: folder });
+    execFileSync('avr-g++', ['-mmcu=atmega328p', ...strict.split(' '), ...sources], { cwd: folder });
   });
 
   it('gives them with its table interpreted too', () => expectSameBits(jobs.slice(0, 4), { interpreted: true }));

@@ -46,18 +46,21 @@ it('makes any name a valid and distinct identifier', () => {
 });
 
 describe('--target c', () => {
-  it.each(FORMATS)('in %s compiles without warnings with integrators and a rate limit', (format) => {
-    json('design', write('servo.json', example('motor')), '-o', 'servo.design.json');
-    json('build', 'servo.design.json', '-o', 'servo', '--target', 'c', '--format', format);
-    expect(read('servo.h')).toContain('#define SERVO_RT_SERVO');
-    for (const [c, cpp, flags] of TOOLCHAINS.slice(0, 4)) {
-      for (const compiler of [
-        [cpp, '-x c++ -std=c++11'],
-        [c, '-std=c99'],
-      ])
-        tool(...compiler, flags, '-Wall -Wextra -pedantic -Werror -c servo.c');
-    }
-  });
+  it.each([...FORMATS.map((format) => [format]), ['q15', '--interpreted']])(
+    'in %s compiles without warnings with integrators and a rate limit',
+    (format, ...form) => {
+      json('design', write('servo.json', example('motor')), '-o', 'servo.design.json');
+      json('build', 'servo.design.json', '-o', 'servo', '--target', 'c', '--format', format, ...form);
+      expect(read('servo.h').includes('#define SERVO_RT_SERVO')).toBe(form.length > 0);
+      for (const [c, cpp, flags] of form.length ? TOOLCHAINS.slice(0, 4) : TOOLCHAINS) {
+        for (const compiler of [
+          [cpp, '-x c++ -std=c++11'],
+          [c, '-std=c99'],
+        ])
+          tool(...compiler, flags, `-Wall -Wextra ${form.length ? '' : '-Wconversion '}-pedantic -Werror -c servo.c`);
+      }
+    },
+  );
 
   it.each(FORMATS)(
     'in %s compiles without warnings for the host, AVR and ARM, as C99 and as C++, and calls no library',

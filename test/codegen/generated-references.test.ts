@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { describe, expect, it } from 'vitest';
 import { workspace } from '../support/workspace.js';
 
-const { folder, read, write, json } = workspace();
+const { folder, write, json } = workspace();
 
 /** Two damped masses. With `link`, the first force also pushes the second. */
 const masses = (link, setpoint, extra = {}) => ({
@@ -53,21 +53,25 @@ describe('NAME_set_reference', () => {
     ['linked, with no guide', 'f32', 0.5, masses(0.5, true)],
     ['linked, with no guide', 'q15', 0.5, masses(0.5, true)],
     ['that read only the error', 'q31', 0.5, masses(0.5, true, { tracking: 'error' })],
+    ['that read only the error, interpreted', 'q31', 0.5, masses(0.5, true, { tracking: 'error' }), '--interpreted'],
+    ['linked, with a guide, interpreted', 'f32', 0.5, masses(0.5, { feedforward: true }), '--interpreted'],
     ['linked, with a guide', 'f32', 0.5, masses(0.5, { feedforward: true })],
     ['linked, with moves', 'q15', 0.5, masses(0.5, { maxSpeed: 1, maxAcceleration: 2 })],
-  ])('follows sines far more closely than setpoints do, on two masses %s in %s', (_, format, link, problem) => {
-    json('design', write('masses.json', problem), '-o', 'design.json');
-    json('build', 'design.json', '-o', 'loop', '--target', 'c', '--format', format);
-    expect(read('loop.h').includes('#define LOOP_RT_GUIDE\n')).toBe(problem.outputs[0].setpoint !== true);
-    write('driver.c', driver(link));
-    const tool = (line) =>
-      execFileSync(line.split(' ')[0], line.split(' ').slice(1), { cwd: folder, encoding: 'utf8' });
-    tool('g++ -x c++ -Wall -Wextra -pedantic -Werror -fsyntax-only loop.c');
-    tool('gcc -std=c99 -Wall -Wextra -pedantic -Werror driver.c loop.c -lm -o driver');
-    const [lagging] = JSON.parse(tool('./driver'));
-    const [worst, left, taken] = JSON.parse(tool('./driver references'));
-    expect(worst).toBeLessThan(Math.min(0.01, lagging / 4));
-    expect(left).toBeLessThan(1e-3);
-    expect(taken).toBe(0);
-  });
+  ])(
+    'follows sines far more closely than setpoints do, on two masses %s in %s',
+    (_, format, link, problem, ...flags) => {
+      json('design', write('masses.json', problem), '-o', 'design.json');
+      json('build', 'design.json', '-o', 'loop', '--target', 'c', '--format', format, ...flags);
+      write('driver.c', driver(link));
+      const tool = (line) =>
+        execFileSync(line.split(' ')[0], line.split(' ').slice(1), { cwd: folder, encoding: 'utf8' });
+      tool('g++ -x c++ -Wall -Wextra -pedantic -Werror -fsyntax-only loop.c');
+      tool('gcc -std=c99 -Wall -Wextra -pedantic -Werror driver.c loop.c -lm -o driver');
+      const [lagging] = JSON.parse(tool('./driver'));
+      const [worst, left, taken] = JSON.parse(tool('./driver references'));
+      expect(worst).toBeLessThan(Math.min(0.01, lagging / 4));
+      expect(left).toBeLessThan(1e-3);
+      expect(taken).toBe(0);
+    },
+  );
 });

@@ -51,11 +51,6 @@ static __attribute__((noinline)) void job${k}(void) {
 `;
 }
 
-/** As flags, these warnings would apply to the chip's other files too. */
-const CHIP = `#include "chip.h"
-#pragma GCC diagnostic error "-Wconversion"
-#pragma GCC diagnostic error "-Wpedantic"`;
-
 const HOST = `#include <stdint.h>
 #include <stdio.h>
 #define CHIP_FLASH
@@ -81,7 +76,8 @@ export function generatedWords(jobs, folder, { chip, flags = [], interpreted } =
   const source = join(folder, 'jobs.c');
   writeFileSync(
     source,
-    `${chip ? CHIP : HOST}
+    `${chip ? '#include "chip.h"' : HOST}
+${(interpreted ? ['pedantic'] : ['pedantic', 'conversion']).map((name) => `#pragma GCC diagnostic error "-W${name}"`).join('\n')}
 typedef union { uint32_t bits; int32_t whole; float real; } word;
 ${jobs.map((job, k) => jobText(job, k, files[k].get(`t${k}.h`))).join('')}
 int main(void) {
@@ -92,13 +88,12 @@ int main(void) {
 }
 `,
   );
-  const strict = `-pedantic -fno-strict-aliasing ${interpreted ? '' : '-Wconversion'}`.trim().split(' ');
   let output;
   if (chip) output = runOnChip({ chip, format: 'f32', source, flags: ['-fno-strict-aliasing', ...flags] });
   else {
     const checks =
       '-std=c99 -O0 -Dalways_inline=unused -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all';
-    execFileSync('gcc', [...checks.split(' '), ...strict, ...flags, source, '-o', join(folder, 'jobs')]);
+    execFileSync('gcc', [...checks.split(' '), '-fno-strict-aliasing', ...flags, source, '-o', join(folder, 'jobs')]);
     output = execFileSync(join(folder, 'jobs'), { env: { ...process.env, ASAN_OPTIONS: 'detect_leaks=0' } });
   }
   let at = 0;

@@ -92,8 +92,12 @@ function withServo(random, content, seed, format) {
   });
   const [wraps, rates] = [values(0.25), values(0.25)].map((list) => list.map(Math.abs));
   const servo = { carries, wraps, rates, nominals: [...values(0.5), ...values(0.5)], setpoints: values(0.7) };
+  const wired = content.wiring.sensors.map((sensor, k) =>
+    isSteady && sensors.includes(k) ? { ...sensor, setpoint: {} } : sensor,
+  );
   return {
     ...content,
+    wiring: { ...content.wiring, sensors: wired },
     pieces: [{ runs: 0, steps: steps.map(withItems) }],
     settings: { ...content.settings, servo, guide },
   };
