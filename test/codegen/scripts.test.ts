@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { compileTable } from '../../codegen/compile/compile.js';
+import { compileTable, whyNotCompiled } from '../../codegen/compile/compile.js';
 import { JS_ROUNDING } from '../../codegen/emit/js-printer.js';
 import { jsText } from '../../codegen/emit/js-source.js';
 import { pythonHelpers } from '../../codegen/emit/python-printer.js';
@@ -10,6 +10,7 @@ import { Random } from '../../src/numerics/linalg/random.js';
 import { answersTo, cycleJob } from '../support/cycle-tables.js';
 import { seeds } from '../support/random.js';
 import { FORMATS } from '../support/runtimes.js';
+import { scheduledCycleJob } from '../support/scheduled-tables.js';
 import {
   exactly,
   JS_ENGINES,
@@ -64,7 +65,12 @@ function expectSame(steps, jobs) {
 
 describe.each(FORMATS)('a random %s table', (format) => {
   const numbers = seeds(COUNT).map((seed) => seed + 1000 * FORMATS.indexOf(format));
-  const jobs = numbers.map((seed, k) => prepared(cycleJob(seed, format), k + (k >> 2)));
+  const scheduled = numbers.slice(0, 6).map((seed) => scheduledCycleJob(seed, format));
+  const tables = [
+    ...numbers.map((seed) => cycleJob(seed, format)),
+    ...scheduled.filter(({ table }) => !whyNotCompiled(table)),
+  ];
+  const jobs = tables.map((job, k) => prepared(job, k + (k >> 2)));
 
   it('meets faults and overflows', () => {
     const ends = jobs.map(({ expected }) => expected.at(-1));
