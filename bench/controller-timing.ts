@@ -55,9 +55,11 @@ export function limitedCounts({ design }: BuiltTable, outputs: readonly (readonl
  * spread over the sensors' ranges, or as far beyond as it takes to bring an output to a limit.
  */
 export async function stimulusFor(table: BuiltTable): Promise<Stimulus> {
-  const { format, wiring, bytes, controller } = table;
-  const { trace } = await runBench(table.design, { board: 'node', scenario: 'nominal', steps: ORDINARY_STEPS, format });
-  const { sensors, actuators } = controller.problem;
+  const { format, wiring, bytes, design } = table;
+  const steps = design.periodic ? ORDINARY_STEPS : undefined;
+  const run = await runBench(design, { board: 'node', scenario: 'nominal', steps, format });
+  const trace = run.trace.slice(0, ORDINARY_STEPS);
+  const { sensors, actuators } = design.problem;
   const spread = (width: number): Stimulus => {
     const random = new Random(1);
     const within = ([low, high]: readonly number[] = [-1, 1], share: number): number =>

@@ -64,7 +64,8 @@ function targetWarnings({ bytes, cycles, wiring }: BuiltTable, { target }: Flags
   ];
 }
 
-function stepRows(operations: number, format: NumberFormat, timing: StepTime): Row[] {
+function stepRows(operations: number, format: NumberFormat, timing?: StepTime): Row[] {
+  if (!timing) return [['Step', `${grouped(operations)} multiplications`]];
   const { chip, unit, isCompiled, longest, ordinary, periodShare } = timing;
   const { title, hertz = 0 } = CHIPS[chip];
   const form = !isCompiled ? 'from the table' : format === 'f32' ? 'compiled' : 'compiled, on whole numbers';
@@ -97,7 +98,7 @@ function tableRows(
     controller,
     guidePlan,
   }: BuiltTable,
-  timing: StepTime,
+  timing?: StepTime,
 ): (Row | false | undefined)[] {
   const { sampling, judge } = controller;
   const isResponse = judge.measure === 'response';
@@ -135,6 +136,9 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { stepTime } = await import('../codegen/timing/step-time.js');
   if (flags.interpreted && target !== 'c' && target !== 'arduino')
     throw new MinloopError('input', '--interpreted is for --target c and --target arduino.');
+  const isScript = target === 'js' || target === 'python';
+  if (isScript && flags.chip)
+    throw new MinloopError('input', `--chip counts a step in C, and says nothing of --target ${target}.`);
   if (!target || IMAGE_BOARDS.has(target)) checkOutputPath(output, path);
   const progress = progressLine();
   const counting = {
@@ -155,7 +159,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const written = [...files.keys()];
   const { sampling } = table.controller;
   const sampled = await samplingRows(sampling);
-  const timing = stepTime(table, counting);
+  const timing = isScript ? undefined : stepTime(table, counting);
   printResult(
     json,
     {
