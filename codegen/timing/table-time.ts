@@ -57,18 +57,23 @@ function stepBytes(step: TableStep, format: NumberFormat): number {
   return vectors.reduce((total, { length }) => total + vectorBytes(length, format), 0);
 }
 
-/** The step without the items that only a limit or a new setpoint brings in. A guide moves its setpoints at every step. */
-function ordinaryStep(step: TableStep, { guide, schedule }: RunSettings): TableStep {
-  if (!step.servo) return step;
-  const setpoints = !guide && !schedule && { setpoints: undefined, turning: undefined };
-  return { ...step, servo: { ...step.servo, antiWindup: undefined, integralWindup: undefined, ...setpoints } };
+/** The step without the items that only a new setpoint brings in. A guide or a schedule uses them at every step. */
+function withSetpointsAtRest(step: TableStep, { guide, schedule }: RunSettings): TableStep {
+  if (!step.servo || guide || schedule) return step;
+  return { ...step, servo: { ...step.servo, setpoints: undefined, turning: undefined } };
+}
+
+/** The step without those that only a limit brings in. */
+function withinLimits(step: TableStep): TableStep {
+  return step.servo ? { ...step, servo: { ...step.servo, antiWindup: undefined, integralWindup: undefined } } : step;
 }
 
 /** By a board's own cycle model, which gave `longest` when the table was packed. */
 export function boardTime(table: DecodedTable, longest: number, model: CycleModel): Durations {
   const { pieces, format, header, settings } = table;
+  // The model does not tell a limit's work from the rest of the servo's, so only the setpoints' is taken off.
   const ordinary = pieces.map(({ steps, runs }) => ({
-    steps: steps.map((step) => ordinaryStep(step, settings)),
+    steps: steps.map((step) => withSetpointsAtRest(step, settings)),
     runs,
   }));
   const [whole, without] = [pieces, ordinary].map((chosen) =>
@@ -127,6 +132,6 @@ export function tableTime(table: DecodedTable, costs: RuntimeCosts): Durations {
     Math.ceil(steps.reduce((longest, step) => Math.max(longest, costOf(workOf(step))), 0));
   return {
     longest: most((step) => workIn(step, table, true)),
-    ordinary: most((step) => workIn(ordinaryStep(step, table.settings), table, false)),
+    ordinary: most((step) => workIn(withinLimits(withSetpointsAtRest(step, table.settings)), table, false)),
   };
 }

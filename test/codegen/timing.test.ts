@@ -14,7 +14,7 @@ import { design, parseProblem } from '../../src/index.js';
 import { CHIP_NAMES } from '../../targets/hardware/chips.js';
 import { example, workspace } from '../support/workspace.js';
 
-const { json, quickly, write } = workspace();
+const { json, quickly, run, write } = workspace();
 
 const motor = design(parseProblem(example('motor')));
 const designs = {
@@ -117,7 +117,7 @@ describe('a budget of cycles', () => {
     [['--max-cycles', '900@z80'], /must be one of atmega328p, cortex-m0plus, cortex-m4/],
     [['--max-cycles', '@cortex-m4'], /must be a whole number/],
   ])('refuses %j', (flags, message) => {
-    const { status, stderr } = quickly(...build(...flags));
+    const { status, stderr } = run(...build(...flags));
     expect(stderr).toMatch(message);
     expect(status).toBe(2);
   });
