@@ -90,7 +90,7 @@ export function interpretedC(table: Uint8Array, names: CNames, law?: ReferenceLa
   const loop = new Loop(table);
   const { header, settings } = loop;
   const isFixed = header.format !== 'f32';
-  const runtime = embeddedRuntime(header.format, name, settings);
+  const runtime = embeddedRuntime(header, name, settings);
   const { printer, declarations, checks, setters } = compiledParts(table, loop, names, law);
   const controller = `${name}_controller *c`;
   const factors = (exponents: number[], sign: number): string =>

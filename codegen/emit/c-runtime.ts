@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import type { NumberFormat } from '../../runtime/format.js';
+import type { TableHeader } from '../../runtime/header.js';
 import type { RunSettings } from '../../runtime/sections.js';
 import { packageFile } from '../../src/node/package-file.js';
 
@@ -20,17 +20,27 @@ function renamed(text: string, name: string): string {
 
 /** The runtime for one number format, as a header part and a source part that include no file of ours. */
 export function embeddedRuntime(
-  format: NumberFormat,
+  { format, steps }: TableHeader,
   name: string,
   { servo, guide, schedule, spline }: RunSettings,
 ): { header: string; source: string } {
+  const isEndless = steps === 0;
   const included = new Set([
     'minloop.h',
     format === 'f32' ? 'minloop_fixed.h' : 'minloop_f32.h',
-    ...(servo ? [] : ['minloop_servo.h', 'minloop_servo_lists.h', 'minloop_servo_items.h', 'minloop_servo_avr.h', 'minloop_f32_avr.h']),
+    ...(servo
+      ? []
+      : [
+          'minloop_servo.h',
+          'minloop_servo_lists.h',
+          'minloop_servo_items.h',
+          'minloop_servo_avr.h',
+          'minloop_f32_avr.h',
+        ]),
     ...(guide ? [] : ['minloop_guide.h', 'minloop_guide_section.h']),
     ...(schedule ? [] : ['minloop_schedule.h', 'minloop_schedule_section.h']),
     ...(spline ? [] : ['minloop_spline.h']),
+    ...(isEndless ? [] : ['minloop_steady.h']),
   ]);
   const inline = (file: string): string => {
     if (included.has(file)) return '';
@@ -39,10 +49,12 @@ export function embeddedRuntime(
     if (file === 'minloop_source.h') return inline('minloop_open.h');
     return runtimeFile(file).replace(/^#include "(.+)"\n/gm, (_, other: string) => inline(other));
   };
+  const choices = { SERVO: servo, GUIDE: guide, SCHEDULE: schedule, SPLINE: spline, NO_STEADY_STEP: !isEndless };
+  const features = Object.entries(choices).flatMap(([macro, isChosen]) => (isChosen ? [macro] : []));
   const header = runtimeFile('minloop.h')
     .replace(
       /^\/\*[^]*?\*\/\n/,
-      `#define MINLOOP_FORMAT MINLOOP_${format.toUpperCase()}\n${servo ? '#define MINLOOP_SERVO\n' : ''}${guide ? '#define MINLOOP_GUIDE\n' : ''}${schedule ? '#define MINLOOP_SCHEDULE\n' : ''}${spline ? '#define MINLOOP_SPLINE\n' : ''}`,
+      [`FORMAT MINLOOP_${format.toUpperCase()}`, ...features].map((macro) => `#define MINLOOP_${macro}\n`).join(''),
     )
     .replace(/^\/\* The same for a table behind a callback[^;]*;\n/m, '');
   const source = inline('minloop.c').replace(/^\/\*[^]*?\*\/\n+/, '');

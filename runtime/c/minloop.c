@@ -30,11 +30,17 @@
 #else
 #include "minloop_step.h"
 #endif
-#ifdef MINLOOP_HAS_QUICK_STEPS
+#ifdef MINLOOP_HAS_STEADY_STEP
 #include "minloop_steady.h"
 #else
 #define minloop_run_part minloop_run
-#define minloop_run_step(loop, y, u) minloop_run(loop, y, u, MINLOOP_FIRST | MINLOOP_SECOND | MINLOOP_THIRD)
+
+MINLOOP_INLINE minloop_status minloop_run_step(minloop *loop, const minloop_value *y, minloop_value *u) {
+#ifdef MINLOOP_HAS_QUICK_STEPS
+    if (minloop_plain_step(loop, y, u)) return minloop_end_plain_step(loop, u);
+#endif
+    return minloop_run(loop, y, u, MINLOOP_FIRST | MINLOOP_SECOND | MINLOOP_THIRD);
+}
 #endif
 
 minloop_status minloop_prepare(minloop *loop, minloop_value *u) {

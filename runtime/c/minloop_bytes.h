@@ -43,6 +43,10 @@ typedef size_t minloop_count;
 #if defined(MINLOOP_PORTABLE)
 #elif !defined(__AVR__)
 #define MINLOOP_HAS_QUICK_STEPS
+/* The steady step doubles the runtime's flash, so a build for size leaves it out, unless it is firmware that takes tables. */
+#if !defined(MINLOOP_NO_STEADY_STEP) && (!defined(__OPTIMIZE_SIZE__) || defined(MINLOOP_DEVICE_H))
+#define MINLOOP_HAS_STEADY_STEP
+#endif
 #elif defined(__AVR_HAVE_MUL__) && (MINLOOP_FORMAT != MINLOOP_F32 || defined(MINLOOP_SERVO))
 #define MINLOOP_HAS_AVR_STEP
 #endif

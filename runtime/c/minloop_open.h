@@ -184,7 +184,7 @@ MINLOOP_INLINE void minloop_obey_section(minloop *loop, uint8_t tag, uint8_t fla
     else minloop_malformed(loop);
 }
 
-#ifdef MINLOOP_HAS_QUICK_STEPS
+#ifdef MINLOOP_HAS_STEADY_STEP
 MINLOOP_OUTLINE int minloop_find_steady(minloop *loop);
 #endif
 
@@ -194,7 +194,7 @@ minloop_status minloop_restart(minloop *loop) {
     loop->overflows = 0;
     loop->flags = MINLOOP_NO_STEP;
     loop->mode &= (uint8_t)~(MINLOOP_MODE_MARKED | MINLOOP_MODE_CYCLES);
-#ifdef MINLOOP_HAS_QUICK_STEPS
+#ifdef MINLOOP_HAS_STEADY_STEP
     minloop_clear(&loop->steady, sizeof loop->steady);
 #endif
 #ifdef MINLOOP_SERVO
@@ -223,7 +223,7 @@ minloop_status minloop_restart(minloop *loop) {
     if (loop->end_action > MINLOOP_END_RESTART || loop->start_mode > MINLOOP_START_IMMEDIATE) {
         minloop_fail(loop, MINLOOP_ERROR_UNSUPPORTED);
     }
-#ifdef MINLOOP_HAS_QUICK_STEPS
+#ifdef MINLOOP_HAS_STEADY_STEP
     /* A source's next block may not have arrived, so its first step does this. */
     if (!loop->status && !loop->source && !(loop->mode & MINLOOP_MODE_VERIFYING)) minloop_find_steady(loop);
 #endif

@@ -301,9 +301,7 @@ MINLOOP_OUTLINE minloop_status minloop_run_any_step(minloop *loop, const minloop
 }
 
 MINLOOP_INLINE minloop_status minloop_run_plain_or_any(minloop *loop, const minloop_value *y, minloop_value *u) {
-    if (!minloop_plain_step(loop, y, u)) return minloop_run_any_step(loop, y, u);
-    minloop_count_overflow(loop);
-    return MINLOOP_RARELY(loop->status) ? minloop_stop(loop, u) : (minloop_status)MINLOOP_OK;
+    return minloop_plain_step(loop, y, u) ? minloop_end_plain_step(loop, u) : minloop_run_any_step(loop, y, u);
 }
 
 /* A build with the servo is mostly for steady steps, and one without it for long runs of plain ones. */

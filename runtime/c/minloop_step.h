@@ -204,6 +204,11 @@ MINLOOP_INLINE int minloop_plain_step(minloop *loop, const minloop_value *y, min
     } while (++place != last);
     return 1;
 }
+
+MINLOOP_INLINE minloop_status minloop_end_plain_step(minloop *loop, minloop_value *u) {
+    minloop_count_overflow(loop);
+    return MINLOOP_RARELY(loop->status) ? minloop_stop(loop, u) : (minloop_status)MINLOOP_OK;
+}
 #endif
 
 #endif

@@ -59,6 +59,12 @@ describe.each(FORMATS)('steady tables in %s', (format) => {
     );
   });
 
+  if (format === 'q15')
+    it('run alike in a build for size, which leaves the steady step out', () => {
+      const jobs = placed([...bare, ...steady, ...varying], 3);
+      expect(compileC(path('small'), format, [...GUIDE, '-Os'])(jobs)).toEqual(jobs.map(runInTypeScript));
+    });
+
   it.each(['atmega328p', 'cortex-m0plus', 'cortex-m4'])('give the same bits on the emulated %s', (chip) => {
     const expectAlike = (jobs: Job[], flags: string[]): void =>
       expect(runManyOnChip(chip, format, placed(jobs, 2), [...flags, '-DVALUES=150'])).toEqual(
