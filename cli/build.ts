@@ -4,7 +4,6 @@ import { Option } from 'commander';
 import type { BuildOptions, BuiltTable } from '../codegen/table/build.js';
 import type { StepTime } from '../codegen/timing/step-time.js';
 import type { NumberFormat } from '../runtime/format.js';
-import { wantsGuide } from '../src/design/board/guide.js';
 import { MinloopError } from '../src/errors.js';
 import { boardsWith, profileNamed } from '../targets/boards/registry.js';
 import { CHIPS } from '../targets/hardware/chips.js';
@@ -124,7 +123,7 @@ function tableRows(
           ] as const,
         ]
       : []),
-    ...(guidePlan && wantsGuide(controller.problem) ? guideRows(controller.problem, guidePlan) : []),
+    ...(guidePlan ? guideRows(controller.problem, guidePlan) : []),
     ...(trades.length ? [['Traded', trades.join('; ')] as const] : []),
   ];
 }

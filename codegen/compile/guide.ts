@@ -70,11 +70,16 @@ const ALLOWED_SHARE = procedure(
   },
   { share: 'real', push: 'real', level: 'real', low: 'real', high: 'real' },
   (body, share, push, level, low, high) => {
-    const rises = body.declare('rises', greater(push, real(0)));
-    const room = body.declare('room', subtract(select(rises, high, low), level));
     const taken = body.declare('taken', multiply(share, push));
-    body.if(not(select(rises, greater(taken, room), all(less(taken, room), less(push, real(0))))), () =>
-      body.return(share),
+    const room = body.declare('room', subtract(high, level));
+    const keepsShare = (isCut: Expression): void => body.if(not(isCut), () => body.return(share));
+    body.if(
+      greater(push, real(0)),
+      () => keepsShare(greater(taken, room)),
+      () => {
+        body.assign(room, subtract(low, level));
+        keepsShare(all(less(taken, room), less(push, real(0))));
+      },
     );
     const cut = body.declare('cut', divide(room, push));
     body.return(select(greater(cut, real(0)), cut, real(0)));
