@@ -1,6 +1,7 @@
 // The words for a run's steps and peaks, which the terminal and the reports share.
 import { short } from '../../src/errors.js';
 import type { Peak, RunStep } from './behaviour.js';
+import type { LimitUse } from './limit-use.js';
 import type { TrackingError } from './tracking.js';
 
 /** To four digits of the larger, so that rounding beside it reads as 0. */
@@ -22,4 +23,8 @@ export function peakText({ least, most, unit }: Peak): string {
 
 export function trackingText({ peak, rms, unit, from, to }: TrackingError): string {
   return `${short(rms)}${unit && ` ${unit}`} rms and ${short(peak)} at most, from ${short(from)} to ${short(to)} s`;
+}
+
+export function limitUseText({ name, unit, reached, limit, isKept }: LimitUse): string {
+  return `${name} reached ${short(reached, 4)}${unit && ` ${unit}`}, ${isKept ? 'within' : 'past'} its limit of ${limit}`;
 }

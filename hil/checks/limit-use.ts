@@ -7,6 +7,7 @@ import type { Governor } from '../../src/problem/model/guide.js';
 import { limitsOf } from '../../src/problem/model/limits.js';
 import type { Problem } from '../../src/problem/model/problem.js';
 import type { RunPlan } from '../sim/run-plan.js';
+import { limitUseText } from './behaviour-text.js';
 
 /** The true value of a limited signal that came nearest to a limit, or went furthest past one. */
 export interface LimitUse {
@@ -29,10 +30,6 @@ export function limitUses(
     const [reached, limit] = least - low < high - most ? [least, low] : [most, high];
     return [{ name, unit, reached, limit, isKept: least >= low && most <= high }];
   });
-}
-
-export function limitUseText({ name, unit, reached, limit, isKept }: LimitUse): string {
-  return `${name} reached ${short(reached, 4)}${unit && ` ${unit}`}, ${isKept ? 'within' : 'past'} its limit of ${limit}`;
 }
 
 /** Whether a governor's rows bar the loop from resting at these values of the sensors. */
