@@ -35,7 +35,7 @@ it('ships images that match their source, and leave the table its room', () => {
   for (const name of images) {
     const isFresh = read(name) === readFileSync(join(root, 'targets/boards', name), 'utf8');
     expect(isFresh, `${name} is stale: run "npm run firmware" with Debian 12's compilers`).toBe(true);
-    // The Cortex-M4's images hold no table.
+    // The rest is of the Uno's layout. The Cortex-M4's table lies a megabyte up.
     if (!name.startsWith('uno/')) continue;
     const splitsStackPointer = Buffer.from(fromIntelHex(read(name), UNO.flashBytes)).includes('debf0fbecdbf', 0, 'hex');
     expect(splitsStackPointer).toBe(false);
