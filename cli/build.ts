@@ -6,7 +6,6 @@ import type { StepTime } from '../codegen/timing/step-time.js';
 import type { NumberFormat } from '../runtime/format.js';
 import { MinloopError } from '../src/errors.js';
 import { boardsWith, profileNamed } from '../targets/boards/registry.js';
-import { CHIPS } from '../targets/hardware/chips.js';
 import { imageFor, timingWarnings } from '../targets/hardware/fit.js';
 import { hasParts } from '../targets/hardware/profile.js';
 import { loadController } from './controller-file.js';
@@ -65,8 +64,7 @@ function targetWarnings({ bytes, cycles, wiring }: BuiltTable, { target }: Flags
 
 function stepRows(operations: number, format: NumberFormat, timing?: StepTime): Row[] {
   if (!timing) return [['Step', `${grouped(operations)} multiplications`]];
-  const { chip, unit, isCompiled, longest, ordinary, periodShare } = timing;
-  const { title, hertz = 0 } = CHIPS[chip];
+  const { title, hertz = 0, unit, isCompiled, longest, ordinary, periodShare } = timing;
   const form = !isCompiled ? 'from the table' : format === 'f32' ? 'compiled' : 'compiled, on whole numbers';
   const notes = [
     ordinary < longest && `an ordinary step, with no limit or new setpoint, takes at most about ${grouped(ordinary)}`,

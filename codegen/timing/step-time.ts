@@ -10,9 +10,8 @@ import { programTime, type Durations } from './program-time.js';
 import { boardTime, tableTime } from './table-time.js';
 
 /** Upper estimates of a step, in the chip's unit. */
-export interface StepTime extends Durations {
+export interface StepTime extends Durations, Chip {
   readonly chip: ChipName;
-  readonly unit: Chip['unit'];
   /** Whether they are of straight-line C, and not of the runtime with a table. */
   readonly isCompiled: boolean;
   /** The longest step over the shortest period, if the chip's clock is known. */
@@ -24,16 +23,18 @@ export function stepTime(
   table: Pick<BuiltTable, 'bytes' | 'cycles' | 'controller' | 'guidePlan'>,
   { chip = DEFAULT_CHIP, compiled = false, wiredFor }: Pick<BuildOptions, 'chip' | 'compiled' | 'wiredFor'> = {},
 ): StepTime {
-  const { unit, hertz } = CHIPS[chip];
   const decoded = decodeTable(table.bytes);
   const isCompiled = compiled && !whyNotCompiled(table.bytes);
+  // A table on the default chip is counted by its board's own model, and so for that board's chip and clock.
+  const board = !isCompiled && chip === DEFAULT_CHIP ? wiringProfile(wiredFor) : undefined;
+  const { unit, title, hertz } = { ...CHIPS[chip], ...(board && { title: board.chip, hertz: board.cyclesPerSecond }) };
   const { longest, ordinary } = isCompiled
     ? programTime(compileTable(table.bytes, referenceLawOf(table)), OPERATION_COSTS[chip][decoded.format])
-    : chip === 'atmega328p'
+    : chip === DEFAULT_CHIP
       ? boardTime(decoded, table.cycles, wiringProfile(wiredFor).cycles)
       : tableTime(decoded, RUNTIME_COSTS[chip][decoded.format]);
   const period = decoded.pieces
     .flatMap(({ steps }) => steps)
     .reduce((least, { duration }) => Math.min(least, duration), Infinity);
-  return { chip, unit, isCompiled, longest, ordinary, periodShare: hertz && longest / (hertz * period) };
+  return { chip, title, hertz, unit, isCompiled, longest, ordinary, periodShare: hertz && longest / (hertz * period) };
 }
