@@ -55,10 +55,10 @@ const VALUES = {
     ...{ rateLimit: 9, deadBand: 0.1, maxEffort: 2, disturbance: 0.3 },
   },
   outputs: {
-    ...{ ...timing, name: 'w', unit: 'm', range: [-3, 3], plausible: [-1, 1], pin: 2, wrap: 4 },
+    ...{ ...timing, name: 'w', unit: 'm', range: [-3, 3], plausible: [-1, 1], pin: 2, wrap: 4, limits: [-1, 1] },
     ...{ encoder: { pins: [2, 3], counts: 900 }, maxError: 0.1, noise: 0.02, setpoint: 1, integral: 5, reads: 'hum' },
   },
-  states: { name: 'x', unit: 'm', maxError: 0.1, disturbance: 0.3 },
+  states: { name: 'x', unit: 'm', maxError: 0.1, disturbance: 0.3, limits: [-1, 1] },
 };
 const TOP = {
   ...{
@@ -69,6 +69,7 @@ const TOP = {
     feedthrough: false,
     margins: { phase: 170 },
     disturbances: [{ at: 'u', size: 1, frequency: 2 }],
+    schedule: { by: 'y', at: [0, 1] },
     antiWindup: true,
     tracking: 'equilibrium',
   },
