@@ -238,10 +238,8 @@ ${[...printer.body(program.afterOverflow), '}'].join('\n')}`,
     return status;
 }`,
       this.reader(),
-      `/* A part of a step, in the plant's units. */
-static int ${name}_part(${controller}, const float *y, float *u, int takes) {
-    int32_t stored[${upper}_SENSORS + 1] = {0};
-    int status = takes ? ${name}_read(c, y, stored) : 0;
+      `/* A part of a step, with its outputs in the plant's units. It is given the status of its readings. */
+static int ${name}_part(${controller}, int32_t *stored, float *u, int takes, int status) {
     ${upper}_WATCH();
     status = status ? ${name}_stop(c, c->u, status) : ${name}_run(c, stored, c->u, !takes, takes);
     if (${upper}_WATCHED(c)) c->saturated = 1;
@@ -249,8 +247,11 @@ static int ${name}_part(${controller}, const float *y, float *u, int takes) {
 ${scaled.join('\n')}
     return status;
 }`,
-      `int ${name}_prepare(${controller}, float *u) { return ${name}_part(c, u, u, 0); }
-int ${name}_finish(${controller}, const float *y, float *u) { return ${name}_part(c, y, u, 1); }
+      `int ${name}_prepare(${controller}, float *u) { return ${name}_part(c, 0, u, 0, 0); }
+int ${name}_finish(${controller}, const float *y, float *u) {
+    int32_t stored[${upper}_SENSORS + 1];
+    return ${name}_part(c, stored, u, 1, ${name}_read(c, y, stored));
+}
 int ${name}_step(${controller}, const float *y, float *u) {
     const int status = ${name}_prepare(c, u);
     return status ? status : ${name}_finish(c, y, u);

@@ -43,8 +43,12 @@ typedef size_t minloop_count;
 #if defined(MINLOOP_PORTABLE)
 #elif !defined(__AVR__)
 #define MINLOOP_HAS_QUICK_STEPS
-/* The steady step doubles the runtime's flash, so a build for size leaves it out, unless it is firmware that takes tables. */
-#if !defined(MINLOOP_NO_STEADY_STEP) && (!defined(__OPTIMIZE_SIZE__) || defined(MINLOOP_DEVICE_H))
+/*
+ * The steady step doubles the runtime's flash, so a build for size leaves it out, unless it is firmware that takes tables.
+ * Without optimisation it gains little, and GCC would call memcpy for it.
+ */
+#if !defined(MINLOOP_NO_STEADY_STEP) && (defined(__OPTIMIZE__) || !defined(__GNUC__)) && \
+    (!defined(__OPTIMIZE_SIZE__) || defined(MINLOOP_DEVICE_H))
 #define MINLOOP_HAS_STEADY_STEP
 #endif
 #elif defined(__AVR_HAVE_MUL__) && (MINLOOP_FORMAT != MINLOOP_F32 || defined(MINLOOP_SERVO))

@@ -58,6 +58,7 @@ describe('--target c', () => {
           [c, '-std=c99'],
         ])
           tool(...compiler, flags, `-Wall -Wextra ${form.length ? '' : '-Wconversion '}-pedantic -Werror -c servo.c`);
+        expect(tool(c.replace('gcc', 'nm'), '-u servo.o').match(/U (?!__)\w+/g)).toBeNull();
       }
     },
   );
